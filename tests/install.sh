@@ -1,0 +1,55 @@
+#!/usr/bin/env bash
+# Installs the Erlang and Elixir that the tests need, through apt, unless they are there already.
+set -euo pipefail
+
+# Prints the Debian packages whose contents are missing, however Erlang was installed.
+missing() {
+  if ! command -v erl >/dev/null || ! command -v epmd >/dev/null; then
+    echo erlang-base erlang-dev erlang-ssl erlang-mnesia
+  else
+    erl -noinput -boot no_dot_erlang -eval '
+      Has = fun(App, Path) ->
+        Dir = code:lib_dir(App),
+        is_list(Dir) andalso filelib:is_file(filename:join(Dir, Path))
+      end,
+      Call = os:find_executable("erl_call") =/= false
+        orelse filelib:is_file(filename:join([code:root_dir(), "bin", "erl_call"])),
+      [io:format("erlang-~s ", [Package]) || {Package, false} <- [
+        {base, Call},
+        {dev, Has(erl_interface, "include/ei.h")},
+        {ssl, Has(ssl, "ebin/ssl.beam")},
+        {mnesia, Has(mnesia, "ebin/mnesia.beam")}]],
+      halt().'
+  fi
+  command -v elixir >/dev/null || echo elixir
+}
+
+fail() {
+  echo "Cannot install what the tests need: $1." >&2
+  echo "Install Erlang/OTP 25 or later and Elixir. On Debian: apt-get install ${packages[*]}" >&2
+  exit 1
+}
+
+find_missing() {
+  local names
+  names=$(missing)
+  read -r -a packages <<<"${names//$'\n'/ }"
+}
+
+find_missing
+((${#packages[@]})) || exit 0
+
+command -v apt-get >/dev/null || fail "there is no apt-get"
+apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=120)
+if ((EUID != 0)); then
+  command -v sudo >/dev/null || fail "this user is not root, and there is no sudo"
+  apt=(sudo "${apt[@]}")
+fi
+
+echo "Installing ${packages[*]}"
+# One unreachable source fails the update, though the others may hold all that is needed.
+"${apt[@]}" update || echo "apt-get update failed; trying the package lists as they are" >&2
+"${apt[@]}" install -y --no-install-recommends "${packages[@]}" || fail "apt-get failed"
+
+find_missing
+((${#packages[@]} == 0)) || fail "the Erlang on the PATH still lacks some of it"
