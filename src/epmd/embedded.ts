@@ -1,0 +1,66 @@
+// The embedded EPMD of each port, which all nodes of this program that use the port share.
+
+import { loopbackAddresses } from "./addresses.ts";
+import { type EpmdServer, startEpmdServer } from "./server.ts";
+
+/** A node's share in the embedded EPMD of a port, whether or not that is running. */
+export interface Share {
+  /** Makes a running server reachable from wherever this node is. */
+  fit(): Promise<void>;
+  /** Starts the server unless it is running. Throws when it cannot listen. */
+  start(): Promise<void>;
+  /** Gives the share up. The server stops with the last one. */
+  leave(): Promise<void>;
+}
+
+const byPort = new Map<number, Embedded>();
+
+/** Takes a share for a node. The server listens on loopback only while all its nodes do. */
+export function shareEmbedded(port: number, loopback: boolean): Share {
+  const embedded = byPort.get(port) ?? new Embedded(port);
+  byPort.set(port, embedded);
+  const member = { loopback };
+  embedded.members.add(member);
+  return {
+    fit: () => embedded.update(false),
+    start: () => embedded.update(true),
+    leave: async () => {
+      embedded.members.delete(member);
+      // A server that fails to move has stopped, and the remaining nodes then replace it.
+      await embedded.update(false).catch(() => {});
+      if (embedded.members.size === 0 && byPort.get(port) === embedded) byPort.delete(port);
+    },
+  };
+}
+
+class Embedded {
+  readonly members = new Set<{ loopback: boolean }>();
+  #port: number;
+  #server?: EpmdServer;
+  #loopback = true;
+  #queue: Promise<unknown> = Promise.resolve();
+
+  constructor(port: number) {
+    this.#port = port;
+  }
+
+  /** Brings the server in line with the members, one change at a time. */
+  update(start: boolean): Promise<void> {
+    const done = this.#queue.then(() => this.#update(start));
+    this.#queue = done.catch(() => {});
+    return done;
+  }
+
+  async #update(start: boolean): Promise<void> {
+    if (this.members.size === 0) return await this.#server?.close();
+    const loopback = [...this.members].every((member) => member.loopback);
+    const hostnames = loopback ? loopbackAddresses(this.#port) : ["::", "0.0.0.0"];
+    if (this.#server) {
+      if (loopback !== this.#loopback) await this.#server.listenOn(hostnames);
+    } else if (start) {
+      this.#server = startEpmdServer({ port: this.#port, hostnames });
+      this.#server.closed.then(() => this.#server = undefined);
+    }
+    this.#loopback = loopback;
+  }
+}

@@ -1,0 +1,194 @@
+// An EPMD that runs inside this program, for machines that have none. Real nodes use it as they
+// would the real one.
+
+import { setTimeout as delay } from "node:timers/promises";
+import { isLoopback } from "./addresses.ts";
+import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
+import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
+
+const DEFAULT_IDLE_TIMEOUT = 10_000;
+const MAX_WAITING = 512;
+const ACCEPT_PAUSE = 50;
+
+/** Options of {@linkcode startEpmdServer}. */
+export interface EpmdServerOptions {
+  /** 0 picks a free port. */
+  port: number;
+  /** The IP addresses to listen on. IPv6 ones are left out on a machine without IPv6. */
+  hostnames: string[];
+  /** As `epmd -relaxed_command_check`: obey STOP, and KILL even while nodes are registered. */
+  relaxed?: boolean;
+  /** How long a connection that holds no name may stay open. 10000 by default. */
+  idleTimeout?: number;
+}
+
+/** A running EPMD. */
+export interface EpmdServer extends AsyncDisposable {
+  readonly port: number;
+  /** Resolves when it has stopped, by `close` or by a KILL request. */
+  readonly closed: Promise<void>;
+  /** Moves to other addresses and keeps its registrations. If that fails, it stops. */
+  listenOn(hostnames: string[]): Promise<void>;
+  /** Drops every registration, and resolves once the port is free. Safe to call twice. */
+  close(): Promise<void>;
+}
+
+/** Starts an EPMD. Throws `Deno.errors.AddrInUse` when the port is taken. */
+export function startEpmdServer(options: EpmdServerOptions): EpmdServer {
+  return new Server(options);
+}
+
+class Server implements EpmdServer {
+  readonly port: number;
+  #ended = Promise.withResolvers<void>();
+  readonly closed = this.#ended.promise;
+  #registry: Registry;
+  #idleTimeout: number;
+  #listeners = new Map<Deno.TcpListener, Promise<void>>();
+  #sessions = new Map<Client, Promise<void>>();
+  /** The clients that hold no name, oldest first. */
+  #waiting = new Set<Client>();
+  #nextId = 0;
+  #moving: Promise<unknown> = Promise.resolve();
+  #closing = false;
+
+  constructor(options: EpmdServerOptions) {
+    const listeners = listenAll(options.hostnames, options.port);
+    this.port = listeners[0].addr.port;
+    this.#registry = new Registry(this.port, options.relaxed ?? false);
+    this.#idleTimeout = options.idleTimeout ?? DEFAULT_IDLE_TIMEOUT;
+    this.#adopt(listeners);
+  }
+
+  async listenOn(hostnames: string[]): Promise<void> {
+    const moved = this.#moving.then(async () => {
+      // A wildcard address and a specific one cannot share a port, so the old ones go first.
+      await this.#stopListening();
+      if (!this.#closing) this.#adopt(listenAll(hostnames, this.port));
+    });
+    this.#moving = moved.catch(() => {});
+    try {
+      await moved;
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    if (!this.#closing) {
+      this.#closing = true;
+      this.#ended.resolve(this.#shutDown());
+    }
+    return this.closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #shutDown(): Promise<void> {
+    // The port is free before any node learns that EPMD has gone, so that one can take it over.
+    await this.#moving;
+    await this.#stopListening();
+    for (const client of this.#sessions.keys()) client.close();
+    await Promise.all(this.#sessions.values());
+  }
+
+  #adopt(listeners: Deno.TcpListener[]): void {
+    for (const listener of listeners) this.#listeners.set(listener, this.#accept(listener));
+  }
+
+  async #stopListening(): Promise<void> {
+    for (const listener of this.#listeners.keys()) listener.close();
+    await Promise.all(this.#listeners.values());
+    this.#listeners.clear();
+  }
+
+  async #accept(listener: Deno.TcpListener): Promise<void> {
+    for (;;) {
+      try {
+        this.#admit(await listener.accept());
+      } catch (error) {
+        if (error instanceof Deno.errors.BadResource) return;
+        // Running out of descriptors, or a client that left while it was queued, passes.
+        await delay(ACCEPT_PAUSE);
+      }
+    }
+  }
+
+  #admit(conn: Deno.TcpConn): void {
+    const peer = conn.remoteAddr.hostname;
+    const client: Client = {
+      local: isLoopback(peer) || peer === conn.localAddr.hostname,
+      id: this.#nextId++,
+      close: () => closeQuietly(conn),
+    };
+    // A real client is done in moments, so the oldest is the one most likely to be idle.
+    if (this.#waiting.size >= MAX_WAITING) {
+      const [oldest] = this.#waiting;
+      this.#waiting.delete(oldest);
+      oldest.close();
+    }
+    this.#waiting.add(client);
+    this.#sessions.set(client, this.#serve(conn, client));
+  }
+
+  async #serve(conn: Deno.TcpConn, client: Client): Promise<void> {
+    const timer = setTimeout(client.close, this.#idleTimeout);
+    try {
+      const request = await readRequest(conn);
+      if (!request) return;
+      const { reply, next } = this.#registry.answer(request, client);
+      await writeAll(conn, reply);
+      if (next === "kill") this.close();
+      if (next === "hold") {
+        clearTimeout(timer);
+        this.#waiting.delete(client);
+        await untilEnd(conn);
+      }
+    } catch {
+      // The connection broke or timed out, which concerns only that client.
+    } finally {
+      clearTimeout(timer);
+      this.#registry.release(client);
+      this.#waiting.delete(client);
+      this.#sessions.delete(client);
+      client.close();
+    }
+  }
+}
+
+async function readRequest(conn: Deno.Conn): Promise<Uint8Array | undefined> {
+  const head = await readUpTo(conn, 2);
+  const size = uintAt(head, 0, 2);
+  if (head.length < 2 || size > MAX_REQUEST_SIZE) return undefined;
+  const request = await readUpTo(conn, size);
+  return request.length === size ? request : undefined;
+}
+
+/** Listens on all of the addresses or on none. */
+function listenAll(hostnames: string[], port: number): Deno.TcpListener[] {
+  if (hostnames.length === 0) throw new TypeError("Cannot start EPMD: hostnames is empty");
+  const listeners: Deno.TcpListener[] = [];
+  let skipped: unknown;
+  // On most systems "::" takes IPv4 too. It goes first, and "0.0.0.0" is then already served.
+  const ordered = new Set(hostnames.includes("::") ? ["::", ...hostnames] : hostnames);
+  for (const hostname of ordered) {
+    try {
+      listeners.push(Deno.listen({ hostname, port: listeners[0]?.addr.port ?? port }));
+    } catch (error) {
+      const ipv6 = hostname.includes(":");
+      const taken = error instanceof Deno.errors.AddrInUse;
+      if (taken && listeners[0]?.addr.hostname === "::") continue;
+      if (ipv6 && !taken && !(error instanceof Deno.errors.NotCapable)) {
+        skipped = error;
+        continue;
+      }
+      for (const listener of listeners) listener.close();
+      throw error;
+    }
+  }
+  if (listeners.length === 0) throw skipped;
+  return listeners;
+}
