@@ -53,18 +53,18 @@ export class Registry {
   answer(request: Uint8Array, client: Client): Answer {
     const tag = request[0];
     if (tag === Tag.PORT2) return this.#lookUp(request.subarray(1));
-    if (tag === Tag.NAMES && request.length === 1) {
+    if (tag === Tag.NAMES) {
       return this.#list((name, { port }) => `name ${name} at port ${port}\n`);
     }
     if (!client.local) return closeWith();
     if (tag === Tag.ALIVE2) return this.#register(request, client);
     if (tag === Tag.STOP && this.#relaxed) return this.#stop(request.subarray(1));
-    if (tag === Tag.DUMP && request.length === 1) {
+    if (tag === Tag.DUMP) {
       return this.#list((name, { port, client }) =>
         `active name     <${name}> at port ${port}, fd = ${client.id}\n`
       );
     }
-    if (tag === Tag.KILL && request.length === 1) {
+    if (tag === Tag.KILL) {
       if (this.#entries.size > 0 && !this.#relaxed) return closeWith("NO");
       return { ...closeWith("OK"), next: "kill" };
     }

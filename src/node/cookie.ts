@@ -84,15 +84,18 @@ function readCookie(path: string): string | undefined {
   const bytes = attempt(() => Deno.readFileSync(path));
   if (!bytes) return undefined;
 
+  const text = decodeText(bytes);
+  if (text.includes("\0")) {
+    throw refuse("it has NUL bytes, as UTF-16 and UTF-32 text does. Save it as plain ASCII");
+  }
   // Spaces on the cookie's own line are part of it, as they are for `erl`.
-  const lines = decodeText(bytes).split(/[\r\n]/).filter((line) => line.trim() !== "");
+  const lines = text.split(/[\r\n]/).filter((line) => line.trim() !== "");
   if (lines.length === 0) throw refuse("it is empty. Delete it to have a new one made");
   if (lines.length > 1) throw refuse(`it has ${lines.length} lines of text. Keep only the cookie`);
   const [cookie] = lines;
   const bad = cookie.search(/[^ -~]/);
   if (bad >= 0) {
-    const hint = cookie.includes("\0") ? ", as in UTF-16 or UTF-32 text" : "";
-    throw refuse(`character ${bad + 1} is not printable ASCII${hint}. Save it as plain ASCII`);
+    throw refuse(`character ${bad + 1} is not printable ASCII. Save it as plain ASCII`);
   }
   if (cookie.length > MAX_LENGTH) {
     throw refuse(`the cookie is longer than ${MAX_LENGTH} characters. Shorten it`);
