@@ -1,0 +1,152 @@
+// Atoms, and the tables that make one object stand for each name.
+
+import type { Term } from "./types.ts";
+
+/** The key under which an atom keeps what the codec needs. */
+export const WIRE: unique symbol = Symbol("wire");
+
+/** What the codec needs of an atom, worked out once. */
+export interface AtomWire {
+  /** The name in UTF-8. */
+  readonly utf8: readonly number[];
+  /** Tag, length and name as big-endian 32-bit words, the last one padded. */
+  readonly words: readonly number[];
+  /** How many bytes of `words` count. */
+  readonly size: number;
+  readonly hash: number;
+  /** What the atom decodes to: itself, or `true`, `false` or `null`. */
+  readonly term: Term;
+}
+
+const MAX_CHARACTERS = 255;
+const STRONG_ATOMS = 16_384;
+const CACHE_SLOTS = 8192;
+const INTERNING = Symbol("interning");
+const SEED = crypto.getRandomValues(new Int32Array(1))[0];
+const utf8Encoder = new TextEncoder();
+const utf8Decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+/** An Erlang atom. There is one object for each name, so compare atoms with `===`. */
+export class Atom {
+  /** The atom's text. */
+  readonly name: string;
+  /** @internal */
+  declare readonly [WIRE]: AtomWire;
+
+  /** Not for direct use: call {@link atom}. */
+  constructor(name: string, token: symbol) {
+    if (token !== INTERNING) throw new TypeError("Cannot construct an Atom: call atom(name)");
+    this.name = name;
+    Object.defineProperty(this, WIRE, { value: wireOf(this) });
+    Object.freeze(this);
+  }
+
+  /** The atom's name. */
+  toString(): string {
+    return this.name;
+  }
+}
+
+function wireOf(self: Atom): AtomWire {
+  const { name } = self;
+  const bytes = utf8Encoder.encode(name);
+  const utf8 = Array.from(bytes);
+  const { length } = utf8;
+  const all = (length < 256 ? [119, length] : [118, length >> 8, length & 255]).concat(utf8);
+  const words: number[] = [];
+  for (let i = 0; i < all.length; i += 4) {
+    words.push(all[i] << 24 | (all[i + 1] ?? 0) << 16 | (all[i + 2] ?? 0) << 8 | (all[i + 3] ?? 0));
+  }
+  const term = name === "true" ? true : name === "false" ? false : name === "nil" ? null : self;
+  return { utf8, words, size: all.length, hash: hashName(bytes, 0, length), term };
+}
+
+function hashName(bytes: Uint8Array, start: number, end: number): number {
+  let hash = SEED;
+  for (let i = start; i < end; i++) hash = Math.imul(hash ^ bytes[i], 0x01000193);
+  return hash ^ hash >>> 15;
+}
+
+// A program's own atoms come first and stay. Later ones live only while something holds them, so
+// a peer that invents atoms cannot grow memory without bound.
+const strong = new Map<string, Atom>();
+const weak = new Map<string, WeakRef<Atom>>();
+const collected = new FinalizationRegistry<string>((name) => {
+  if (weak.get(name)?.deref() === undefined) weak.delete(name);
+});
+
+/**
+ * The atom with this name. `atom("true")`, `atom("false")` and `atom("nil")` encode and compare
+ * as `true`, `false` and `null`, which is what they decode to.
+ *
+ * @throws {RangeError} If the name has more than 255 characters, or a lone surrogate.
+ */
+export function atom(name: string): Atom {
+  return strong.get(name) ?? weak.get(name)?.deref() ?? intern(name);
+}
+
+function intern(name: string): Atom {
+  if (typeof name !== "string") {
+    throw new TypeError(`Cannot make an atom: its name is of type ${typeof name}, not a string`);
+  }
+  if (name.length > 2 * MAX_CHARACTERS || [...name].length > MAX_CHARACTERS) {
+    const start = JSON.stringify(name.slice(0, 20));
+    throw new RangeError(
+      `Cannot make an atom: ${start}... has more than ${MAX_CHARACTERS} characters`,
+    );
+  }
+  if (!name.isWellFormed()) {
+    throw new RangeError(`Cannot make an atom: ${JSON.stringify(name)} has a lone surrogate`);
+  }
+  const made = new Atom(name, INTERNING);
+  if (strong.size < STRONG_ATOMS) strong.set(name, made);
+  else {
+    weak.set(name, new WeakRef(made));
+    collected.register(made, name);
+  }
+  return made;
+}
+
+const TRUE = atom("true");
+const FALSE = atom("false");
+const NIL = atom("nil");
+
+/** The atom that a term is, counting `true`, `false` and `null`; otherwise `undefined`. */
+export function toAtom(term: unknown): Atom | undefined {
+  if (term instanceof Atom) return term;
+  return term === true ? TRUE : term === false ? FALSE : term === null ? NIL : undefined;
+}
+
+// Two slots for each hash, so that two busy atoms do not keep evicting each other.
+const byBytes: Atom[] = Array.from({ length: CACHE_SLOTS }, () => NIL);
+
+function isNamed(candidate: Atom, bytes: Uint8Array, start: number, end: number): boolean {
+  const { utf8 } = candidate[WIRE];
+  if (utf8.length !== end - start) return false;
+  for (let i = 0; i < utf8.length; i++) if (utf8[i] !== bytes[start + i]) return false;
+  return true;
+}
+
+/**
+ * The atom whose name is these bytes. A recently seen one is found without making a string.
+ *
+ * @throws {RangeError} If the bytes are not UTF-8, or make more than 255 characters.
+ */
+export function atomFromUtf8(bytes: Uint8Array, start: number, end: number): Atom {
+  const slot = hashName(bytes, start, end) & (CACHE_SLOTS - 2);
+  const first = byBytes[slot];
+  return isNamed(first, bytes, start, end) ? first : secondChoice(slot, bytes, start, end);
+}
+
+function secondChoice(slot: number, bytes: Uint8Array, start: number, end: number): Atom {
+  if (isNamed(byBytes[slot + 1], bytes, start, end)) return byBytes[slot + 1];
+  let name: string;
+  try {
+    name = utf8Decoder.decode(bytes.subarray(start, end));
+  } catch {
+    throw new RangeError("Cannot make an atom: its name is not valid UTF-8");
+  }
+  const found = atom(name);
+  byBytes[slot + 1] = byBytes[slot];
+  return byBytes[slot] = found;
+}

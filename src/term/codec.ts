@@ -1,0 +1,182 @@
+// `term_to_binary` and `binary_to_term`: the version byte, and compression.
+
+import { builtin, copyBytes } from "./bytes.ts";
+import { Decoder } from "./decoder.ts";
+import { Encoder } from "./encoder.ts";
+import { DecodeError } from "./errors.ts";
+import type { Term } from "./types.ts";
+
+const VERSION = 131;
+const COMPRESSED = 80;
+const COMPRESSED_HEADER = 6;
+const DEFAULT_LEVEL = 6;
+const DEFAULT_MAX_INFLATED = 256 * 1024 * 1024;
+/** From this size, giving the encoder's buffer away is cheaper than copying out of it. */
+const SMALLEST_TAKEN = 256 * 1024;
+/** Up to this size, copying the input is cheaper than making a `DataView` of it. */
+const LARGEST_STAGED = 512;
+
+/** Options of {@link encode}. */
+export interface EncodeOptions {
+  /** A zlib level from 0 (none) to 9, or `true` for 6. Used only if it makes the result smaller. */
+  compress?: boolean | number;
+}
+
+/** Options of {@link decode}. */
+export interface DecodeOptions {
+  /** The most bytes that a compressed term may inflate to. By default 256 MiB. */
+  maxInflatedSize?: number;
+}
+
+interface Zlib {
+  deflateSync(bytes: Uint8Array, options: { level: number }): Uint8Array;
+  inflateSync(
+    bytes: Uint8Array,
+    options: { maxOutputLength: number; info: true },
+  ): { buffer: Uint8Array; engine: { bytesWritten: number } };
+}
+
+// Absent while in use, since a getter in a value may call `encode` again.
+let idleEncoder: Encoder | undefined;
+const decoder = new Decoder();
+const stage = new Uint8Array(LARGEST_STAGED);
+
+/**
+ * Encodes a value in the external term format, like `term_to_binary`. The result may be a view on
+ * a larger buffer.
+ *
+ * A number that is a safe integer becomes an integer, and any other a float. A string becomes a
+ * binary, `undefined` the atom `undefined`, and a plain object a map with binary keys.
+ *
+ * @throws {EncodeError} For NaN or an infinity, a lone surrogate, a hole in an array, a cycle,
+ * nesting over 100,000 levels, map keys that are equal as terms, a function, a symbol, or an
+ * instance of a class that is not a term.
+ */
+export function encode(value: unknown, options?: EncodeOptions): Uint8Array {
+  const level = options === undefined ? 0 : levelOf(options);
+  const encoder = idleEncoder ?? new Encoder();
+  idleEncoder = undefined;
+  try {
+    encoder.u8(VERSION);
+    encoder.term(value);
+    if (level > 0) compress(encoder, level);
+    const { bytes, length } = encoder;
+    if (length < SMALLEST_TAKEN || length * 2 < bytes.length) return copyBytes(bytes, 0, length);
+    bytes.fill(0, length);
+    return encoder.take();
+  } finally {
+    encoder.reset();
+    idleEncoder = encoder;
+  }
+}
+
+/**
+ * Decodes one term of the external term format, like `binary_to_term`. The result shares nothing
+ * with `bytes`. Its small binaries are views on larger buffers, so copy one before transferring it.
+ *
+ * @throws {DecodeError} If the bytes are not a term, are cut short, or go on after it.
+ */
+export function decode(bytes: Uint8Array, options?: DecodeOptions): Term {
+  if (!(bytes instanceof Uint8Array)) {
+    throw new TypeError("Cannot decode: the input is not a Uint8Array");
+  }
+  const limit = options === undefined ? DEFAULT_MAX_INFLATED : limitOf(options);
+  if (bytes[0] !== VERSION) {
+    const found = bytes.length === 0 ? "the input is empty" : `the input starts with ${bytes[0]}`;
+    throw new DecodeError(`${found}, where the version byte ${VERSION} must be`, 0);
+  }
+  if (bytes[1] !== COMPRESSED) return decodeAll(bytes, 1, false);
+  const plain = inflate(bytes, limit);
+  try {
+    return decodeAll(plain, 0, true);
+  } catch (cause) {
+    if (!(cause instanceof DecodeError)) throw cause;
+    const problem = cause.message.slice(cause.message.indexOf(": ") + 2);
+    throw new DecodeError(`${problem}, at byte ${cause.offset} once inflated`, 1, { cause });
+  }
+}
+
+function decodeAll(bytes: Uint8Array, start: number, owned: boolean): Term {
+  const { length } = bytes;
+  if (length <= LARGEST_STAGED) stage.set(bytes);
+  decoder.reset(length <= LARGEST_STAGED ? stage : bytes, 0, length, undefined, owned);
+  decoder.offset = start;
+  try {
+    const term = decoder.term();
+    const { offset } = decoder;
+    if (offset === length) return term;
+    throw new DecodeError(`the term has ended, but ${length - offset} more bytes follow`, offset);
+  } finally {
+    // Lets go of the caller's bytes.
+    decoder.reset(stage, 0, 0);
+  }
+}
+
+function zlib(action: string): Zlib {
+  const module = builtin<Zlib>("node:zlib");
+  if (module) return module;
+  throw new Error(`Cannot ${action} a term: this runtime has no node:zlib`);
+}
+
+function compress(encoder: Encoder, level: number): void {
+  const size = encoder.length - 1;
+  const packed = zlib("compress").deflateSync(encoder.bytes.subarray(1, encoder.length), { level });
+  if (COMPRESSED_HEADER + packed.length >= encoder.length) return;
+  encoder.length = 1;
+  encoder.u8(COMPRESSED);
+  encoder.u32(size);
+  encoder.raw(packed);
+}
+
+function inflate(bytes: Uint8Array, limit: number): Uint8Array {
+  if (bytes.length < COMPRESSED_HEADER) {
+    throw new DecodeError("the input is cut short in the size of a compressed term", 2);
+  }
+  const size = new DataView(bytes.buffer, bytes.byteOffset).getUint32(2);
+  if (size > limit) {
+    throw new DecodeError(`it inflates to ${size} bytes, but maxInflatedSize is ${limit}`, 2);
+  }
+  const module = zlib("inflate");
+  const packed = bytes.subarray(COMPRESSED_HEADER);
+  let result;
+  try {
+    result = module.inflateSync(packed, { maxOutputLength: Math.max(size, 1), info: true });
+  } catch (cause) {
+    const problem = `the data does not inflate to the ${size} bytes declared (${cause})`;
+    throw new DecodeError(problem, COMPRESSED_HEADER, { cause });
+  }
+  const { buffer: plain, engine: { bytesWritten: consumed } } = result;
+  if (plain.length !== size) {
+    const problem = `the data inflates to ${plain.length} bytes, not the ${size} declared`;
+    throw new DecodeError(problem, COMPRESSED_HEADER);
+  }
+  if (consumed < packed.length) {
+    const problem = `the term has ended, but ${packed.length - consumed} more bytes follow`;
+    throw new DecodeError(problem, COMPRESSED_HEADER + consumed);
+  }
+  return new Uint8Array(plain.buffer, plain.byteOffset, size);
+}
+
+function checkOnly(action: string, options: object, known: string): void {
+  if (typeof options !== "object" || options === null) {
+    throw new TypeError(`Cannot ${action}: the options are ${String(options)}, not an object`);
+  }
+  const unknown = Object.keys(options).find((name) => name !== known);
+  if (unknown === undefined) return;
+  throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only one is "${known}"`);
+}
+
+function levelOf(options: EncodeOptions): number {
+  checkOnly("encode", options, "compress");
+  const { compress = false } = options;
+  if (typeof compress === "boolean") return compress ? DEFAULT_LEVEL : 0;
+  if (Number.isInteger(compress) && compress >= 0 && compress <= 9) return compress;
+  throw new RangeError(`Cannot encode: compress is ${compress}, not a boolean or a level 0 to 9`);
+}
+
+function limitOf(options: DecodeOptions): number {
+  checkOnly("decode", options, "maxInflatedSize");
+  const { maxInflatedSize: limit = DEFAULT_MAX_INFLATED } = options;
+  if (typeof limit === "number" && limit >= 0) return limit;
+  throw new RangeError(`Cannot decode: maxInflatedSize is ${limit}, not a number of bytes`);
+}

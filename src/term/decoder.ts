@@ -1,0 +1,180 @@
+// Reads whole terms of the external term format, keeping its own stack so that depth is no limit.
+
+import type { Atom } from "./atom.ts";
+import { Fun } from "./fun.ts";
+import { keyListOf } from "./key_list.ts";
+import { Reader } from "./reader.ts";
+import { mapOf } from "./term_map.ts";
+import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
+import { type Kind, MAX_DEPTH } from "./walk.ts";
+
+/** V8 ends the program, rather than throw, when an array grows to a few times this. */
+const MAX_ELEMENTS = 2 ** 25;
+
+/** A container whose parts are being read. */
+interface Open {
+  readonly parent: Open | undefined;
+  readonly depth: number;
+  /** Where its tag is. */
+  readonly at: number;
+  kind: Kind;
+  /** The parts; for a map, its values. */
+  readonly items: Term[];
+  /** A map's keys. Its parts are key, value, key, value and so on. */
+  readonly keys: Term[] | undefined;
+  count: number;
+  index: number;
+  /** Makes a closure or a record of its parts. */
+  build: ((items: Term[]) => Term) | undefined;
+}
+
+/** Reads terms from bytes. One decoder serves any number of inputs: see `reset`. */
+export class Decoder extends Reader {
+  /** How many more parts the headers of this term may announce. */
+  #budget = 0;
+
+  /** Reads the start of a tuple and gives its arity. Its elements follow. */
+  tupleHeader(): number {
+    const tag = this.u8();
+    if (tag === 104) return this.u8();
+    if (tag === 105) return this.u32();
+    throw this.fault(this.offset - 1, `found tag ${tag} where a tuple must be`);
+  }
+
+  /**
+   * Reads a term that has no version byte.
+   *
+   * @throws {DecodeError} If the bytes are cut short or are not a term.
+   */
+  term(): Term {
+    this.#budget = this.end - this.offset;
+    let open: Open | undefined;
+    for (;;) {
+      let value: Term;
+      if (open !== undefined && open.index === open.count) {
+        if (open.kind === "list" && this.#listGoesOn(open)) continue;
+        value = this.#close(open);
+        open = open.parent;
+      } else {
+        const at = this.offset;
+        const tag = this.u8();
+        switch (tag) {
+          case 97: // SMALL_INTEGER_EXT
+            value = this.u8();
+            break;
+          case 98: // INTEGER_EXT
+            value = this.view.getInt32(this.skip(4));
+            break;
+          case 104: // SMALL_TUPLE_EXT
+          case 105: // LARGE_TUPLE_EXT
+            open = this.#open(open, at, "tuple", tag === 104 ? this.u8() : this.u32());
+            continue;
+          case 108: { // LIST_EXT
+            // A list of no elements is its tail.
+            const size = this.u32();
+            if (size > 0) open = this.#open(open, at, "list", size);
+            continue;
+          }
+          case 116: // MAP_EXT
+            open = this.#open(open, at, "map", this.u32());
+            continue;
+          case 112: // NEW_FUN_EXT
+            open = this.#openClosure(open, at);
+            continue;
+          case 67: // RECORD_EXT
+            open = this.#openRecord(open, at);
+            continue;
+          default:
+            value = this.leaf(tag);
+        }
+      }
+      if (open === undefined) return value;
+      const index = open.index++;
+      if (open.keys === undefined) open.items[index] = value;
+      else if ((index & 1) === 0) open.keys[index >> 1] = value;
+      else open.items[index >> 1] = value;
+    }
+  }
+
+  #open(parent: Open | undefined, at: number, kind: Kind, size: number): Open {
+    const count = kind === "map" ? size * 2 : size;
+    const depth = parent === undefined ? 1 : parent.depth + 1;
+    this.#announce(at, count, size);
+    if (depth > MAX_DEPTH && size > 0) {
+      throw this.fault(at, `it is nested more than ${MAX_DEPTH} levels deep`);
+    }
+    const items = new Array<Term>(size);
+    const keys = kind === "map" ? new Array<Term>(size) : undefined;
+    return { parent, depth, at, kind, items, keys, count, index: 0, build: undefined };
+  }
+
+  // Every part takes a byte at least, so all the headers together cannot announce more parts than
+  // there are bytes. That bounds what is allocated, however the headers nest.
+  #announce(at: number, parts: number, length: number): void {
+    if ((this.#budget -= parts) < 0) {
+      throw this.fault(at, `the input is cut short: it cannot hold ${parts} more terms`);
+    }
+    if (length > MAX_ELEMENTS) {
+      throw this.fault(at, `it has ${length} elements, more than the limit of ${MAX_ELEMENTS}`);
+    }
+  }
+
+  /** Reads the tail of a list, and tells whether there are more parts to read. */
+  #listGoesOn(open: Open): boolean {
+    const tag = this.u8();
+    if (tag === 106) return false;
+    const at = this.offset - 1;
+    if (tag === 107) {
+      for (const byte of this.byteList()) open.items.push(byte);
+      return false;
+    }
+    if (tag === 108) {
+      const size = this.u32();
+      this.#announce(at, size, open.count += size);
+    } else {
+      this.offset = at;
+      open.kind = "improper";
+      open.count++;
+    }
+    return true;
+  }
+
+  #close({ kind, items, keys, at, build }: Open): Term {
+    if (kind === "tuple") return new Tuple(items);
+    if (kind === "list") return items;
+    if (kind === "map") {
+      const list = keyListOf(keys!);
+      if (typeof list !== "number") return mapOf(list, items);
+      throw this.fault(at, `key ${list + 1} of a map equals an earlier key`);
+    }
+    if (build) return build(items);
+    const tail = items.pop() as Term;
+    return new ImproperList(items, tail);
+  }
+
+  #openClosure(parent: Open | undefined, at: number): Open {
+    // The size is not needed to find the end, and OTP does not check it either.
+    this.skip(4);
+    const arity = this.u8();
+    const md5 = this.bytes.subarray(this.skip(16), this.offset).toHex();
+    const index = this.u32();
+    const open = this.#open(parent, at, "closure", this.u32());
+    const module = this.atom();
+    const oldIndex = this.int32(), oldUniq = this.int32(), pid = this.pid();
+    open.build = (free) => new Fun(module, { md5, index, oldIndex, oldUniq, pid, free }, arity);
+    return open;
+  }
+
+  #openRecord(parent: Open | undefined, at: number): Open {
+    const open = this.#open(parent, at, "record", this.u32());
+    const flags = this.u8();
+    if (flags > 1) throw this.fault(at, `a native record has the flags ${flags}, not 0 or 1`);
+    const module = this.atom(), name = this.atom();
+    const fields: Atom[] = Array.from({ length: open.count }, () => this.atom());
+    if (new Set(fields).size < fields.length) {
+      throw this.fault(at, "two fields of a native record have the same name");
+    }
+    open.build = (values) => new NativeRecord(module, name, fields, values, flags === 1);
+    return open;
+  }
+}

@@ -1,0 +1,327 @@
+// Writes the external term format. Tags are literals, each named once as in OTP's manual, because
+// V8 does not fold constants that come from another module.
+
+import { Atom, atom, toAtom, WIRE } from "./atom.ts";
+import { allocateUnzeroed, moveBytes, writeShortAscii } from "./bytes.ts";
+import { copyContainer } from "./copy.ts";
+import { Fun } from "./fun.ts";
+import { Pid, Port, Ref } from "./identifiers.ts";
+import { digitsOf } from "./numbers.ts";
+import { KEYS, TermMap, VALUES } from "./term_map.ts";
+import { BitString, Float, type NativeRecord, Tuple } from "./types.ts";
+import { enter, fault, Frame, loneSurrogate, notFinite } from "./walk.ts";
+
+const INITIAL_SIZE = 4096;
+const LARGEST_KEPT = 4 * 1024 * 1024;
+const UNDEFINED = atom("undefined");
+const utf8 = new TextEncoder();
+
+/** A growing buffer that terms and their framing are written to. */
+export class Encoder {
+  /** The buffer. Any write may replace it, and what lies past `length` is rubbish. */
+  bytes: Uint8Array = new Uint8Array(INITIAL_SIZE);
+  /** How many bytes have been written. Lower it to take back a write. */
+  length = 0;
+  #view: DataView = new DataView(this.bytes.buffer);
+  #capacity = INITIAL_SIZE;
+
+  /** Makes room for `size` more bytes. */
+  reserve(size: number): void {
+    if (this.length + size > this.#capacity) this.#grow(size);
+  }
+
+  /** Writes a byte. */
+  u8(value: number): void {
+    this.reserve(1);
+    this.bytes[this.length++] = value;
+  }
+
+  /** Writes two bytes, big-endian. */
+  u16(value: number): void {
+    this.reserve(2);
+    this.#view.setUint16(this.length, value);
+    this.length += 2;
+  }
+
+  /** Writes four bytes, big-endian. */
+  u32(value: number): void {
+    this.reserve(4);
+    this.#view.setUint32(this.length, value);
+    this.length += 4;
+  }
+
+  /** Overwrites four bytes that were written before. */
+  patchU32(at: number, value: number): void {
+    this.#view.setUint32(at, value);
+  }
+
+  /** Writes bytes as they are. */
+  raw(bytes: Uint8Array, start: number = 0, end: number = bytes.length): void {
+    this.reserve(end - start);
+    moveBytes(bytes, start, end, this.bytes, this.length);
+    this.length += end - start;
+  }
+
+  /** Starts a tuple. Its elements are to follow. */
+  tupleHeader(arity: number): void {
+    if (arity < 256) this.u16(104 << 8 | arity); // SMALL_TUPLE_EXT
+    else this.#tagged(105, arity); // LARGE_TUPLE_EXT
+  }
+
+  /** Writes an atom. */
+  atom(value: Atom): void {
+    const { words, size } = value[WIRE];
+    this.reserve(size + 3);
+    const view = this.#view;
+    const at = this.length;
+    for (let i = 0; i < words.length; i++) view.setInt32(at + i * 4, words[i]);
+    this.length = at + size;
+  }
+
+  /** Writes a pid. */
+  pid(value: Pid): void {
+    this.u8(88); // NEW_PID_EXT
+    this.atom(value.node);
+    this.u32(value.id);
+    this.u32(value.serial);
+    this.u32(value.creation);
+  }
+
+  /** Writes a reference. */
+  ref(value: Ref): void {
+    const { words } = value;
+    this.u8(90); // NEWER_REFERENCE_EXT
+    this.u16(words.length);
+    this.atom(value.node);
+    this.u32(value.creation);
+    for (let i = 0; i < words.length; i++) this.u32(words[i]);
+  }
+
+  /**
+   * Writes any value, without the version byte.
+   *
+   * @throws {EncodeError} Having written a part, which the caller takes back by setting `length`.
+   */
+  term(value: unknown): void {
+    let frame: Frame | undefined;
+    for (;;) {
+      if (typeof value === "number") {
+        if ((value | 0) === value) this.#int32(value);
+        else this.#number(value, frame);
+      } else if (value instanceof Atom) this.atom(value);
+      else if (value instanceof Tuple) {
+        frame = new Frame(frame, "tuple", value, value.elements, undefined);
+        this.tupleHeader(frame.count);
+      } else if (Array.isArray(value)) frame = this.#list(value, frame);
+      else if (value instanceof TermMap) {
+        frame = new Frame(frame, "map", value, value[VALUES], value[KEYS].keys);
+        this.#tagged(116, frame.count >> 1); // MAP_EXT
+      } else if (value instanceof Uint8Array) this.#binary(value, frame);
+      else frame = this.#other(value, frame);
+
+      for (;;) {
+        if (frame === undefined) return;
+        if (frame.index < frame.count) break;
+        if (frame.kind === "list") this.u8(106); // NIL_EXT
+        else if (frame.kind === "closure") this.patchU32(frame.sizeAt, this.length - frame.sizeAt);
+        frame = frame.parent;
+      }
+      value = frame.next();
+    }
+  }
+
+  /** Forgets what was written. A buffer that has grown very large is let go. */
+  reset(): void {
+    this.length = 0;
+    if (this.#capacity > LARGEST_KEPT) this.#use(new Uint8Array(INITIAL_SIZE));
+  }
+
+  /** Gives away what was written, and starts on a fresh buffer. */
+  take(): Uint8Array {
+    const written = this.bytes.subarray(0, this.length);
+    this.length = 0;
+    this.#use(new Uint8Array(INITIAL_SIZE));
+    return written;
+  }
+
+  #use(bytes: Uint8Array): void {
+    this.bytes = bytes;
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#capacity = bytes.length;
+  }
+
+  #grow(size: number): void {
+    // The slack keeps the few bytes that follow a huge binary from doubling the buffer.
+    const bytes = allocateUnzeroed(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
+    bytes.set(this.bytes.subarray(0, this.length));
+    this.#use(bytes);
+  }
+
+  #tagged(tag: number, word: number): void {
+    this.reserve(5);
+    const at = this.length;
+    this.#view.setUint8(at, tag);
+    this.#view.setInt32(at + 1, word);
+    this.length = at + 5;
+  }
+
+  #int32(value: number): void {
+    if (value >>> 8 === 0) this.u16(97 << 8 | value); // SMALL_INTEGER_EXT
+    else this.#tagged(98, value); // INTEGER_EXT
+  }
+
+  #number(value: number, frame: Frame | undefined): void {
+    if (!Number.isSafeInteger(value)) return this.#float(value, frame);
+    const magnitude = Math.abs(value);
+    const high = Math.floor(magnitude / 2 ** 32);
+    const size = 8 - (Math.clz32(high) >> 3);
+    this.u16(110 << 8 | size); // SMALL_BIG_EXT
+    this.u8(value < 0 ? 1 : 0);
+    this.reserve(8);
+    this.#view.setUint32(this.length, magnitude >>> 0, true);
+    this.#view.setUint32(this.length + 4, high, true);
+    this.length += size;
+  }
+
+  #bigint(value: bigint): void {
+    const near = Number(value);
+    if ((near | 0) === near) return this.#int32(near);
+    if (Number.isSafeInteger(near)) return this.#number(near, undefined);
+    const digits = digitsOf(value);
+    if (digits.length < 256) this.u16(110 << 8 | digits.length);
+    else this.#tagged(111, digits.length); // LARGE_BIG_EXT
+    this.u8(value < 0n ? 1 : 0);
+    this.raw(digits);
+  }
+
+  #float(value: number, frame: Frame | undefined): void {
+    if (!Number.isFinite(value)) throw notFinite(frame, value);
+    this.reserve(9);
+    const at = this.length;
+    this.#view.setUint8(at, 70); // NEW_FLOAT_EXT
+    this.#view.setFloat64(at + 1, value);
+    this.length = at + 9;
+  }
+
+  #binary(value: Uint8Array, frame: Frame | undefined): void {
+    const { length } = value;
+    if (length > 0xffffffff) throw fault(frame, `a binary of ${length} bytes is over 4 GiB`);
+    this.#tagged(109, length); // BINARY_EXT
+    this.raw(value, 0, length);
+  }
+
+  #string(text: string, frame: Frame | undefined): void {
+    this.#tagged(109, text.length);
+    this.reserve(text.length);
+    const start = this.length;
+    if (writeShortAscii(text, this.bytes, start)) {
+      this.length += text.length;
+      return;
+    }
+    if (!text.isWellFormed()) throw loneSurrogate(frame);
+    // Room for the worst case is made only for what does not fit as it is.
+    const { read, written } = utf8.encodeInto(text, this.bytes.subarray(start));
+    this.length += written;
+    if (read < text.length) {
+      this.reserve((text.length - read) * 3);
+      this.length += utf8.encodeInto(text.slice(read), this.bytes.subarray(this.length)).written;
+    }
+    this.patchU32(start - 4, this.length - start);
+  }
+
+  #list(list: unknown[], parent: Frame | undefined): Frame | undefined {
+    const frame = new Frame(parent, "list", list, list, undefined);
+    const { count } = frame;
+    if (count === 0) return frame;
+    if (typeof list[0] === "number" && this.#byteList(list)) return parent;
+    this.#tagged(108, count); // LIST_EXT
+    return frame;
+  }
+
+  #byteList(list: unknown[]): boolean {
+    const { length } = list;
+    if (length > 0xffff) return false;
+    this.reserve(3 + length);
+    const { bytes, length: at } = this;
+    for (let i = 0; i < length; i++) {
+      const item = list[i];
+      if (typeof item !== "number" || (item & 255) !== item) return false;
+      bytes[at + 3 + i] = item;
+    }
+    bytes[at] = 107; // STRING_EXT
+    this.#view.setUint16(at + 1, length);
+    this.length = at + 3 + length;
+    return true;
+  }
+
+  /** Writes a leaf and gives `frame` back, or starts a container and gives its frame. */
+  #other(value: unknown, frame: Frame | undefined): Frame | undefined {
+    if (typeof value === "string") this.#string(value, frame);
+    else if (typeof value === "boolean" || value === null) this.atom(toAtom(value)!);
+    else if (value instanceof Pid) this.pid(value);
+    else if (value instanceof Ref) this.ref(value);
+    else if (value instanceof Float) this.#float(value.value, frame);
+    else if (value === undefined) this.atom(UNDEFINED);
+    else if (typeof value === "bigint") this.#bigint(value);
+    else if (value instanceof Port) this.#port(value);
+    else if (value instanceof BitString) this.#bitString(value);
+    else if (value instanceof Fun && value.name) {
+      this.u8(113); // EXPORT_EXT
+      this.atom(value.module);
+      this.atom(value.name);
+      this.#int32(value.arity);
+    } else {
+      // The keys of a Map may be equal as terms, such as 1 and 1n. Copying it finds that out.
+      const unsure = value instanceof Map && !value.keys().every(hasOneSpelling);
+      return this.#open(enter(unsure ? copyContainer(value, frame) : value, frame));
+    }
+    return frame;
+  }
+
+  #port({ node, id, creation }: Port): void {
+    const small = id < 2 ** 28;
+    this.u8(small ? 89 : 120); // NEW_PORT_EXT, V4_PORT_EXT
+    this.atom(node);
+    if (!small) this.u32(Number(BigInt(id) >> 32n));
+    this.u32(Number(BigInt(id) & 0xffffffffn));
+    this.u32(creation);
+  }
+
+  #bitString({ bytes, bits }: BitString): void {
+    this.#tagged(77, bytes.length); // BIT_BINARY_EXT
+    this.u8(bits);
+    this.raw(bytes);
+    this.bytes[this.length - 1] &= 0xff00 >> bits;
+  }
+
+  #open(frame: Frame): Frame {
+    const { kind, count } = frame;
+    if (kind === "map") this.#tagged(116, count >> 1);
+    else if (kind === "improper") this.#tagged(108, count - 1);
+    else if (kind === "record") {
+      const { module, name, fields, exported } = frame.container as NativeRecord;
+      this.#tagged(67, count); // RECORD_EXT
+      this.u8(exported ? 1 : 0);
+      for (const each of [module, name, ...fields]) this.atom(each);
+    } else {
+      const { module, arity, closure } = frame.container as Fun;
+      const { md5, index, oldIndex, oldUniq, pid } = closure!;
+      frame.sizeAt = this.length + 1;
+      this.#tagged(112, 0); // NEW_FUN_EXT
+      this.u8(arity);
+      this.raw(Uint8Array.fromHex(md5), 0, 16);
+      this.u32(index);
+      this.u32(count);
+      this.atom(module);
+      this.#int32(oldIndex);
+      this.#int32(oldUniq);
+      this.pid(pid);
+    }
+    return frame;
+  }
+}
+
+/** Among keys like this, those that differ in JavaScript also differ as terms. */
+function hasOneSpelling(key: unknown): boolean {
+  return typeof key === "string" || typeof key === "number" || key instanceof Atom;
+}

@@ -1,0 +1,25 @@
+/** A value has no form as an Erlang term. */
+export class EncodeError extends Error {
+  override name = "EncodeError";
+  /** Where in the value the fault lies, such as `value.rows[3].elements[0]`. */
+  readonly path: string;
+
+  /** Makes the error for a fault at `path`. */
+  constructor(problem: string, path: string) {
+    super(`Cannot encode ${path}: ${problem}`);
+    this.path = path;
+  }
+}
+
+/** Bytes are not a term in the external term format. */
+export class DecodeError extends Error {
+  override name = "DecodeError";
+  /** Where the fault lies, in bytes from the start of the input. */
+  readonly offset: number;
+
+  /** Makes the error for a fault at `offset`. */
+  constructor(problem: string, offset: number, options?: ErrorOptions) {
+    super(`Cannot decode the term at byte ${offset}: ${problem}`, options);
+    this.offset = offset;
+  }
+}

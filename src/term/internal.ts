@@ -1,0 +1,8 @@
+// What the other layers use of terms, beyond the public API.
+
+export { atomFromUtf8, toAtom } from "./atom.ts";
+export { allocateUnzeroed, copyBytes } from "./bytes.ts";
+export { copyTerm } from "./copy.ts";
+export { Decoder } from "./decoder.ts";
+export { Encoder } from "./encoder.ts";
+export { sameTerm } from "./equality.ts";

@@ -1,0 +1,24 @@
+/**
+ * Erlang's terms as JavaScript values, and the external term format that carries them.
+ *
+ * @module
+ */
+
+export { Atom, atom } from "./atom.ts";
+export { decode, type DecodeOptions, encode, type EncodeOptions } from "./codec.ts";
+export { equals } from "./equality.ts";
+export { DecodeError, EncodeError } from "./errors.ts";
+export { type Closure, Fun } from "./fun.ts";
+export { Pid, Port, Ref } from "./identifiers.ts";
+export { TermMap } from "./term_map.ts";
+export {
+  BitString,
+  charlist,
+  Float,
+  float,
+  ImproperList,
+  NativeRecord,
+  type Term,
+  Tuple,
+  tuple,
+} from "./types.ts";
