@@ -8,9 +8,11 @@ export { Atom, atom } from "./atom.ts";
 export { decode, type DecodeOptions, encode, type EncodeOptions } from "./codec.ts";
 export { equals } from "./equality.ts";
 export { DecodeError, EncodeError } from "./errors.ts";
+export { type FormatOptions, formatTerm } from "./format.ts";
 export { type Closure, Fun } from "./fun.ts";
 export { Pid, Port, Ref } from "./identifiers.ts";
 export { TermMap } from "./term_map.ts";
+export { type Plain, toJS } from "./to_js.ts";
 export {
   BitString,
   charlist,

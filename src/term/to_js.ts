@@ -1,0 +1,163 @@
+// The convenient, lossy view of a term. It keeps its own stack, so depth is no limit.
+
+import { Atom, toAtom, WIRE } from "./atom.ts";
+import { TermOrder } from "./compare.ts";
+import { copyTerm } from "./copy.ts";
+import { formatTerm } from "./format.ts";
+import { Fun } from "./fun.ts";
+import { Pid, Port, Ref } from "./identifiers.ts";
+import { integerTerm } from "./numbers.ts";
+import { BitString, Float, type NativeRecord } from "./types.ts";
+import { enter } from "./walk.ts";
+
+/** What {@link toJS} gives. */
+export type Plain =
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | Uint8Array
+  | Plain[]
+  | { [key: string]: Plain }
+  | Pid
+  | Ref
+  | Port
+  | Fun
+  | BitString;
+
+/** Up to this many bytes, a loop is quicker than a call to the decoder. */
+const LARGEST_BY_LOOP = 12;
+
+const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+/**
+ * A term as ordinary JavaScript data. The result does not always encode back to the same term.
+ *
+ * - A binary becomes a string if it is valid UTF-8, keeping any byte-order mark.
+ * - An atom becomes its name, but `true`, `false` and `nil` stay `true`, `false` and `null`.
+ * - A float becomes a number. An integer beyond the safe range stays a `bigint`.
+ * - A tuple or list becomes an array, so a charlist gives numbers. An improper tail comes last.
+ * - A map or native record becomes a plain object, in which every key is an own property, even
+ *   `__proto__`. A key that is neither an atom nor UTF-8 is named as `formatTerm` prints it.
+ * - Other binaries, bitstrings, pids, references, ports and funs stay as they are.
+ *
+ * No entry is lost when keys have the same name, as `a` and `<<"a">>` do. The binary keeps the name,
+ * or else the first in Erlang's key order; the others become `"a (2)"`, `"a (3)"` and so on.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { atom, TermMap, toJS, tuple } from "@beamlet/node";
+ *
+ * const user = new TermMap([[atom("name"), new TextEncoder().encode("Zoë")]]);
+ * assert.deepEqual(toJS(tuple(atom("ok"), user)), ["ok", { name: "Zoë" }]);
+ * ```
+ *
+ * @throws {EncodeError} For a cycle, or a value of a kind that cannot be a term.
+ */
+export function toJS(term: unknown): Plain {
+  const leaf = plainLeaf(term);
+  if (leaf !== undefined) return leaf;
+  let frame = enter(term, undefined);
+  let parts = new Array<Plain>(frame.items.length);
+  const outer: Plain[][] = [];
+  for (;;) {
+    let plain: Plain | undefined;
+    if (frame.index < frame.count) {
+      // Keys are named when the map is closed.
+      if (frame.keys !== undefined) frame.index++;
+      const part = frame.next();
+      plain = plainLeaf(part);
+      if (plain === undefined) {
+        frame = enter(part, frame);
+        outer.push(parts);
+        parts = new Array<Plain>(frame.items.length);
+        continue;
+      }
+    } else {
+      const keys = frame.kind === "record" ? (frame.container as NativeRecord).fields : frame.keys;
+      plain = keys === undefined ? parts : objectOf(keys, parts);
+      if (frame.parent === undefined) return plain;
+      frame = frame.parent;
+      parts = outer.pop()!;
+    }
+    parts[frame.keys === undefined ? frame.index - 1 : (frame.index - 1) >> 1] = plain;
+  }
+}
+
+/** The view of a value that is not taken apart, else `undefined`. */
+function plainLeaf(value: unknown): Plain | undefined {
+  if (typeof value === "number" || typeof value === "string" || typeof value === "boolean") {
+    return value;
+  }
+  if (typeof value !== "object") {
+    if (typeof value === "bigint") return integerTerm(value);
+    return value === undefined ? "undefined" : undefined;
+  }
+  if (value instanceof Uint8Array) return textOf(value) ?? value;
+  if (value instanceof Atom) {
+    const { term } = value[WIRE];
+    return term === value ? value.name : term as boolean | null;
+  }
+  if (Array.isArray(value)) return undefined;
+  if (value instanceof Float) return value.value;
+  const kept = value === null || value instanceof Pid || value instanceof Ref ||
+    value instanceof Port || value instanceof Fun || value instanceof BitString;
+  return kept ? value : undefined;
+}
+
+function textOf(bytes: Uint8Array): string | undefined {
+  const { length } = bytes;
+  if (length <= LARGEST_BY_LOOP) {
+    let text = "";
+    let i = 0;
+    while (i < length && bytes[i] < 128) text += String.fromCharCode(bytes[i++]);
+    if (i === length) return text;
+  }
+  try {
+    return utf8.decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The text of a key that is a UTF-8 binary. */
+function binaryName(key: unknown): string | undefined {
+  return key instanceof Uint8Array ? textOf(key) : typeof key === "string" ? key : undefined;
+}
+
+function nameOf(key: unknown): string {
+  return toAtom(key)?.name ?? binaryName(key) ?? formatTerm(key);
+}
+
+function objectOf(keys: readonly unknown[], values: Plain[]): Plain {
+  const object: Record<string, Plain> = {};
+  for (let i = 0; i < keys.length; i++) {
+    const name = nameOf(keys[i]);
+    // The name is taken, or assigning to it could run an inherited setter such as `__proto__`.
+    if (name in object) {
+      return Object.fromEntries(distinctNames(keys).map((n, j) => [n, values[j]]));
+    }
+    object[name] = values[i];
+  }
+  return object;
+}
+
+/** A name for each key, which does not depend on the order of the entries. */
+function distinctNames(keys: readonly unknown[]): string[] {
+  const names = keys.map(nameOf);
+  const taken = new Set(names);
+  if (taken.size === names.length) return names;
+  const isBinary = keys.map((key) => Number(binaryName(key) !== undefined));
+  const sorted = new TermOrder().sortKeys(keys.map(copyTerm));
+  const lastNumbers = new Map<string, number>();
+  for (const i of sorted.toSorted((i, j) => isBinary[j] - isBinary[i])) {
+    const name = names[i];
+    let number = lastNumbers.get(name);
+    if (number !== undefined) {
+      do names[i] = `${name} (${++number})`; while (taken.has(names[i]));
+    }
+    lastNumbers.set(name, number ?? 1);
+  }
+  return names;
+}
