@@ -75,6 +75,10 @@ export class Decoder extends Reader {
             if (size > 0) open = this.#open(open, at, "list", size);
             continue;
           }
+          case 107: // STRING_EXT
+            value = this.byteList();
+            this.#deeper(open, at, value.length);
+            break;
           case 116: // MAP_EXT
             open = this.#open(open, at, "map", this.u32());
             continue;
@@ -98,14 +102,17 @@ export class Decoder extends Reader {
 
   #open(parent: Open | undefined, at: number, kind: Kind, size: number): Open {
     const count = kind === "map" ? size * 2 : size;
-    const depth = parent === undefined ? 1 : parent.depth + 1;
+    const depth = this.#deeper(parent, at, size);
     this.#announce(at, count, size);
-    if (depth > MAX_DEPTH && size > 0) {
-      throw this.fault(at, `it is nested more than ${MAX_DEPTH} levels deep`);
-    }
     const items = new Array<Term>(size);
     const keys = kind === "map" ? new Array<Term>(size) : undefined;
     return { parent, depth, at, kind, items, keys, count, index: 0, build: undefined };
+  }
+
+  #deeper(parent: Open | undefined, at: number, size: number): number {
+    const depth = parent === undefined ? 1 : parent.depth + 1;
+    if (depth <= MAX_DEPTH || size === 0) return depth;
+    throw this.fault(at, `it is nested more than ${MAX_DEPTH} levels deep`);
   }
 
   // Every part takes a byte at least, so all the headers together cannot announce more parts than

@@ -1,7 +1,7 @@
 // Funs. JavaScript cannot run one, but can keep it and hand it back to a BEAM.
 
 import { Atom } from "./atom.ts";
-import type { Pid } from "./identifiers.ts";
+import { Pid } from "./identifiers.ts";
 import type { Term } from "./types.ts";
 
 /** What names the code of a closure, and the values that it has captured. */
@@ -33,8 +33,10 @@ export class Fun {
 
   /** Makes `fun module:name/arity` from a name, or a closure from the details of a decoded one. */
   constructor(module: Atom, target: Atom | Closure, arity: number) {
-    if (!(module instanceof Atom && (target instanceof Atom || Array.isArray(target?.free)))) {
-      throw new TypeError("Cannot make a Fun: its module and name must be Atoms");
+    if (!(module instanceof Atom && (target instanceof Atom || isClosure(target)))) {
+      throw new TypeError(
+        "Cannot make a Fun: it needs a module Atom, and a name Atom or a Closure",
+      );
     }
     if (!Number.isInteger(arity) || arity < 0 || arity > 255) {
       throw new RangeError(`Cannot make a Fun: its arity is ${arity}, not 0 to 255`);
@@ -51,4 +53,11 @@ export class Fun {
     if (closure) return `#Fun<${module.name}.${closure.oldIndex}.${closure.oldUniq}>`;
     return `fun ${module.name}:${this.name}/${this.arity}`;
   }
+}
+
+function isClosure(target: Closure): boolean {
+  if (typeof target !== "object" || target === null) return false;
+  const { md5, index, oldIndex, oldUniq, pid, free } = target;
+  return /^[0-9a-f]{32}$/.test(md5) && index >>> 0 === index && (oldIndex | 0) === oldIndex &&
+    (oldUniq | 0) === oldUniq && pid instanceof Pid && Array.isArray(free);
 }

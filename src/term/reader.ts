@@ -100,8 +100,6 @@ export class Reader {
         return this.#float(at, this.view.getFloat64(this.skip(8)));
       case 106: // NIL_EXT
         return [];
-      case 107: // STRING_EXT
-        return this.byteList();
       case 88: // NEW_PID_EXT
         return new Pid(this.atom(), this.u32(), this.u32(), this.u32());
       case 90: // NEWER_REFERENCE_EXT
