@@ -1,0 +1,35 @@
+import assert from "node:assert/strict";
+import fc from "fast-check";
+import { compare } from "../../src/term/compare.ts";
+import { decode, encode, float, formatTerm, TermMap } from "../../src/term/mod.ts";
+import { startBeam } from "../support/beam.ts";
+import { deep, deepKeys, ordered } from "./format_cases.ts";
+
+Deno.test("compare agrees with the BEAM", async () => {
+  await using beam = await startBeam({ distributed: false });
+  const values = fc.sample(ordered, { seed: 20, numRuns: 4000 });
+  // Neighbours in order are the hardest to tell apart. As keys, terms follow the stricter order.
+  const keyed = values.slice(0, 2000).map((value) => new TermMap([[value, 0]]));
+  const terms = [...values, ...values.toSorted(compare), ...keyed.sort(compare)];
+  await beam.bind("Bytes", encode(terms));
+  const wanted = JSON.parse(
+    await beam.eval(`Terms = binary_to_term(Bytes),
+      [if A < B -> -1; A > B -> 1; true -> 0 end
+        || {A, B} <- lists:zip(lists:droplast(Terms), tl(Terms))].`),
+  );
+  for (let i = 0; i < terms.length - 1; i++) {
+    const a = terms[i], b = terms[i + 1];
+    const found = [compare(a, b), 0 - compare(b, a)];
+    assert.deepEqual(found, [wanted[i], wanted[i]], `${formatTerm(a)} and ${formatTerm(b)}`);
+  }
+});
+
+Deno.test("the two zeros tie, except as keys", () => {
+  assert.equal(compare(float(-0), float(0)), 0);
+  assert.equal(compare(new Map([[float(-0), 1]]), new Map([[float(0), 1]])), -1);
+});
+
+Deno.test("compare reaches through 100,000 levels", () => {
+  assert.equal(compare(deep(100_000, 1), deep(100_000, 2)), -1);
+  assert.equal(compare(decode(deepKeys(100_000, 2)), decode(deepKeys(100_000, 1))), 1);
+});
