@@ -3,11 +3,17 @@ import fc from "fast-check";
 import { compare } from "../../src/term/compare.ts";
 import { decode, encode, float, formatTerm, TermMap } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
+import { terms as anyTerms } from "../support/terms.ts";
 import { deep, deepKeys, ordered } from "./format_cases.ts";
 
 Deno.test("compare agrees with the BEAM", async () => {
   await using beam = await startBeam({ distributed: false });
-  const values = fc.sample(ordered, { seed: 20, numRuns: 4000 });
+  // Before OTP 27 the two zeros tie even as keys.
+  const wide = anyTerms.filter((term) => !/-0\.0\b/.test(formatTerm(term)));
+  const values = fc.sample(fc.oneof({ arbitrary: ordered, weight: 9 }, wide), {
+    seed: 20,
+    numRuns: 4000,
+  });
   // Neighbours in order are the hardest to tell apart. As keys, terms follow the stricter order.
   const keyed = values.slice(0, 2000).map((value) => new TermMap([[value, 0]]));
   const terms = [...values, ...values.toSorted(compare), ...keyed.sort(compare)];
