@@ -13,6 +13,8 @@ import { enter, fault, Frame, loneSurrogate, notFinite } from "./walk.ts";
 
 const INITIAL_SIZE = 4096;
 const LARGEST_KEPT = 4 * 1024 * 1024;
+/** Room made before each term: enough for a small integer or most atoms. A multiple of 4. */
+const HEADROOM = 32;
 const UNDEFINED = atom("undefined");
 const utf8 = new TextEncoder();
 
@@ -103,20 +105,32 @@ export class Encoder {
    * @throws {EncodeError} Having written a part, which the caller takes back by setting `length`.
    */
   term(value: unknown): void {
+    // The common terms are written out here. Once a program has sent every kind of term, V8 no
+    // longer inlines small helpers into this loop, and the calls cost more than the writes.
     let frame: Frame | undefined;
     for (;;) {
+      const at = this.length;
+      if (at + HEADROOM > this.#capacity) this.#grow(HEADROOM);
+      const view = this.#view;
       if (typeof value === "number") {
-        if ((value | 0) === value) this.#int32(value);
-        else this.#number(value, frame);
-      } else if (value instanceof Atom) this.atom(value);
-      else if (value instanceof Tuple) {
-        frame = new Frame(frame, "tuple", value, value.elements, undefined);
-        this.tupleHeader(frame.count);
-      } else if (Array.isArray(value)) frame = this.#list(value, frame);
-      else if (value instanceof TermMap) {
-        frame = new Frame(frame, "map", value, value[VALUES], value[KEYS].keys);
-        this.#tagged(116, frame.count >> 1); // MAP_EXT
-      } else if (value instanceof Uint8Array) this.#binary(value, frame);
+        if ((value & 255) === value) {
+          view.setUint16(at, 97 << 8 | value); // SMALL_INTEGER_EXT
+          this.length = at + 2;
+        } else if ((value | 0) === value) {
+          view.setUint8(at, 98); // INTEGER_EXT
+          view.setInt32(at + 1, value);
+          this.length = at + 5;
+        } else this.#number(value, frame);
+      } else if (value instanceof Atom) {
+        const { words, size } = value[WIRE];
+        if (size <= HEADROOM) {
+          for (let i = 0; i < words.length; i++) view.setInt32(at + i * 4, words[i]);
+          this.length = at + size;
+        } else this.atom(value);
+      } else if (value instanceof Tuple) frame = this.#tuple(value, frame);
+      else if (Array.isArray(value)) frame = this.#list(value, frame);
+      else if (value instanceof TermMap) frame = this.#map(value, frame);
+      else if (value instanceof Uint8Array) this.#binary(value, frame);
       else frame = this.#other(value, frame);
 
       for (;;) {
@@ -126,7 +140,12 @@ export class Encoder {
         else if (frame.kind === "closure") this.patchU32(frame.sizeAt, this.length - frame.sizeAt);
         frame = frame.parent;
       }
-      value = frame.next();
+      const { keys } = frame;
+      if (keys === undefined) value = frame.next();
+      else {
+        const index = frame.index++;
+        value = (index & 1) === 0 ? keys[index >> 1] : frame.items[index >> 1];
+      }
     }
   }
 
@@ -166,8 +185,8 @@ export class Encoder {
   }
 
   #int32(value: number): void {
-    if (value >>> 8 === 0) this.u16(97 << 8 | value); // SMALL_INTEGER_EXT
-    else this.#tagged(98, value); // INTEGER_EXT
+    if (value >>> 8 === 0) this.u16(97 << 8 | value);
+    else this.#tagged(98, value);
   }
 
   #number(value: number, frame: Frame | undefined): void {
@@ -227,6 +246,18 @@ export class Encoder {
       this.length += utf8.encodeInto(text.slice(read), this.bytes.subarray(this.length)).written;
     }
     this.patchU32(start - 4, this.length - start);
+  }
+
+  #tuple(value: Tuple<unknown[]>, parent: Frame | undefined): Frame {
+    const frame = new Frame(parent, "tuple", value, value.elements, undefined);
+    this.tupleHeader(frame.count);
+    return frame;
+  }
+
+  #map(value: TermMap, parent: Frame | undefined): Frame {
+    const frame = new Frame(parent, "map", value, value[VALUES], value[KEYS].keys);
+    this.#tagged(116, frame.count >> 1); // MAP_EXT
+    return frame;
   }
 
   #list(list: unknown[], parent: Frame | undefined): Frame | undefined {

@@ -1,5 +1,6 @@
 /** A value has no form as an Erlang term. */
 export class EncodeError extends Error {
+  /** The name of this class. */
   override name = "EncodeError";
   /** Where in the value the fault lies, such as `value.rows[3].elements[0]`. */
   readonly path: string;
@@ -13,6 +14,7 @@ export class EncodeError extends Error {
 
 /** Bytes are not a term in the external term format. */
 export class DecodeError extends Error {
+  /** The name of this class. */
   override name = "DecodeError";
   /** Where the fault lies, in bytes from the start of the input. */
   readonly offset: number;

@@ -69,10 +69,14 @@ export class Frame {
     const { keys } = this;
     if (keys !== undefined) return (index & 1) === 0 ? keys[index >> 1] : this.items[index >> 1];
     const item = this.items[index];
-    if (item === undefined && !(index in this.items)) {
-      throw fault(this, "the array has a hole there; fill it with a value");
-    }
+    if (item === undefined) refuseHole(this, index);
     return item;
+  }
+}
+
+function refuseHole(frame: Frame, index: number): void {
+  if (!(index in frame.items)) {
+    throw fault(frame, "the array has a hole there; fill it with a value");
   }
 }
 
