@@ -1,7 +1,7 @@
 // What the other layers use of terms, beyond the public API.
 
 export { atomFromUtf8, toAtom } from "./atom.ts";
-export { allocateUnzeroed, copyBytes } from "./bytes.ts";
+export { allocateUnzeroed, copyBytes, moveBytes } from "./bytes.ts";
 export { copyTerm } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";

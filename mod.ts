@@ -1,0 +1,43 @@
+/**
+ * Makes a Deno program a node of an Erlang or Elixir cluster.
+ *
+ * ```ts
+ * import { startNode } from "@beamlet/node";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * node.expose("text", { shout: (text: string) => text.toUpperCase() }, { plain: true });
+ * ```
+ *
+ * @module
+ */
+
+export * from "./src/term/mod.ts";
+
+export { EpmdError, type EpmdErrorCode } from "./src/epmd/error.ts";
+export type { Route } from "./src/dist/dial.ts";
+export { ConnectionError, type ConnectionErrorCode } from "./src/dist/errors.ts";
+export type { Limits } from "./src/dist/limits.ts";
+
+export {
+  CallError,
+  ErlangError,
+  ExitError,
+  RpcError,
+  type RpcErrorKind,
+} from "./src/process/errors.ts";
+export type { ExposeOptions } from "./src/process/exposed.ts";
+export type { From } from "./src/process/gen.ts";
+export type * from "./src/process/types.ts";
+
+export type { Group } from "./src/node/group.ts";
+export { startNode } from "./src/node/node.ts";
+export type { NodeOptions } from "./src/node/options.ts";
+export type { Node } from "./src/node/types.ts";
+
+export {
+  type CallContext,
+  genServer,
+  type GenServerCallbacks,
+  noReply,
+  type ServerContext,
+} from "./src/otp/gen_server.ts";

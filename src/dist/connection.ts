@@ -1,0 +1,174 @@
+// An established connection: it routes what comes, writes what schedulers send, and ticks.
+
+import type { Channel } from "../ring/channel.ts";
+import type { Directory } from "../ring/directory.ts";
+import { type Hub, MAIN } from "../ring/hub.ts";
+import { Encoder } from "../term/internal.ts";
+import type { Term } from "../term/mod.ts";
+import { ConnectionError, type Failure, failureOf, messageOf } from "./errors.ts";
+import { featuresOf } from "./flags.ts";
+import type { Framer } from "./framer.ts";
+import type { Identity } from "./handshake.ts";
+import { Record, schedulerEndpoint, sendNote } from "./records.ts";
+import { Router, type RouterOwner } from "./router.ts";
+import { SchedulerLink } from "./scheduler_link.ts";
+import type { Stream } from "./stream.ts";
+import { writeFrame } from "./write_frame.ts";
+import { Writer } from "./writer.ts";
+
+const TICK = new Uint8Array(4);
+const CHECKS_PER_TICK_TIME = 4;
+const ECHO_GAP = 200;
+
+// How long a closing connection waits for a peer that takes nothing.
+const LINGER = 3000;
+
+/** What the connections of one node in one isolate share. */
+export interface ConnectionContext {
+  readonly hub: Hub;
+  readonly node: number;
+  readonly directory: Directory;
+  readonly tickTime: number;
+  /** The schedulers that must hear of every connection. */
+  readonly schedulers: ReadonlySet<number>;
+}
+
+/** A connection whose handshake is done. */
+export class Connection implements RouterOwner {
+  readonly #context: ConnectionContext;
+  readonly #peer: Identity;
+  readonly #epoch: number;
+  readonly #stream: Stream;
+  readonly #framer: Framer;
+  readonly #writer: Writer;
+  readonly #router: Router;
+  readonly #onClosed: (failure: Failure) => void;
+  readonly #links = new Map<number, SchedulerLink>();
+  #timer: ReturnType<typeof setInterval>;
+  #silentChecks = 0;
+  #lastTick = -Infinity;
+  #pauses = 0;
+  #closing = false;
+  #closed = false;
+
+  constructor(
+    context: ConnectionContext,
+    setup: { peer: Identity; epoch: number; stream: Stream; framer: Framer },
+    onClosed: (failure: Failure) => void,
+  ) {
+    this.#context = context;
+    this.#peer = setup.peer;
+    this.#epoch = setup.epoch;
+    this.#stream = setup.stream;
+    this.#framer = setup.framer;
+    this.#writer = new Writer(setup.stream);
+    this.#router = new Router(this, context.directory);
+    this.#onClosed = onClosed;
+    this.#timer = setInterval(() => this.#check(), context.tickTime / CHECKS_PER_TICK_TIME);
+  }
+
+  /** Tells the schedulers that the peer is up. */
+  announce(): void {
+    for (const scheduler of this.#context.schedulers) this.linkTo(scheduler);
+  }
+
+  linkTo(scheduler: number): SchedulerLink {
+    const link = this.#links.get(scheduler);
+    if (link !== undefined) return link;
+    // A pid of a new group can get here before the host's word of that group does.
+    const exists = scheduler === MAIN || this.#context.directory.hasGroup(scheduler);
+    return exists ? this.#addLink(scheduler) : this.linkTo(MAIN);
+  }
+
+  #addLink(scheduler: number): SchedulerLink {
+    const channel = this.#context.hub.channel(scheduler);
+    const endpoint = schedulerEndpoint(this.#context.node);
+    const link = new SchedulerLink(channel, endpoint, this.#epoch, (change) => {
+      this.#pauses += change;
+      if (!this.#closed) this.#stream.setPaused(this.#pauses > 0 && !this.#closing);
+    });
+    this.#links.set(scheduler, link);
+    const { name, creation, flags } = this.#peer;
+    sendNote(channel, endpoint, Record.up, this.#epoch, { name, creation, flags: String(flags) });
+    return link;
+  }
+
+  /** Sends the exit signals of a group that has died, and forgets it. */
+  removeScheduler(scheduler: number, reason: Term): void {
+    const ledger = this.#links.get(scheduler)?.ledger;
+    this.#links.delete(scheduler);
+    if (!ledger || this.#closing) return;
+    const out = new Encoder();
+    const features = featuresOf(this.#peer.flags);
+    for (const signal of ledger.settle(reason)) writeFrame(out, signal, features);
+    if (out.length > 0) this.#writer.write(out.bytes, 0, out.length);
+  }
+
+  /** Takes whole frames from the peer. */
+  frames(bytes: Uint8Array, start: number, end: number): void {
+    if (!this.#closing) this.#router.route(bytes, start, end);
+  }
+
+  /** Writes frames for a scheduler. */
+  write(from: Channel, hasTies: boolean, bytes: Uint8Array, start: number, end: number): void {
+    const link = this.#links.get(from.isolate);
+    if (link === undefined || this.#closing) return;
+    this.#writer.write(bytes, start, end, link);
+    if (hasTies && link.ledger !== undefined) link.noteOutgoing(bytes, start, end);
+  }
+
+  // Answering keeps a peer whose net_ticktime is shorter than ours. The gap keeps two nodes that
+  // both answer from doing so for ever.
+  ticked(): void {
+    if (performance.now() - this.#lastTick > ECHO_GAP) this.#tick();
+  }
+
+  #tick(): void {
+    this.#lastTick = performance.now();
+    this.#writer.write(TICK, 0, TICK.length);
+  }
+
+  #check(): void {
+    if (!this.#writer.wrote) this.#tick();
+    // While we do not read, the peer's silence is our own doing.
+    const heard = this.#framer.heard || this.#pauses > 0;
+    this.#writer.wrote = this.#framer.heard = false;
+    this.#silentChecks = heard ? 0 : this.#silentChecks + 1;
+    if (this.#silentChecks < CHECKS_PER_TICK_TIME) return;
+    const why = `it has been silent for ${this.#context.tickTime} ms. If it is alive, ` +
+      `set tickTime to its net_ticktime`;
+    this.abort(new ConnectionError("timeout", why));
+  }
+
+  /** Closes once the peer has taken all that was written. */
+  close(): void {
+    if (this.#closing) return;
+    this.#closing = true;
+    // Closing with bytes unread would reset the connection, and could cost the peer our last ones.
+    this.#stream.setPaused(false);
+    this.#stream.end();
+    clearInterval(this.#timer);
+    this.#timer = setInterval(() => {
+      if (!this.#writer.progressed) this.abort();
+      this.#writer.progressed = false;
+    }, LINGER);
+  }
+
+  /** Closes at once, because of `error` or because the peer has. */
+  abort(error?: unknown): void {
+    if (this.#closed) return;
+    const cause = error instanceof Error && !("syscall" in error) ? error : new ConnectionError(
+      "closed",
+      this.#closing ? "this node closed it" : error ? messageOf(error) : "it closed the connection",
+    );
+    this.#closed = this.#closing = true;
+    clearInterval(this.#timer);
+    this.#stream.destroy();
+    const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
+    const endpoint = schedulerEndpoint(this.#context.node);
+    for (const { channel } of this.#links.values()) {
+      sendNote(channel, endpoint, Record.down, this.#epoch, failure);
+    }
+    this.#onClosed(failure);
+  }
+}

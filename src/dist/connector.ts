@@ -1,0 +1,172 @@
+// The connections of one node in one isolate. The host decides which are made and kept; the
+// connector does the work, and asks the host at the points of the handshake where it has a say.
+
+import type { Channel, Receiver } from "../ring/channel.ts";
+import { Directory } from "../ring/directory.ts";
+import { type Hub, MAIN } from "../ring/hub.ts";
+import type { Term } from "../term/mod.ts";
+import { Connection, type ConnectionContext } from "./connection.ts";
+import { dial, type Route } from "./dial.ts";
+import { ConnectionError, type Failure, failureOf } from "./errors.ts";
+import { accept, type Identity, initiate, type Status } from "./handshake.ts";
+import type { Limits } from "./limits.ts";
+import { parseNodeName } from "./node_name.ts";
+import { connectionsEndpoint, readNote, Record } from "./records.ts";
+import { Setup } from "./setup.ts";
+import type { Sink, Stream } from "./stream.ts";
+
+/** What a connector must know of its node. It can be passed by `postMessage`. */
+export interface ConnectorConfig {
+  node: number;
+  self: Identity;
+  cookie: string;
+  epmdPort: number | undefined;
+  tickTime: number;
+  limits: Limits;
+  directory: SharedArrayBuffer;
+}
+
+/** The host, as a connector sees it. `id` is the number that the host gave a connection. */
+export interface Arbiter {
+  /** What to answer a peer that gives this name. */
+  claim(id: number, name: string): Promise<Status>;
+  /** Whether a dial is still needed. */
+  wants(id: number): Promise<boolean>;
+  /** Makes this the connection to a peer that has proved itself. Gives its epoch, or 0 to refuse. */
+  commit(id: number, name: string): Promise<number>;
+  /** The connection has ended. Without a failure, it gave way to another. */
+  closed(id: number, failure: Failure | undefined): unknown;
+}
+
+/** Runs connections for a node. */
+export class Connector implements Receiver, ConnectionContext {
+  readonly hub: Hub;
+  readonly node: number;
+  readonly directory: Directory;
+  readonly tickTime: number;
+  readonly schedulers: Set<number> = new Set([MAIN]);
+  readonly #config: ConnectorConfig;
+  readonly #arbiter: Arbiter;
+  readonly #setups = new Map<number, Setup>();
+  readonly #byId = new Map<number, Connection>();
+  readonly #byEpoch = new Map<number, Connection>();
+
+  constructor(hub: Hub, config: ConnectorConfig, arbiter: Arbiter) {
+    this.hub = hub;
+    this.node = config.node;
+    this.directory = new Directory(config.directory);
+    this.tickTime = config.tickTime;
+    this.#config = config;
+    this.#arbiter = arbiter;
+    hub.bind(connectionsEndpoint(config.node), this);
+  }
+
+  /** Connects to a node. */
+  dial(id: number, name: string, route: Route): void {
+    const { self, cookie, epmdPort } = this.#config;
+    this.#establish(id, () => `Cannot connect to ${name}`, async (setup) => {
+      const ownHost = parseNodeName(self.name).host;
+      setup.stream = await dial(name, { ...route, epmdPort, ownHost }, setup.framer, setup.signal);
+      const stillWanted = (): Promise<boolean> => setup.until(this.#arbiter.wants(id));
+      const peer = await initiate(setup, self, cookie, name, stillWanted);
+      return peer && { peer, epoch: await setup.until(this.#arbiter.commit(id, name)) };
+    });
+  }
+
+  /** Answers a peer that has connected to the listener. */
+  accept(id: number, open: (sink: Sink) => Stream): void {
+    const { self, cookie } = this.#config;
+    let claimed = "a peer";
+    this.#establish(id, () => `Cannot accept ${claimed}`, async (setup) => {
+      setup.stream = open(setup.framer);
+      let epoch = 0;
+      const peer = await accept(setup, self, cookie, {
+        status: (name) => setup.until(this.#arbiter.claim(id, claimed = name)),
+        proved: async ({ name }) => {
+          epoch = await setup.until(this.#arbiter.commit(id, name));
+          if (epoch === 0) throw new ConnectionError("closed", "this node is closing");
+        },
+      });
+      return peer && { peer, epoch };
+    });
+  }
+
+  async #establish(
+    id: number,
+    action: () => string,
+    handshake: (setup: Setup) => Promise<{ peer: Identity; epoch: number } | undefined>,
+  ): Promise<void> {
+    const setup = new Setup(this.#config.limits);
+    this.#setups.set(id, setup);
+    let failure: Failure | undefined;
+    try {
+      const done = await handshake(setup);
+      setup.signal.throwIfAborted();
+      if (done?.epoch) return this.#start(id, setup, done.peer, done.epoch);
+    } catch (error) {
+      failure = failureOf(action(), error);
+    } finally {
+      this.#setups.delete(id);
+    }
+    setup.abort(undefined);
+    this.#arbiter.closed(id, failure);
+  }
+
+  #start(id: number, setup: Setup, peer: Identity, epoch: number): void {
+    const parts = { peer, epoch, stream: setup.stream!, framer: setup.framer };
+    const connection = new Connection(this, parts, (failure) => {
+      this.#byId.delete(id);
+      this.#byEpoch.delete(epoch);
+      this.#arbiter.closed(id, failure);
+    });
+    this.#byId.set(id, connection);
+    this.#byEpoch.set(epoch, connection);
+    connection.announce();
+    setup.finish(connection);
+  }
+
+  /** Ends a connection at once, in whatever state it is. */
+  abort(id: number, why: string): void {
+    (this.#byId.get(id) ?? this.#setups.get(id))?.abort(new ConnectionError("closed", why));
+  }
+
+  /** Ends a connection after writing all that schedulers have sent on it so far. */
+  close(id: number): void {
+    this.hub.catchUp();
+    const connection = this.#byId.get(id);
+    if (connection) connection.close();
+    else this.abort(id, "this node closed it");
+  }
+
+  /** Tells a new group's scheduler of the connections. */
+  addScheduler(scheduler: number): void {
+    this.schedulers.add(scheduler);
+    for (const connection of this.#byId.values()) connection.linkTo(scheduler);
+  }
+
+  /** Sends the exit signals that a dead group's processes owe. Its rings are read and gone. */
+  removeScheduler(scheduler: number, reason: Term): void {
+    this.schedulers.delete(scheduler);
+    for (const connection of this.#byId.values()) connection.removeScheduler(scheduler, reason);
+  }
+
+  /** Leaves the hub, once the node has closed. */
+  dispose(): void {
+    this.hub.unbind(connectionsEndpoint(this.node));
+  }
+
+  receive(
+    from: Channel,
+    kind: number,
+    epoch: number,
+    b: number,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+  ): void {
+    const connection = this.#byEpoch.get(epoch);
+    if (kind === Record.frames) return connection?.write(from, b === 1, bytes, start, end);
+    const { code, message } = readNote<Failure>(bytes, start, end);
+    connection?.abort(new ConnectionError(code, message));
+  }
+}

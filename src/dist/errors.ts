@@ -1,0 +1,47 @@
+/** Why a connection could not be made, or has ended. */
+export type ConnectionErrorCode =
+  | "bad_name"
+  | "no_epmd"
+  | "no_such_name"
+  | "unreachable"
+  | "permission"
+  | "refused"
+  | "wrong_cookie"
+  | "closed"
+  | "timeout"
+  | "protocol";
+
+/** A connection to another node could not be made, or was lost. The message says what to try. */
+export class ConnectionError extends Error {
+  override readonly name = "ConnectionError";
+  /** The kind of failure. */
+  readonly code: ConnectionErrorCode;
+
+  /** Makes the error. Beamlet does that; programs only catch it. */
+  constructor(code: ConnectionErrorCode, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+/** A `ConnectionError` in a form that can pass between isolates. */
+export interface Failure {
+  code: ConnectionErrorCode;
+  message: string;
+}
+
+/** The message of anything that was thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Describes anything that was thrown on a connection, after the words in `action`. */
+export function failureOf(action: string, error: unknown): Failure {
+  const code = error instanceof ConnectionError ? error.code : "protocol";
+  return { code, message: `${action}: ${messageOf(error)}` };
+}
+
+/** The error for bytes from a peer that break the protocol. */
+export function malformed(what: string): ConnectionError {
+  return new ConnectionError("protocol", `it sent ${what}`);
+}

@@ -1,0 +1,111 @@
+import { copyShared } from "../ring/copy.ts";
+import { allocateUnzeroed, Decoder } from "../term/internal.ts";
+import type { Atom } from "../term/mod.ts";
+import { AtomCache } from "./atom_cache.ts";
+import { malformed } from "./errors.ts";
+import { type Limits, overLimit } from "./limits.ts";
+import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
+import { PAYLOAD_FOLLOWS, readControl } from "./read_control.ts";
+import { Kind, type Signal } from "./signal.ts";
+
+/** A message of which some fragments have come. */
+interface Sequence {
+  atoms: Atom[];
+  bytes: Uint8Array;
+  size: number;
+  left: number;
+}
+
+const NO_ATOMS: Atom[] = [];
+
+// A peer's word that a message will be large buys it this much memory before the bytes arrive.
+const MAX_ADVANCE = 16 * 1024 * 1024;
+
+/** Turns the frames from one peer into signals, on the scheduler that they are for. */
+export class Inbox {
+  /** This scheduler's copy of the connection's atom cache. */
+  readonly cache: AtomCache = new AtomCache();
+  readonly #decoder = new Decoder();
+  readonly #sequences = new Map<string, Sequence>();
+  readonly #limits: Limits;
+  readonly #deliver: (signal: Signal) => void;
+
+  constructor(limits: Limits, deliver: (signal: Signal) => void) {
+    this.#limits = limits;
+    this.#deliver = deliver;
+  }
+
+  /** Reads whole frames, each with its length. It throws at the first bad one. */
+  read(bytes: Uint8Array, at: number, stop: number): void {
+    while (at < stop) {
+      const start = at + 4;
+      const end = at = start + readU32(bytes, at);
+      if (bytes[start] === Tag.PASS_THROUGH) {
+        this.#signal(bytes, start + 1, end, NO_ATOMS, false);
+      } else if (bytes[start + 1] === Tag.HEADER) {
+        const control = this.cache.read(bytes, start + 2, end);
+        this.#signal(bytes, control, end, this.cache.refs, false);
+      } else this.#fragment(bytes, start, end);
+    }
+  }
+
+  #signal(bytes: Uint8Array, start: number, end: number, atoms: Atom[], owned: boolean): void {
+    const decoder = this.#decoder;
+    const passThrough = atoms === NO_ATOMS;
+    decoder.reset(bytes, start, end, atoms, owned);
+    if (passThrough) skipVersion(decoder);
+    const signal = readControl(decoder);
+    if (signal === undefined) return;
+    if (signal.body === PAYLOAD_FOLLOWS || signal.kind === Kind.spawnRequest) {
+      if (passThrough) skipVersion(decoder);
+      const payload = decoder.term();
+      if (signal.kind !== Kind.spawnRequest) signal.body = payload;
+      else if (Array.isArray(payload)) signal.body.args = payload;
+      else throw malformed("a spawn request whose arguments are not a list");
+    }
+    // Or the decoder would keep a large message alive until the next one comes.
+    if (owned) decoder.reset(EMPTY, 0, 0);
+    this.#deliver(signal);
+  }
+
+  #fragment(bytes: Uint8Array, start: number, end: number): void {
+    const id = sequenceAt(bytes, start);
+    const left = fragmentsLeftAt(bytes, start);
+    let at = start + FRAGMENT_HEADER;
+    let sequence = this.#sequences.get(id);
+    if (bytes[start + 1] === Tag.FIRST_FRAGMENT) {
+      if (sequence || left === 0) throw malformed("a bad first fragment");
+      at = this.cache.read(bytes, at, end);
+      // The slots can be overwritten before the last fragment, so the atoms are looked up now.
+      const atoms = [...this.cache.refs];
+      const expected = Math.min(left * (end - start), MAX_ADVANCE);
+      this.#sequences.set(
+        id,
+        sequence = { atoms, bytes: allocateUnzeroed(expected), size: 0, left },
+      );
+    }
+    if (sequence?.left !== left) throw malformed("a fragment out of sequence");
+    const size = sequence.size + end - at;
+    if (size > this.#limits.messageSize) throw malformed(overLimit(size, this.#limits));
+    if (size > sequence.bytes.length) {
+      const expected = size + (left - 1) * (end - at);
+      const larger = allocateUnzeroed(Math.min(expected, size * 8, this.#limits.messageSize));
+      larger.set(sequence.bytes.subarray(0, sequence.size));
+      sequence.bytes = larger;
+    }
+    copyShared(bytes, at, end, sequence.bytes, sequence.size);
+    sequence.size = size;
+    if (--sequence.left > 0) return;
+    this.#sequences.delete(id);
+    // What was allocated but not written holds stale memory, which `.buffer` of a binary would show.
+    sequence.bytes.fill(0, size);
+    this.#signal(sequence.bytes, 0, size, sequence.atoms, true);
+  }
+}
+
+const EMPTY = new Uint8Array(0);
+
+/** Skips the version byte that each term of a pass-through frame has. */
+export function skipVersion(decoder: Decoder): void {
+  if (decoder.u8() !== Tag.VERSION) throw malformed("a term without a version byte");
+}

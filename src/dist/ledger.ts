@@ -1,0 +1,89 @@
+import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
+import { IdMap } from "./id_map.ts";
+import { Kind, type Signal, Spawned } from "./signal.ts";
+
+const NOPROC = atom("noproc");
+
+/**
+ * What a peer is owed by the processes of one group. A worker can die without a word, so the
+ * connection keeps this from the signals that pass, and then sends their exit signals for them.
+ * It may hold a link that is already undone, since an exit over such a link is ignored.
+ */
+export class Ledger {
+  readonly #links = new IdMap<Pid, IdMap<Pid, true>>();
+  readonly #watchers = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
+  readonly #watched = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
+  readonly #spawns = new IdMap<Ref, Pid>();
+
+  /** Notes a signal from the peer to the group. */
+  incoming(signal: Signal): void {
+    switch (signal.kind) {
+      case Kind.monitor:
+        return this.#watchers.set(signal.ref, { watcher: signal.from, watched: signal.to });
+      case Kind.demonitor:
+        return void this.#watchers.delete(signal.ref);
+      case Kind.down:
+        return void this.#watched.delete(signal.ref);
+      case Kind.link:
+        return this.#link(signal.to, signal.from);
+      case Kind.unlink:
+      case Kind.exit:
+        return this.#unlink(signal.to, signal.from);
+      case Kind.spawnRequest:
+        return this.#spawns.set(signal.ref, signal.from);
+    }
+  }
+
+  /** Notes a signal from the group to the peer. */
+  outgoing(signal: Signal): void {
+    switch (signal.kind) {
+      case Kind.monitor:
+        return this.#watched.set(signal.ref, { watcher: signal.from, watched: signal.to });
+      case Kind.demonitor:
+        return void this.#watched.delete(signal.ref);
+      case Kind.down:
+        return void this.#watchers.delete(signal.ref);
+      case Kind.link:
+        return this.#link(signal.from, signal.to);
+      case Kind.unlink:
+      case Kind.exit:
+        return this.#unlink(signal.from, signal.to);
+      case Kind.spawnReply: {
+        const { from, to, ref, body: flags } = signal;
+        this.#spawns.delete(ref);
+        if (flags & Spawned.monitor) this.#watchers.set(ref, { watcher: to, watched: from });
+        if (flags & Spawned.link && from instanceof Pid) this.#link(from, to);
+      }
+    }
+  }
+
+  /** The signals that settle everything, for a group that has died with `reason`. */
+  *settle(reason: Term): Generator<Signal> {
+    for (const [ref, to] of this.#spawns.entries()) {
+      yield { kind: Kind.spawnReply, from: NOPROC, to, ref, body: 0 };
+    }
+    for (const [ref, { watcher, watched }] of this.#watchers.entries()) {
+      yield { kind: Kind.down, from: watched, to: watcher, ref, body: reason };
+    }
+    for (const [ref, { watcher, watched }] of this.#watched.entries()) {
+      yield { kind: Kind.demonitor, from: watcher, to: watched, ref, body: undefined };
+    }
+    for (const [from, remotes] of this.#links.entries()) {
+      for (const [to] of remotes.entries()) {
+        yield { kind: Kind.exit, from, to, ref: undefined, body: reason };
+      }
+    }
+  }
+
+  #link(local: Pid, remote: Pid): void {
+    let remotes = this.#links.get(local);
+    if (!remotes) this.#links.set(local, remotes = new IdMap());
+    remotes.set(remote, true);
+  }
+
+  #unlink(local: Pid, remote: Pid): void {
+    const remotes = this.#links.get(local);
+    remotes?.delete(remote);
+    if (remotes?.isEmpty) this.#links.delete(local);
+  }
+}

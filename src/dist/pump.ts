@@ -1,0 +1,125 @@
+// Where a socket cannot be handed to a worker, the host keeps it and pumps its bytes through a ring.
+// Each direction has at most WINDOW bytes under way, which the other side confirms as it uses them.
+
+import type { Socket } from "node:net";
+import { type Channel, NO_BYTES, type Receiver } from "../ring/channel.ts";
+import type { Hub } from "../ring/hub.ts";
+import { Queue } from "../ring/queue.ts";
+import { pour, type Sink, type Stream } from "./stream.ts";
+
+const BYTES = 0;
+const CONFIRM = 1;
+const END = 2;
+const CLOSED = 3;
+const WINDOW = 1024 * 1024;
+
+/** What both ends of a pump have: an endpoint of the same number. Nodes have the positive ones. */
+class PumpEnd {
+  readonly #hub: Hub;
+  readonly #channel: Channel;
+  readonly #endpoint: number;
+
+  constructor(hub: Hub, isolate: number, connection: number) {
+    this.#hub = hub;
+    this.#channel = hub.channel(isolate);
+    this.#endpoint = -connection;
+  }
+
+  protected bind(receiver: Receiver | undefined): void {
+    if (receiver) this.#hub.bind(this.#endpoint, receiver);
+    else this.#hub.unbind(this.#endpoint);
+  }
+
+  protected send(kind: number, count = 0, bytes: Uint8Array = NO_BYTES): void {
+    this.#channel.send(this.#endpoint, kind, count, 0, bytes, 0, bytes.length);
+  }
+}
+
+/** The host's end. It reads nothing until the worker's end has opened the window. */
+export class SocketPump extends PumpEnd implements Receiver {
+  readonly #socket: Socket;
+  #window = 0;
+
+  constructor(hub: Hub, worker: number, connection: number, socket: Socket) {
+    super(hub, worker, connection);
+    this.bind(this);
+    this.#socket = socket.setNoDelay(true);
+    socket.on("error", () => socket.destroy());
+    socket.on("close", () => {
+      this.send(CLOSED);
+      this.bind(undefined);
+    });
+    socket.on("data", (bytes: Uint8Array) => {
+      this.send(BYTES, 0, bytes);
+      if ((this.#window -= bytes.length) <= 0) socket.pause();
+    }).pause();
+  }
+
+  receive(_: Channel, kind: number, count: number, _b: number, ...[bytes, start, end]: Span): void {
+    const socket = this.#socket;
+    if (kind === BYTES) {
+      socket.write(bytes.slice(start, end), () => this.send(CONFIRM, end - start));
+    } else if (kind === CONFIRM && (this.#window += count) > 0) socket.resume();
+    else if (kind === END) socket.end();
+    else if (kind === CLOSED) socket.destroy();
+  }
+}
+
+type Span = [bytes: Uint8Array, start: number, end: number];
+
+/** The worker's end. */
+export class PumpedStream extends PumpEnd implements Stream, Receiver {
+  readonly #sink: Sink;
+  readonly #writes = new Queue<() => void>();
+  #paused = false;
+  #unconfirmed = WINDOW;
+  #open = true;
+
+  constructor(hub: Hub, host: number, connection: number, sink: Sink) {
+    super(hub, host, connection);
+    this.bind(this);
+    this.#sink = sink;
+    this.#confirm();
+  }
+
+  receive(_: Channel, kind: number, _a: number, _b: number, ...[bytes, start, end]: Span): void {
+    if (kind === CONFIRM) return this.#writes.take()();
+    if (kind === CLOSED) return this.#close();
+    this.#unconfirmed += end - start;
+    pour(this.#sink, bytes.subarray(start, end));
+    this.#confirm();
+  }
+
+  #confirm(): void {
+    if (this.#paused || this.#unconfirmed < WINDOW / 2) return;
+    this.send(CONFIRM, this.#unconfirmed);
+    this.#unconfirmed = 0;
+  }
+
+  write(bytes: Uint8Array, done: () => void): boolean {
+    this.#writes.push(done);
+    this.send(BYTES, 0, bytes);
+    return false;
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused = paused;
+    this.#confirm();
+  }
+
+  end(): void {
+    this.send(END);
+  }
+
+  destroy(): void {
+    this.send(CLOSED);
+    this.#close();
+  }
+
+  #close(): void {
+    if (!this.#open) return;
+    this.#open = false;
+    this.bind(undefined);
+    queueMicrotask(() => this.#sink.ended());
+  }
+}

@@ -1,0 +1,147 @@
+// Sends each frame from a peer on to the scheduler that it is for, as it came. Only the control
+// message is read here. Frames in a row for one scheduler travel as one record.
+
+import { type Directory, Space } from "../ring/directory.ts";
+import { MAIN } from "../ring/hub.ts";
+import { Decoder, toAtom } from "../term/internal.ts";
+import { Atom, Pid } from "../term/mod.ts";
+import { AtomCache, CACHE_SLOTS, NEW_ENTRY } from "./atom_cache.ts";
+import { malformed } from "./errors.ts";
+import { skipVersion } from "./inbox.ts";
+import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
+import { readControl } from "./read_control.ts";
+import { Record } from "./records.ts";
+import type { SchedulerLink } from "./scheduler_link.ts";
+import { Kind, schedulerOf, type Signal, type SignalOf } from "./signal.ts";
+
+const LIST = 108;
+const utf8 = new TextEncoder();
+
+/** What a router needs from its connection. */
+export interface RouterOwner {
+  /** The link to a scheduler, or to the main isolate's if that one is gone, to say `noproc`. */
+  linkTo(scheduler: number): SchedulerLink;
+  /** A tick has come. */
+  ticked(): void;
+}
+
+/** Routes the frames of one connection. */
+export class Router {
+  readonly #cache = new AtomCache();
+  readonly #decoder = new Decoder();
+  readonly #sequences = new Map<string, SchedulerLink>();
+  readonly #owner: RouterOwner;
+  readonly #directory: Directory;
+  // Whether the last frame had a cache section.
+  #hasAtoms = false;
+
+  constructor(owner: RouterOwner, directory: Directory) {
+    this.#owner = owner;
+    this.#directory = directory;
+  }
+
+  /** Routes whole frames. It throws at the first bad one, having passed on those before it. */
+  route(bytes: Uint8Array, at: number, stop: number): void {
+    const choose = this.#directory.hasHadGroups;
+    let run: SchedulerLink | undefined;
+    let runStart = at;
+    try {
+      while (at < stop) {
+        const end = at + 4 + readU32(bytes, at);
+        const link = end === at + 4 ? undefined : this.#destination(bytes, at + 4, end, choose);
+        const stale = link !== undefined && this.#hasAtoms && this.#lacksAtoms(link);
+        if (link !== run || stale) {
+          run?.sendFrames(bytes, runStart, at);
+          run = link;
+          runStart = at;
+          if (stale) this.#sendAtoms(link);
+        }
+        if (link === undefined) this.#owner.ticked();
+        at = end;
+      }
+    } finally {
+      if (at > runStart) run?.sendFrames(bytes, runStart, at);
+    }
+  }
+
+  #destination(bytes: Uint8Array, start: number, end: number, choose: boolean): SchedulerLink {
+    this.#hasAtoms = false;
+    if (bytes[start] === Tag.PASS_THROUGH) {
+      return choose ? this.#choose(bytes, start + 1, end) : this.#owner.linkTo(MAIN);
+    }
+    const tag = bytes[start] === Tag.VERSION && end > start + 2 ? bytes[start + 1] : 0;
+    if (tag === Tag.HEADER) return this.#afterHeader(bytes, start + 2, end, choose);
+    if (tag !== Tag.FIRST_FRAGMENT && tag !== Tag.NEXT_FRAGMENT) {
+      throw malformed("an unknown frame");
+    }
+    if (end < start + FRAGMENT_HEADER) throw malformed("a frame that ends in its header");
+
+    const sequence = sequenceAt(bytes, start);
+    let link = this.#sequences.get(sequence);
+    if ((link === undefined) !== (tag === Tag.FIRST_FRAGMENT)) {
+      throw malformed("a fragment out of sequence");
+    }
+    link ??= this.#afterHeader(bytes, start + FRAGMENT_HEADER, end, choose);
+    if (fragmentsLeftAt(bytes, start) > 1) this.#sequences.set(sequence, link);
+    else this.#sequences.delete(sequence);
+    return link;
+  }
+
+  #afterHeader(bytes: Uint8Array, at: number, end: number, choose: boolean): SchedulerLink {
+    at = this.#cache.read(bytes, at, end);
+    this.#hasAtoms = true;
+    return choose ? this.#choose(bytes, at, end) : this.#owner.linkTo(MAIN);
+  }
+
+  #choose(bytes: Uint8Array, at: number, end: number): SchedulerLink {
+    const decoder = this.#decoder;
+    decoder.reset(bytes, at, end, this.#hasAtoms ? this.#cache.refs : undefined);
+    if (!this.#hasAtoms) skipVersion(decoder);
+    const signal = readControl(decoder);
+    const link = this.#owner.linkTo(signal === undefined ? MAIN : this.#schedulerFor(signal));
+    if (signal !== undefined && signal.kind !== Kind.message) link.ledger?.incoming(signal);
+    return link;
+  }
+
+  #schedulerFor(signal: Signal): number {
+    if (signal.kind === Kind.spawnRequest) {
+      return this.#directory.schedulerOf(Space.module, this.#moduleToRun(signal));
+    }
+    const { to } = signal;
+    if (to instanceof Pid) return to.serial;
+    if (to instanceof Atom) return this.#directory.schedulerOf(Space.process, to.name);
+    return schedulerOf(to);
+  }
+
+  /** The module that a spawn request runs. For an rpc it is among the first of the arguments. */
+  #moduleToRun({ body }: SignalOf<"spawnRequest">): string {
+    if (body.module.name !== "erpc") return body.module.name;
+    const decoder = this.#decoder;
+    if (!this.#hasAtoms) skipVersion(decoder);
+    if (decoder.u8() !== LIST) return "";
+    for (let length = 0; length < 4; length++) decoder.u8();
+    if (body.function.name === "execute_call") decoder.term();
+    return toAtom(decoder.term())?.name ?? "";
+  }
+
+  // A scheduler sees only its own frames, and so misses the cache entries that others' frames made.
+  #lacksAtoms(link: SchedulerLink): boolean {
+    const { refs, used } = this.#cache;
+    const known = link.cached ??= new Array(CACHE_SLOTS).fill(undefined);
+    let lacks = false;
+    for (let i = 0; i < refs.length; i++) {
+      if (used[i] & NEW_ENTRY) known[used[i] ^ NEW_ENTRY] = refs[i];
+      else if (known[used[i]] !== refs[i]) lacks = true;
+    }
+    return lacks;
+  }
+
+  #sendAtoms(link: SchedulerLink): void {
+    const { refs, used } = this.#cache;
+    for (let i = 0; i < refs.length; i++) {
+      if (used[i] & NEW_ENTRY || link.cached![used[i]] === refs[i]) continue;
+      link.cached![used[i]] = refs[i];
+      link.send(Record.cached, used[i], utf8.encode(refs[i].name));
+    }
+  }
+}

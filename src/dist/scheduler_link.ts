@@ -1,0 +1,101 @@
+import { type Channel, NO_BYTES } from "../ring/channel.ts";
+import { MAIN } from "../ring/hub.ts";
+import { Decoder } from "../term/internal.ts";
+import type { Atom } from "../term/mod.ts";
+import { Ledger } from "./ledger.ts";
+import { FRAGMENT_HEADER, fragmentsLeftAt, Op, readU32, sequenceAt, Tag } from "./ops.ts";
+import { readControl } from "./read_control.ts";
+import { Record } from "./records.ts";
+import type { Signal } from "./signal.ts";
+
+// How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
+const PAUSE_AT = 16 * 1024 * 1024;
+
+// A scheduler hears what has been written in steps of this size, and not for every frame.
+const CONFIRM_AT = 256 * 1024;
+
+const decoder = new Decoder();
+
+/** What one connection knows about one scheduler. */
+export class SchedulerLink {
+  /** The atom cache as that scheduler has it. */
+  cached: (Atom | undefined)[] | undefined;
+  /** Only a group has a ledger: the main isolate cannot die and leave the connection behind. */
+  readonly ledger: Ledger | undefined;
+  readonly channel: Channel;
+  readonly #endpoint: number;
+  readonly #epoch: number;
+  readonly #pause: (change: number) => void;
+  readonly #unfinished = new Map<string, Signal | undefined>();
+  #pausing = false;
+  #unconfirmed = 0;
+
+  /** `pause` hears 1 when the scheduler falls behind, and -1 when it has caught up. */
+  constructor(channel: Channel, endpoint: number, epoch: number, pause: (change: number) => void) {
+    this.channel = channel;
+    this.ledger = channel.isolate === MAIN ? undefined : new Ledger();
+    this.#endpoint = endpoint;
+    this.#epoch = epoch;
+    this.#pause = pause;
+  }
+
+  /** Sends the scheduler a record about this connection. */
+  send(kind: number, b: number, bytes: Uint8Array = NO_BYTES): void {
+    this.channel.send(this.#endpoint, kind, this.#epoch, b, bytes, 0, bytes.length);
+  }
+
+  /** Passes on frames from the peer. */
+  sendFrames(bytes: Uint8Array, start: number, end: number): void {
+    this.channel.send(this.#endpoint, Record.frames, this.#epoch, 0, bytes, start, end);
+    if (this.channel.backlog < PAUSE_AT || this.#pausing) return;
+    this.#pausing = true;
+    this.#pause(1);
+    this.channel.whenDrained(() => {
+      this.#pausing = false;
+      this.#pause(-1);
+    });
+  }
+
+  /** Counts bytes of the scheduler's that have left. */
+  written(count: number): void {
+    if ((this.#unconfirmed += count) < CONFIRM_AT) return;
+    const total = this.#unconfirmed;
+    this.#unconfirmed = 0;
+    this.send(Record.written, total);
+  }
+
+  /** Shows the ledger the frames that the scheduler sends. */
+  noteOutgoing(bytes: Uint8Array, at: number, stop: number): void {
+    while (at < stop) {
+      const start = at + 4;
+      const end = at = start + readU32(bytes, at);
+      let signal: Signal | undefined;
+      if (bytes[start] === Tag.PASS_THROUGH) signal = readTie(bytes, start + 2, end);
+      else if (bytes[start + 1] === Tag.HEADER) signal = readTie(bytes, start + 3, end);
+      else signal = this.#lastFragment(bytes, start, end);
+      if (signal !== undefined) this.ledger!.outgoing(signal);
+    }
+  }
+
+  // A signal in fragments has not been sent until its last one has.
+  #lastFragment(bytes: Uint8Array, start: number, end: number): Signal | undefined {
+    const sequence = sequenceAt(bytes, start);
+    const signal = bytes[start + 1] === Tag.FIRST_FRAGMENT
+      ? readTie(bytes, start + FRAGMENT_HEADER + 1, end)
+      : this.#unfinished.get(sequence);
+    if (fragmentsLeftAt(bytes, start) === 1) {
+      this.#unfinished.delete(sequence);
+      return signal;
+    }
+    if (signal !== undefined) this.#unfinished.set(sequence, signal);
+    return undefined;
+  }
+}
+
+/** Reads one of our own control messages, unless it is a plain send. */
+function readTie(bytes: Uint8Array, start: number, end: number): Signal | undefined {
+  const op = bytes[start + 3];
+  if (op === Op.ALIAS_SEND || op === Op.SEND_SENDER || op === Op.REG_SEND) return undefined;
+  decoder.reset(bytes, start, end);
+  return readControl(decoder);
+}

@@ -1,0 +1,83 @@
+// A connection from its first byte until its handshake is done.
+
+import { ConnectionError } from "./errors.ts";
+import { type FrameListener, Framer } from "./framer.ts";
+import type { HandshakeStream } from "./handshake.ts";
+import { type Limits, SETUP_TIME } from "./limits.ts";
+import type { Stream } from "./stream.ts";
+
+/** What takes over once the handshake is done. */
+export interface Established {
+  frames(bytes: Uint8Array, start: number, end: number): void;
+  abort(error?: unknown): void;
+}
+
+/** Holds the stream and the deadline of a connection that is being set up. */
+export class Setup implements FrameListener, HandshakeStream {
+  readonly framer: Framer;
+  stream: Stream | undefined;
+  readonly #controller = new AbortController();
+  readonly #deadline: ReturnType<typeof setTimeout>;
+  #established: Established | undefined;
+  #congested = false;
+
+  constructor(limits: Limits) {
+    this.framer = new Framer(this, limits);
+    this.#deadline = setTimeout(() => {
+      const stage = this.stream ? "it stayed silent in the handshake" : "it could not be reached";
+      this.abort(new ConnectionError("timeout", `${stage} for ${SETUP_TIME} ms`));
+    }, SETUP_TIME);
+  }
+
+  /** Aborts when the setup is given up. */
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  async read(): Promise<Uint8Array | undefined> {
+    const frame = await this.framer.handshakeFrame();
+    this.signal.throwIfAborted();
+    return frame;
+  }
+
+  write(frame: Uint8Array): void {
+    this.signal.throwIfAborted();
+    this.stream!.write(Uint8Array.of(frame.length >> 8, frame.length, ...frame), () => {});
+  }
+
+  /** Waits for the host's answer, unless the setup is given up first. */
+  until<T>(answer: Promise<T>): Promise<T> {
+    this.signal.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      this.signal.addEventListener("abort", () => reject(this.signal.reason), { once: true });
+      answer.then(resolve, reject);
+    });
+  }
+
+  /** Gives up: whatever step is under way rejects with `reason`. */
+  abort(reason: unknown): void {
+    clearTimeout(this.#deadline);
+    this.#controller.abort(reason);
+    this.stream?.destroy();
+    this.framer.ended();
+  }
+
+  /** Hands the frames to an established connection from now on. */
+  finish(established: Established): void {
+    clearTimeout(this.#deadline);
+    this.#established = established;
+    this.framer.startStreaming();
+  }
+
+  frames(bytes: Uint8Array, start: number, end: number): void {
+    this.#established!.frames(bytes, start, end);
+  }
+
+  congested(congested: boolean): void {
+    if (congested !== this.#congested) this.stream?.setPaused(this.#congested = congested);
+  }
+
+  ended(error?: unknown): void {
+    this.#established!.abort(error);
+  }
+}

@@ -1,0 +1,27 @@
+import { ConnectionError } from "../dist/errors.ts";
+import type { Peer } from "../process/peer.ts";
+import type { Proc } from "../process/process.ts";
+import type { WaitOptions } from "../process/types.ts";
+import { Wait } from "../process/wait.ts";
+
+/** A wait for a connection. Giving it up leaves the dial running, since others may need it. */
+export class Connecting extends Wait<void> {
+  readonly #settle = (error?: Error): void => error ? this.reject(error) : this.resolve();
+
+  constructor(owner: Proc, readonly peer: Peer, readonly options: WaitOptions | undefined) {
+    super(owner, options?.timeout ?? Infinity, options?.signal);
+    peer.waiters.add(this.#settle);
+    if (peer.outbox === undefined) peer.connect();
+    else this.resolve();
+  }
+
+  override ring(): void {
+    const why = `it did not answer within ${this.options!.timeout} ms`;
+    this.reject(new ConnectionError("timeout", `Cannot connect to ${this.peer.node}: ${why}`));
+  }
+
+  protected override released(): void {
+    super.released();
+    this.peer.waiters.delete(this.#settle);
+  }
+}

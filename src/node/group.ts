@@ -1,0 +1,129 @@
+import { messageOf } from "../dist/errors.ts";
+import { ATOMS } from "../process/atoms.ts";
+import { exitReasonOf } from "../process/exception.ts";
+import type { ExposeOptions } from "../process/exposed.ts";
+import { nameOf, show } from "../process/options.ts";
+import { GroupExport } from "../process/start.ts";
+import type { GroupBehaviour, Name } from "../process/types.ts";
+import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
+import type { GroupWorker, Runtime } from "./runtime.ts";
+import { checkReadable } from "./worker.ts";
+
+const RESTART_PAUSE = 100;
+
+/**
+ * A worker that runs processes, with a module of the user's. If the worker dies, its processes exit
+ * with the cause. It starts again when one of its behaviours is started, or at once if it exposes
+ * functions.
+ */
+export interface Group extends AsyncDisposable {
+  /**
+   * Stands for what an exported function returns when it is called in the group: a behaviour or a
+   * process function. The arguments travel as terms, so a string arrives as a `Uint8Array`.
+   */
+  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour;
+  /** Exposes exported functions as an Erlang module. Calls to it never touch the main isolate. */
+  expose(module: Name, exportNames: readonly string[], options?: ExposeOptions): Promise<void>;
+  /** Ends its processes with the reason `shutdown`, and then the worker. Safe to call twice. */
+  close(): Promise<void>;
+}
+
+/** The host's side of a group. */
+export class HostedGroup implements Group {
+  readonly #runtime: Runtime;
+  readonly #url: string;
+  readonly #onClosed: () => void;
+  readonly #exposed: [string, string[], ExposeOptions][] = [];
+  #exports: string[] = [];
+  #worker: GroupWorker | undefined;
+  #ready: Promise<GroupWorker> | undefined;
+  #restart: ReturnType<typeof setTimeout> | undefined;
+  #closed: Promise<void> | undefined;
+
+  constructor(runtime: Runtime, module: URL | string, onClosed: () => void) {
+    if (!URL.canParse(module)) {
+      const example = `new URL("./work.ts", import.meta.url)`;
+      throw new TypeError(`Cannot start a group from ${show(module)}: give a URL, as ${example}`);
+    }
+    this.#runtime = runtime;
+    this.#url = String(module);
+    this.#onClosed = onClosed;
+  }
+
+  /** The worker, once its module is loaded. It is started if there is none. */
+  running(): Promise<GroupWorker> {
+    if (this.#closed) return Promise.reject(new Error(`The group ${this.#url} has closed`));
+    return this.#ready ??= this.#start().catch((error) => {
+      this.#ready = undefined;
+      throw error;
+    });
+  }
+
+  async #start(): Promise<GroupWorker> {
+    checkReadable(this.#url, "for a group");
+    const worker = this.#worker = this.#runtime.addGroup();
+    try {
+      this.#exports = await worker.until(worker.api.load(this.#url));
+      for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));
+    } catch (cause) {
+      this.#runtime.removeGroup(worker, exitReasonOf(cause));
+      await worker.terminate();
+      throw new Error(`Cannot start the group ${this.#url}: ${messageOf(cause)}`, { cause });
+    }
+    worker.ended.then((error) => this.#died(worker, error));
+    return worker;
+  }
+
+  #died(worker: GroupWorker, error: Error | undefined): void {
+    const reason = error ? exitReasonOf(error) : ATOMS.killed;
+    this.#ready = undefined;
+    if (!this.#runtime.removeGroup(worker, reason) || this.#closed) return;
+    const { logger } = this.#runtime;
+    logger.error(`The group ${this.#url} died: ${error?.stack ?? "its worker was closed"}`);
+    if (this.#exposed.length === 0) return;
+    const restart = (): unknown =>
+      this.running().catch((error) => this.#closed ?? logger.error(messageOf(error)));
+    this.#restart = setTimeout(restart, RESTART_PAUSE);
+  }
+
+  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour {
+    this.#checkExport(exportName);
+    return new GroupExport(exportName, args, async () => (await this.running()).address.isolate);
+  }
+
+  async expose(module: Name, names: readonly string[], options: ExposeOptions = {}): Promise<void> {
+    if (!Array.isArray(names)) {
+      throw new TypeError(`Cannot expose ${show(names)} on a group: list the names of its exports`);
+    }
+    for (const name of names) this.#checkExport(name);
+    const { name } = nameOf("The module", module);
+    const worker = await this.running();
+    await worker.until(worker.api.expose(name, names, options));
+    this.#exposed.push([name, [...names], { ...options }]);
+  }
+
+  #checkExport(name: string): void {
+    if (this.#exports.includes(name)) return;
+    const has = this.#exports.join(", ") || "none";
+    throw new TypeError(`${this.#url} exports no function ${show(name)}: it has ${has}`);
+  }
+
+  close(): Promise<void> {
+    return this.#closed ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
+    clearTimeout(this.#restart);
+    const worker = this.#worker;
+    if (worker) {
+      const stopped = await atMost(SHUTDOWN_TIME, worker.until(worker.api.stop()));
+      this.#runtime.removeGroup(worker, stopped ? ATOMS.shutdown : ATOMS.killed);
+      await worker.terminate();
+    }
+    this.#onClosed();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,116 @@
+// What all the nodes of a program share: the main isolate's hub and the pool of connection workers.
+
+import type { Arbiter } from "../dist/connector.ts";
+import type { Failure } from "../dist/errors.ts";
+import type { Status } from "../dist/handshake.ts";
+import { Doorbell } from "../ring/doorbell.ts";
+import { Hub, type HubAddress, join, MAIN } from "../ring/hub.ts";
+import { nearby, type Remote } from "./bridge.ts";
+import { CONNECTION_WORKER, ConnectionAgent } from "./connection_agent.ts";
+import { checkReadable, WorkerHandle } from "./worker.ts";
+
+/** An isolate that runs connections. */
+export interface Carrier {
+  readonly address: HubAddress;
+  readonly api: Remote<ConnectionAgent>;
+  /** How many connections it has. */
+  load: number;
+}
+
+/** A node, as the host sees it. */
+export interface Guest {
+  /** A connection worker has died, and its last records have been read. */
+  carrierLost(carrier: Carrier, why: string): void;
+}
+
+/** The host. It starts with the first node and ends with the last. */
+export class Host implements Arbiter {
+  static #current: Host | undefined;
+
+  readonly hub: Hub = new Hub({ isolate: MAIN, doorbell: new Doorbell().memory });
+  /** Who decides about each connection. */
+  readonly arbiters: Map<number, Arbiter> = new Map();
+  /** The main isolate, as a carrier. */
+  readonly inline: Carrier;
+  readonly #guests = new Set<Guest>();
+  readonly #pool = new Map<Carrier, WorkerHandle<ConnectionAgent>>();
+  // Connections need little of a core each, and the other half is for processes.
+  readonly #poolSize = Math.min(Math.ceil(navigator.hardwareConcurrency / 2), 8);
+  // A node that only dials has no socket that would keep the program alive.
+  readonly #keepAlive = setInterval(() => {}, 2 ** 30);
+  #lastId = 0;
+
+  private constructor() {
+    const agent = new ConnectionAgent(this.hub, nearby<Arbiter>(this));
+    this.inline = { address: this.hub, api: nearby(agent), load: 0 };
+  }
+
+  /** The host of this program, which now carries one more node. */
+  static enter(guest: Guest): Host {
+    const host = Host.#current ??= new Host();
+    host.#guests.add(guest);
+    return host;
+  }
+
+  /** Lets a node go. After the last, nothing is left to keep the program alive. */
+  async leave(guest: Guest): Promise<void> {
+    this.#guests.delete(guest);
+    if (this.#guests.size > 0) return;
+    Host.#current = undefined;
+    clearInterval(this.#keepAlive);
+    const workers = [...this.#pool.values()];
+    this.#pool.clear();
+    for (const { address } of workers) this.hub.detach(address.isolate);
+    await Promise.all(workers.map((worker) => worker.terminate()));
+  }
+
+  /** A number for a node, a connection or an epoch, greater than any before. */
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  /** The worker with the fewest connections. The pool grows while every worker has some. */
+  pooled(): Carrier {
+    const [least] = [...this.#pool.keys()].sort((a, b) => a.load - b.load);
+    return least && (least.load === 0 || this.#pool.size >= this.#poolSize) ? least : this.#grow();
+  }
+
+  /** Resolves once the pool has a worker that runs, and rejects if none can start. */
+  async warmUp(): Promise<void> {
+    const worker = this.#pool.get(this.pooled())!;
+    await worker.until(worker.api.removeNode(0));
+  }
+
+  #grow(): Carrier {
+    checkReadable(CONNECTION_WORKER, `for connections (or pass connections: "inline")`);
+    const worker = new WorkerHandle<ConnectionAgent>(CONNECTION_WORKER, this);
+    const carrier = { address: worker.address, api: worker.api, load: 0 };
+    const [here, there] = join(this.hub, worker.address);
+    this.hub.attach(here);
+    worker.api.attach(there);
+    this.#pool.set(carrier, worker);
+    worker.ended.then((error) => {
+      if (!this.#pool.delete(carrier)) return;
+      this.hub.detach(carrier.address.isolate);
+      const why = `its worker died${error ? ` (${error.message})` : ""}`;
+      for (const guest of this.#guests) guest.carrierLost(carrier, why);
+    });
+    return carrier;
+  }
+
+  async claim(id: number, name: string): Promise<Status> {
+    return await this.arbiters.get(id)?.claim(id, name) ?? "not_allowed";
+  }
+
+  async wants(id: number): Promise<boolean> {
+    return await this.arbiters.get(id)?.wants(id) ?? false;
+  }
+
+  async commit(id: number, name: string): Promise<number> {
+    return await this.arbiters.get(id)?.commit(id, name) ?? 0;
+  }
+
+  closed(id: number, failure: Failure | undefined): void {
+    this.arbiters.get(id)?.closed(id, failure);
+  }
+}

@@ -1,0 +1,60 @@
+import { createServer, type Server, type Socket } from "node:net";
+import { isPermissionError } from "../dist/dial.ts";
+import { messageOf } from "../dist/errors.ts";
+import { isLoopback } from "../epmd/addresses.ts";
+
+/** The sockets on which a node listens. */
+export interface Listener {
+  readonly port: number;
+  /** Whether only this machine can reach it. */
+  readonly loopback: boolean;
+  close(): void;
+}
+
+/**
+ * Listens for a node whose name has the host `host`. Unless `hostname` says otherwise, that is on
+ * loopback if the host is, and else on every interface, as `erl` does.
+ */
+export async function listen(
+  host: string,
+  { hostname, port = 0 }: { hostname?: string; port?: number },
+  accept: (socket: Socket) => void,
+): Promise<Listener> {
+  const wanted = hostname ?? host;
+  const local = /(^|\.)localhost$/i.test(wanted);
+  const open = (address: string, port: number): Promise<Server> => bind(address, port, accept);
+  const servers: Server[] = [];
+  try {
+    if (local) servers.push(await open("127.0.0.1", port));
+    else if (hostname !== undefined || isLoopback(host)) servers.push(await open(wanted, port));
+    // A machine without IPv6 cannot bind the address that stands for both families.
+    else servers.push(await open("::", port).catch(() => open("0.0.0.0", port)));
+  } catch (cause) {
+    throw explain(cause, wanted, port);
+  }
+  const bound = servers[0].address() as { address: string; port: number };
+  if (local) await open("::1", bound.port).then((server) => servers.push(server), () => {});
+  return {
+    port: bound.port,
+    loopback: isLoopback(bound.address),
+    close: () => servers.forEach((server) => server.close()),
+  };
+}
+
+function bind(host: string, port: number, accept: (socket: Socket) => void): Promise<Server> {
+  return new Promise((resolve, reject) => {
+    // A socket that has been read from could not be handed on whole.
+    const server = createServer({ pauseOnConnect: true }, accept);
+    server.on("error", reject).listen({ host, port }, () => resolve(server));
+  });
+}
+
+function explain(cause: unknown, host: string, port: number): Error {
+  if (isPermissionError(cause) || (cause as { code?: string }).code === "EACCES" && port === 0) {
+    return new Deno.errors.NotCapable(`Cannot listen on ${host}: add --allow-net`);
+  }
+  const why = (cause as { code?: string }).code === "EADDRINUSE"
+    ? "the port is taken. Stop what listens there, or choose another with listen.port"
+    : messageOf(cause);
+  return new Error(`Cannot listen on port ${port} of ${host}: ${why}`, { cause });
+}

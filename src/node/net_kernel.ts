@@ -1,0 +1,239 @@
+// Decides which connections a node makes and keeps, as OTP's net_kernel does: one for each peer.
+//
+// A name that a peer has only claimed changes nothing. A connection takes over, and ends any other
+// to that peer, only when the peer has proved the cookie.
+
+import type { Socket } from "node:net";
+import type { Arbiter } from "../dist/connector.ts";
+import { duplicateDescriptor } from "../dist/descriptor.ts";
+import type { Route } from "../dist/dial.ts";
+import { type Failure, failureOf } from "../dist/errors.ts";
+import type { Status } from "../dist/handshake.ts";
+import { SETUP_TIME } from "../dist/limits.ts";
+import { isLongName } from "../dist/node_name.ts";
+import { SocketPump } from "../dist/pump.ts";
+import type { Logger } from "../process/types.ts";
+import type { Carrier, Host } from "./host.ts";
+
+// A dial that follows a failure waits, so that a busy sender does not hammer a peer that is down.
+const FIRST_PAUSE = 20;
+const LONGEST_PAUSE = 500;
+
+/** What the net kernel needs from its node. */
+export interface NetKernelOwner {
+  readonly host: Host;
+  readonly id: number;
+  readonly name: string;
+  readonly logger: Logger;
+  routeTo(name: string): Route;
+  /** An isolate for a new connection, ready for this node. */
+  carrier(): Carrier;
+  /** Tells a scheduler that its request for a connection has come to nothing. */
+  connectFailed(scheduler: number, name: string, request: number, failure: Failure): void;
+}
+
+interface Attempt {
+  id: number;
+  carrier: Carrier;
+  /** The name that was dialled or claimed. */
+  name: string | undefined;
+  dialled: boolean;
+  /** Nonzero once it is the peer's connection. */
+  epoch: number;
+  pumped?: Socket;
+}
+
+interface PeerState {
+  /** The dial under way, or the connection. */
+  current?: Attempt;
+  /** Set while we wait: before a dial, or for the peer's own connection. */
+  timer?: ReturnType<typeof setTimeout>;
+  /** The latest request of each scheduler. A scheduler ignores an answer that it no longer needs. */
+  requests: Map<number, number>;
+}
+
+/** The connections of one node. */
+export class NetKernel implements Arbiter {
+  readonly #owner: NetKernelOwner;
+  readonly #attempts = new Map<number, Attempt>();
+  readonly #peers = new Map<string, PeerState>();
+  readonly #failed = new Map<string, { at: number; pause: number }>();
+  readonly #onClosed = new Set<() => void>();
+  #closing = false;
+
+  constructor(owner: NetKernelOwner) {
+    this.#owner = owner;
+  }
+
+  /** Takes a scheduler's request for a connection. It has seen the one with the epoch `ended` end. */
+  connect(scheduler: number, name: string, request: number, ended: number): void {
+    // The scheduler can hear of the end of a connection before we do.
+    const stale = this.#peers.get(name)?.current;
+    if (stale?.epoch && stale.epoch <= ended) this.#fail(name, lost(name, "it has ended"));
+    const peer = this.#peer(name);
+    peer.requests.set(scheduler, request);
+    if (this.#closing) return this.#fail(name, lost(name, "this node is closing"));
+    if (peer.current || peer.timer !== undefined) return;
+    const failed = this.#failed.get(name);
+    const pause = failed ? failed.at + failed.pause - performance.now() : 0;
+    if (pause > 0) peer.timer = setTimeout(() => this.#dial(name, peer), pause);
+    else this.#dial(name, peer);
+  }
+
+  #peer(name: string): PeerState {
+    let peer = this.#peers.get(name);
+    if (!peer) this.#peers.set(name, peer = { requests: new Map() });
+    return peer;
+  }
+
+  #dial(name: string, peer: PeerState): void {
+    peer.timer = undefined;
+    try {
+      const { id, carrier } = peer.current = this.#attempt(name);
+      carrier.api.dial(this.#owner.id, id, name, this.#owner.routeTo(name));
+    } catch (error) {
+      this.#fail(name, failureOf(`Cannot connect to ${name}`, error));
+    }
+  }
+
+  /** Takes a socket from the listener. */
+  accept(socket: Socket): void {
+    if (this.#closing) return void socket.destroy();
+    const attempt = this.#attempt(undefined);
+    const { id, carrier } = attempt;
+    const { host, id: node } = this.#owner;
+    const descriptor = duplicateDescriptor(socket);
+    if (descriptor !== undefined) socket.destroy();
+    else if (carrier === host.inline) return void carrier.api.accept(node, id, socket);
+    else new SocketPump(host.hub, carrier.address.isolate, id, attempt.pumped = socket);
+    carrier.api.accept(node, id, descriptor);
+  }
+
+  #attempt(name: string | undefined): Attempt {
+    const { host } = this.#owner;
+    const carrier = this.#owner.carrier();
+    const attempt = { id: host.nextId(), carrier, name, dialled: name !== undefined, epoch: 0 };
+    carrier.load++;
+    this.#attempts.set(attempt.id, attempt);
+    host.arbiters.set(attempt.id, this);
+    return attempt;
+  }
+
+  claim(id: number, name: string): Promise<Status> {
+    this.#attempts.get(id)!.name = name;
+    const current = this.#peers.get(name)?.current;
+    let status: Status = "ok";
+    if (this.#closing || name === this.#owner.name) status = "not_allowed";
+    else if (current?.epoch) status = "alive";
+    // When both dial at once, the dial of the greater name is kept.
+    else if (current) status = this.#owner.name > name ? "nok" : "ok_simultaneous";
+    return Promise.resolve(status);
+  }
+
+  wants(id: number): Promise<boolean> {
+    const attempt = this.#attempts.get(id)!;
+    return Promise.resolve(this.#peers.get(attempt.name!)?.current === attempt);
+  }
+
+  async commit(id: number, name: string): Promise<number> {
+    const attempt = this.#attempts.get(id)!;
+    if (this.#closing || (attempt.dialled && !await this.wants(id))) return 0;
+    const peer = this.#peer(name);
+    if (peer.current && peer.current !== attempt) {
+      peer.current.carrier.api.abort(this.#owner.id, peer.current.id, "it connected again");
+    }
+    clearTimeout(peer.timer);
+    peer.timer = undefined;
+    peer.current = attempt;
+    this.#failed.delete(name);
+    return attempt.epoch = this.#owner.host.nextId();
+  }
+
+  closed(id: number, failure: Failure | undefined): void {
+    const attempt = this.#attempts.get(id)!;
+    this.#attempts.delete(id);
+    this.#owner.host.arbiters.delete(id);
+    attempt.carrier.load--;
+    const { name, dialled, epoch } = attempt;
+    const peer = name === undefined ? undefined : this.#peers.get(name);
+    if (peer?.current === attempt) this.#ended(name!, peer, attempt, failure);
+    // Port scans and health checks connect and leave without a name, and are not worth a warning.
+    const refused = !dialled && !epoch && name !== undefined && failure?.code !== "closed";
+    const broken = epoch > 0 && failure?.code !== "closed";
+    if (failure && (refused || broken)) this.#owner.logger.warn(failure.message);
+    for (const check of this.#onClosed) check();
+  }
+
+  #ended(name: string, peer: PeerState, attempt: Attempt, failure: Failure | undefined): void {
+    peer.current = undefined;
+    if (attempt.epoch || this.#closing) return this.#fail(name, failure ?? lost(name, "it ended"));
+    const coming = failure === undefined ||
+      [...this.#attempts.values()].some((other) => other.name === name && !other.dialled);
+    const why = "it said that it was connecting to us, but never did";
+    const { code, message } = failure ??
+      { code: "timeout", message: `Cannot connect to ${name}: ${why}` };
+    const mixed = isLongName(name) !== isLongName(this.#owner.name) && code !== "bad_name"
+      ? `. Also, long and short names are mixed: a BEAM will not dial across them, ` +
+        `so name this node (${this.#owner.name}) in the same style`
+      : "";
+    const giveUp = (): void => {
+      const pause = Math.min((this.#failed.get(name)?.pause ?? FIRST_PAUSE / 2) * 2, LONGEST_PAUSE);
+      if (this.#failed.size >= 4096) this.#failed.clear();
+      this.#failed.set(name, { at: performance.now(), pause });
+      this.#fail(name, { code, message: message + mixed });
+    };
+    if (coming) peer.timer = setTimeout(giveUp, SETUP_TIME);
+    else giveUp();
+  }
+
+  /** Answers the requests for a peer, and forgets it. */
+  #fail(name: string, failure: Failure): void {
+    const peer = this.#peers.get(name)!;
+    this.#peers.delete(name);
+    clearTimeout(peer.timer);
+    for (const [scheduler, request] of peer.requests) {
+      this.#owner.connectFailed(scheduler, name, request, failure);
+    }
+  }
+
+  /** Ends the connections that a dead worker ran. */
+  carrierLost(carrier: Carrier, why: string): void {
+    for (const attempt of [...this.#attempts.values()]) {
+      if (attempt.carrier !== carrier) continue;
+      attempt.pumped?.destroy();
+      this.closed(attempt.id, lost(attempt.name ?? "a peer", why));
+    }
+  }
+
+  /** Closes the connection to a peer, after writing what was sent on it. */
+  async disconnect(name: string): Promise<void> {
+    const current = this.#peers.get(name)?.current;
+    if (current) await this.#close([current]);
+  }
+
+  /** Closes every connection, after writing what was sent on it. */
+  async close(): Promise<void> {
+    this.#closing = true;
+    for (const [name, peer] of [...this.#peers]) {
+      if (!peer.current) this.#fail(name, lost(name, "this node is closing"));
+    }
+    await this.#close([...this.#attempts.values()]);
+  }
+
+  #close(attempts: Attempt[]): Promise<void> {
+    for (const { carrier, id } of attempts) carrier.api.close(this.#owner.id, id);
+    return new Promise((resolve) => {
+      const check = (): void => {
+        if (attempts.some(({ id }) => this.#attempts.has(id))) return;
+        this.#onClosed.delete(check);
+        resolve();
+      };
+      this.#onClosed.add(check);
+      check();
+    });
+  }
+}
+
+function lost(name: string, why: string): Failure {
+  return { code: "closed", message: `Lost the connection to ${name}: ${why}` };
+}

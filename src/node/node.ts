@@ -1,0 +1,198 @@
+import { randomInt } from "node:crypto";
+import type { Socket } from "node:net";
+import { parseNodeName } from "../dist/node_name.ts";
+import { type Publication, publish } from "../epmd/publisher.ts";
+import { ATOMS } from "../process/atoms.ts";
+import { ExposedModules, type ExposeOptions } from "../process/exposed.ts";
+import { nameOf } from "../process/options.ts";
+import type { Proc } from "../process/process.ts";
+import type * as api from "../process/types.ts";
+import { checkWait } from "../process/wait.ts";
+import type { Pid, Term } from "../term/mod.ts";
+import { Connecting } from "./connecting.ts";
+import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
+import { type Group, HostedGroup } from "./group.ts";
+import { listen, type Listener } from "./listener.ts";
+import { type NodeOptions, settingsOf } from "./options.ts";
+import { Root } from "./root.ts";
+import { Runtime } from "./runtime.ts";
+import { startServices } from "./services.ts";
+import type { Node } from "./types.ts";
+
+/**
+ * Starts a node. It keeps the program alive until it is closed.
+ *
+ * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
+ */
+export async function startNode(options: NodeOptions): Promise<Node> {
+  const settings = settingsOf(options);
+  const { alive, host } = parseNodeName(settings.name);
+  const runtime = new Runtime(settings);
+  // A peer that comes before the node has its creation waits here.
+  let early: Socket[] | undefined = [];
+  const accept = (socket: Socket): unknown =>
+    early?.push(socket) ?? runtime.netKernel.accept(socket);
+  let listener: Listener | undefined;
+  let publication: Publication | undefined;
+  try {
+    const pool = settings.inline ? undefined : runtime.host.warmUp();
+    pool?.catch(() => {});
+    if (settings.listen) listener = await listen(host, settings.listen, accept);
+    await pool;
+    if (listener && settings.epmd) {
+      const { port, loopback } = listener;
+      const { port: epmdPort, embedded: embed } = settings.epmd;
+      const warn = (text: string): void => settings.logger.warn(text);
+      publication = await publish({ alive, port, hidden: true, epmdPort, loopback, embed, warn });
+    }
+  } catch (error) {
+    listener?.close();
+    for (const socket of early) socket.destroy();
+    await runtime.close();
+    throw error;
+  }
+  runtime.begin(publication?.creation ?? randomInt(4, 2 ** 30));
+  const node = new HostedNode(runtime, listener, publication);
+  const waiting = early;
+  early = undefined;
+  waiting.forEach(accept);
+  return node;
+}
+
+class HostedNode implements Node {
+  readonly name: string;
+  readonly port: number | undefined;
+  readonly #runtime: Runtime;
+  readonly #listener: Listener | undefined;
+  readonly #publication: Publication | undefined;
+  readonly #root: Root;
+  readonly #exposed: ExposedModules;
+  readonly #groups = new Set<HostedGroup>();
+  readonly #closed = Promise.withResolvers<void>();
+  #state: "running" | "stopping" | "stopped" = "running";
+
+  constructor(runtime: Runtime, listener?: Listener, publication?: Publication) {
+    const { scheduler } = runtime;
+    this.name = runtime.name;
+    this.port = listener?.port;
+    this.#runtime = runtime;
+    this.#listener = listener;
+    this.#publication = publication;
+    this.#root = new Root(scheduler);
+    this.#exposed = new ExposedModules(scheduler);
+    scheduler.onSpawnRequest = (request, peer) => this.#exposed.serve(request, peer);
+    startServices(scheduler);
+  }
+
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  // The node still works while its children stop, since their last words may need it.
+  #self(): Proc {
+    if (this.#state === "stopped") throw new Error(`The node ${this.name} has closed`);
+    return this.#root.process;
+  }
+
+  send(to: api.Address, message: unknown): void {
+    this.#self().send(to, message);
+  }
+
+  cast(to: api.Address, request: unknown): void {
+    this.#self().cast(to, request);
+  }
+
+  async call(to: api.Address, request: unknown, options?: api.WaitOptions): Promise<Term> {
+    return await this.#self().call(to, request, options);
+  }
+
+  async rpc(...args: Parameters<api.Sender["rpc"]>): Promise<Term> {
+    return await this.#self().rpc(...args);
+  }
+
+  spawn(code: api.ProcessFunction, options?: api.SpawnOptions): Pid {
+    return this.#self().spawn(code, options);
+  }
+
+  async start(behaviour: api.Startable, options?: api.StartOptions): Promise<Pid> {
+    this.#self();
+    return await this.#root.start(behaviour, options);
+  }
+
+  whereis(name: api.Name): Pid | undefined {
+    return this.#self().whereis(name);
+  }
+
+  expose(module: api.Name, functions: object, options?: ExposeOptions): void {
+    this.#self();
+    this.#exposed.add(module, functions, options);
+  }
+
+  async startGroup(module: URL | string): Promise<Group> {
+    this.#self();
+    const group: HostedGroup = new HostedGroup(this.#runtime, module, () => {
+      this.#groups.delete(group);
+    });
+    this.#groups.add(group);
+    try {
+      await group.running();
+      return group;
+    } catch (error) {
+      await group.close();
+      throw error;
+    }
+  }
+
+  async connect(node: api.Name, options?: api.WaitOptions): Promise<void> {
+    const self = this.#self();
+    const name = nameOf("The node", node);
+    checkWait(self, "connect", options);
+    if (name === self.pid.node) return;
+    await new Connecting(self, self.scheduler.peers.node(name), options).promise;
+  }
+
+  async disconnect(node: api.Name): Promise<void> {
+    const { scheduler } = this.#self();
+    const name = nameOf("The node", node);
+    await scheduler.peers.flushed(name);
+    await this.#runtime.netKernel.disconnect(name.name);
+    scheduler.hub.catchUp();
+  }
+
+  nodes(): string[] {
+    const { scheduler } = this.#self();
+    return scheduler.peers.connected().map((node) => node.name);
+  }
+
+  close(): Promise<void> {
+    if (this.#state === "running") {
+      this.#state = "stopping";
+      this.#closed.resolve(this.#stop());
+    }
+    return this.closed;
+  }
+
+  async #stop(): Promise<void> {
+    const { scheduler } = this.#runtime;
+    await this.#root.stopChildren();
+    this.#state = "stopped";
+    scheduler.stop(ATOMS.shutdown);
+    await Promise.all([...this.#groups].map((group) => group.close()));
+    // A peer that takes nothing must not keep the program alive, but a slow one gets its time.
+    const flushed = scheduler.peers.flushed();
+    for (
+      let left = Infinity;
+      !await atMost(SHUTDOWN_TIME, flushed);
+      left = scheduler.peers.queued
+    ) {
+      if (scheduler.peers.queued >= left) break;
+    }
+    this.#listener?.close();
+    await this.#publication?.close();
+    await this.#runtime.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

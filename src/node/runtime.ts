@@ -1,0 +1,143 @@
+// The isolates of one node, and the wiring between them. Every group is joined by rings to the main
+// isolate, to the node's other groups, and to each connection worker that the node uses.
+
+import type { ConnectorConfig } from "../dist/connector.ts";
+import type { Route } from "../dist/dial.ts";
+import type { Failure } from "../dist/errors.ts";
+import { OFFERED } from "../dist/flags.ts";
+import { Scheduler, type SchedulerHost } from "../process/scheduler.ts";
+import type { Logger } from "../process/types.ts";
+import { Directory } from "../ring/directory.ts";
+import { join, MAIN } from "../ring/hub.ts";
+import { encode, type Term } from "../term/mod.ts";
+import { nearby } from "./bridge.ts";
+import { GROUP_WORKER, type GroupAgent } from "./group_agent.ts";
+import { type Carrier, type Guest, Host } from "./host.ts";
+import { NetKernel, type NetKernelOwner } from "./net_kernel.ts";
+import type { Settings } from "./options.ts";
+import { checkReadable, WorkerHandle } from "./worker.ts";
+
+/** The worker of a group. */
+export type GroupWorker = WorkerHandle<GroupAgent>;
+
+/** What runs a node. */
+export class Runtime implements Guest, NetKernelOwner {
+  readonly host: Host = Host.enter(this);
+  readonly id: number = this.host.nextId();
+  readonly name: string;
+  readonly logger: Logger;
+  readonly netKernel: NetKernel = new NetKernel(this);
+  /** The main isolate's scheduler, from `begin` on. */
+  scheduler!: Scheduler;
+  readonly #settings: Settings;
+  readonly #carriers = new Set<Carrier>();
+  readonly #groups = new Map<number, GroupWorker>();
+
+  constructor(settings: Settings) {
+    this.#settings = settings;
+    this.name = settings.name;
+    this.logger = settings.logger;
+  }
+
+  /** Makes the main scheduler, once EPMD has given the node its creation. */
+  begin(creation: number): void {
+    const { name, limits } = this.#settings;
+    const config = { node: this.id, name, creation, limits, directory: new Directory().memory };
+    this.scheduler = new Scheduler(this.host.hub, config, nearby(this.#hostFor(() => MAIN)));
+  }
+
+  #hostFor(scheduler: () => number): SchedulerHost {
+    return {
+      connect: (name, request, ended) => this.netKernel.connect(scheduler(), name, request, ended),
+      log: (level, message) => void this.logger[level](message),
+    };
+  }
+
+  routeTo(name: string): Route {
+    return this.#settings.routes.get(name) ?? {};
+  }
+
+  carrier(): Carrier {
+    const carrier = this.#settings.inline ? this.host.inline : this.host.pooled();
+    if (this.#carriers.has(carrier)) return carrier;
+    this.#carriers.add(carrier);
+    carrier.api.addNode(this.#connectorConfig());
+    for (const group of this.#groups.values()) this.#introduce(group, carrier);
+    return carrier;
+  }
+
+  #connectorConfig(): ConnectorConfig {
+    const { name, cookie, epmd, tickTime, limits } = this.#settings;
+    const { creation, directory } = this.scheduler.config;
+    const self = { name, creation, flags: OFFERED };
+    const epmdPort = epmd ? epmd.port : undefined;
+    return { node: this.id, self, cookie, epmdPort, tickTime, limits, directory };
+  }
+
+  #introduce(group: GroupWorker, carrier: Carrier): void {
+    if (carrier !== this.host.inline) link(group, carrier);
+    carrier.api.addGroup(this.id, group.address.isolate);
+  }
+
+  connectFailed(scheduler: number, name: string, request: number, failure: Failure): void {
+    if (scheduler !== MAIN) {
+      return void this.#groups.get(scheduler)?.api.connectFailed(name, request, failure);
+    }
+    // A connection that came and went may have left records, which come first.
+    this.host.hub.catchUp();
+    this.scheduler.peers.connectFailed(name, request, failure);
+  }
+
+  carrierLost(carrier: Carrier, why: string): void {
+    if (!this.#carriers.delete(carrier)) return;
+    const { isolate } = carrier.address;
+    this.logger.error(`A connection of ${this.name} ended because ${why}`);
+    this.scheduler.peers.connectionsLost(isolate, why);
+    for (const group of this.#groups.values()) group.api.carrierLost(isolate, why);
+    this.netKernel.carrierLost(carrier, why);
+  }
+
+  /** Starts the worker of a group, and joins it to the others. */
+  addGroup(): GroupWorker {
+    checkReadable(GROUP_WORKER, "for a group");
+    const host = this.#hostFor(() => group.address.isolate);
+    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host);
+    this.scheduler.directory.addGroup(group.address.isolate);
+    group.api.init(this.scheduler.config);
+    const [here, there] = join(this.host.hub, group.address);
+    this.host.hub.attach(here);
+    group.api.attach(there);
+    for (const other of this.#groups.values()) link(group, other);
+    for (const carrier of this.#carriers) this.#introduce(group, carrier);
+    this.#groups.set(group.address.isolate, group);
+    return group;
+  }
+
+  /** Ends the processes of a worker that has ended, for everyone else. False if that was done. */
+  removeGroup(group: GroupWorker, reason: Term): boolean {
+    const { isolate } = group.address;
+    if (!this.#groups.delete(isolate)) return false;
+    this.scheduler.directory.removeGroup(isolate);
+    this.host.hub.detach(isolate);
+    // A copy of its own, since posting a view would post all of its buffer.
+    const encoded = encode(reason).slice();
+    for (const other of this.#groups.values()) other.api.groupLost(isolate, encoded);
+    for (const carrier of this.#carriers) carrier.api.removeGroup(this.id, isolate, encoded);
+    this.scheduler.peers.siblingLost(isolate, reason);
+    return true;
+  }
+
+  /** Closes the connections and leaves the host. */
+  async close(): Promise<void> {
+    await this.netKernel.close();
+    for (const carrier of this.#carriers) carrier.api.removeNode(this.id);
+    this.scheduler?.dispose();
+    await this.host.leave(this);
+  }
+}
+
+function link(one: GroupWorker, other: GroupWorker | Carrier): void {
+  const [first, second] = join(one.address, other.address);
+  one.api.attach(first);
+  other.api.attach(second);
+}

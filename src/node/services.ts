@@ -1,0 +1,70 @@
+// The two registered processes that other nodes expect on every node: `net_kernel` answers
+// `net_adm:ping`, and `rex` serves the rpc of `erl_call`, C nodes and `rpc:block_call`.
+
+import { ATOMS } from "../process/atoms.ts";
+import { RpcError } from "../process/errors.ts";
+import { exitReasonOf } from "../process/exception.ts";
+import { Caller } from "../process/gen.ts";
+import type { Proc } from "../process/process.ts";
+import type { Scheduler } from "../process/scheduler.ts";
+import { toAtom } from "../term/internal.ts";
+import { atom, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+
+const REX = atom("rex");
+
+function elementsOf(term: Term | undefined): Term[] {
+  return term instanceof Tuple ? term.elements : [];
+}
+
+/** Starts the services on a node's main scheduler. */
+export function startServices(scheduler: Scheduler): void {
+  for (const [name, serve] of [[atom("net_kernel"), netKernel], [REX, rex]] as const) {
+    scheduler.spawn(async (self) => {
+      self.trapExit();
+      for await (const message of self) serve(self, message);
+    }, name);
+  }
+}
+
+function netKernel(self: Proc, message: Term): void {
+  const [tag, from, request] = elementsOf(message);
+  if (tag !== ATOMS.$gen_call) return;
+  const isPing = elementsOf(request)[0] === atom("is_auth");
+  Caller.of(self, from)?.reply(isPing ? atom("yes") : tuple(ATOMS.error, ATOMS.notsup));
+}
+
+function rex(self: Proc, message: Term): void {
+  const [first, second, third] = elementsOf(message);
+  if (first === ATOMS.$gen_call) {
+    const caller = Caller.of(self, second);
+    if (caller) apply(self, elementsOf(third), (result) => caller.reply(result));
+  } else if (first === ATOMS.$gen_cast) apply(self, elementsOf(second), () => {});
+  else if (first instanceof Pid) {
+    const request = elementsOf(second);
+    const name = toAtom(request[1]);
+    if (request[0] === atom("sbcast") && name && request.length === 3) {
+      const pid = self.whereis(name);
+      if (pid) self.send(pid, request[2]);
+      const { node } = self.pid;
+      self.send(first, tuple(REX, node, pid ? node : tuple(atom("nonexisting_name"), name)));
+    } else apply(self, request, (result) => self.send(first, tuple(REX, result)));
+  }
+}
+
+/** Runs `{call | block_call | cast, Module, Function, Args, GroupLeader}` where it is exposed. */
+function apply(self: Proc, request: Term[], answer: (result: Term) => void): void {
+  if (request.length !== 5) return;
+  const [, module, fun, args] = request;
+  self.rpc(self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[])
+    .catch(badRpc)
+    .then(answer)
+    .catch((error) => answer(badRpc(error)));
+}
+
+function badRpc(error: unknown): Term {
+  if (error instanceof RpcError && error.kind === "throw") return error.reason;
+  const reason = error instanceof RpcError && error.kind === "error"
+    ? tuple(error.reason, error.stacktrace)
+    : exitReasonOf(error);
+  return tuple(atom("badrpc"), tuple(ATOMS.EXIT, reason));
+}

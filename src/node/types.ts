@@ -1,0 +1,35 @@
+import type { ExposeOptions } from "../process/exposed.ts";
+import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import type { Group } from "./group.ts";
+
+/** A running node. Once it has closed, its methods throw or reject. */
+export interface Node extends Sender, AsyncDisposable {
+  /** Its full name. */
+  readonly name: string;
+  /** The port that it listens on, unless it only dials. */
+  readonly port: number | undefined;
+  /** Resolves when the node has stopped. */
+  readonly closed: Promise<void>;
+
+  /**
+   * Lets other nodes call an object's own functions, sync or async, as the Erlang module `module`.
+   * Each call runs in a process of its own. Nothing else on this node can be called.
+   */
+  expose(module: Name, functions: object, options?: ExposeOptions): void;
+  /** Starts a worker that runs processes, with the module at a URL. */
+  startGroup(module: URL | string): Promise<Group>;
+  /**
+   * Connects to a node, or rejects with a `ConnectionError` that says why it cannot. Connections also
+   * open by themselves on first use.
+   */
+  connect(node: Name, options?: WaitOptions): Promise<void>;
+  /** Closes the connection to a node, if there is one, after writing what was sent on it. */
+  disconnect(node: Name): Promise<void>;
+  /** The names of the nodes that are connected. */
+  nodes(): string[];
+  /**
+   * Stops the node: what `start` started is shut down, the newest first; all other processes exit
+   * with `shutdown`; and what was sent is written. Safe to call twice.
+   */
+  close(): Promise<void>;
+}

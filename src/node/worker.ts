@@ -1,0 +1,61 @@
+// Starts Beamlet's workers. They are those of `node:worker_threads`, because a web worker does not
+// say when it has ended.
+
+import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { Doorbell } from "../ring/doorbell.ts";
+import { Hub, type HubAddress, MAIN } from "../ring/hub.ts";
+import { bridge, type Port, type Remote } from "./bridge.ts";
+
+let lastIsolate = MAIN;
+
+/** The host's handle on a worker, whose methods are `T`. */
+export class WorkerHandle<T> {
+  readonly address: HubAddress = { isolate: ++lastIsolate, doorbell: new Doorbell().memory };
+  readonly api: Remote<T>;
+  /** Resolves when the worker has ended, with the error that ended it, if one did. */
+  readonly ended: Promise<Error | undefined>;
+  readonly #worker: Worker;
+
+  /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
+  constructor(url: string, host: object) {
+    // A worker can only start from a file or from data, but can then import from anywhere.
+    const entry = url.startsWith("file:")
+      ? url
+      : `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`;
+    this.#worker = new Worker(new URL(entry), { workerData: { url, address: this.address } });
+    this.api = bridge(this.#worker, () => host);
+    this.ended = new Promise((resolve) => {
+      this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
+    });
+  }
+
+  /** Waits for the answer to a call, unless the worker ends first. */
+  until<R>(answer: Promise<R>): Promise<R> {
+    const died = this.ended.then((error) => Promise.reject(error ?? new Error("its worker ended")));
+    return Promise.race([answer, died]);
+  }
+
+  /** Ends the worker. One that is stuck in a loop may go on running, but is no longer heard. */
+  async terminate(): Promise<void> {
+    await this.#worker.terminate();
+  }
+}
+
+/** If this isolate is a worker that was started from `url`, serves the host what `make` returns. */
+export function serveIfWorker<Host>(
+  url: string,
+  make: (hub: Hub, host: Remote<Host>) => object,
+): void {
+  if (isMainThread || workerData?.url !== url) return;
+  const host = bridge<Host>(parentPort as Port, () => agent);
+  const agent: object = make(new Hub(workerData.address), host);
+}
+
+/** Throws an error that names the flag to add, unless a worker may load the module at `url`. */
+export function checkReadable(url: string, purpose: string): void {
+  if (!url.startsWith("file:")) return;
+  const { state } = Deno.permissions.requestSync({ name: "read", path: new URL(url) });
+  if (state === "granted") return;
+  const folder = decodeURIComponent(new URL(".", url).pathname);
+  throw new Deno.errors.NotCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
+}

@@ -1,0 +1,151 @@
+// OTP's gen_server. A call is `{'$gen_call', {Pid, Tag}, Request}`, a cast is
+// `{'$gen_cast', Request}`, and anything else is info. One message is handled at a time: the next is
+// not taken until the promise of an async callback has settled.
+
+import { ATOMS } from "../process/atoms.ts";
+import { brief } from "../process/errors.ts";
+import { exitReasonOf } from "../process/exception.ts";
+import { Caller, type From } from "../process/gen.ts";
+import { checkOptions, show } from "../process/options.ts";
+import type { Behaviour, Process, Startup } from "../process/types.ts";
+import { copyTerm } from "../term/internal.ts";
+import { equals, type Pid, type Term, Tuple } from "../term/mod.ts";
+
+/** Returned from `handleCall` to answer later, with `from.reply`. */
+export const noReply: unique symbol = Symbol("noReply");
+
+/** What the callbacks of a gen_server are given. */
+export interface ServerContext<State> {
+  /** The server's state. Change it in place, or assign a new one. */
+  state: State;
+  /** The server's process. */
+  readonly self: Process;
+  /** Stops the server once this callback has returned. A call is still answered. */
+  readonly stop: (reason?: unknown) => void;
+}
+
+/** What `handleCall` is given. */
+export interface CallContext<State> extends ServerContext<State> {
+  /** The caller. */
+  readonly from: From;
+}
+
+/** The callbacks of a gen_server. Each may be async, and an exception in one ends the server. */
+export interface GenServerCallbacks<State> {
+  /** Makes the first state. `start` resolves when it has. */
+  init?(context: { readonly self: Process }): State | Promise<State>;
+  /** Handles a call. Its result is the reply, unless it is `noReply`. */
+  handleCall?(request: Term, context: CallContext<State>): unknown;
+  /** Handles a cast. */
+  handleCast?(request: Term, context: ServerContext<State>): unknown;
+  /** Handles any other message. Without it, they are dropped. */
+  handleInfo?(message: Term, context: ServerContext<State>): unknown;
+  /** Runs when the server stops or crashes, or, if it traps exits, when its parent tells it to. */
+  terminate?(reason: Term, context: ServerContext<State>): unknown;
+}
+
+const CALLBACKS = ["init", "handleCall", "handleCast", "handleInfo", "terminate"];
+
+/** Describes a gen_server, which Erlang's and Elixir's clients can use as one of their own. */
+export function genServer<State = undefined>(callbacks: GenServerCallbacks<State>): Behaviour {
+  checkOptions("genServer", callbacks, CALLBACKS);
+  for (const [name, callback] of Object.entries(callbacks)) {
+    if (typeof callback === "function" || callback === undefined) continue;
+    throw new TypeError(`The ${name} of a genServer must be a function, not ${show(callback)}`);
+  }
+  return { run: (self, startup) => new Server(callbacks, self).run(startup) };
+}
+
+/** The context of one callback. Its own `from` stays right even if it is kept for later. */
+class Context<State> implements ServerContext<State> {
+  readonly #server: Server<State>;
+  readonly self: Process;
+  readonly stop: (reason?: unknown) => void;
+
+  constructor(server: Server<State>, readonly from: From | undefined) {
+    this.#server = server;
+    this.self = server.self;
+    this.stop = server.stop;
+  }
+
+  get state(): State {
+    return this.#server.state;
+  }
+
+  set state(state: State) {
+    this.#server.state = state;
+  }
+}
+
+class Server<State> {
+  state!: State;
+  readonly #callbacks: GenServerCallbacks<State>;
+  readonly #context: Context<State>;
+  #stopReason: Term | undefined;
+  #parent: Pid | undefined;
+
+  readonly stop = (reason: unknown = ATOMS.normal): void => {
+    this.#stopReason = copyTerm(reason);
+  };
+
+  constructor(callbacks: GenServerCallbacks<State>, readonly self: Process) {
+    this.#callbacks = callbacks;
+    this.#context = new Context(this, undefined);
+  }
+
+  async run(startup: Startup): Promise<void> {
+    const { self } = this;
+    this.#parent = startup.parent;
+    this.state = await this.#callbacks.init?.({ self }) as State;
+    startup.ready();
+    let caller: Caller | undefined;
+    let result: unknown;
+    try {
+      while (this.#stopReason === undefined) {
+        const message = await self.receive();
+        caller = this.#callerOf(message);
+        result = this.#handle(message, caller);
+        if (result instanceof Promise) result = await result;
+        if (this.#stopReason === undefined && result !== noReply) caller?.reply(result);
+      }
+    } catch (error) {
+      if (!self.signal.aborted) {
+        await this.#callbacks.terminate?.(exitReasonOf(error), this.#context);
+      }
+      throw error;
+    }
+    // As in OTP, the caller that stopped the server is answered after `terminate`.
+    await this.#callbacks.terminate?.(this.#stopReason, this.#context);
+    if (result !== noReply) caller?.reply(result);
+    self.exit(this.#stopReason);
+  }
+
+  #callerOf(message: Term): Caller | undefined {
+    if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
+    return message.elements.length === 3 ? Caller.of(this.self, message.elements[1]) : undefined;
+  }
+
+  #handle(message: Term, caller: Caller | undefined): unknown {
+    const callbacks = this.#callbacks;
+    if (message instanceof Tuple) {
+      const { elements } = message;
+      if (caller !== undefined) {
+        if (!callbacks.handleCall) throw unhandled("handleCall", elements[2]);
+        return callbacks.handleCall(elements[2], new Context(this, caller) as CallContext<State>);
+      }
+      if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {
+        if (!callbacks.handleCast) throw unhandled("handleCast", elements[1]);
+        return callbacks.handleCast(elements[1], this.#context);
+      }
+      const isExit = elements[0] === ATOMS.EXIT && elements.length === 3;
+      if (isExit && this.#parent && equals(elements[1], this.#parent)) {
+        return this.stop(elements[2]);
+      }
+    }
+    return callbacks.handleInfo?.(message, this.#context);
+  }
+}
+
+function unhandled(callback: string, request: Term): Error {
+  return new TypeError(`Cannot handle ${brief(request)}: the genServer has no ${callback}`);
+}

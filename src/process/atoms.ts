@@ -1,0 +1,43 @@
+import { type Atom, atom } from "../term/mod.ts";
+
+function atoms<Name extends string>(...names: Name[]): Readonly<Record<Name, Atom>> {
+  return Object.fromEntries(names.map((name) => [name, atom(name)])) as Record<Name, Atom>;
+}
+
+const NAMES = [
+  "$gen_call",
+  "$gen_cast",
+  "DOWN",
+  "EXIT",
+  "abandoned",
+  "alias",
+  "already_started",
+  "badarg",
+  "calling_self",
+  "erpc",
+  "error",
+  "execute_call",
+  "execute_cast",
+  "exit",
+  "js_error",
+  "kill",
+  "killed",
+  "link",
+  "monitor",
+  "noconnection",
+  "nodedown",
+  "noproc",
+  "normal",
+  "notsup",
+  "ok",
+  "process",
+  "return",
+  "shutdown",
+  "system_limit",
+  "throw",
+  "timeout",
+  "undef",
+] as const;
+
+/** The atoms that signals and OTP's protocols are made of. */
+export const ATOMS: Readonly<Record<typeof NAMES[number], Atom>> = atoms(...NAMES);

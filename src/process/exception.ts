@@ -1,0 +1,71 @@
+// JavaScript's exceptions as Erlang's terms, and the last word on those that nobody awaits.
+
+import { copyTerm } from "../term/internal.ts";
+import { atom, charlist, type Term, Tuple, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { ErlangError, ExitError } from "./errors.ts";
+
+const FRAME = /^\s+at (?:async )?(?:(.*?) \()?(.+?):(\d+):\d+\)?$/;
+const [JS, CALL, FILE, LINE] = ["js", "call", "file", "line"].map((name) => atom(name));
+
+// The folder of Beamlet's own source, whose frames say nothing about the user's fault.
+const OWN_SOURCE = new URL("..", import.meta.url).href;
+
+/** `{js_error, Name, Message}` for anything that was thrown. */
+export function jsError(error: unknown): Term {
+  const [name, message] = error instanceof Error ? [error.name, error.message] : ["Error", error];
+  return copyTerm(tuple(ATOMS.js_error, textOf(name), textOf(message)));
+}
+
+function textOf(value: unknown): string {
+  return (typeof value === "string" ? value : Deno.inspect(value)).toWellFormed();
+}
+
+/**
+ * An error's stack as Erlang frames. Function names are text and must not become atoms, so each
+ * frame is `js:call(Name)`, with the name as its argument.
+ */
+export function stacktraceOf(error: unknown): Term[] {
+  const stack = error instanceof Error && typeof error.stack === "string" ? error.stack : "";
+  return stack.toWellFormed().split("\n").flatMap((text) => {
+    const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
+    if (!file || file.startsWith(OWN_SOURCE) || /^(ext|node):/.test(file)) return [];
+    const location = [tuple(FILE, charlist(file.replace(/^file:\/\//, ""))), tuple(LINE, +line)];
+    return [copyTerm(tuple(JS, CALL, [name], location))];
+  });
+}
+
+/** The exit reason of a process that let this escape: `{{js_error, Name, Message}, Stacktrace}`. */
+export function exitReasonOf(error: unknown): Term {
+  return error instanceof ErlangError
+    ? error.reason
+    : new Tuple<Term[]>([jsError(error), stacktraceOf(error)]);
+}
+
+/** Whether OTP takes an exit reason for an orderly end, which is not worth a report. */
+export function isOrderly(reason: Term): boolean {
+  return reason === ATOMS.normal || reason === ATOMS.shutdown ||
+    (reason instanceof Tuple && reason.elements.length === 2 &&
+      reason.elements[0] === ATOMS.shutdown);
+}
+
+/** The `ExitError` that unwinds what is left of a process's own code. */
+export class OwnExit extends ExitError {}
+
+let listening = false;
+
+/**
+ * Keeps an `OwnExit` that nobody catches from ending the program. A process can exit while it has a
+ * call in flight that it does not await, or can call `exit` in a callback.
+ */
+export function ignoreOwnExits(): void {
+  if (listening) return;
+  listening = true;
+  const ignore = (event: Event, error: unknown): void => {
+    if (!(error instanceof OwnExit)) return;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+  };
+  addEventListener("unhandledrejection", (event) => ignore(event, event.reason));
+  addEventListener("error", (event) => ignore(event, event.error));
+}

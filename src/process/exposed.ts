@@ -1,0 +1,107 @@
+// The functions that other nodes may run here. A request arrives as a spawn of
+// `erpc:execute_call(Ref, M, F, A)`, of `erpc:execute_cast(M, F, A)`, or of the function itself.
+// Each runs in a process of its own, and a call's result is that process's exit reason.
+
+import type { SignalOf } from "../dist/signal.ts";
+import { Space } from "../ring/directory.ts";
+import { copyTerm, toAtom } from "../term/internal.ts";
+import { type Term, toJS, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { ErlangError, ExitError, RpcError } from "./errors.ts";
+import { jsError, stacktraceOf } from "./exception.ts";
+import { checkOptions, nameOf, show } from "./options.ts";
+import type { Peer } from "./peer.ts";
+import type { Proc } from "./process.ts";
+import type { Scheduler } from "./scheduler.ts";
+import type { Name } from "./types.ts";
+
+/** Options of `expose`. */
+export interface ExposeOptions {
+  /** Passes each argument through `toJS`, so that functions get strings, arrays and objects. */
+  plain?: boolean;
+}
+
+type Exposed = (args: Term[]) => unknown;
+
+/** The modules that one scheduler exposes. */
+export class ExposedModules {
+  readonly #scheduler: Scheduler;
+  readonly #modules = new Map<string, Map<string, Exposed>>();
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+  }
+
+  /** Exposes an object's own functions. Nothing inherited, such as `toString`, can be called. */
+  add(module: Name, object: object, options: ExposeOptions = {}): void {
+    const { name } = nameOf("The module", module);
+    checkOptions("expose", options, ["plain"]);
+    const functions = new Map<string, Exposed>();
+    for (const [key, value] of Object.entries(object ?? {})) {
+      if (typeof value !== "function") continue;
+      const apply = (args: unknown[]): unknown => Reflect.apply(value, object, args);
+      functions.set(key, options.plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply);
+    }
+    if (functions.size === 0) {
+      throw new TypeError(`Cannot expose ${name}: ${show(object)} has no functions of its own`);
+    }
+    if (name === ATOMS.erpc.name) throw new TypeError("Cannot expose erpc: rpc itself needs it");
+    const { directory, id } = this.#scheduler;
+    if (!directory.claim(Space.module, name, { scheduler: id, id: 0 })) {
+      throw new Error(`Cannot expose ${name}: this node already has a module of that name`);
+    }
+    this.#modules.set(name, functions);
+  }
+
+  /** Serves a spawn request. As on a BEAM, a function that is missing spawns and then fails. */
+  serve(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void {
+    const { module, function: fun, args } = request.body;
+    const [a, b, c, d] = args;
+    let code: (self: Proc) => unknown;
+    if (module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4) {
+      code = (self) => this.#answer(self, a, b, c, d);
+    } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
+      code = () => this.#apply(a, b, c);
+    } else code = () => this.#apply(module, fun, args);
+    this.#scheduler.spawnFor(request, peer, code);
+  }
+
+  #apply(module: Term, fun: Term, args: Term): unknown {
+    const [moduleName, funName] = [toAtom(module)?.name, toAtom(fun)?.name];
+    if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
+      throw new ErlangError(ATOMS.badarg);
+    }
+    const exposed = this.#modules.get(moduleName)?.get(funName);
+    if (exposed) return exposed(args);
+    throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
+  }
+
+  async #answer(self: Proc, tag: Term, module: Term, fun: Term, args: Term): Promise<void> {
+    let outcome: Term;
+    try {
+      outcome = copyTerm(tuple(tag, ATOMS.return, await this.#apply(module, fun, args)));
+    } catch (error) {
+      outcome = copyTerm(tuple(tag, ...raised(error)));
+    }
+    self.terminate(outcome);
+  }
+}
+
+/** Erlang's `undef`. Its reason is the exit reason of a process that dies of it. */
+class Undefined extends ErlangError {
+  constructor(readonly stacktrace: Term[], message: string) {
+    super(tuple(ATOMS.undef, stacktrace), message);
+  }
+}
+
+/** The class, the reason and, for an error, the stack trace that the caller sees. */
+function raised(error: unknown): Term[] {
+  if (error instanceof Undefined) return [ATOMS.error, ATOMS.undef, error.stacktrace];
+  if (error instanceof ExitError) return [ATOMS.exit, error.reason];
+  if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {
+    return [ATOMS[error.kind], error.reason];
+  }
+  const reason = error instanceof ErlangError ? error.reason : jsError(error);
+  const remote = error instanceof RpcError ? error.stacktrace : [];
+  return [ATOMS.error, reason, [...remote, ...stacktraceOf(error)]];
+}

@@ -1,0 +1,95 @@
+import { Queue } from "../ring/queue.ts";
+import type { Term } from "../term/mod.ts";
+import { pacer } from "./pacer.ts";
+import type { Proc } from "./process.ts";
+import type { WaitOptions } from "./types.ts";
+import { Wait } from "./wait.ts";
+
+/** Chooses messages in a selective receive. */
+export type Match = (message: Term) => boolean;
+
+class Receive extends Wait<Term | undefined> {
+  nextReceive: Receive | undefined = undefined;
+
+  constructor(owner: Proc, readonly match: Match | undefined, options: WaitOptions | undefined) {
+    super(owner, options?.timeout ?? Infinity, options?.signal);
+  }
+
+  override ring(): void {
+    this.resolve(undefined);
+  }
+
+  protected override released(): void {
+    super.released();
+    this.owner.mailbox.forget(this);
+  }
+}
+
+/** A process's messages, and the receives that wait for one. */
+export class Mailbox {
+  #messages: Queue<Term> | undefined;
+  // A process can have several receives pending, and the oldest has the first pick.
+  #receives: Receive | undefined;
+
+  /** How many messages wait. */
+  get length(): number {
+    return this.#messages?.length ?? 0;
+  }
+
+  /** Gives a message to a receive that wants it, or keeps it. */
+  put(message: Term): void {
+    for (let receive = this.#receives; receive !== undefined; receive = receive.nextReceive) {
+      try {
+        if (receive.match !== undefined && !receive.match(message)) continue;
+      } catch (error) {
+        receive.reject(error);
+        continue;
+      }
+      if (receive.held) return receive.resolve(message);
+    }
+    (this.#messages ??= new Queue()).push(message);
+  }
+
+  /** Removes the oldest message that matches. No term is undefined. */
+  take(match: Match | undefined): Term | undefined {
+    const messages = this.#messages;
+    if (messages === undefined) return undefined;
+    for (let index = 0; index < messages.length; index++) {
+      if (match === undefined || match(messages.at(index))) return messages.take(index);
+    }
+    return undefined;
+  }
+
+  /** Takes a message, now or when it comes. */
+  receive(
+    owner: Proc,
+    match: Match | undefined,
+    options: WaitOptions | undefined,
+  ): Promise<Term | undefined> {
+    const message = this.take(match);
+    const settled = message !== undefined || options?.timeout === 0;
+    if (settled && !pacer.mustYield) return Promise.resolve(message);
+    const receive = new Receive(owner, match, options);
+    if (settled) receive.resolve(message);
+    else if (this.#receives === undefined) this.#receives = receive;
+    else {
+      let last = this.#receives;
+      while (last.nextReceive !== undefined) last = last.nextReceive;
+      last.nextReceive = receive;
+    }
+    return receive.promise;
+  }
+
+  /** Takes a receive that has ended out of the line. */
+  forget(receive: Receive): void {
+    if (this.#receives === receive) return void (this.#receives = receive.nextReceive);
+    let before = this.#receives;
+    while (before !== undefined && before.nextReceive !== receive) before = before.nextReceive;
+    if (before !== undefined) before.nextReceive = receive.nextReceive;
+  }
+
+  /** Drops the messages of a process that has exited. */
+  clear(): void {
+    this.#messages = undefined;
+  }
+}

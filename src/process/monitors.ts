@@ -1,0 +1,91 @@
+// The ties that a process makes for itself and that end in a message: monitors, aliases and timers.
+
+import { type Atom, type Term, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import type { Proc } from "./process.ts";
+import { Tie } from "./tie.ts";
+import type { Alarm } from "./timers.ts";
+import type { Timer } from "./types.ts";
+import { Watch, type WatchListener } from "./watch.ts";
+
+/** A tie that has a reference. */
+export class Listening extends Tie {
+  readonly watch: Watch;
+
+  constructor(owner: Proc) {
+    super(owner);
+    this.watch = new Watch(owner, this as WatchListener);
+  }
+
+  protected override released(): void {
+    this.watch.close();
+  }
+}
+
+/** A monitor of a process. `item` is how the `DOWN` message names it. */
+export class Monitor extends Listening implements WatchListener {
+  constructor(owner: Proc, readonly item: Term) {
+    super(owner);
+  }
+
+  down(reason: Term): void {
+    this.release();
+    this.owner.mailbox.put(tuple(ATOMS.DOWN, this.watch.ref, ATOMS.process, this.item, reason));
+  }
+}
+
+/** A monitor of a node. */
+export class NodeMonitor extends Listening implements WatchListener {
+  constructor(owner: Proc, readonly node: Atom) {
+    super(owner);
+  }
+
+  down(): void {
+    this.release();
+    this.owner.mailbox.put(tuple(ATOMS.nodedown, this.node));
+  }
+}
+
+/** An alias, which takes one message only if `once` is set. */
+export class Alias extends Listening implements WatchListener {
+  constructor(owner: Proc, readonly once: boolean) {
+    super(owner);
+  }
+
+  message(body: Term): void {
+    if (this.once) this.release();
+    this.owner.mailbox.put(body);
+  }
+}
+
+/** What `sendAfter` returns. */
+export class SendTimer extends Tie implements Alarm, Timer {
+  due = 0;
+  slot = -1;
+  order = 0;
+  readonly #send: () => void;
+
+  constructor(owner: Proc, delay: number, send: () => void) {
+    super(owner);
+    this.#send = send;
+    if (owner.alive) owner.scheduler.timers.set(this, delay);
+    else this.release();
+  }
+
+  ring(): void {
+    this.release();
+    try {
+      this.#send();
+    } catch (error) {
+      this.owner.crash(error);
+    }
+  }
+
+  cancel(): boolean {
+    return this.release();
+  }
+
+  protected override released(): void {
+    this.owner.scheduler.timers.cancel(this);
+  }
+}

@@ -1,0 +1,32 @@
+import { toAtom } from "../term/internal.ts";
+import { Atom, atom } from "../term/mod.ts";
+
+/** A value as it stands in an error about an argument. */
+export function show(value: unknown): string {
+  return Deno.inspect(value, { depth: 1, strAbbreviateSize: 80, iterableLimit: 8 });
+}
+
+/** Throws unless `options` is an object with none but the `known` keys. */
+export function checkOptions(what: string, options: unknown, known: readonly string[]): void {
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw new TypeError(`The options of ${what} must be an object, not ${show(options)}`);
+  }
+  for (const key in options) {
+    if (known.includes(key)) continue;
+    throw new TypeError(`Unknown option "${key}" of ${what}: it has ${known.join(", ")}`);
+  }
+}
+
+/** Throws unless `value` is a number of milliseconds. `Infinity` is one. */
+export function checkDuration(what: string, value: unknown): void {
+  if (typeof value === "number" && value >= 0) return;
+  throw new TypeError(`${what} must be 0 or more milliseconds, not ${show(value)}`);
+}
+
+/** The atom for something that names a node, process, module or function. */
+export function nameOf(what: string, name: unknown): Atom {
+  if (name instanceof Atom) return name;
+  const result = typeof name === "string" ? atom(name) : toAtom(name as boolean);
+  if (result) return result;
+  throw new TypeError(`${what} must be a string or an atom, not ${show(name)}`);
+}

@@ -1,0 +1,178 @@
+import { ConnectionError } from "../dist/errors.ts";
+import { type Features, featuresOf, OFFERED } from "../dist/flags.ts";
+import { Inbox } from "../dist/inbox.ts";
+import { Outbox, type Wire } from "../dist/outbox.ts";
+import { connectionsEndpoint, Record, schedulerEndpoint, SIBLING } from "../dist/records.ts";
+import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
+import type { Channel } from "../ring/channel.ts";
+import { copyTerm } from "../term/internal.ts";
+import { Atom, Pid, Ref, type Term } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import type { Scheduler } from "./scheduler.ts";
+import { handleSignal, refuseSignal } from "./signals.ts";
+
+// Rings cut large records up by themselves, so schedulers need no fragments between them.
+const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false };
+
+/**
+ * Another node, for the life of one connection, or another scheduler of this node. Signals wait here
+ * until the connection is up. Once it is down, so is this, and the next signal makes a new one.
+ */
+export class Peer implements Wire {
+  /** The connection's epoch, once it is up. */
+  epoch = SIBLING;
+  channel: Channel | undefined;
+  inbox: Inbox | undefined;
+  outbox: Outbox | undefined;
+  features: Features | undefined;
+  /** Whether the outbox is listed for the end of this turn. */
+  dirty = false;
+  /** The number of the request to the host for a connection, or 0 before there is one. */
+  request = 0;
+  gone = false;
+  /** Called when the connection is up, or with the error when it will not be. */
+  readonly waiters: Set<(error?: Error) => void> = new Set();
+  readonly #scheduler: Scheduler;
+  #pending: [Signal, number][] = [];
+  #creation = 0;
+  #unconfirmed = 0;
+
+  /** `sibling` is the id of the other scheduler, or -1 for another node. */
+  constructor(scheduler: Scheduler, readonly node: Atom, readonly sibling: number) {
+    this.#scheduler = scheduler;
+    if (sibling < 0) return;
+    this.#open(scheduler.hub.channel(sibling), scheduler.creation, SIBLING_FEATURES);
+  }
+
+  /** Whether a pid is one of this peer's. */
+  owns(pid: Pid): boolean {
+    return pid.node === this.node && (this.sibling < 0 || pid.serial === this.sibling);
+  }
+
+  /** Asks for a connection, unless there is one or it has been asked for. */
+  connect(): void {
+    if (this.outbox === undefined && this.request === 0) this.#scheduler.peers.connect(this);
+  }
+
+  /** Starts to use a connection, and sends what has waited for it. */
+  up(channel: Channel, epoch: number, creation: number, flags: bigint): void {
+    this.epoch = epoch;
+    this.#open(channel, creation, featuresOf(flags));
+    for (const [signal, sender] of this.#pending.splice(0)) this.sendOrReport(signal, sender);
+    for (const waiter of this.waiters) waiter();
+  }
+
+  #open(channel: Channel, creation: number, features: Features): void {
+    const scheduler = this.#scheduler;
+    this.channel = channel;
+    this.features = features;
+    this.#creation = creation;
+    this.outbox = new Outbox(this, features, scheduler.limits, scheduler.id);
+    this.inbox = new Inbox(scheduler.limits, (signal) => handleSignal(scheduler, signal, this));
+  }
+
+  /** Sends a signal for the process with the id `sender`. If it throws, nothing was sent. */
+  send(signal: Outgoing, sender: number): void {
+    if (this.gone) return;
+    if (this.outbox === undefined) {
+      this.#pending.push([copySignal(signal), sender]);
+      return this.connect();
+    }
+    if (!this.#accepts(signal)) return;
+    this.outbox.send(signal, sender);
+    this.#scheduler.peers.sent(this, signal.kind === Kind.message);
+  }
+
+  /** Sends a signal whose sender is no longer there to catch an error. */
+  sendOrReport(signal: Outgoing, sender: number): void {
+    try {
+      this.send(signal, sender);
+    } catch (error) {
+      // Dropping it would leave a gap in what arrives, or a monitor that never fires.
+      if (this.sibling < 0) return this.#scheduler.peers.abort(this, error);
+      const body = ATOMS.system_limit;
+      if (signal.kind === Kind.down || signal.kind === Kind.exit) {
+        this.send({ ...signal, body }, sender);
+      }
+    }
+  }
+
+  /** Keeps back what the peer cannot take, and answers in its place where an answer is due. */
+  #accepts(signal: Outgoing): boolean {
+    const { to } = signal;
+    const features = this.features!;
+    if (signal.kind === Kind.spawnRequest) {
+      if (!features.spawn) refuseSignal(this.#scheduler, signal, ATOMS.notsup);
+      return features.spawn;
+    }
+    // A BEAM drops the connection over some signals to its earlier incarnation.
+    if (to instanceof Pid && to.creation !== this.#creation && to.creation * this.#creation !== 0) {
+      refuseSignal(this.#scheduler, signal, ATOMS.noproc);
+      return false;
+    }
+    if (signal.kind === Kind.monitor || signal.kind === Kind.demonitor) {
+      return to instanceof Atom ? features.monitorName : features.monitor;
+    }
+    if (signal.kind === Kind.unlink && !features.unlinkId) {
+      refuseSignal(this.#scheduler, signal, ATOMS.noproc);
+    }
+    return !(to instanceof Ref) || features.alias || features.altact;
+  }
+
+  /** Throws if the peer is so far behind that no more messages may be queued for it. */
+  checkRoom(): void {
+    const limit = this.#scheduler.limits.queuedBytes;
+    if (this.outbox === undefined || this.outbox.queued < limit) return;
+    const who = this.sibling < 0 ? this.node.name : "a group";
+    throw new RangeError(
+      `Cannot send to ${who}: it has not yet taken ${this.outbox.queued} bytes, ` +
+        `and limits.queuedBytes is ${limit}`,
+    );
+  }
+
+  get queued(): number {
+    return this.sibling < 0 ? this.#unconfirmed : this.channel!.backlog;
+  }
+
+  /** Counts bytes that the connection has written. */
+  confirm(count: number): void {
+    this.#unconfirmed -= count;
+    if (this.outbox!.isHolding) this.#scheduler.peers.sent(this, false);
+  }
+
+  write(bytes: Uint8Array, start: number, end: number, hasTies: boolean): void {
+    const { node } = this.#scheduler.config;
+    const endpoint = this.sibling < 0 ? connectionsEndpoint(node) : schedulerEndpoint(node);
+    this.#unconfirmed += end - start;
+    this.channel!.send(endpoint, Record.frames, this.epoch, hasTies ? 1 : 0, bytes, start, end);
+  }
+
+  /** Whether signals wait for a connection, or behind a large message. */
+  get hasUnsent(): boolean {
+    return this.#pending.length > 0 || this.outbox?.isHolding === true;
+  }
+
+  /** Ends the peer. */
+  down(cause: Error | undefined): void {
+    this.gone = true;
+    this.#pending = [];
+    this.outbox = this.inbox = undefined;
+    const error = cause ?? new ConnectionError("closed", "The node has closed");
+    for (const waiter of this.waiters) waiter(error);
+  }
+}
+
+/** A signal with a body of its own, which later changes by the sender cannot reach. */
+export function copySignal(signal: Outgoing): Signal {
+  switch (signal.kind) {
+    case Kind.message:
+    case Kind.exit:
+    case Kind.exit2:
+    case Kind.down:
+      signal.body = copyTerm(signal.body);
+      break;
+    case Kind.spawnRequest:
+      signal.body.args = copyTerm(signal.body.args) as Term[];
+  }
+  return signal as Signal;
+}

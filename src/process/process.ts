@@ -1,0 +1,328 @@
+import { IdMap } from "../dist/id_map.ts";
+import { Kind } from "../dist/signal.ts";
+import { Space } from "../ring/directory.ts";
+import { copyTerm } from "../term/internal.ts";
+import { type Atom, equals, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { call } from "./call.ts";
+import { brief, ErlangError, ExitError } from "./errors.ts";
+import { exitReasonOf, OwnExit } from "./exception.ts";
+import { Mailbox, type Match } from "./mailbox.ts";
+import { Alias, Monitor, NodeMonitor, SendTimer } from "./monitors.ts";
+import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
+import type { Peer } from "./peer.ts";
+import { rpc } from "./rpc.ts";
+import type { Scheduler } from "./scheduler.ts";
+import { ACTIVE } from "./signals.ts";
+import { SPAWN_OPTIONS, start } from "./start.ts";
+import type { Tie } from "./tie.ts";
+import type * as api from "./types.ts";
+import { checkWait } from "./wait.ts";
+
+/** A monitor that another process has on this one. `item` is the pid or name that it asked for. */
+interface Watcher {
+  pid: Pid;
+  item: Pid | Atom;
+  peer: Peer | undefined;
+}
+
+/** A process: its state, and the `Process` that its code is given. What is rare is made on demand. */
+export class Proc implements api.Process {
+  readonly pid: Pid;
+  readonly mailbox: Mailbox = new Mailbox();
+  alive = true;
+  trapsExits = false;
+  name: Atom | undefined = undefined;
+  groupLeader: Pid | undefined = undefined;
+  ties: Tie | undefined = undefined;
+  links: IdMap<Pid, number | bigint> | undefined = undefined;
+  watchers: IdMap<Ref, Watcher> | undefined = undefined;
+  #tiedToPeer = false;
+  #reason: Term = ATOMS.normal;
+  #exitError: ExitError | undefined;
+  #abort: AbortController | undefined;
+
+  constructor(readonly scheduler: Scheduler, readonly id: number) {
+    this.pid = new Pid(scheduler.node, id, scheduler.id, scheduler.creation);
+  }
+
+  get signal(): AbortSignal {
+    this.#abort ??= new AbortController();
+    if (!this.alive) this.#abort.abort(this.exitError);
+    return this.#abort.signal;
+  }
+
+  /** What the waits of a process that has exited reject with. */
+  get exitError(): ExitError {
+    const reason = this.#reason;
+    return this.#exitError ??= new OwnExit(reason, `${this.pid} has exited with ${brief(reason)}`);
+  }
+
+  send(address: api.Address, body: unknown): void {
+    if (!this.alive) return;
+    const { to, peer } = this.scheduler.resolve(address);
+    this.scheduler.send(
+      { kind: Kind.message, from: this.pid, to, ref: undefined, body },
+      this,
+      peer,
+    );
+  }
+
+  cast(to: api.Address, request: unknown): void {
+    this.send(to, tuple(ATOMS.$gen_cast, request));
+  }
+
+  call(to: api.Address, request: unknown, options?: api.WaitOptions): Promise<Term> {
+    return call(this, to, request, options);
+  }
+
+  rpc(
+    node: api.Name,
+    module: api.Name,
+    fun: api.Name,
+    args: readonly unknown[] = [],
+    options?: api.RpcOptions,
+  ): Promise<Term> {
+    return rpc(this, node, module, fun, args, options);
+  }
+
+  receive<T>(first?: Match | api.WaitOptions, second?: api.WaitOptions): Promise<T> {
+    const match = typeof first === "function" ? first : undefined;
+    const options = typeof first === "function" ? second : first;
+    try {
+      checkWait(this, "receive", options);
+      return this.mailbox.receive(this, match, options) as Promise<T>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Term> {
+    return { next: () => this.receive<Term>().then(yielded) };
+  }
+
+  spawn(code: api.ProcessFunction, options?: api.SpawnOptions): Pid {
+    if (!this.alive) throw this.exitError;
+    if (typeof code !== "function") {
+      throw new TypeError(
+        `Cannot spawn ${show(code)}: give a function, or use start for a behaviour`,
+      );
+    }
+    if (options !== undefined) checkOptions("spawn", options, SPAWN_OPTIONS);
+    const name = options?.name === undefined ? undefined : nameOf("The name", options.name);
+    const child = this.scheduler.spawn(code, name);
+    child.groupLeader = this.groupLeader;
+    if (options?.link) this.link(child.pid);
+    return child.pid;
+  }
+
+  start(behaviour: api.Startable, options?: api.StartOptions): Promise<Pid> {
+    return start(this, behaviour, options);
+  }
+
+  whereis(name: api.Name): Pid | undefined {
+    return this.scheduler.whereis(nameOf("The name", name));
+  }
+
+  link(pid: Pid): void {
+    const peer = this.#peerOf("link to", pid);
+    if (!this.alive || this.links?.get(pid) === ACTIVE || equals(pid, this.pid)) return;
+    this.addLink(pid, peer);
+    const signal = { kind: Kind.link, from: this.pid, to: pid, ref: undefined, body: undefined };
+    this.scheduler.post(signal, this.id, peer);
+  }
+
+  unlink(pid: Pid): void {
+    checkPid("unlink from", pid);
+    if (this.links?.get(pid) !== ACTIVE) return;
+    const body = ++this.scheduler.unlinks;
+    this.links.set(pid, body);
+    const signal = { kind: Kind.unlink, from: this.pid, to: pid, ref: undefined, body };
+    this.scheduler.post(signal, this.id, this.scheduler.peerOf(pid));
+  }
+
+  #peerOf(action: string, pid: Pid): Peer | undefined {
+    checkPid(action, pid);
+    return this.alive ? this.scheduler.peerOf(pid) : undefined;
+  }
+
+  trapExit(trap = true): boolean {
+    const before = this.trapsExits;
+    this.trapsExits = trap;
+    return before;
+  }
+
+  monitor(address: Exclude<api.Address, Ref>): Ref {
+    if (address instanceof Ref) {
+      throw new TypeError("Cannot monitor an alias: give a pid or a name");
+    }
+    if (!this.alive) return this.makeRef();
+    const target = this.scheduler.resolve(address);
+    const node = target.peer?.node ?? this.scheduler.node;
+    const { watch } = new Monitor(this, target.name ? tuple(target.name, node) : target.to);
+    watch.monitor(target);
+    return watch.ref;
+  }
+
+  monitorNode(name: api.Name): Ref {
+    const node = nameOf("The node", name);
+    if (!this.alive) return this.makeRef();
+    const { watch } = new NodeMonitor(this, node);
+    const peer = node === this.scheduler.node ? undefined : this.scheduler.peers.node(node);
+    watch.monitor({ to: undefined, peer });
+    return watch.ref;
+  }
+
+  demonitor(ref: Ref, options?: { flush?: boolean }): boolean {
+    if (options !== undefined) checkOptions("demonitor", options, ["flush"]);
+    const tie = this.#tieOf(ref);
+    if (tie instanceof Monitor || tie instanceof NodeMonitor) return tie.release();
+    if (options?.flush) {
+      this.mailbox.take((message) =>
+        message instanceof Tuple && message.elements.length === 5 &&
+        message.elements[0] === ATOMS.DOWN && equals(message.elements[1], ref)
+      );
+    }
+    return false;
+  }
+
+  #tieOf(ref: Ref): unknown {
+    if (!(ref instanceof Ref)) throw new TypeError(`Expected a reference, not ${show(ref)}`);
+    const watch = this.scheduler.watchOf(ref);
+    return watch?.owner === this ? watch.listener : undefined;
+  }
+
+  makeRef(): Ref {
+    return this.scheduler.makeRef(false);
+  }
+
+  alias(options?: { reply?: boolean }): Ref {
+    if (options !== undefined) checkOptions("alias", options, ["reply"]);
+    return this.alive ? new Alias(this, options?.reply === true).watch.ref : this.makeRef();
+  }
+
+  unalias(ref: Ref): boolean {
+    const tie = this.#tieOf(ref);
+    return tie instanceof Alias && tie.release();
+  }
+
+  register(given: api.Name): void {
+    const name = nameOf("The name", given);
+    if (!this.alive) throw this.exitError;
+    const refuse = (reason: unknown, why: string): never => {
+      throw new ErlangError(reason, `Cannot register ${brief(name)}: ${why}`);
+    };
+    if (name.name === "undefined") refuse(ATOMS.badarg, "Erlang keeps that name for no process");
+    if (this.name) refuse(ATOMS.badarg, `${this.pid} is already called ${brief(this.name)}`);
+    const owner = { scheduler: this.scheduler.id, id: this.id };
+    while (!this.scheduler.directory.claim(Space.process, name.name, owner)) {
+      const holder = this.scheduler.whereis(name);
+      if (holder) refuse(tuple(ATOMS.already_started, holder), `${holder} has that name`);
+    }
+    this.name = name;
+    this.scheduler.names.set(name, this);
+  }
+
+  /** Registers a process that is being started, for which a name that is taken is no crash. */
+  registerOrExit(name: Atom): void {
+    try {
+      this.register(name);
+    } catch (error) {
+      this.exit(exitReasonOf(error));
+    }
+  }
+
+  unregister(): void {
+    const { name, scheduler } = this;
+    if (name === undefined) return;
+    this.name = undefined;
+    scheduler.names.delete(name);
+    scheduler.directory.release(Space.process, name.name, { scheduler: scheduler.id, id: this.id });
+  }
+
+  sendAfter(delay: number, to: api.Address, message: unknown): api.Timer {
+    checkDuration("The delay of sendAfter", delay);
+    this.scheduler.resolve(to);
+    const copy = copyTerm(message);
+    return new SendTimer(this, delay, () => this.send(to, copy));
+  }
+
+  exit(reason: unknown): never;
+  exit(pid: Pid, reason: unknown): void;
+  exit(...args: unknown[]): void {
+    if (args.length < 2) {
+      this.terminate(copyTerm(args[0]));
+      throw this.exitError;
+    }
+    const [pid, body] = args as [Pid, unknown];
+    const peer = this.#peerOf("send an exit signal to", pid);
+    if (!this.alive) return;
+    const signal = { kind: Kind.exit2, from: this.pid, to: pid, ref: undefined, body };
+    this.scheduler.send(signal, this, peer);
+  }
+
+  /** Notes that the loss of a peer may concern this process. */
+  tiedToPeer(): void {
+    if (this.#tiedToPeer) return;
+    this.#tiedToPeer = true;
+    this.scheduler.tiedToPeers.add(this);
+  }
+
+  /** Makes this side of a link active. */
+  addLink(pid: Pid, peer: Peer | undefined): void {
+    (this.links ??= new IdMap()).set(pid, ACTIVE);
+    if (peer !== undefined) this.tiedToPeer();
+  }
+
+  /** Notes another process's monitor of this one. */
+  addWatcher(ref: Ref, pid: Pid, item: Pid | Atom, peer: Peer | undefined): void {
+    (this.watchers ??= new IdMap()).set(ref, { pid, item, peer });
+    if (peer !== undefined) this.tiedToPeer();
+  }
+
+  /** Ends the process over an exception, and reports that unless the exception was an exit. */
+  crash(error: unknown): void {
+    if (!this.alive) return;
+    if (!(error instanceof ExitError)) {
+      const who = this.name ? `${brief(this.name)} (${this.pid})` : this.pid;
+      this.scheduler.host.log("error", `Process ${who} crashed: ${Deno.inspect(error)}`);
+    }
+    this.terminate(exitReasonOf(error));
+  }
+
+  /** Ends the process, and tells its monitors and then its links. */
+  terminate(reason: Term): void {
+    if (!this.alive) return;
+    const { scheduler, pid: from, id, watchers, links } = this;
+    this.alive = false;
+    this.#reason = reason;
+    this.watchers = this.links = undefined;
+    this.unregister();
+    this.mailbox.clear();
+    scheduler.processes.delete(id);
+    if (this.#tiedToPeer) scheduler.tiedToPeers.delete(this);
+    while (this.ties !== undefined) this.ties.orphaned();
+    for (const [ref, { pid: to, item, peer }] of watchers?.entries() ?? []) {
+      scheduler.post({ kind: Kind.down, from: item, to, ref, body: reason }, id, peer);
+    }
+    for (const [to, state] of links?.entries() ?? []) {
+      if (state !== ACTIVE) continue;
+      const signal = { kind: Kind.exit, from, to, ref: undefined, body: reason };
+      scheduler.post(signal, id, scheduler.peerOf(to));
+    }
+    this.#abort?.abort(this.exitError);
+  }
+
+  /** Shows a process by its pid, and not by its whole scheduler. */
+  [Symbol.for("Deno.customInspect")](): string {
+    return `Process ${this.pid}`;
+  }
+}
+
+function yielded(value: Term): IteratorResult<Term> {
+  return { done: false, value };
+}
+
+function checkPid(action: string, pid: unknown): void {
+  if (!(pid instanceof Pid)) throw new TypeError(`Cannot ${action} ${show(pid)}: it is not a pid`);
+}

@@ -1,0 +1,105 @@
+// The caller's side of `erpc`: spawn `erpc:execute_call(Ref, M, F, A)` with a monitor. The result is
+// the exit reason of that process, tagged with Ref.
+
+import { Space } from "../ring/directory.ts";
+import { type Atom, equals, Pid, type Term, Tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { brief, RpcError, type RpcErrorKind } from "./errors.ts";
+import { spawnIoServer } from "./io_server.ts";
+import { nameOf, show } from "./options.ts";
+import type { Proc } from "./process.ts";
+import { Request } from "./request.ts";
+import type { Name, RpcOptions } from "./types.ts";
+import { checkWait, WAIT_OPTIONS } from "./wait.ts";
+
+const RPC_OPTIONS = [...WAIT_OPTIONS, "output"];
+
+interface Application {
+  node: Atom;
+  module: Atom;
+  fun: Atom;
+  arity: number;
+}
+
+class Rpc extends Request<Term> {
+  /** The process that takes this call's output alone. */
+  ioServer: Proc | undefined = undefined;
+
+  constructor(owner: Proc, readonly what: Application, readonly options: RpcOptions | undefined) {
+    super(owner, options?.timeout ?? Infinity, options?.signal);
+  }
+
+  spawned(result: Pid | Atom): void {
+    if (!(result instanceof Pid)) this.fail("rpc", result, `it refused with ${result}`);
+  }
+
+  override ring(): void {
+    this.fail("rpc", ATOMS.timeout, `no result came within ${this.options!.timeout} ms`);
+  }
+
+  override down(exit: Term, cause: Error | undefined): void {
+    if (cause) return this.fail("rpc", ATOMS.noconnection, cause.message, { cause });
+    const [tag, kind, value, stack] = exit instanceof Tuple ? exit.elements : [];
+    if (value === undefined || !equals(tag, this.watch.ref)) {
+      return this.fail("signal", exit, `its process was ended with ${brief(exit)}`);
+    }
+    if (kind === ATOMS.return) this.resolve(value);
+    else if (kind === ATOMS.throw) this.fail("throw", value, `it threw ${brief(value)}`);
+    else if (kind === ATOMS.exit) this.fail("exit", value, `it exited with ${brief(value)}`);
+    else {
+      const why = value === ATOMS.undef ? "a function is not defined" : "it raised an error";
+      const stacktrace = Array.isArray(stack) ? stack : [];
+      this.fail("error", value, `${why} (${brief(value)})`, { stacktrace });
+    }
+  }
+
+  fail(kind: RpcErrorKind, reason: Term, why: string, more?: object): void {
+    const { node, module, fun, arity } = this.what;
+    const message = `Cannot apply ${brief(module)}:${brief(fun)}/${arity} on ${node}: ${why}`;
+    this.reject(new RpcError(kind, reason, message, more));
+  }
+
+  protected override released(): void {
+    super.released();
+    this.ioServer?.terminate(ATOMS.normal);
+  }
+}
+
+/** Makes an rpc for a process. */
+export function rpc(
+  owner: Proc,
+  nodeName: Name,
+  moduleName: Name,
+  funName: Name,
+  args: readonly unknown[],
+  options: RpcOptions | undefined,
+): Promise<Term> {
+  const { scheduler } = owner;
+  let pending: Rpc | undefined;
+  try {
+    checkWait(owner, "rpc", options, RPC_OPTIONS);
+    const node = nameOf("The node of an rpc", nodeName);
+    const module = nameOf("The module of an rpc", moduleName);
+    const fun = nameOf("The function of an rpc", funName);
+    if (!Array.isArray(args)) {
+      throw new TypeError(`The arguments of an rpc must be an array, not ${show(args)}`);
+    }
+    pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
+    if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
+    const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();
+    const peer = node === scheduler.node
+      ? scheduler.peers.sibling(scheduler.directory.schedulerOf(Space.module, module.name))
+      : scheduler.peers.node(node);
+    pending.watch.requestSpawn(peer, leader, {
+      module: ATOMS.erpc,
+      function: ATOMS.execute_call,
+      args: [pending.watch.ref, module, fun, args],
+      options: [ATOMS.monitor],
+    });
+    return pending.promise;
+  } catch (error) {
+    if (pending === undefined) return Promise.reject(error);
+    pending.reject(error);
+    return pending.promise;
+  }
+}

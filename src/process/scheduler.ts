@@ -1,0 +1,270 @@
+// The processes of one node in one isolate. A pid's serial is the id of its scheduler, and so is the
+// third word of a reference, which is how any isolate knows where to send a signal.
+
+import type { Limits } from "../dist/limits.ts";
+import { schedulerEndpoint } from "../dist/records.ts";
+import {
+  Kind,
+  type Outgoing,
+  schedulerOf,
+  type Signal,
+  type SignalOf,
+  Spawned,
+} from "../dist/signal.ts";
+import { Directory, Space } from "../ring/directory.ts";
+import type { Hub } from "../ring/hub.ts";
+import { Queue } from "../ring/queue.ts";
+import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { ignoreOwnExits } from "./exception.ts";
+import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
+import { nameOf, show } from "./options.ts";
+import { pacer } from "./pacer.ts";
+import { copySignal, type Peer } from "./peer.ts";
+import { Peers } from "./peers.ts";
+import { Proc } from "./process.ts";
+import { handleSignal } from "./signals.ts";
+import { Timers } from "./timers.ts";
+import type { Address, Logger } from "./types.ts";
+import type { Watch } from "./watch.ts";
+
+// Counters stay below this, which keeps them small integers in the engine.
+const WRAP = 2 ** 30;
+const RESOLVED = Promise.resolve();
+
+/** What a scheduler must know of its node. It can be passed by `postMessage`. */
+export interface SchedulerConfig {
+  node: number;
+  name: string;
+  creation: number;
+  limits: Limits;
+  directory: SharedArrayBuffer;
+}
+
+/** The host, as a scheduler sees it. */
+export interface SchedulerHost {
+  /** Asks for a connection. `ended` is the epoch of the last one that the scheduler saw end. */
+  connect(name: string, request: number, ended: number): unknown;
+  log(level: keyof Logger, message: string): unknown;
+}
+
+/** An address, resolved. With no peer it is on this scheduler, or nowhere. */
+export interface Target {
+  to: Pid | Atom | Ref;
+  peer: Peer | undefined;
+  /** The registered name that was asked for, if one was. */
+  name: Atom | undefined;
+}
+
+/** Runs processes and moves their signals. */
+export class Scheduler {
+  readonly id: number;
+  readonly node: Atom;
+  readonly creation: number;
+  readonly limits: Limits;
+  readonly directory: Directory;
+  readonly peers: Peers = new Peers(this);
+  readonly timers: Timers = new Timers();
+  readonly processes: Map<number, Proc> = new Map();
+  readonly names: Map<Atom, Proc> = new Map();
+  readonly watches: Map<number, Watch> = new Map();
+  /** The processes that have, or have had, a link or a monitor that leaves this scheduler. */
+  readonly tiedToPeers: Set<Proc> = new Set();
+  /** The last unlink id. */
+  unlinks = 0;
+  /** Serves a request for a new process. Whoever makes the scheduler sets it. */
+  onSpawnRequest!: (request: SignalOf<"spawnRequest">, peer: Peer | undefined) => void;
+  readonly #signals = new Queue<Signal>();
+  #dispatching = false;
+  #lastId = 0;
+  #refLow = 0;
+  #refHigh = 0;
+  #standardOutput: Proc | undefined;
+  #stopped = false;
+
+  constructor(readonly hub: Hub, readonly config: SchedulerConfig, readonly host: SchedulerHost) {
+    this.id = hub.isolate;
+    this.node = atom(config.name);
+    this.creation = config.creation;
+    this.limits = config.limits;
+    this.directory = new Directory(config.directory);
+    hub.bind(schedulerEndpoint(config.node), this.peers);
+    ignoreOwnExits();
+  }
+
+  /** Makes a process that has no code. */
+  makeProcess(): Proc {
+    do this.#lastId = this.#lastId % WRAP + 1; while (this.processes.has(this.#lastId));
+    const process = new Proc(this, this.#lastId);
+    this.processes.set(process.id, process);
+    if (this.#stopped) process.terminate(ATOMS.shutdown);
+    return process;
+  }
+
+  /** Makes a process, whose code runs once the caller has had its turn. */
+  spawn(code: (self: Proc) => unknown, name?: Atom): Proc {
+    const process = this.makeProcess();
+    try {
+      if (name !== undefined) process.register(name);
+    } catch (error) {
+      process.terminate(ATOMS.normal);
+      throw error;
+    }
+    if (pacer.mustYield) pacer.later(() => run(process, code));
+    else RESOLVED.then(() => run(process, code));
+    return process;
+  }
+
+  /** Makes a process for a spawn request, with the link and monitor that it asks for. */
+  spawnFor(
+    { from, to: leader, ref, body }: SignalOf<"spawnRequest">,
+    peer: Peer | undefined,
+    code: (self: Proc) => unknown,
+    hasLeader = true,
+  ): void {
+    const process = this.spawn(code);
+    if (hasLeader) process.groupLeader = leader;
+    let flags = 0;
+    for (const option of process.alive ? body.options : []) {
+      const key = option instanceof Tuple ? option.elements[0] : option;
+      if (key === ATOMS.link) flags |= Spawned.link;
+      else if (key === ATOMS.monitor) flags |= Spawned.monitor;
+    }
+    if (flags & Spawned.link) process.addLink(from, peer);
+    if (flags & Spawned.monitor) process.addWatcher(ref, from, process.pid, peer);
+    const result = process.alive ? process.pid : ATOMS.noproc;
+    this.post(
+      { kind: Kind.spawnReply, from: result, to: from, ref, body: flags },
+      process.id,
+      peer,
+    );
+  }
+
+  /** Makes a reference. A call's is marked, so that a reply to the caller's pid is recognised. */
+  makeRef(forCall: boolean): Ref {
+    do {
+      if (++this.#refLow === WRAP) [this.#refLow, this.#refHigh] = [0, this.#refHigh + 2];
+    } while (this.#refHigh > 0 && this.watches.has(this.#refLow));
+    return new Ref(this.node, this.creation, [this.#refLow, this.#refHigh + +forCall, this.id]);
+  }
+
+  #isOwn(id: Pid | Ref): boolean {
+    return id.node === this.node && id.creation === this.creation;
+  }
+
+  /** Whether this scheduler made a reference for a call. */
+  isCallRef(ref: Ref): boolean {
+    return this.#isOwn(ref) && ref.words[2] === this.id && (ref.words[1] & 1) === 1;
+  }
+
+  /** What listens on a reference. */
+  watchOf(ref: Ref): Watch | undefined {
+    const { words } = ref;
+    const watch = this.watches.get(words[0]);
+    const same = watch?.ref.words[1] === words[1] && words[2] === this.id && this.#isOwn(ref);
+    return same ? watch : undefined;
+  }
+
+  /** The process of this scheduler that has a pid, a name or an alias. */
+  processAt(to: Pid | Atom | Ref): Proc | undefined {
+    if (to instanceof Pid) {
+      return to.serial === this.id && this.#isOwn(to) ? this.processes.get(to.id) : undefined;
+    }
+    return to instanceof Atom ? this.names.get(to) : this.watchOf(to)?.owner;
+  }
+
+  /** The pid that has a name on this node. */
+  whereis(name: Atom): Pid | undefined {
+    const local = this.names.get(name);
+    if (local !== undefined) return local.pid;
+    const owner = this.directory.ownerOf(Space.process, name.name);
+    return owner && new Pid(this.node, owner.id, owner.scheduler, this.creation);
+  }
+
+  /** The peer that a pid or an alias is behind. */
+  peerOf(id: Pid | Ref): Peer | undefined {
+    if (id.node !== this.node) return this.peers.node(id.node);
+    return id.creation === this.creation ? this.peers.sibling(schedulerOf(id)) : undefined;
+  }
+
+  /** Finds where an address is. It throws if it is no address. */
+  resolve(address: Address): Target {
+    if (address instanceof Pid || address instanceof Ref) {
+      return { to: address, peer: this.peerOf(address), name: undefined };
+    }
+    let name: Atom;
+    if (typeof address === "string" || address instanceof Atom) name = nameOf("A name", address);
+    else if (typeof address === "object" && address !== null && "node" in address) {
+      name = nameOf("The name in an address", address.name);
+      const node = nameOf("The node in an address", address.node);
+      if (node !== this.node) return { to: name, peer: this.peers.node(node), name };
+    } else {
+      const forms = "a pid, a name, { name, node } or an alias";
+      throw new TypeError(`${show(address)} is not an address: give ${forms}`);
+    }
+    const pid = this.whereis(name);
+    return { to: pid ?? name, peer: pid && this.peers.sibling(pid.serial), name };
+  }
+
+  /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
+  send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
+    if (peer === undefined) return this.#dispatch(copySignal(signal));
+    peer.checkRoom();
+    peer.send(signal, sender.id);
+  }
+
+  /** Sends a signal that the scheduler made, for the process with the id `sender`. */
+  post(signal: Signal, sender: number, peer: Peer | undefined): void {
+    if (peer === undefined) this.#dispatch(copySignal(signal));
+    else peer.sendOrReport(signal, sender);
+  }
+
+  // An exit can set off a million more, so signals wait their turn here and not on the stack.
+  #dispatch(signal: Signal): void {
+    if (this.#dispatching) return this.#signals.push(signal);
+    this.#dispatching = true;
+    try {
+      handleSignal(this, signal, undefined);
+      while (this.#signals.length > 0) handleSignal(this, this.#signals.take(), undefined);
+    } finally {
+      this.#dispatching = false;
+    }
+  }
+
+  /** The group leader that prints to this program's standard output. */
+  standardOutput(): Pid {
+    if (!this.#standardOutput?.alive) {
+      this.#standardOutput = spawnIoServer(this, writeToStandardOutput);
+    }
+    return this.#standardOutput.pid;
+  }
+
+  /** Ends every process, and any that is made from now on. */
+  stop(reason: Term): void {
+    this.#stopped = true;
+    for (const process of [...this.processes.values()].reverse()) process.terminate(reason);
+    this.timers.stop();
+  }
+
+  /** Leaves the hub, after `stop`. */
+  dispose(): void {
+    this.hub.unbind(schedulerEndpoint(this.config.node));
+    this.peers.close();
+  }
+}
+
+function run(process: Proc, code: (self: Proc) => unknown): void {
+  if (!process.alive) return;
+  try {
+    const result = code(process);
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") {
+      return process.terminate(ATOMS.normal);
+    }
+    (result as PromiseLike<unknown>).then(
+      () => process.terminate(ATOMS.normal),
+      (error) => process.crash(error),
+    );
+  } catch (error) {
+    process.crash(error);
+  }
+}

@@ -1,0 +1,154 @@
+// What a scheduler does with each signal that reaches it, from wherever it came.
+//
+// Links follow OTP's unlink-id protocol: a link is active, or is being undone under an id until the
+// other side acknowledges that id. So a link and an unlink that cross cannot leave half a link.
+
+import { malformed } from "../dist/errors.ts";
+import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../dist/signal.ts";
+import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { Listening } from "./monitors.ts";
+import type { Peer } from "./peer.ts";
+import type { Proc } from "./process.ts";
+import { Request } from "./request.ts";
+import type { Scheduler } from "./scheduler.ts";
+
+/** The state of a link that is not being undone. Any other is the id of the unlink. */
+export const ACTIVE = 0;
+
+/** Acts on a signal. `peer` is where it came from, unless it is from this scheduler. */
+export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | undefined): void {
+  if (signal.kind === Kind.message) return deliver(scheduler, signal.to, signal.body);
+  if (peer !== undefined) {
+    if (peer.gone) return;
+    const { from, kind } = signal;
+    const anyone = kind === Kind.exit2 || kind === Kind.groupLeader;
+    if (from instanceof Pid && from.node !== peer.node && !anyone) {
+      throw malformed(`a signal in the name of ${from.node}`);
+    }
+  }
+  switch (signal.kind) {
+    case Kind.spawnRequest:
+      return scheduler.onSpawnRequest(signal, peer);
+    case Kind.spawnReply:
+      return spawnReplied(scheduler, signal, peer);
+    case Kind.down:
+      return scheduler.watchOf(signal.ref)?.down(signal.body);
+  }
+  const process = scheduler.processAt(signal.to);
+  if (process === undefined) return answerFor(scheduler, signal, ATOMS.noproc, peer);
+  switch (signal.kind) {
+    case Kind.monitor:
+      return process.addWatcher(signal.ref, signal.from, signal.to, peer);
+    case Kind.demonitor:
+      return void process.watchers?.delete(signal.ref);
+    case Kind.link:
+      if (process.links?.get(signal.from) === undefined) process.addLink(signal.from, peer);
+      return;
+    case Kind.unlink:
+      if (process.links?.get(signal.from) === ACTIVE) process.links.delete(signal.from);
+      return answerFor(scheduler, signal, ATOMS.noproc, peer);
+    case Kind.unlinkAck:
+      if (process.links?.get(signal.from) === signal.body) process.links.delete(signal.from);
+      return;
+    case Kind.exit:
+      if (process.links?.get(signal.from) !== ACTIVE) return;
+      process.links.delete(signal.from);
+      return exitSignal(process, signal.from, signal.body);
+    case Kind.exit2:
+      if (signal.body === ATOMS.kill) return process.terminate(ATOMS.killed);
+      return exitSignal(process, signal.from, signal.body);
+    case Kind.groupLeader:
+      process.groupLeader = signal.from;
+  }
+}
+
+/** Puts a message where it belongs, or drops it. */
+export function deliver(scheduler: Scheduler, to: Pid | Atom | Ref, message: Term): void {
+  if (to instanceof Ref) return scheduler.watchOf(to)?.listener.message?.(message);
+  // A C node or an old server answers a call at the caller's pid, whatever the tag asks for.
+  if (message instanceof Tuple && message.elements[0] instanceof ImproperList) {
+    const { tail } = message.elements[0];
+    if (tail instanceof Ref && scheduler.isCallRef(tail)) return deliver(scheduler, tail, message);
+  }
+  scheduler.processAt(to)?.mailbox.put(message);
+}
+
+function exitSignal(process: Proc, from: Pid, reason: Term): void {
+  if (process.trapsExits) process.mailbox.put(tuple(ATOMS.EXIT, from, reason));
+  else if (reason !== ATOMS.normal || from === process.pid) process.terminate(reason);
+}
+
+/** Answers, on this scheduler, a signal of its own that cannot be sent. */
+export function refuseSignal(scheduler: Scheduler, signal: Outgoing, reason: Atom): void {
+  answerFor(scheduler, signal, reason, undefined);
+}
+
+/** Sends the answer that a signal gets when no process is there to take it. */
+function answerFor(
+  scheduler: Scheduler,
+  signal: Outgoing,
+  why: Atom,
+  peer: Peer | undefined,
+): void {
+  // It must not overtake what the process that has gone sent before.
+  const sender = signal.to instanceof Pid ? signal.to.id : 0;
+  let answer: Signal;
+  if (signal.kind === Kind.monitor) {
+    answer = { kind: Kind.down, from: signal.to, to: signal.from, ref: signal.ref, body: why };
+  } else if (signal.kind === Kind.link) {
+    answer = { kind: Kind.exit, from: signal.to, to: signal.from, ref: undefined, body: why };
+  } else if (signal.kind === Kind.unlink && signal.body !== 0) {
+    const { from, to, body } = signal;
+    answer = { kind: Kind.unlinkAck, from: to, to: from, ref: undefined, body };
+  } else if (signal.kind === Kind.spawnRequest) {
+    answer = { kind: Kind.spawnReply, from: why, to: signal.from, ref: signal.ref, body: 0 };
+  } else return;
+  scheduler.post(answer, sender, peer);
+}
+
+function spawnReplied(
+  scheduler: Scheduler,
+  { from: child, to: parent, ref, body: flags }: SignalOf<"spawnReply">,
+  peer: Peer | undefined,
+): void {
+  const watch = scheduler.watchOf(ref);
+  if (watch !== undefined) {
+    if (flags & Spawned.link && child instanceof Pid) watch.owner.addLink(child, peer);
+    return watch.spawned(child, flags);
+  }
+  // Whoever asked has given up or exited, so what was set up for it is undone.
+  if (!(child instanceof Pid)) return;
+  const undo = (signal: Signal): void => scheduler.post(signal, parent.id, peer);
+  if (flags & Spawned.monitor) {
+    undo({ kind: Kind.demonitor, from: parent, to: child, ref, body: undefined });
+  }
+  if (flags & Spawned.link) {
+    undo({ kind: Kind.exit, from: parent, to: child, ref: undefined, body: ATOMS.abandoned });
+  }
+}
+
+/** Fires every monitor and link that crossed to a peer which has gone, and forgets its own. */
+export function handlePeerDown(
+  scheduler: Scheduler,
+  peer: Peer,
+  reason: Term,
+  cause: Error | undefined,
+): void {
+  for (const process of [...scheduler.tiedToPeers]) {
+    for (const [ref, watcher] of process.watchers?.entries() ?? []) {
+      if (watcher.peer === peer) process.watchers?.delete(ref);
+    }
+    const watches = [];
+    for (let tie = process.ties; tie !== undefined; tie = tie.next) {
+      const listens = tie instanceof Listening || tie instanceof Request;
+      if (listens && (tie as Listening).watch.peer === peer) watches.push((tie as Listening).watch);
+    }
+    for (const watch of watches.reverse()) if (process.alive) watch.down(reason, cause);
+    for (const [pid, state] of process.links?.entries() ?? []) {
+      if (!peer.owns(pid) || !process.alive) continue;
+      process.links?.delete(pid);
+      if (state === ACTIVE) exitSignal(process, pid, reason);
+    }
+  }
+}

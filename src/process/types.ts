@@ -1,0 +1,162 @@
+// The process API, as users and behaviours see it.
+
+import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
+
+/** What names a node, a process, a module or a function. A string stands for that atom. */
+export type Name = string | Atom;
+
+/** Where a message goes: a pid, a name on this node, a name on another, or an alias. */
+export type Address = Pid | Name | { name: Name; node: Name } | Ref;
+
+/** Bounds a wait. */
+export interface WaitOptions {
+  /** How long to wait, in milliseconds. */
+  timeout?: number;
+  /** Ends the wait, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** Options of `rpc`. By default it waits for ever, as `erpc:call` does. */
+export interface RpcOptions extends WaitOptions {
+  /** Takes what the remote code prints. By default that is written to standard output. */
+  output?: (text: string) => void;
+}
+
+/** Options of `spawn`. */
+export interface SpawnOptions {
+  /** Registers the new process under this name. */
+  name?: Name;
+  /** Links the new process to the one that spawns it. */
+  link?: boolean;
+}
+
+/** Options of `start`. By default it waits for ever; a process that is not ready in time is killed. */
+export interface StartOptions extends SpawnOptions, WaitOptions {}
+
+/** The code of a process. It exits with `normal` when this returns, and crashes if this throws. */
+export type ProcessFunction = (self: Process) => unknown;
+
+/** What a behaviour is told when it starts. */
+export interface Startup {
+  /** The process that started this one and is linked to it, or the node's own if a node did. */
+  readonly parent: Pid | undefined;
+  /** Lets `start` resolve. If the process exits before this is called, `start` rejects. */
+  ready(): void;
+}
+
+/** A description of a process, such as `genServer` returns. It can be started many times. */
+export interface Behaviour {
+  /** The code of the process. */
+  run(self: Process, startup: Startup): unknown;
+}
+
+/** A behaviour or a process function that lives in a group, from `group.behaviour`. */
+export interface GroupBehaviour {
+  /** The export of the group's module that makes it. */
+  readonly exportName: string;
+}
+
+/** Whatever `start` can start. */
+export type Startable = Behaviour | ProcessFunction | GroupBehaviour;
+
+/** A message that will be sent later. */
+export interface Timer {
+  /** Stops it. Returns false if it had been sent or stopped already. */
+  cancel(): boolean;
+}
+
+/** Where a node reports crashes and refused connections. `console` is one. */
+export interface Logger {
+  /** A process or a worker has crashed. */
+  error(message: string): void;
+  /** Something went wrong that the node got over. */
+  warn(message: string): void;
+}
+
+/** What both a node and a process can do. */
+export interface Sender {
+  /**
+   * Sends a copy of a message. As in Erlang, nothing says whether it arrives. It throws if the message
+   * is not a term, or is over a limit.
+   */
+  send(to: Address, message: unknown): void;
+  /**
+   * Calls a gen_server and resolves with its reply, or rejects with a `CallError`. The timeout is
+   * 5000 ms by default, and a reply that comes after it reaches nobody.
+   */
+  call(to: Address, request: unknown, options?: WaitOptions): Promise<Term>;
+  /** Casts to a gen_server. */
+  cast(to: Address, request: unknown): void;
+  /** Applies a function on a node and resolves with its result, or rejects with an `RpcError`. */
+  rpc(
+    node: Name,
+    module: Name,
+    fun: Name,
+    args?: readonly unknown[],
+    options?: RpcOptions,
+  ): Promise<Term>;
+  /** Makes a process in this isolate and returns its pid at once. Its code runs after the caller's. */
+  spawn(code: ProcessFunction, options?: SpawnOptions): Pid;
+  /** Starts a process and resolves once it is ready, or rejects with an `ExitError`. */
+  start(behaviour: Startable, options?: StartOptions): Promise<Pid>;
+  /** The pid that has a name on this node, in whichever isolate. */
+  whereis(name: Name): Pid | undefined;
+}
+
+/**
+ * A process, as its own code sees it. Iterating over it receives each message in turn. Once it has
+ * exited, its waits reject with an `ExitError` and what it sends is dropped.
+ */
+export interface Process extends Sender, AsyncIterable<Term> {
+  /** Its pid. */
+  readonly pid: Pid;
+  /** Aborts when the process exits, with an `ExitError`. */
+  readonly signal: AbortSignal;
+
+  /** Takes the oldest message, waiting for one if need be. */
+  receive(options?: { signal?: AbortSignal; timeout?: undefined }): Promise<Term>;
+  /** Takes the oldest message, or resolves with undefined if none comes in time. */
+  receive(options: WaitOptions): Promise<Term | undefined>;
+  /** Takes the oldest message that `match` accepts, and leaves the others in their order. */
+  receive<T extends Term>(
+    match: ((message: Term) => message is T) | ((message: Term) => boolean),
+    options?: { signal?: AbortSignal; timeout?: undefined },
+  ): Promise<T>;
+  /** Takes the oldest message that `match` accepts, or undefined if none comes in time. */
+  receive<T extends Term>(
+    match: ((message: Term) => message is T) | ((message: Term) => boolean),
+    options: WaitOptions,
+  ): Promise<T | undefined>;
+
+  /** Links to a process. If there is none, an exit signal `noproc` comes back. */
+  link(pid: Pid): void;
+  /** Undoes a link. No exit signal comes over it afterwards. */
+  unlink(pid: Pid): void;
+  /** Turns exit signals into `{'EXIT', From, Reason}` messages. Returns the earlier setting. */
+  trapExit(trap?: boolean): boolean;
+  /** Asks for `{'DOWN', Ref, process, Target, Reason}` when a process exits, and returns the Ref. */
+  monitor(target: Exclude<Address, Ref>): Ref;
+  /** Asks for `{nodedown, Node}` when a node is lost or cannot be reached, connecting if need be. */
+  monitorNode(node: Name): Ref;
+  /**
+   * Undoes `monitor` or `monitorNode`, and returns whether it had not yet fired. `flush` removes a
+   * `DOWN` message that has already come.
+   */
+  demonitor(ref: Ref, options?: { flush?: boolean }): boolean;
+  /** Makes a reference that is unique in the cluster. */
+  makeRef(): Ref;
+  /** Makes an address for this process that can be withdrawn. With `reply` it takes one message. */
+  alias(options?: { reply?: boolean }): Ref;
+  /** Withdraws an alias, so that messages to it are dropped. Returns whether it was active. */
+  unalias(alias: Ref): boolean;
+  /** Takes a name, which is free again when the process exits. Throws if the name is taken. */
+  register(name: Name): void;
+  /** Gives up its name. */
+  unregister(): void;
+  /** Sends a message after a delay, unless this process has exited by then. */
+  sendAfter(delay: number, to: Address, message: unknown): Timer;
+  /** Exits with a reason, and throws an `ExitError` to unwind the code. */
+  exit(reason: unknown): never;
+  /** Sends an exit signal, as `exit/2` does. The reason `kill` cannot be trapped. */
+  exit(pid: Pid, reason: unknown): void;
+}

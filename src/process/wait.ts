@@ -1,0 +1,76 @@
+import { checkDuration, checkOptions } from "./options.ts";
+import { pacer } from "./pacer.ts";
+import type { Proc } from "./process.ts";
+import { Tie } from "./tie.ts";
+import type { Alarm } from "./timers.ts";
+import type { WaitOptions } from "./types.ts";
+
+/** The keys of `WaitOptions`. */
+export const WAIT_OPTIONS: readonly string[] = ["timeout", "signal"];
+
+/** Throws for bad options, for a signal that has aborted, and for a process that has exited. */
+export function checkWait(
+  owner: Proc,
+  what: string,
+  options: WaitOptions | undefined,
+  known: readonly string[] = WAIT_OPTIONS,
+): void {
+  if (!owner.alive) throw owner.exitError;
+  if (options === undefined) return;
+  checkOptions(what, options, known);
+  if (options.timeout !== undefined) checkDuration(`The timeout of ${what}`, options.timeout);
+  options.signal?.throwIfAborted();
+}
+
+/** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */
+export abstract class Wait<T> extends Tie implements Alarm {
+  due = 0;
+  slot = -1;
+  order = 0;
+  readonly promise: Promise<T>;
+  #resolve!: (value: T) => void;
+  #reject!: (error: unknown) => void;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(owner: Proc, timeout: number, signal: AbortSignal | undefined) {
+    super(owner);
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#signal = signal;
+    signal?.addEventListener("abort", this);
+    if (timeout !== Infinity) owner.scheduler.timers.set(this, timeout);
+  }
+
+  /** The timeout has passed. */
+  abstract ring(): void;
+
+  /** The signal has aborted. */
+  handleEvent(): void {
+    this.reject(this.#signal!.reason);
+  }
+
+  /** Ends the wait with a value. */
+  resolve(value: T): void {
+    if (!this.release()) return;
+    if (!pacer.mustYield) return this.#resolve(value);
+    pacer.later(() => this.owner.alive ? this.#resolve(value) : this.#reject(this.owner.exitError));
+  }
+
+  /** Ends the wait with an error. */
+  reject(error: unknown): void {
+    if (!this.release()) return;
+    if (pacer.mustYield) pacer.later(() => this.#reject(error));
+    else this.#reject(error);
+  }
+
+  protected override released(): void {
+    this.owner.scheduler.timers.cancel(this);
+    this.#signal?.removeEventListener("abort", this);
+  }
+
+  override orphaned(): void {
+    this.reject(this.owner.exitError);
+  }
+}

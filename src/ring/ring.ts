@@ -1,0 +1,145 @@
+// A single-producer, single-consumer queue of records in a SharedArrayBuffer.
+//
+//   byte 0     how far the producer has written  (the two counters run freely, and wrap at 2^32)
+//   byte 64    how far the consumer has read     (on a cache line of its own)
+//   byte 68    whether the producer waits for room
+//   byte 128   the records, each contiguous and at a multiple of 8
+//
+// A record is six 32-bit words (size, kind and skew, endpoint, a, b, bytes still to come), then
+// `skew` unused bytes, then the payload. The skew aligns the payload as its source was aligned, which
+// keeps the copy fast. A size of -1 says that the next record is at the start.
+
+import { copyShared } from "./copy.ts";
+
+const WRITTEN = 0;
+const READ = 16;
+const WANTS_ROOM = 17;
+const DATA = 128;
+const HEADER = 24;
+const WRAP = -1;
+
+/** Takes one record. Its bytes are valid only during the call. */
+export interface RecordReader {
+  record(
+    endpoint: number,
+    kind: number,
+    a: number,
+    b: number,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    toCome: number,
+  ): void;
+}
+
+/** One end of a ring: an isolate either writes to it or reads from it. */
+export class Ring {
+  /** The largest payload of one record. Two such always fit, wherever the ring wraps. */
+  readonly maxPayload: number;
+  readonly #words: Int32Array;
+  readonly #bytes: Uint8Array;
+  readonly #capacity: number;
+  #position = 0;
+  #readAsLastSeen = 0;
+
+  /** Makes the memory of a ring. The capacity is a power of two. */
+  static allocate(capacity: number): SharedArrayBuffer {
+    return new SharedArrayBuffer(DATA + capacity);
+  }
+
+  constructor(memory: SharedArrayBuffer) {
+    this.#words = new Int32Array(memory);
+    this.#bytes = new Uint8Array(memory);
+    this.#capacity = memory.byteLength - DATA;
+    this.maxPayload = Math.floor(this.#capacity / 3) - HEADER - 16;
+  }
+
+  /** Appends a record. Without room it returns false, and `takeWantsRoom` tells the consumer. */
+  write(
+    endpoint: number,
+    kind: number,
+    a: number,
+    b: number,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    toCome: number,
+  ): boolean {
+    const words = this.#words;
+    const skew = (bytes.byteOffset + start) & 7;
+    const length = (HEADER + skew + end - start + 7) & ~7;
+    let offset = this.#position & (this.#capacity - 1);
+    const skipped = offset + length > this.#capacity ? this.#capacity - offset : 0;
+    if (!this.#hasRoom(skipped + length)) return false;
+    if (skipped > 0) {
+      words[(DATA + offset) >> 2] = WRAP;
+      offset = 0;
+    }
+    const at = (DATA + offset) >> 2;
+    words[at] = end - start;
+    words[at + 1] = kind << 3 | skew;
+    words[at + 2] = endpoint;
+    words[at + 3] = a;
+    words[at + 4] = b;
+    words[at + 5] = toCome;
+    copyShared(bytes, start, end, this.#bytes, DATA + offset + HEADER + skew);
+    this.#position = (this.#position + skipped + length) | 0;
+    Atomics.store(words, WRITTEN, this.#position);
+    return true;
+  }
+
+  #hasRoom(length: number): boolean {
+    const mustBeRead = (this.#position + length - this.#capacity) | 0;
+    if (((this.#readAsLastSeen - mustBeRead) | 0) >= 0) return true;
+    this.#readAsLastSeen = Atomics.load(this.#words, READ);
+    if (((this.#readAsLastSeen - mustBeRead) | 0) >= 0) return true;
+    // Ask first and look again after, or the consumer could empty the ring in between, unasked.
+    Atomics.store(this.#words, WANTS_ROOM, 1);
+    this.#readAsLastSeen = Atomics.load(this.#words, READ);
+    return ((this.#readAsLastSeen - mustBeRead) | 0) >= 0;
+  }
+
+  /** Whether the consumer has read everything. */
+  get isEmpty(): boolean {
+    return Atomics.load(this.#words, WRITTEN) === this.#position;
+  }
+
+  /** Hands records to `reader` until about `budget` bytes are read. Returns whether any were. */
+  read(reader: RecordReader, budget: number): boolean {
+    const words = this.#words;
+    const written = Atomics.load(words, WRITTEN);
+    if (written === this.#position) return false;
+    while (this.#position !== written && budget > 0) {
+      const offset = this.#position & (this.#capacity - 1);
+      const at = (DATA + offset) >> 2;
+      const size = words[at];
+      if (size === WRAP) {
+        this.#position = (this.#position + this.#capacity - offset) | 0;
+        continue;
+      }
+      const skew = words[at + 1] & 7;
+      const start = DATA + offset + HEADER + skew;
+      const length = (HEADER + skew + size + 7) & ~7;
+      this.#position = (this.#position + length) | 0;
+      budget -= length;
+      reader.record(
+        words[at + 2],
+        words[at + 1] >> 3,
+        words[at + 3],
+        words[at + 4],
+        this.#bytes,
+        start,
+        start + size,
+        words[at + 5],
+      );
+    }
+    Atomics.store(words, READ, this.#position);
+    return true;
+  }
+
+  /** Whether the producer found the ring full since this was last asked, and so needs waking. */
+  takeWantsRoom(): boolean {
+    return Atomics.load(this.#words, WANTS_ROOM) === 1 &&
+      Atomics.exchange(this.#words, WANTS_ROOM, 0) === 1;
+  }
+}
