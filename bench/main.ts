@@ -1,0 +1,24 @@
+// Runs the benchmarks, each in a program of its own. Usage: main.ts [PART...] [--chart FILE.svg]
+
+import { parseArgs } from "node:util";
+import { pathOf } from "./stage.ts";
+
+const PARTS = ["yardstick", "codec", "local", "caller", "scale", "load", "idle"];
+
+const { values, positionals } = parseArgs({
+  args: Deno.args,
+  allowPositionals: true,
+  options: { chart: { type: "string" } },
+});
+const unknown = positionals.find((part) => !PARTS.includes(part));
+if (unknown) {
+  console.error(`There is no benchmark "${unknown}". There are: ${PARTS.join(", ")}`);
+  Deno.exit(2);
+}
+
+for (const part of positionals.length > 0 ? positionals : PARTS) {
+  const chart = part === "yardstick" && values.chart ? [values.chart] : [];
+  const args = ["run", "-A", "--v8-flags=--expose-gc", pathOf(`${part}.ts`), ...chart];
+  const { code } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
+  if (code !== 0) Deno.exit(code);
+}

@@ -1,0 +1,64 @@
+// Runs drive.escript against Beamlet in each placement and against the C node.
+// Usage: yardstick.ts [CHART.svg]
+
+import { drawChart } from "./chart.ts";
+import { beside, figure, printTable } from "./measure.ts";
+import { pathOf, Stage } from "./stage.ts";
+
+async function output(program: string, ...args: string[]): Promise<string> {
+  const { success, stdout } = await new Deno.Command(program, { args, stderr: "inherit" }).output()
+    .catch((cause) => Promise.reject(new Error(`Cannot run ${program}: install it`, { cause })));
+  if (!success) throw new Error(`${program} failed`);
+  return new TextDecoder().decode(stdout);
+}
+
+async function buildCNode(folder: string): Promise<string> {
+  const ei = await output(
+    "erl",
+    "-noinput",
+    "-eval",
+    `io:put_chars(code:lib_dir(erl_interface)), halt()`,
+  );
+  const flags = ["-O2", `-I${ei}/include`, `-L${ei}/lib`];
+  await output("cc", ...flags, "-o", `${folder}/cnode`, pathOf("cnode.c"), "-lei", "-lpthread");
+  return `${folder}/cnode`;
+}
+
+await using cleanup = new AsyncDisposableStack();
+const folder = cleanup.adopt(
+  await Deno.makeTempDir(),
+  (path) => Deno.remove(path, { recursive: true }),
+);
+const stage = cleanup.use(await Stage.open());
+stage.script("subject.ts", "inline", "--inline");
+stage.script("subject.ts", "workers");
+stage.script("subject.ts", "group", "--group");
+stage.run(await buildCNode(folder), ["cnode"]);
+
+const subjects = { inline: "inline", workers: "workers", group: "workers, group", cnode: "C node" };
+const names = Object.keys(subjects).map((alive) => `${alive}@127.0.0.1`);
+const report = await stage.run("escript", [pathOf("drive.escript"), ...names]).stdout.text();
+const results = report.trim().split("\n").slice(1).map((line) => {
+  const [workload, ...cells] = line.trim().split(/\s+/);
+  return { workload, rates: cells.filter((cell) => !cell.endsWith("x")).map(Number) };
+});
+if (results.length === 0 || results.some(({ rates }) => rates.some(Number.isNaN))) {
+  throw new Error(`The yardstick failed:\n${report}`);
+}
+
+printTable("The yardstick: a BEAM as the client, operations a second", [
+  ["Workload", "BEAM", ...Object.values(subjects)],
+  ...results.map(({ workload, rates: [beam, ...others] }) => [
+    workload,
+    figure(beam),
+    ...others.map((rate) => beside(rate, beam)),
+  ]),
+]);
+
+if (Deno.args[0]) {
+  const groups = results.map(({ workload, rates: [beam, ...others] }) => ({
+    label: workload,
+    ratios: others.map((rate) => rate / beam),
+  }));
+  await Deno.writeTextFile(Deno.args[0], drawChart(Object.values(subjects), groups));
+}
