@@ -1,6 +1,7 @@
 // The two registered processes that other nodes expect on every node: `net_kernel` answers
 // `net_adm:ping`, and `rex` serves the rpc of `erl_call`, C nodes and `rpc:block_call`.
 
+import { messageOf } from "../dist/errors.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { RpcError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
@@ -11,6 +12,7 @@ import { toAtom } from "../term/internal.ts";
 import { atom, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 
 const REX = atom("rex");
+const BLOCK_CALL = atom("block_call");
 
 function elementsOf(term: Term | undefined): Term[] {
   return term instanceof Tuple ? term.elements : [];
@@ -21,9 +23,20 @@ export function startServices(scheduler: Scheduler): void {
   for (const [name, serve] of [[atom("net_kernel"), netKernel], [REX, rex]] as const) {
     scheduler.spawn(async (self) => {
       self.trapExit();
-      for await (const message of self) serve(self, message);
+      for await (const message of self) {
+        try {
+          await serve(self, message);
+        } catch (error) {
+          warn(self, error);
+        }
+      }
     }, name);
   }
+}
+
+// An answer that cannot be sent, as to a peer whose queue is full, must not end the service.
+function warn(self: Proc, error: unknown): void {
+  if (self.alive) self.scheduler.host.log("warn", `Cannot answer a request: ${messageOf(error)}`);
 }
 
 function netKernel(self: Proc, message: Term): void {
@@ -33,11 +46,14 @@ function netKernel(self: Proc, message: Term): void {
   Caller.of(self, from)?.reply(isPing ? atom("yes") : tuple(ATOMS.error, ATOMS.notsup));
 }
 
-function rex(self: Proc, message: Term): void {
+async function rex(self: Proc, message: Term): Promise<void> {
   const [first, second, third] = elementsOf(message);
   if (first === ATOMS.$gen_call) {
     const caller = Caller.of(self, second);
-    if (caller) apply(self, elementsOf(third), (result) => caller.reply(result));
+    const request = elementsOf(third);
+    const answered = caller && apply(self, request, (result) => caller.reply(result));
+    // As in OTP, nothing else that comes to rex is served until a block_call has ended.
+    if (request[0] === BLOCK_CALL) await answered;
   } else if (first === ATOMS.$gen_cast) apply(self, elementsOf(second), () => {});
   else if (first instanceof Pid) {
     const request = elementsOf(second);
@@ -52,19 +68,22 @@ function rex(self: Proc, message: Term): void {
 }
 
 /** Runs `{call | block_call | cast, Module, Function, Args, GroupLeader}` where it is exposed. */
-function apply(self: Proc, request: Term[], answer: (result: Term) => void): void {
+async function apply(self: Proc, request: Term[], answer: (result: Term) => void): Promise<void> {
   if (request.length !== 5) return;
   const [, module, fun, args] = request;
-  self.rpc(self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[])
+  await self.rpc(self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[])
     .catch(badRpc)
     .then(answer)
-    .catch((error) => answer(badRpc(error)));
+    .catch((error) => answer(badRpc(error)))
+    .catch((error) => warn(self, error));
 }
 
 function badRpc(error: unknown): Term {
   if (error instanceof RpcError && error.kind === "throw") return error.reason;
   const reason = error instanceof RpcError && error.kind === "error"
     ? tuple(error.reason, error.stacktrace)
+    : error instanceof RpcError
+    ? error.reason
     : exitReasonOf(error);
   return tuple(atom("badrpc"), tuple(ATOMS.EXIT, reason));
 }

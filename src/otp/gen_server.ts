@@ -20,7 +20,7 @@ export interface ServerContext<State> {
   state: State;
   /** The server's process. */
   readonly self: Process;
-  /** Stops the server once this callback has returned. A call is still answered. */
+  /** Stops the server once no callback is running. The call under way is still answered. */
   readonly stop: (reason?: unknown) => void;
 }
 
@@ -83,9 +83,12 @@ class Server<State> {
   readonly #context: Context<State>;
   #stopReason: Term | undefined;
   #parent: Pid | undefined;
+  #waiting = false;
 
   readonly stop = (reason: unknown = ATOMS.normal): void => {
     this.#stopReason = copyTerm(reason);
+    // Called from a timer or the like: any message wakes the loop.
+    if (this.#waiting) this.self.send(this.self.pid, ATOMS.ok);
   };
 
   constructor(callbacks: GenServerCallbacks<State>, readonly self: Process) {
@@ -102,10 +105,14 @@ class Server<State> {
     let result: unknown;
     try {
       while (this.#stopReason === undefined) {
+        caller = undefined;
+        this.#waiting = true;
         const message = await self.receive();
+        this.#waiting = false;
+        if (this.#stopReason !== undefined) break;
         caller = this.#callerOf(message);
         result = this.#handle(message, caller);
-        if (result instanceof Promise) result = await result;
+        if (isThenable(result)) result = await result;
         if (this.#stopReason === undefined && result !== noReply) caller?.reply(result);
       }
     } catch (error) {
@@ -144,6 +151,10 @@ class Server<State> {
     }
     return callbacks.handleInfo?.(message, this.#context);
   }
+}
+
+function isThenable(value: unknown): boolean {
+  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }
 
 function unhandled(callback: string, request: Term): Error {

@@ -1,9 +1,10 @@
 // JavaScript's exceptions as Erlang's terms, and the last word on those that nobody awaits.
 
+import { fileURLToPath } from "node:url";
 import { copyTerm } from "../term/internal.ts";
 import { atom, charlist, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { ErlangError, ExitError } from "./errors.ts";
+import { CallError, ErlangError, ExitError, RpcError } from "./errors.ts";
 
 const FRAME = /^\s+at (?:async )?(?:(.*?) \()?(.+?):(\d+):\d+\)?$/;
 const [JS, CALL, FILE, LINE] = ["js", "call", "file", "line"].map((name) => atom(name));
@@ -30,16 +31,27 @@ export function stacktraceOf(error: unknown): Term[] {
   return stack.toWellFormed().split("\n").flatMap((text) => {
     const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
     if (!file || file.startsWith(OWN_SOURCE) || /^(ext|node):/.test(file)) return [];
-    const location = [tuple(FILE, charlist(file.replace(/^file:\/\//, ""))), tuple(LINE, +line)];
+    const location = [tuple(FILE, charlist(pathOf(file))), tuple(LINE, +line)];
     return [copyTerm(tuple(JS, CALL, [name], location))];
   });
 }
 
+function pathOf(file: string): string {
+  try {
+    return fileURLToPath(file).toWellFormed();
+  } catch {
+    return file;
+  }
+}
+
 /** The exit reason of a process that let this escape: `{{js_error, Name, Message}, Stacktrace}`. */
 export function exitReasonOf(error: unknown): Term {
-  return error instanceof ErlangError
-    ? error.reason
-    : new Tuple<Term[]>([jsError(error), stacktraceOf(error)]);
+  if (!(error instanceof ErlangError)) return tuple<Term[]>(jsError(error), stacktraceOf(error));
+  // A server that stops in good order fails its callers, and links must see that as a crash.
+  const failed = error instanceof CallError || error instanceof RpcError;
+  return failed && isOrderly(error.reason)
+    ? tuple<Term[]>(error.reason, stacktraceOf(error))
+    : error.reason;
 }
 
 /** Whether OTP takes an exit reason for an orderly end, which is not worth a report. */

@@ -36,11 +36,15 @@ export class ExposedModules {
   add(module: Name, object: object, options: ExposeOptions = {}): void {
     const { name } = nameOf("The module", module);
     checkOptions("expose", options, ["plain"]);
+    const { plain = false } = options;
+    if (typeof plain !== "boolean") {
+      throw new TypeError(`The option plain must be a boolean, not ${show(plain)}`);
+    }
     const functions = new Map<string, Exposed>();
     for (const [key, value] of Object.entries(object ?? {})) {
       if (typeof value !== "function") continue;
       const apply = (args: unknown[]): unknown => Reflect.apply(value, object, args);
-      functions.set(key, options.plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply);
+      functions.set(key, plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply);
     }
     if (functions.size === 0) {
       throw new TypeError(`Cannot expose ${name}: ${show(object)} has no functions of its own`);

@@ -84,6 +84,9 @@ export function rpc(
     if (!Array.isArray(args)) {
       throw new TypeError(`The arguments of an rpc must be an array, not ${show(args)}`);
     }
+    if (options?.output !== undefined && typeof options.output !== "function") {
+      throw new TypeError(`The output of an rpc must be a function, not ${show(options.output)}`);
+    }
     pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
     if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
     const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();

@@ -51,7 +51,7 @@ Deno.test("the real erl_call reaches a test BEAM", async () => {
   await using epmd = await startEpmd();
   await using beam = await startBeam({ epmdPort: epmd.port, cookie: "c" });
   const { stdout } = await new Deno.Command(erlCallPath(), {
-    args: ["-name", beam.name, "-c", "c", "-h", "caller@127.0.0.1", "-a", "lists sum [[1000,2]]"],
+    args: ["-name", beam.name, "-c", "c", "-h", "caller", "-a", "lists sum [[1000,2]]"],
     env: { ERL_EPMD_PORT: String(epmd.port) },
   }).output();
   assert.equal(new TextDecoder().decode(stdout).trim(), "1002");
