@@ -82,7 +82,9 @@ Deno.test("against a real BEAM", async (test) => {
   });
 
   await test.step("random terms take as many bytes as its own encoding", async () => {
-    const sample = fc.sample(terms, seeded(500)).map((term) => encode(term));
+    // Later releases write every port in its longer form.
+    const portless = terms.filter((term) => !t.formatTerm(term).includes("#Port<"));
+    const sample = fc.sample(portless, seeded(500)).map((term) => encode(term));
     await holds(
       encode(sample),
       "[] =:= [B || B <- It, size(B) =/= size(term_to_binary(binary_to_term(B), [{minor_version, 2}]))]",

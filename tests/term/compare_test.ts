@@ -1,10 +1,21 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { compare } from "../../src/term/compare.ts";
+import { toAtom } from "../../src/term/internal.ts";
 import { decode, encode, float, formatTerm, TermMap } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
 import { terms as anyTerms } from "../support/terms.ts";
 import { deep, deepKeys, ordered } from "./format_cases.ts";
+
+// From OTP 26, two maps within keys are ordered by when the BEAM first saw their atom keys.
+function hasAtomKeysInKey(term, inKey = false) {
+  if (term instanceof TermMap) {
+    if (inKey && term.size > 1 && term.keys().some((key) => toAtom(key))) return true;
+    return term.entries().some(([k, v]) => hasAtomKeysInKey(k, true) || hasAtomKeysInKey(v, inKey));
+  }
+  const parts = Array.isArray(term) ? term : term?.elements && [...term.elements, term.tail];
+  return parts?.some((part) => hasAtomKeysInKey(part, inKey)) ?? false;
+}
 
 Deno.test("compare agrees with the BEAM", async () => {
   await using beam = await startBeam({ distributed: false });
@@ -23,8 +34,10 @@ Deno.test("compare agrees with the BEAM", async () => {
       [if A < B -> -1; A > B -> 1; true -> 0 end
         || {A, B} <- lists:zip(lists:droplast(Terms), tl(Terms))].`),
   );
+  const varies = await beam.eval(`erlang:system_info(otp_release) >= "26"`) === "true";
   for (let i = 0; i < terms.length - 1; i++) {
     const a = terms[i], b = terms[i + 1];
+    if (varies && [a, b].every((term) => hasAtomKeysInKey(decode(encode(term))))) continue;
     const found = [compare(a, b), 0 - compare(b, a)];
     assert.deepEqual(found, [wanted[i], wanted[i]], `${formatTerm(a)} and ${formatTerm(b)}`);
   }
