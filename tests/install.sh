@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the Erlang and Elixir that the tests need, through apt, unless they are there already.
+# Installs the Erlang, Elixir and C compiler that the tests need, through apt, unless they are there already.
 set -euo pipefail
 
 # Prints the Debian packages whose contents are missing, however Erlang was installed.
@@ -22,11 +22,13 @@ missing() {
       halt().'
   fi
   command -v elixir >/dev/null || echo elixir
+  # One test builds a C node.
+  echo '#include <stdio.h>' | gcc -E - >/dev/null 2>&1 || echo gcc libc6-dev
 }
 
 fail() {
   echo "Cannot install what the tests need: $1." >&2
-  echo "Install Erlang/OTP 25 or later and Elixir. On Debian: apt-get install ${packages[*]}" >&2
+  echo "Install Erlang/OTP 25 or later, Elixir and gcc. On Debian: apt-get install ${packages[*]}" >&2
   exit 1
 }
 

@@ -8,9 +8,6 @@ export const CACHE_SLOTS = 2048;
 /** Set in an entry of `AtomCache.used` when the header itself gave the atom's text. */
 export const NEW_ENTRY = 2048;
 
-// The lists that `refs` can be, by length, so that reading a header allocates nothing.
-const lists: Atom[][] = [];
-
 /** The atoms that a peer has cached on a connection, kept up to date from the headers of frames. */
 export class AtomCache {
   /** The atom in each slot. */
@@ -19,12 +16,15 @@ export class AtomCache {
   refs: Atom[] = [];
   /** The slot of each of `refs`. */
   readonly used: Uint16Array = new Uint16Array(256);
+  // The lists that `refs` can be, by length, so that reading a header allocates nothing. Each cache
+  // has its own, since an inline router still needs its list after an inbox has read a header.
+  readonly #lists: Atom[][] = [];
 
   /** Applies the cache section of a header, and returns where it ends. */
   read(bytes: Uint8Array, at: number, end: number): number {
     if (at >= end) throw malformed("a frame that ends in its header");
     const count = bytes[at++];
-    const refs = this.refs = lists[count] ??= [];
+    const refs = this.refs = this.#lists[count] ??= [];
     if (count === 0) return at;
     const flags = at;
     at += (count >> 1) + 1;

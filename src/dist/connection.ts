@@ -19,9 +19,10 @@ import { Writer } from "./writer.ts";
 const TICK = new Uint8Array(4);
 const CHECKS_PER_TICK_TIME = 4;
 const ECHO_GAP = 200;
+const STREAM_GAP = 1000;
 
 // How long a closing connection waits for a peer that takes nothing.
-const LINGER = 3000;
+const LINGER = 5000;
 
 /** What the connections of one node in one isolate share. */
 export interface ConnectionContext {
@@ -46,7 +47,7 @@ export class Connection implements RouterOwner {
   readonly #links = new Map<number, SchedulerLink>();
   #timer: ReturnType<typeof setInterval>;
   #silentChecks = 0;
-  #lastTick = -Infinity;
+  #lastTick = performance.now();
   #pauses = 0;
   #closing = false;
   #closed = false;
@@ -76,7 +77,8 @@ export class Connection implements RouterOwner {
     const link = this.#links.get(scheduler);
     if (link !== undefined) return link;
     // A pid of a new group can get here before the host's word of that group does.
-    const exists = scheduler === MAIN || this.#context.directory.hasGroup(scheduler);
+    const exists = scheduler === MAIN ||
+      (scheduler > MAIN && this.#context.directory.hasGroup(scheduler));
     return exists ? this.#addLink(scheduler) : this.linkTo(MAIN);
   }
 
@@ -106,7 +108,10 @@ export class Connection implements RouterOwner {
 
   /** Takes whole frames from the peer. */
   frames(bytes: Uint8Array, start: number, end: number): void {
-    if (!this.#closing) this.#router.route(bytes, start, end);
+    if (this.#closing) return;
+    this.#router.route(bytes, start, end);
+    // On a slow line the peer's ticks wait behind its data, but it still expects to hear from us.
+    if (performance.now() - this.#lastTick > STREAM_GAP) this.#tick();
   }
 
   /** Writes frames for a scheduler. */
@@ -124,6 +129,7 @@ export class Connection implements RouterOwner {
   }
 
   #tick(): void {
+    if (this.#closing) return;
     this.#lastTick = performance.now();
     this.#writer.write(TICK, 0, TICK.length);
   }
@@ -146,7 +152,7 @@ export class Connection implements RouterOwner {
     this.#closing = true;
     // Closing with bytes unread would reset the connection, and could cost the peer our last ones.
     this.#stream.setPaused(false);
-    this.#stream.end();
+    this.#writer.end();
     clearInterval(this.#timer);
     this.#timer = setInterval(() => {
       if (!this.#writer.progressed) this.abort();

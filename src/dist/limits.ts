@@ -4,7 +4,7 @@ export interface Limits {
   messageSize: number;
   /**
    * How many bytes may wait to be written to one slow node or group. Past it, `send` throws.
-   * 1 GiB by default.
+   * 1 GiB by default, and at least 1 MiB.
    */
   queuedBytes: number;
 }
@@ -15,7 +15,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   queuedBytes: 1024 * 1024 * 1024,
 };
 
-/** How long a dial and a handshake may each take, in milliseconds. It is OTP's `net_setuptime`. */
+/** How long a dial and its handshake may take, in milliseconds. It is OTP's `net_setuptime`. */
 export const SETUP_TIME = 7000;
 
 /** The words for a message that is over the limit. */

@@ -82,10 +82,10 @@ export class Outbox {
     if (out.length >= BATCH_SIZE) this.flush();
   }
 
-  /** Writes the batch, and as many held frames as the wire has room for. */
-  flush(): void {
+  /** Writes the batch, and held frames until `window` bytes wait on the wire. */
+  flush(window: number = WINDOW): void {
     this.#writeBatch();
-    while (this.#held.size > 0 && this.#wire.queued < WINDOW) {
+    while (this.#held.size > 0 && this.#wire.queued < window) {
       // Taking the first sender and putting it last again gives each its turn.
       const [sender, frames] = this.#held.entries().next().value!;
       this.#held.delete(sender);

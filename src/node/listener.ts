@@ -1,7 +1,7 @@
 import { createServer, type Server, type Socket } from "node:net";
 import { isPermissionError } from "../dist/dial.ts";
 import { messageOf } from "../dist/errors.ts";
-import { isLoopback } from "../epmd/addresses.ts";
+import { formatAddress, isGranted, isLoopback, resolveHost } from "../epmd/addresses.ts";
 
 /** The sockets on which a node listens. */
 export interface Listener {
@@ -26,14 +26,19 @@ export async function listen(
   const servers: Server[] = [];
   try {
     if (local) servers.push(await open("127.0.0.1", port));
-    else if (hostname !== undefined || isLoopback(host)) servers.push(await open(wanted, port));
-    // A machine without IPv6 cannot bind the address that stands for both families.
-    else servers.push(await open("::", port).catch(() => open("0.0.0.0", port)));
+    else if (hostname !== undefined || isLoopback(host)) {
+      servers.push(await open((await resolveHost(wanted))[0], port));
+    } else {
+      // A machine without IPv6 cannot bind the address that stands for both families.
+      servers.push(await open("::", port).catch(() => open("0.0.0.0", port)));
+    }
   } catch (cause) {
     throw explain(cause, wanted, port);
   }
   const bound = servers[0].address() as { address: string; port: number };
-  if (local) await open("::1", bound.port).then((server) => servers.push(server), () => {});
+  if (local && isGranted({ name: "net", host: formatAddress("::1", bound.port) })) {
+    await open("::1", bound.port).then((server) => servers.push(server), () => {});
+  }
   return {
     port: bound.port,
     loopback: isLoopback(bound.address),
@@ -43,6 +48,12 @@ export async function listen(
 
 function bind(host: string, port: number, accept: (socket: Socket) => void): Promise<Server> {
   return new Promise((resolve, reject) => {
+    // Without the permission, `listen` throws later, where nothing can catch it.
+    const { state } = Deno.permissions.requestSync({
+      name: "net",
+      host: formatAddress(host, port),
+    });
+    if (state !== "granted") throw new Deno.errors.NotCapable(`Requires net access to ${host}`);
     // A socket that has been read from could not be handed on whole.
     const server = createServer({ pauseOnConnect: true }, accept);
     server.on("error", reject).listen({ host, port }, () => resolve(server));

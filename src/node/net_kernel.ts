@@ -19,6 +19,9 @@ import type { Carrier, Host } from "./host.ts";
 const FIRST_PAUSE = 20;
 const LONGEST_PAUSE = 500;
 
+// How long a dial waits for a handshake that the peer has begun. It is short, as anyone can begin one.
+const GIVE_WAY = 1000;
+
 /** What the net kernel needs from its node. */
 export interface NetKernelOwner {
   readonly host: Host;
@@ -86,8 +89,21 @@ export class NetKernel implements Arbiter {
     return peer;
   }
 
-  #dial(name: string, peer: PeerState): void {
+  /** Whether a peer that gives this name is in the middle of its own handshake. */
+  #isCalling(name: string): boolean {
+    for (const other of this.#attempts.values()) {
+      if (other.name === name && !other.dialled && !other.epoch) return true;
+    }
+    return false;
+  }
+
+  #dial(name: string, peer: PeerState, giveWay = true): void {
     peer.timer = undefined;
+    // It is too late to refuse the peer's dial, so each side could keep the one that the other drops.
+    if (giveWay && this.#isCalling(name)) {
+      peer.timer = setTimeout(() => this.#dial(name, peer, false), GIVE_WAY);
+      return;
+    }
     try {
       const { id, carrier } = peer.current = this.#attempt(name);
       carrier.api.dial(this.#owner.id, id, name, this.#owner.routeTo(name));
@@ -160,15 +176,14 @@ export class NetKernel implements Arbiter {
     // Port scans and health checks connect and leave without a name, and are not worth a warning.
     const refused = !dialled && !epoch && name !== undefined && failure?.code !== "closed";
     const broken = epoch > 0 && failure?.code !== "closed";
-    if (failure && (refused || broken)) this.#owner.logger.warn(failure.message);
     for (const check of this.#onClosed) check();
+    if (failure && (refused || broken)) this.#owner.logger.warn(failure.message);
   }
 
   #ended(name: string, peer: PeerState, attempt: Attempt, failure: Failure | undefined): void {
     peer.current = undefined;
     if (attempt.epoch || this.#closing) return this.#fail(name, failure ?? lost(name, "it ended"));
-    const coming = failure === undefined ||
-      [...this.#attempts.values()].some((other) => other.name === name && !other.dialled);
+    const coming = failure === undefined || this.#isCalling(name);
     const why = "it said that it was connecting to us, but never did";
     const { code, message } = failure ??
       { code: "timeout", message: `Cannot connect to ${name}: ${why}` };

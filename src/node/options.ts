@@ -110,7 +110,9 @@ export function settingsOf(options: NodeOptions): Settings {
   checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
   checkOptions("limits", limits, Object.keys(DEFAULT_LIMITS));
   const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  for (const [key, value] of given) checkInteger(`limits.${key}`, value, 1024, 2 ** 31 - 1);
+  checkInteger("limits.messageSize", limits.messageSize, 1024, 2 ** 31 - 1);
+  // Written bytes are confirmed in large steps, so a smaller limit could refuse sends for ever.
+  checkInteger("limits.queuedBytes", limits.queuedBytes, 1024 * 1024, Number.MAX_SAFE_INTEGER);
   const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
   check(logs, "logger", "an object with the methods error and warn", logger);
   return {

@@ -1,0 +1,110 @@
+// The cases that take many seconds. Their waits overlap.
+
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { setTimeout as delay } from "node:timers/promises";
+import { atom, tuple } from "../../mod.ts";
+import { COOKIE, run, startCluster } from "../support/cluster.ts";
+import { Output } from "../support/output.ts";
+import { portOf, PROCESSES, relay, serve, takeBurst, throttled, together } from "./helpers.ts";
+import { burst } from "./processes.ts";
+
+const beam = { args: ["-kernel", "net_ticktime", "4"] };
+const MB = 1_000_000;
+const NOTHING_DOWN = "receive {nodedown, _} -> down after 0 -> up end";
+
+async function slowLine(connections: "workers" | "inline", tickTime: number | undefined) {
+  await using cluster = await startCluster({ beam, connections });
+  const peer = cluster.beam.name;
+  await using line = await relay(await portOf(cluster.beam), throttled(3 * MB));
+  await using node = await cluster.startNode({ tickTime, routes: { [peer]: { port: line.port } } });
+  await node.connect(peer);
+  await cluster.beam.eval(`monitor_node('${node.name}', true)`);
+  const bytes = new Uint8Array(20 * MB).fill(7);
+  if (tickTime) {
+    const copy = await cluster.beam.evalBytes(`erlang:md5(binary:copy(<<7>>, ${bytes.length}))`);
+    assert.deepEqual(await node.rpc(peer, "erlang", "md5", [bytes]), copy);
+  } else assert.deepEqual(await node.rpc(peer, "binary", "copy", ["\x07", bytes.length]), bytes);
+  await delay(15_000);
+  assert.equal(await cluster.beam.eval(NOTHING_DOWN), "up");
+  assert.deepEqual([node.nodes(), line.sockets.length, cluster.logs], [[peer], 1, []]);
+}
+
+async function slowClose(inGroup: boolean, count: number, size: number) {
+  await using cluster = await startCluster();
+  const peer = cluster.beam.name;
+  await using line = await relay(await portOf(cluster.beam), throttled(1.5 * MB));
+  const node = await cluster.startNode({ routes: { [peer]: { port: line.port } } });
+  await cluster.beam.eval("register(sink, self())");
+  const args = [atom(peer), count, size] as const;
+  const group = inGroup ? await node.startGroup(PROCESSES) : undefined;
+  await node.start(group?.behaviour("burst", ...args) ?? burst(...args));
+  await node.close();
+  assert.equal(await cluster.beam.eval(takeBurst(count, size)), "ok");
+}
+
+Deno.test("over time", (t) =>
+  together(t, {
+    "20 MB go out over a slow line, and the connection outlives 15 idle seconds": () =>
+      slowLine("workers", 4000),
+    "20 MB come in likewise, though only the BEAM has a short tick time": () =>
+      slowLine("inline", undefined),
+    "close waits for a slow peer to take many messages": () => slowClose(false, 2400, 10_000),
+    "close waits for a slow peer to take large ones": () => slowClose(false, 2, 12 * MB),
+
+    async "a group answers calls while the main isolate is busy for 10 s"() {
+      await using cluster = await startCluster({ beam });
+      const code = `
+        import { startNode } from "${new URL("../../mod.ts", import.meta.url)}";
+        await using node = await startNode({ name: "busy@127.0.0.1", cookie: "${COOKIE}",
+          tickTime: 4000, epmd: { port: ${cluster.epmd.port} } });
+        const group = await node.startGroup("${PROCESSES}");
+        await node.start(group.behaviour("server"), { name: "server" });
+        await node.connect("${cluster.beam.name}");
+        console.log("blocked");
+        Deno.stdin.readSync(new Uint8Array(1));`;
+      await using child = new Deno.Command(Deno.execPath(), {
+        args: ["eval", "--no-check", code],
+        stdin: "piped",
+        stdout: "piped",
+      }).spawn();
+      const output = new Output(child.stdout);
+      await output.waitFor("blocked");
+      // The six seconds without a call leave the connection nothing but its ticks.
+      const result = await cluster.beam.eval(`Node = 'busy@127.0.0.1', monitor_node(Node, true),
+        [begin timer:sleep(Pause), Pause = gen_server:call({server, Node}, Pause, 3000) end
+          || Pause <- lists:duplicate(20, 100) ++ [6000] ++ lists:duplicate(20, 100)],
+        ${NOTHING_DOWN}`).finally(() => child.stdin.close());
+      await output.ended;
+      assert.deepEqual([result, (await child.status).code], ["up", 0]);
+    },
+
+    async "a peer that falls silent is dropped, and does not hold up close"() {
+      await using cluster = await startCluster({ node: { tickTime: 2000 } });
+      const { node, beam: { name } } = cluster;
+      const closing = await cluster.startNode();
+      await Promise.all([node.connect(name), closing.connect(name)]);
+      await cluster.beam.kill("SIGSTOP");
+      const down = await run(node, (self) => (self.monitorNode(name), self.receive()));
+      assert.deepEqual(down, tuple(atom("nodedown"), atom(name)));
+      await node.close();
+      assert.match(cluster.logs.join(), /silent for 2000 ms/);
+      await closing.start(burst(name, 200, 100_000));
+      await closing.close();
+    },
+
+    async "a handshake in which the peer stays silent ends, in either direction"() {
+      await using silent = await serve(() => {});
+      const routes = { "peer@127.0.0.1": { port: silent.port } };
+      await using cluster = await startCluster({ beam: false, node: { routes } });
+      const caller = connect({ host: "127.0.0.1", port: cluster.node.port! }).resume();
+      await Promise.all([
+        once(caller, "close"),
+        assert.rejects(cluster.node.connect("peer@127.0.0.1"), {
+          code: "timeout",
+          message: /stayed silent in the handshake for 7000 ms/,
+        }),
+      ]);
+    },
+  }));
