@@ -1,6 +1,6 @@
 import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { IdMap } from "./id_map.ts";
-import { Kind, type Signal, Spawned } from "./signal.ts";
+import { Kind, type Signal, type SignalOf, Spawned } from "./signal.ts";
 
 const NOPROC = atom("noproc");
 
@@ -14,6 +14,8 @@ export class Ledger {
   readonly #watchers = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
   readonly #watched = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
   readonly #spawns = new IdMap<Ref, Pid>();
+  // The peer keeps each link that it undoes until it is acknowledged.
+  readonly #unlinks = new Map<string, SignalOf<"unlink">>();
 
   /** Notes a signal from the peer to the group. */
   incoming(signal: Signal): void {
@@ -27,6 +29,8 @@ export class Ledger {
       case Kind.link:
         return this.#link(signal.to, signal.from);
       case Kind.unlink:
+        if (signal.body !== 0) this.#unlinks.set(keyOf(signal.to, signal.from), signal);
+        return this.#unlink(signal.to, signal.from);
       case Kind.exit:
         return this.#unlink(signal.to, signal.from);
       case Kind.spawnRequest:
@@ -48,6 +52,11 @@ export class Ledger {
       case Kind.unlink:
       case Kind.exit:
         return this.#unlink(signal.from, signal.to);
+      case Kind.unlinkAck: {
+        const key = keyOf(signal.from, signal.to);
+        if (this.#unlinks.get(key)?.body === signal.body) this.#unlinks.delete(key);
+        return;
+      }
       case Kind.spawnReply: {
         const { from, to, ref, body: flags } = signal;
         this.#spawns.delete(ref);
@@ -68,6 +77,9 @@ export class Ledger {
     for (const [ref, { watcher, watched }] of this.#watched.entries()) {
       yield { kind: Kind.demonitor, from: watcher, to: watched, ref, body: undefined };
     }
+    for (const { from, to, body } of this.#unlinks.values()) {
+      yield { kind: Kind.unlinkAck, from: to, to: from, ref: undefined, body };
+    }
     for (const [from, remotes] of this.#links.entries()) {
       for (const [to] of remotes.entries()) {
         yield { kind: Kind.exit, from, to, ref: undefined, body: reason };
@@ -86,4 +98,8 @@ export class Ledger {
     remotes?.delete(remote);
     if (remotes?.isEmpty) this.#links.delete(local);
   }
+}
+
+function keyOf(local: Pid, remote: Pid): string {
+  return `${local.id} ${remote.id} ${remote.serial}`;
 }

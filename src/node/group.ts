@@ -79,7 +79,8 @@ export class HostedGroup implements Group {
     this.#ready = undefined;
     if (!this.#runtime.removeGroup(worker, reason) || this.#closed) return;
     const { logger } = this.#runtime;
-    logger.error(`The group ${this.#url} died: ${error?.stack ?? "its worker was closed"}`);
+    // Deno passes on a worker's error without its stack, which it prints itself.
+    logger.error(`The group ${this.#url} died: ${error ?? "its worker was closed"}`);
     if (this.#exposed.length === 0) return;
     const restart = (): unknown =>
       this.running().catch((error) => this.#closed ?? logger.error(messageOf(error)));

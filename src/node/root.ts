@@ -1,3 +1,4 @@
+import { Kind } from "../dist/signal.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
@@ -9,8 +10,8 @@ import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 /** The process in whose name a node sends and calls, and the parent of what the node starts. */
 export class Root {
   readonly #scheduler: Scheduler;
-  // Each child's place in the order of starting, and who waits for its end.
-  readonly #children = new TermMap<{ order: number; ended?: () => void }>();
+  // Each child's place in the order of starting, whom it obeys, and who waits for its end.
+  readonly #children = new TermMap<{ order: number; parent: Pid; ended?: () => void }>();
   #process: Proc | undefined;
   #started = 0;
 
@@ -29,13 +30,15 @@ export class Root {
       }
     });
     root.trapExit();
+    for (const [pid] of [...this.#children]) root.monitor(pid as Pid);
     return root;
   }
 
   /** Starts a child. */
   async start(what: Startable, options: StartOptions | undefined): Promise<Pid> {
-    const pid = await start(this.process, what, options, true);
-    this.#children.set(pid, { order: this.#started++ });
+    const parent = this.process;
+    const pid = await start(parent, what, options, true);
+    this.#children.set(pid, { order: this.#started++, parent: parent.pid });
     this.process.monitor(pid);
     return pid;
   }
@@ -45,8 +48,11 @@ export class Root {
     for (const [pid, child] of [...this.#children].sort((a, b) => b[1].order - a[1].order)) {
       if (!this.#children.has(pid)) continue;
       const ended = new Promise<void>((resolve) => child.ended = resolve);
-      this.process.exit(pid as Pid, ATOMS.shutdown);
-      if (!await atMost(SHUTDOWN_TIME, ended)) this.process.exit(pid as Pid, ATOMS.kill);
+      // The signal is in the name of the child's parent, even if that has since been killed.
+      const [root, from, to] = [this.process, child.parent, pid as Pid];
+      const signal = { kind: Kind.exit2, from, to, ref: undefined, body: ATOMS.shutdown };
+      this.#scheduler.post(signal, root.id, this.#scheduler.peerOf(to));
+      if (!await atMost(SHUTDOWN_TIME, ended)) this.process.exit(to, ATOMS.kill);
     }
   }
 }

@@ -1,11 +1,13 @@
 import { ConnectionError } from "../dist/errors.ts";
 import { type Features, featuresOf, OFFERED } from "../dist/flags.ts";
 import { Inbox } from "../dist/inbox.ts";
+import { overLimit } from "../dist/limits.ts";
 import { Outbox, type Wire } from "../dist/outbox.ts";
 import { connectionsEndpoint, Record, schedulerEndpoint, SIBLING } from "../dist/records.ts";
 import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
+import { writeFrame } from "../dist/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
-import { copyTerm } from "../term/internal.ts";
+import { copyTerm, Encoder } from "../term/internal.ts";
 import { Atom, Pid, Ref, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -34,6 +36,7 @@ export class Peer implements Wire {
   readonly waiters: Set<(error?: Error) => void> = new Set();
   readonly #scheduler: Scheduler;
   #pending: [Signal, number][] = [];
+  #pendingBytes = 0;
   #creation = 0;
   #unconfirmed = 0;
 
@@ -75,6 +78,7 @@ export class Peer implements Wire {
   send(signal: Outgoing, sender: number): void {
     if (this.gone) return;
     if (this.outbox === undefined) {
+      this.#pendingBytes += this.#measure(signal);
       this.#pending.push([copySignal(signal), sender]);
       return this.connect();
     }
@@ -83,17 +87,25 @@ export class Peer implements Wire {
     this.#scheduler.peers.sent(this, signal.kind === Kind.message);
   }
 
+  // The limits hold before the connection is up too, while the sender can still be told.
+  #measure(signal: Outgoing): number {
+    const { limits } = this.#scheduler;
+    const out = new Encoder();
+    writeFrame(out, signal, SIBLING_FEATURES);
+    if (out.length <= limits.messageSize) return out.length;
+    throw new RangeError(`Cannot send ${overLimit(out.length, limits)}`);
+  }
+
   /** Sends a signal whose sender is no longer there to catch an error. */
   sendOrReport(signal: Outgoing, sender: number): void {
     try {
       this.send(signal, sender);
     } catch (error) {
-      // Dropping it would leave a gap in what arrives, or a monitor that never fires.
-      if (this.sibling < 0) return this.#scheduler.peers.abort(this, error);
+      // Dropping it would leave a monitor that never fires, or a gap in what arrives.
       const body = ATOMS.system_limit;
-      if (signal.kind === Kind.down || signal.kind === Kind.exit) {
-        this.send({ ...signal, body }, sender);
-      }
+      if ((signal.kind === Kind.down || signal.kind === Kind.exit) && signal.body !== body) {
+        this.sendOrReport({ ...signal, body }, sender);
+      } else if (this.sibling < 0) this.#scheduler.peers.abort(this, error);
     }
   }
 
@@ -122,10 +134,11 @@ export class Peer implements Wire {
   /** Throws if the peer is so far behind that no more messages may be queued for it. */
   checkRoom(): void {
     const limit = this.#scheduler.limits.queuedBytes;
-    if (this.outbox === undefined || this.outbox.queued < limit) return;
+    const queued = this.outbox?.queued ?? this.#pendingBytes;
+    if (queued < limit) return;
     const who = this.sibling < 0 ? this.node.name : "a group";
     throw new RangeError(
-      `Cannot send to ${who}: it has not yet taken ${this.outbox.queued} bytes, ` +
+      `Cannot send to ${who}: it has not yet taken ${queued} bytes, ` +
         `and limits.queuedBytes is ${limit}`,
     );
   }

@@ -43,6 +43,11 @@ export class Peers implements Receiver {
     return peer;
   }
 
+  /** Whether another node has a peer, which it has not once its connection is lost. */
+  has(name: Atom): boolean {
+    return this.#nodes.has(name);
+  }
+
   /** The peer for another scheduler of this node, or undefined if it is this one or none. */
   sibling(id: number): Peer | undefined {
     const scheduler = this.#scheduler;
@@ -98,7 +103,8 @@ export class Peers implements Receiver {
     if (peer.gone) return;
     const { code, message } = failureOf("", error);
     const endpoint = connectionsEndpoint(this.#scheduler.config.node);
-    sendNote(peer.channel!, endpoint, Record.down, peer.epoch, { code, message: message.slice(2) });
+    const note = { code, message: message.slice(2) };
+    if (peer.channel) sendNote(peer.channel, endpoint, Record.down, peer.epoch, note);
     this.#lose(peer, { code, message: `Lost the connection to ${peer.node}${message}` });
   }
 

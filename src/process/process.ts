@@ -19,6 +19,9 @@ import type { Tie } from "./tie.ts";
 import type * as api from "./types.ts";
 import { checkWait } from "./wait.ts";
 
+// How many waits reject after an exit. Later ones never settle, which ends the code for good.
+const MAX_REFUSALS = 100;
+
 /** A monitor that another process has on this one. `item` is the pid or name that it asked for. */
 interface Watcher {
   pid: Pid;
@@ -38,6 +41,7 @@ export class Proc implements api.Process {
   links: IdMap<Pid, number | bigint> | undefined = undefined;
   watchers: IdMap<Ref, Watcher> | undefined = undefined;
   #tiedToPeer = false;
+  #refusals = 0;
   #reason: Term = ATOMS.normal;
   #exitError: ExitError | undefined;
   #abort: AbortController | undefined;
@@ -73,7 +77,7 @@ export class Proc implements api.Process {
   }
 
   call(to: api.Address, request: unknown, options?: api.WaitOptions): Promise<Term> {
-    return call(this, to, request, options);
+    return this.alive ? call(this, to, request, options) : this.#refuse();
   }
 
   rpc(
@@ -83,12 +87,13 @@ export class Proc implements api.Process {
     args: readonly unknown[] = [],
     options?: api.RpcOptions,
   ): Promise<Term> {
-    return rpc(this, node, module, fun, args, options);
+    return this.alive ? rpc(this, node, module, fun, args, options) : this.#refuse();
   }
 
   receive<T>(first?: Match | api.WaitOptions, second?: api.WaitOptions): Promise<T> {
+    if (!this.alive) return this.#refuse();
     const match = typeof first === "function" ? first : undefined;
-    const options = typeof first === "function" ? second : first;
+    const options = match !== undefined || first === undefined ? second : first as api.WaitOptions;
     try {
       checkWait(this, "receive", options);
       return this.mailbox.receive(this, match, options) as Promise<T>;
@@ -117,7 +122,12 @@ export class Proc implements api.Process {
   }
 
   start(behaviour: api.Startable, options?: api.StartOptions): Promise<Pid> {
-    return start(this, behaviour, options);
+    return this.alive ? start(this, behaviour, options) : this.#refuse();
+  }
+
+  // Code that catches every error and tries again would otherwise hold the isolate for ever.
+  #refuse<T>(): Promise<T> {
+    return ++this.#refusals > MAX_REFUSALS ? new Promise(() => {}) : Promise.reject(this.exitError);
   }
 
   whereis(name: api.Name): Pid | undefined {
@@ -242,9 +252,11 @@ export class Proc implements api.Process {
 
   sendAfter(delay: number, to: api.Address, message: unknown): api.Timer {
     checkDuration("The delay of sendAfter", delay);
-    this.scheduler.resolve(to);
+    const { name, peer } = this.scheduler.resolve(to);
+    // A name is looked up when the timer fires, but the caller's object is not read again.
+    const address = name ? { name, node: peer?.node ?? this.scheduler.node } : to;
     const copy = copyTerm(message);
-    return new SendTimer(this, delay, () => this.send(to, copy));
+    return new SendTimer(this, delay, () => this.send(address, copy));
   }
 
   exit(reason: unknown): never;
@@ -306,7 +318,8 @@ export class Proc implements api.Process {
       scheduler.post({ kind: Kind.down, from: item, to, ref, body: reason }, id, peer);
     }
     for (const [to, state] of links?.entries() ?? []) {
-      if (state !== ACTIVE) continue;
+      // A link to a node that has just been lost must not dial it again.
+      if (state !== ACTIVE || (to.node !== from.node && !scheduler.peers.has(to.node))) continue;
       const signal = { kind: Kind.exit, from, to, ref: undefined, body: reason };
       scheduler.post(signal, id, scheduler.peerOf(to));
     }

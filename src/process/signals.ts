@@ -5,6 +5,7 @@
 
 import { malformed } from "../dist/errors.ts";
 import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../dist/signal.ts";
+import { copyTerm } from "../term/internal.ts";
 import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { Listening } from "./monitors.ts";
@@ -144,11 +145,11 @@ export function handlePeerDown(
       const listens = tie instanceof Listening || tie instanceof Request;
       if (listens && (tie as Listening).watch.peer === peer) watches.push((tie as Listening).watch);
     }
-    for (const watch of watches.reverse()) if (process.alive) watch.down(reason, cause);
+    for (const watch of watches.reverse()) if (process.alive) watch.down(copyTerm(reason), cause);
     for (const [pid, state] of process.links?.entries() ?? []) {
       if (!peer.owns(pid) || !process.alive) continue;
       process.links?.delete(pid);
-      if (state === ACTIVE) exitSignal(process, pid, reason);
+      if (state === ACTIVE) exitSignal(process, pid, copyTerm(reason));
     }
   }
 }

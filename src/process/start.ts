@@ -5,7 +5,7 @@ import { Kind, type SignalOf } from "../dist/signal.ts";
 import { copyTerm, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { brief, ExitError } from "./errors.ts";
+import { brief, ErlangError, ExitError } from "./errors.ts";
 import { nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
@@ -72,13 +72,14 @@ class Start extends Request<Pid> {
   // The starter learns of a failure from the promise, so the link must not end it as well.
   override reject(error: unknown): void {
     const { child, owner, held, watch } = this;
+    // This comes first, or the death of a child in this isolate would be taken for the cause.
+    super.reject(error);
     if (held && owner.alive && child !== undefined) {
       owner.unlink(child);
       owner.exit(child, ATOMS.kill);
     } else if (held && owner.alive && watch.peer !== undefined) {
       abandon(owner, watch.ref, watch.peer);
     }
-    super.reject(error);
   }
 }
 
@@ -103,7 +104,8 @@ export async function start(
   if (!(what instanceof GroupExport)) {
     const behaviour = behaviourOf(what);
     const parent = hasParent ? owner.pid : undefined;
-    const child = owner.scheduler.spawn((self) => runBehaviour(self, behaviour, parent, ref), name);
+    const code = (self: Proc): unknown => runBehaviour(self, behaviour, parent, ref);
+    const child = spawnNamed(owner.scheduler, code, name);
     const pending = new Start(owner, options);
     const { ref } = pending.watch;
     pending.watch.monitor({ to: pending.child = child.pid, peer: undefined });
@@ -123,6 +125,15 @@ export async function start(
     });
   }).catch((error) => pending.reject(error));
   return await pending.promise;
+}
+
+// A name that is taken gives the same kind of error here as it does from a group.
+function spawnNamed(scheduler: Scheduler, code: (self: Proc) => unknown, name?: Atom): Proc {
+  try {
+    return scheduler.spawn(code, name);
+  } catch (error) {
+    throw error instanceof ErlangError ? new ExitError(error.reason, error.message) : error;
+  }
 }
 
 function behaviourOf(what: unknown): Behaviour {

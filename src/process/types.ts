@@ -105,7 +105,8 @@ export interface Sender {
 
 /**
  * A process, as its own code sees it. Iterating over it receives each message in turn. Once it has
- * exited, its waits reject with an `ExitError` and what it sends is dropped.
+ * exited, its waits reject with an `ExitError` and what it sends is dropped. Code that ignores a
+ * hundred such rejections is left waiting for ever.
  */
 export interface Process extends Sender, AsyncIterable<Term> {
   /** Its pid. */

@@ -1,4 +1,4 @@
-import { checkDuration, checkOptions } from "./options.ts";
+import { checkDuration, checkOptions, show } from "./options.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import { Tie } from "./tie.ts";
@@ -19,7 +19,12 @@ export function checkWait(
   if (options === undefined) return;
   checkOptions(what, options, known);
   if (options.timeout !== undefined) checkDuration(`The timeout of ${what}`, options.timeout);
-  options.signal?.throwIfAborted();
+  const { signal } = options;
+  if (signal === undefined) return;
+  if (!(signal instanceof AbortSignal)) {
+    throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
+  }
+  signal.throwIfAborted();
 }
 
 /** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */
