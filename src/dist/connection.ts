@@ -21,8 +21,10 @@ const CHECKS_PER_TICK_TIME = 4;
 const ECHO_GAP = 200;
 const STREAM_GAP = 1000;
 
-// How long a closing connection waits for a peer that takes nothing.
+// How long a closing connection waits for a peer that takes nothing. One that was just seen to be
+// slow gets longer, since it takes the megabytes in the system's buffers unseen.
 const LINGER = 5000;
+const SLOW_LINGER = 20_000;
 
 /** What the connections of one node in one isolate share. */
 export interface ConnectionContext {
@@ -154,9 +156,11 @@ export class Connection implements RouterOwner {
     this.#stream.setPaused(false);
     this.#writer.end();
     clearInterval(this.#timer);
+    const began = performance.now();
     this.#timer = setInterval(() => {
-      if (!this.#writer.progressed) this.abort();
-      this.#writer.progressed = false;
+      const { progressedAt } = this.#writer;
+      const isSlow = progressedAt > began - LINGER;
+      if (!isSlow || performance.now() - progressedAt > SLOW_LINGER) this.abort();
     }, LINGER);
   }
 

@@ -129,7 +129,10 @@ export class Outbox {
       if (held.isTie) this.#hasTies = true;
       if (held.left === 0) this.#out.raw(held.frame, 0, held.frame.length);
       else this.#writeFragment(held);
-      if (held.left === 0) this.#heldBytes -= frames.take().frame.length;
+      if (held.left > 0) continue;
+      // Its fragments have been counted off one by one, so that `queued` shows progress.
+      this.#heldBytes -= held.sequence === 0 ? held.frame.length : FRAME_HEADER;
+      frames.take();
     }
   }
 
@@ -146,6 +149,7 @@ export class Outbox {
     out.u32(0);
     out.u32(held.left--);
     out.raw(held.frame, held.at, end);
+    this.#heldBytes -= end - held.at;
     held.at = end;
   }
 }

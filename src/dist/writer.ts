@@ -25,8 +25,8 @@ interface Waiting {
 export class Writer {
   /** Set whenever bytes are given to the stream. */
   wrote = false;
-  /** Set whenever bytes that had to wait have left. */
-  progressed = false;
+  /** When bytes that had to wait last left. */
+  progressedAt: number = -Infinity;
   readonly #stream: Stream;
   readonly #waiting = new Queue<Waiting>();
   #inStream = 0;
@@ -68,7 +68,7 @@ export class Writer {
   /** Returns whether the bytes left at once. If not, `buffer` is reused when they have. */
   #give(bytes: Uint8Array, listener: WriteListener | undefined, buffer?: Uint8Array): boolean {
     const left = this.#stream.write(bytes, () => {
-      this.progressed = true;
+      this.progressedAt = performance.now();
       this.#inStream -= bytes.length;
       if (buffer) this.#keep(buffer);
       this.#advance();

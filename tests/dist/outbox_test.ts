@@ -24,6 +24,8 @@ Deno.test("on a slow wire, others pass a large message, but not its sender's nex
     outbox.flush();
   }
   assert.deepEqual([sizes, outbox.isHolding], [[2], true]);
+  assert.ok(Math.abs(outbox.queued - 9_000_000) < 1000, "what is on the wire counts once");
   outbox.flush(Infinity);
+  assert.equal(outbox.queued, wire.queued);
   assert.deepEqual([sizes, outbox.isHolding], [[2, 9_000_000, 1], false]);
 });
