@@ -79,8 +79,7 @@ export class Connection implements RouterOwner {
     const link = this.#links.get(scheduler);
     if (link !== undefined) return link;
     // A pid of a new group can get here before the host's word of that group does.
-    const exists = scheduler === MAIN ||
-      (scheduler > MAIN && this.#context.directory.hasGroup(scheduler));
+    const exists = scheduler === MAIN || this.#context.directory.hasGroup(scheduler);
     return exists ? this.#addLink(scheduler) : this.linkTo(MAIN);
   }
 

@@ -205,6 +205,8 @@ export class Peers implements Receiver {
     const peers = this.#all().filter((peer) => node === undefined || peer.node === node);
     await new Promise<void>((resolve) => {
       const check = (): void => {
+        // Nobody waits behind a large message any more, and a group cannot stay until it has left.
+        for (const peer of peers) peer.outbox?.flush(Infinity);
         if (peers.some((peer) => peer.hasUnsent)) return;
         this.#onFlushed.delete(check);
         resolve();

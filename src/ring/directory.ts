@@ -86,7 +86,7 @@ export class Directory {
 
   /** Whether a group's scheduler exists now. */
   hasGroup(scheduler: number): boolean {
-    return this.schedulerOf(Space.group, String(scheduler)) === scheduler;
+    return scheduler > 0 && this.schedulerOf(Space.group, String(scheduler)) === scheduler;
   }
 
   /** Whether the node has ever had a group. Until then all belongs to the main isolate. */

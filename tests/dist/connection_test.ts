@@ -52,6 +52,7 @@ Deno.test("over time", (t) =>
       slowLine("inline", undefined),
     "close waits for a slow peer to take many messages": () => slowClose(false, 2400, 10_000),
     "close waits for a slow peer to take large ones": () => slowClose(false, 2, 12 * MB),
+    "close waits for a slow peer to take a group's large ones": () => slowClose(true, 2, 12 * MB),
 
     async "a group answers calls while the main isolate is busy for 10 s"() {
       await using cluster = await startCluster({ beam });
