@@ -2,6 +2,7 @@ import { type Channel, NO_BYTES } from "../ring/channel.ts";
 import { MAIN } from "../ring/hub.ts";
 import { Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
+import { AtomCache } from "./atom_cache.ts";
 import { Ledger } from "./ledger.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, Op, readU32, sequenceAt, Tag } from "./ops.ts";
 import { readControl } from "./read_control.ts";
@@ -15,6 +16,8 @@ const PAUSE_AT = 16 * 1024 * 1024;
 const CONFIRM_AT = 256 * 1024;
 
 const decoder = new Decoder();
+// Our own headers depend on no earlier one, and only payloads refer to them.
+const headers = new AtomCache();
 
 /** What one connection knows about one scheduler. */
 export class SchedulerLink {
@@ -71,8 +74,9 @@ export class SchedulerLink {
       const end = at = start + readU32(bytes, at);
       let signal: Signal | undefined;
       if (bytes[start] === Tag.PASS_THROUGH) signal = readTie(bytes, start + 2, end);
-      else if (bytes[start + 1] === Tag.HEADER) signal = readTie(bytes, start + 3, end);
-      else signal = this.#lastFragment(bytes, start, end);
+      else if (bytes[start + 1] === Tag.HEADER) {
+        signal = readTie(bytes, headers.read(bytes, start + 2, end), end);
+      } else signal = this.#lastFragment(bytes, start, end);
       if (signal !== undefined) this.ledger!.outgoing(signal);
     }
   }
@@ -81,7 +85,7 @@ export class SchedulerLink {
   #lastFragment(bytes: Uint8Array, start: number, end: number): Signal | undefined {
     const sequence = sequenceAt(bytes, start);
     const signal = bytes[start + 1] === Tag.FIRST_FRAGMENT
-      ? readTie(bytes, start + FRAGMENT_HEADER + 1, end)
+      ? readTie(bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
       : this.#unfinished.get(sequence);
     if (fragmentsLeftAt(bytes, start) === 1) {
       this.#unfinished.delete(sequence);

@@ -1,6 +1,6 @@
 // Turns a signal into a frame, in the newest form that the peer has agreed to.
 
-import type { Encoder } from "../term/internal.ts";
+import { AtomRefs, type Encoder } from "../term/internal.ts";
 import { atom, Pid, Ref, tuple } from "../term/mod.ts";
 import type { Features } from "./flags.ts";
 import { Altact, Op, Tag } from "./ops.ts";
@@ -8,6 +8,10 @@ import { Kind, type Outgoing, type SignalOf } from "./signal.ts";
 
 const UNUSED = atom("");
 const SMALL_INTEGER = 97;
+
+// A BEAM looks up every atom that is written out, under a lock. In a list of maps that is most of
+// its work, so a header names those that recur.
+const refs = new AtomRefs();
 
 /**
  * Appends a signal's frame, with its length. It returns whether the frame has a payload, without
@@ -23,8 +27,15 @@ export function writeFrame(out: Encoder, signal: Outgoing, features: Features): 
     } else out.u16(Tag.PASS_THROUGH << 8 | Tag.VERSION);
     const hasPayload = writeControl(out, signal, features);
     if (hasPayload) {
-      if (!features.headers) out.u8(Tag.VERSION);
-      out.term(signal.kind === Kind.spawnRequest ? signal.body.args : signal.body);
+      const payload = signal.kind === Kind.spawnRequest ? signal.body.args : signal.body;
+      if (features.headers) {
+        refs.reset();
+        out.term(payload, refs);
+        if (refs.atoms.length > 0) out.expand(start + 6, refs.section());
+      } else {
+        out.u8(Tag.VERSION);
+        out.term(payload);
+      }
     }
     out.patchU32(start, out.length - start - 4);
     return hasPayload;

@@ -16,6 +16,9 @@ export interface AtomWire {
   readonly hash: number;
   /** What the atom decodes to: itself, or `true`, `false` or `null`. */
   readonly term: Term;
+  /** The notes of `AtomRefs`: the last message that the atom was in, and its number there. */
+  message: number;
+  ref: number;
 }
 
 const MAX_CHARACTERS = 255;
@@ -58,7 +61,15 @@ function wireOf(self: Atom): AtomWire {
     words.push(all[i] << 24 | (all[i + 1] ?? 0) << 16 | (all[i + 2] ?? 0) << 8 | (all[i + 3] ?? 0));
   }
   const term = name === "true" ? true : name === "false" ? false : name === "nil" ? null : self;
-  return { utf8, words, size: all.length, hash: hashName(bytes, 0, length), term };
+  return {
+    utf8,
+    words,
+    size: all.length,
+    hash: hashName(bytes, 0, length),
+    term,
+    message: 0,
+    ref: -1,
+  };
 }
 
 function hashName(bytes: Uint8Array, start: number, end: number): number {

@@ -2,6 +2,7 @@
 // V8 does not fold constants that come from another module.
 
 import { Atom, atom, toAtom, WIRE } from "./atom.ts";
+import type { AtomRefs } from "./atom_refs.ts";
 import { allocateUnzeroed, moveBytes, writeShortAscii } from "./bytes.ts";
 import { copyContainer } from "./copy.ts";
 import { Fun } from "./fun.ts";
@@ -15,6 +16,8 @@ const INITIAL_SIZE = 4096;
 const LARGEST_KEPT = 4 * 1024 * 1024;
 /** Room made before each term: enough for a small integer or most atoms. A multiple of 4. */
 const HEADROOM = 32;
+/** A term must be this long before references to its atoms make up for their header. */
+const WORTH_REFS = 256;
 const UNDEFINED = atom("undefined");
 const utf8 = new TextEncoder();
 
@@ -64,6 +67,13 @@ export class Encoder {
     this.length += end - start;
   }
 
+  /** Puts `bytes` in place of the one byte at `at`, and moves what follows. */
+  expand(at: number, bytes: number[]): void {
+    this.reserve(bytes.length);
+    this.bytes.copyWithin(at + bytes.length, at + 1, this.length).set(bytes, at);
+    this.length += bytes.length - 1;
+  }
+
   /** Starts a tuple. Its elements are to follow. */
   tupleHeader(arity: number): void {
     if (arity < 256) this.u16(104 << 8 | arity); // SMALL_TUPLE_EXT
@@ -100,14 +110,16 @@ export class Encoder {
   }
 
   /**
-   * Writes any value, without the version byte.
+   * Writes any value, without the version byte. With `refs`, atoms that recur in a long term are
+   * written as references, which the caller must then list in a distribution header.
    *
    * @throws {EncodeError} Having written a part, which the caller takes back by setting `length`.
    */
-  term(value: unknown): void {
+  term(value: unknown, refs?: AtomRefs): void {
     // The common terms are written out here. Once a program has sent every kind of term, V8 no
     // longer inlines small helpers into this loop, and the calls cost more than the writes.
     let frame: Frame | undefined;
+    const refsFrom = this.length + WORTH_REFS;
     for (;;) {
       const at = this.length;
       if (at + HEADROOM > this.#capacity) this.#grow(HEADROOM);
@@ -123,7 +135,11 @@ export class Encoder {
         } else this.#number(value, frame);
       } else if (value instanceof Atom) {
         const { words, size } = value[WIRE];
-        if (size <= HEADROOM) {
+        const ref = refs !== undefined && at > refsFrom ? refs.numberOf(value) : -1;
+        if (ref >= 0) {
+          view.setUint16(at, 82 << 8 | ref); // ATOM_CACHE_REF
+          this.length = at + 2;
+        } else if (size <= HEADROOM) {
           for (let i = 0; i < words.length; i++) view.setInt32(at + i * 4, words[i]);
           this.length = at + size;
         } else this.atom(value);

@@ -1,6 +1,7 @@
 // What the other layers use of terms, beyond the public API.
 
 export { atomFromUtf8, toAtom } from "./atom.ts";
+export { AtomRefs } from "./atom_refs.ts";
 export { allocateUnzeroed, copyBytes, moveBytes } from "./bytes.ts";
 export { copyTerm } from "./copy.ts";
 export { Decoder } from "./decoder.ts";

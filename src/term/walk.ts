@@ -90,6 +90,15 @@ export function enter(value: unknown, parent: Frame | undefined): Frame {
   if (value instanceof TermMap) {
     return new Frame(parent, "map", value, value[VALUES], value[KEYS].keys);
   }
+  if (value instanceof ImproperList) {
+    if (value.elements.length === 0) throw fault(parent, "the ImproperList has no elements");
+    const { elements, tail } = value;
+    // The tag of every call is such a pair, and `concat` is slow.
+    const parts = elements.length === 1 && 0 in elements
+      ? [elements[0], tail]
+      : elements.concat([tail]);
+    return new Frame(parent, "improper", value, parts, undefined);
+  }
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype || prototype === null) {
     const keys = Object.keys(value);
@@ -98,10 +107,6 @@ export function enter(value: unknown, parent: Frame | undefined): Frame {
   }
   if (value instanceof Map) {
     return new Frame(parent, "map", value, [...value.values()], [...value.keys()]);
-  }
-  if (value instanceof ImproperList) {
-    if (value.elements.length === 0) throw fault(parent, "the ImproperList has no elements");
-    return new Frame(parent, "improper", value, value.elements.concat([value.tail]), undefined);
   }
   if (value instanceof Fun && value.closure) {
     return new Frame(parent, "closure", value, value.closure.free, undefined);
