@@ -1,4 +1,4 @@
-import { allocateUnzeroed } from "../term/internal.ts";
+import { allocate } from "../term/internal.ts";
 import { ConnectionError, malformed } from "./errors.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { readU32 } from "./ops.ts";
@@ -27,7 +27,7 @@ export class Framer implements Sink {
   heard = false;
   readonly #listener: FrameListener;
   readonly #limits: Limits;
-  #bytes = allocateUnzeroed(HANDSHAKE_BUFFER);
+  #bytes = allocate(HANDSHAKE_BUFFER);
   #start = 0;
   #end = 0;
   #wanted = 0;
@@ -44,7 +44,7 @@ export class Framer implements Sink {
     const held = this.#end - this.#start;
     const size = Math.max(this.#wanted, held + MIN_SPACE);
     if (size > this.#bytes.length || (held === 0 && this.#bytes.length > 4 * BUSY_BUFFER)) {
-      const bytes = allocateUnzeroed(size);
+      const bytes = allocate(size);
       bytes.set(this.#bytes.subarray(this.#start, this.#end));
       this.#bytes = bytes;
     } else if (held > 0 && this.#start > 0) this.#bytes.copyWithin(0, this.#start, this.#end);

@@ -1,5 +1,5 @@
 import { copyShared } from "../ring/copy.ts";
-import { allocateUnzeroed, Decoder } from "../term/internal.ts";
+import { allocate, Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { AtomCache } from "./atom_cache.ts";
 import { malformed } from "./errors.ts";
@@ -81,7 +81,7 @@ export class Inbox {
       const expected = Math.min(left * (end - start), MAX_ADVANCE);
       this.#sequences.set(
         id,
-        sequence = { atoms, bytes: allocateUnzeroed(expected), size: 0, left },
+        sequence = { atoms, bytes: allocate(expected), size: 0, left },
       );
     }
     if (sequence?.left !== left) throw malformed("a fragment out of sequence");
@@ -89,7 +89,7 @@ export class Inbox {
     if (size > this.#limits.messageSize) throw malformed(overLimit(size, this.#limits));
     if (size > sequence.bytes.length) {
       const expected = size + (left - 1) * (end - at);
-      const larger = allocateUnzeroed(Math.min(expected, size * 8, this.#limits.messageSize));
+      const larger = allocate(Math.min(expected, size * 8, this.#limits.messageSize));
       larger.set(sequence.bytes.subarray(0, sequence.size));
       sequence.bytes = larger;
     }
@@ -97,8 +97,6 @@ export class Inbox {
     sequence.size = size;
     if (--sequence.left > 0) return;
     this.#sequences.delete(id);
-    // What was allocated but not written holds stale memory, which `.buffer` of a binary would show.
-    sequence.bytes.fill(0, size);
     this.#signal(sequence.bytes, 0, size, sequence.atoms, true);
   }
 }

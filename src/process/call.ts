@@ -1,7 +1,8 @@
 // The client's side of OTP's `gen` protocol: a monitor, `{'$gen_call', {Pid, [alias|Ref]}, Request}`,
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
-import { Kind } from "../dist/signal.ts";
+import { Kind, type Signal } from "../dist/signal.ts";
+import { copyTerm } from "../term/internal.ts";
 import { ImproperList, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { brief, CallError } from "./errors.ts";
@@ -63,10 +64,12 @@ export function call(
       return pending.promise;
     }
     const from = tuple(owner.pid, new ImproperList([ATOMS.alias], pending.watch.ref));
-    const body = tuple(ATOMS.$gen_call, from, request);
+    // Within a scheduler only the request needs copying, since nobody else holds the rest.
+    const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
     pending.watch.monitor(server);
     const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
-    owner.scheduler.send(signal, owner, server.peer);
+    if (server.peer) owner.scheduler.send(signal, owner, server.peer);
+    else owner.scheduler.dispatch(signal as Signal);
     return pending.promise;
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);

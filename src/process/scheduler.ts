@@ -208,19 +208,20 @@ export class Scheduler {
 
   /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
   send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
-    if (peer === undefined) return this.#dispatch(copySignal(signal));
+    if (peer === undefined) return this.dispatch(copySignal(signal));
     peer.checkRoom();
     peer.send(signal, sender.id);
   }
 
   /** Sends a signal that the scheduler made, for the process with the id `sender`. */
   post(signal: Signal, sender: number, peer: Peer | undefined): void {
-    if (peer === undefined) this.#dispatch(copySignal(signal));
+    if (peer === undefined) this.dispatch(copySignal(signal));
     else peer.sendOrReport(signal, sender);
   }
 
-  // An exit can set off a million more, so signals wait their turn here and not on the stack.
-  #dispatch(signal: Signal): void {
+  /** Delivers a signal on this scheduler. Its body must be a term that nobody else holds. */
+  dispatch(signal: Signal): void {
+    // An exit can set off a million more, so signals wait their turn here and not on the stack.
     if (this.#dispatching) return this.#signals.push(signal);
     this.#dispatching = true;
     try {

@@ -5,7 +5,7 @@ const SLAB_SIZE = 16 * 1024;
 const LARGEST_ON_SLAB = 2048;
 /** Up to this many bytes, a loop is quicker than making a view to copy from. */
 const LARGEST_BY_LOOP = 48;
-const SMALLEST_UNZEROED = 32 * 1024;
+const SMALLEST_TO_WIDEN = 600 * 1024;
 
 const utf8 = new TextEncoder();
 
@@ -19,16 +19,21 @@ export function builtin<T>(name: string): T | undefined {
   return host.process?.getBuiltinModule?.(name) as T | undefined;
 }
 
-interface BufferModule {
-  Buffer: { allocUnsafeSlow(size: number): Uint8Array };
+let heapIsWidened = false;
+
+// The collector frees large buffers dozens at a time. glibc then hands that memory back to the system,
+// and the next messages fault it in again page by page, which takes four times as long as copying
+// them. Once it has seen one block of this size freed, it keeps twice that much for reuse.
+function widenHeap(size: number): void {
+  if (size < SMALLEST_TO_WIDEN || heapIsWidened) return;
+  heapIsWidened = true;
+  new ArrayBuffer(31 * 1024 * 1024).transfer?.(0);
 }
 
-/** A buffer of its own that may hold old data. Zeroing a large one costs more than filling it. */
-export function allocateUnzeroed(size: number): Uint8Array {
-  const module = size < SMALLEST_UNZEROED ? undefined : builtin<BufferModule>("node:buffer");
-  if (!module) return new Uint8Array(size);
-  const { buffer, byteOffset } = module.Buffer.allocUnsafeSlow(size);
-  return new Uint8Array(buffer, byteOffset, size);
+/** A buffer of its own, for bytes that may be many. */
+export function allocate(size: number): Uint8Array {
+  widenHeap(size);
+  return new Uint8Array(size);
 }
 
 function makeRoom(size: number): void {
@@ -68,16 +73,19 @@ export function copyBytes(source: Uint8Array, start: number, end: number): Uint8
 function copyAligned(source: Uint8Array, start: number, end: number): Uint8Array {
   const size = end - start;
   const phase = (source.byteOffset + start) & 7;
-  let copy: Uint8Array;
-  if (size <= LARGEST_ON_SLAB) {
-    makeRoom(size + 7);
-    used += (phase - used) & 7;
-    copy = new Uint8Array(slabBuffer, used, size);
-    used += size;
-  } else {
+  if (size > LARGEST_ON_SLAB) {
+    widenHeap(size);
+    // Only this form of the constructor does not zero the memory first.
     const skip = source.buffer instanceof ArrayBuffer ? 0 : phase;
-    copy = allocateUnzeroed(skip + size).fill(0, 0, skip).subarray(skip);
+    const whole = new Uint8Array(source.buffer, source.byteOffset + start - skip, skip + size);
+    return skip === 0
+      ? new Uint8Array(whole)
+      : new Uint8Array(whole).fill(0, 0, skip).subarray(skip);
   }
+  makeRoom(size + 7);
+  used += (phase - used) & 7;
+  const copy = new Uint8Array(slabBuffer, used, size);
+  used += size;
   moveBytes(source, start, end, copy, 0);
   return copy;
 }

@@ -3,7 +3,7 @@
 
 import { Atom, atom, toAtom, WIRE } from "./atom.ts";
 import type { AtomRefs } from "./atom_refs.ts";
-import { allocateUnzeroed, moveBytes, writeShortAscii } from "./bytes.ts";
+import { allocate, moveBytes, writeShortAscii } from "./bytes.ts";
 import { copyContainer } from "./copy.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
@@ -187,7 +187,7 @@ export class Encoder {
 
   #grow(size: number): void {
     // The slack keeps the few bytes that follow a huge binary from doubling the buffer.
-    const bytes = allocateUnzeroed(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
+    const bytes = allocate(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
     bytes.set(this.bytes.subarray(0, this.length));
     this.#use(bytes);
   }

@@ -2,7 +2,7 @@
 
 export { atomFromUtf8, toAtom } from "./atom.ts";
 export { AtomRefs } from "./atom_refs.ts";
-export { allocateUnzeroed, copyBytes, moveBytes } from "./bytes.ts";
+export { allocate, copyBytes, moveBytes } from "./bytes.ts";
 export { copyTerm } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";
