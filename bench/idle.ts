@@ -26,7 +26,7 @@ const contenders = {
   BEAM: () =>
     stage.run("erl", [
       ...["-noinput", "-name", nextName(), "-setcookie", COOKIE, "-start_epmd", "false"],
-      ...["-kernel", "inet_dist_use_interface", "{127,0,0,1}"],
+      ...["-kernel", "inet_dist_use_interface", "{127,0,0,1}", "logger_level", "none"],
       ...["-eval", `io:format("~p~n", [gen_server:call({bench, '${server}'}, {echo, 1})])`],
     ]),
   inline: () => stage.script("first_call.ts", nextName(), server, "inline"),

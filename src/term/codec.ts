@@ -12,7 +12,7 @@ const COMPRESSED_HEADER = 6;
 const DEFAULT_LEVEL = 6;
 const DEFAULT_MAX_INFLATED = 256 * 1024 * 1024;
 /** From this size, giving the encoder's buffer away is cheaper than copying out of it. */
-const SMALLEST_TAKEN = 256 * 1024;
+const SMALLEST_TAKEN = 4 * 1024 * 1024;
 /** Up to this size, copying the input is cheaper than making a `DataView` of it. */
 const LARGEST_STAGED = 512;
 
@@ -62,7 +62,6 @@ export function encode(value: unknown, options?: EncodeOptions): Uint8Array {
     if (level > 0) compress(encoder, level);
     const { bytes, length } = encoder;
     if (length < SMALLEST_TAKEN || length * 2 < bytes.length) return copyBytes(bytes, 0, length);
-    bytes.fill(0, length);
     return encoder.take();
   } finally {
     encoder.reset();

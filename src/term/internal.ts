@@ -7,3 +7,4 @@ export { copyTerm } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";
 export { sameTerm } from "./equality.ts";
+export { MATCH, NO_MATCH } from "./matcher.ts";

@@ -24,3 +24,4 @@ export {
   Tuple,
   tuple,
 } from "./types.ts";
+export type { Infer, Matcher, Schema } from "./matcher.ts";
