@@ -27,6 +27,7 @@ export {
 } from "./src/process/errors.ts";
 export type { ExposeOptions } from "./src/process/exposed.ts";
 export type { From } from "./src/process/gen.ts";
+export { type Signature, typed, type Values } from "./src/process/typed.ts";
 export type * from "./src/process/types.ts";
 
 export type { Group } from "./src/node/group.ts";

@@ -8,7 +8,7 @@ import { nameOf } from "../process/options.ts";
 import type { Proc } from "../process/process.ts";
 import type * as api from "../process/types.ts";
 import { checkWait } from "../process/wait.ts";
-import type { Pid, Term } from "../term/mod.ts";
+import type { Pid } from "../term/mod.ts";
 import { Connecting } from "./connecting.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import { type Group, HostedGroup } from "./group.ts";
@@ -102,12 +102,18 @@ class HostedNode implements Node {
     this.#self().cast(to, request);
   }
 
-  async call(to: api.Address, request: unknown, options?: api.WaitOptions): Promise<Term> {
+  async call<T>(to: api.Address, request: unknown, options?: api.CallOptions<T>): Promise<T> {
     return await this.#self().call(to, request, options);
   }
 
-  async rpc(...args: Parameters<api.Sender["rpc"]>): Promise<Term> {
-    return await this.#self().rpc(...args);
+  async rpc<T>(
+    node: api.Name,
+    module: api.Name,
+    fun: api.Name,
+    args?: readonly unknown[],
+    options?: api.RpcOptions<T>,
+  ): Promise<T> {
+    return await this.#self().rpc(node, module, fun, args, options);
   }
 
   spawn(code: api.ProcessFunction, options?: api.SpawnOptions): Pid {

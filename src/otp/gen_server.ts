@@ -7,9 +7,10 @@ import { brief } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import { Caller, type From } from "../process/gen.ts";
 import { checkOptions, show } from "../process/options.ts";
+import { checkSchema } from "../process/typed.ts";
 import type { Behaviour, Process, Startup } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
-import { equals, type Pid, type Term, Tuple } from "../term/mod.ts";
+import { equals, type Pid, type Schema, type Term, Tuple } from "../term/mod.ts";
 
 /** Returned from `handleCall` to answer later, with `from.reply`. */
 export const noReply: unique symbol = Symbol("noReply");
@@ -25,31 +26,52 @@ export interface ServerContext<State> {
 }
 
 /** What `handleCall` is given. */
-export interface CallContext<State> extends ServerContext<State> {
+export interface CallContext<State, Reply = unknown> extends ServerContext<State> {
   /** The caller. */
-  readonly from: From;
+  readonly from: From<Reply>;
 }
 
 /** The callbacks of a gen_server. Each may be async, and an exception in one ends the server. */
-export interface GenServerCallbacks<State> {
+export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = Term, Info = Term> {
+  /** Types the messages. One that does not fit crashes the server, as a missing clause would. */
+  schemas?: {
+    call?: Schema<Call>;
+    reply?: Schema<Reply>;
+    cast?: Schema<Cast>;
+    info?: Schema<Info>;
+  };
   /** Makes the first state. `start` resolves when it has. */
   init?(context: { readonly self: Process }): State | Promise<State>;
   /** Handles a call. Its result is the reply, unless it is `noReply`. */
-  handleCall?(request: Term, context: CallContext<State>): unknown;
+  handleCall?(
+    request: NoInfer<Call>,
+    context: CallContext<State, NoInfer<Reply>>,
+  ): NoInfer<Reply | typeof noReply | Promise<Reply | typeof noReply>>;
   /** Handles a cast. */
-  handleCast?(request: Term, context: ServerContext<State>): unknown;
+  handleCast?(request: NoInfer<Cast>, context: ServerContext<State>): unknown;
   /** Handles any other message. Without it, they are dropped. */
-  handleInfo?(message: Term, context: ServerContext<State>): unknown;
+  handleInfo?(message: NoInfer<Info>, context: ServerContext<State>): unknown;
   /** Runs when the server stops or crashes, or, if it traps exits, when its parent tells it to. */
   terminate?(reason: Term, context: ServerContext<State>): unknown;
 }
 
+type Callbacks<State> = GenServerCallbacks<State, unknown, unknown, unknown, unknown>;
+
 const CALLBACKS = ["init", "handleCall", "handleCast", "handleInfo", "terminate"];
 
 /** Describes a gen_server, which Erlang's and Elixir's clients can use as one of their own. */
-export function genServer<State = undefined>(callbacks: GenServerCallbacks<State>): Behaviour {
-  checkOptions("genServer", callbacks, CALLBACKS);
-  for (const [name, callback] of Object.entries(callbacks)) {
+export function genServer<
+  State = undefined,
+  Call = Term,
+  Reply = unknown,
+  Cast = Term,
+  Info = Term,
+>(callbacks: GenServerCallbacks<State, Call, Reply, Cast, Info>): Behaviour {
+  checkOptions("genServer", callbacks, [...CALLBACKS, "schemas"]);
+  const { schemas = {}, ...functions } = callbacks;
+  checkOptions("schemas", schemas, ["call", "reply", "cast", "info"]);
+  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+  for (const [name, callback] of Object.entries(functions)) {
     if (typeof callback === "function" || callback === undefined) continue;
     throw new TypeError(`The ${name} of a genServer must be a function, not ${show(callback)}`);
   }
@@ -79,7 +101,7 @@ class Context<State> implements ServerContext<State> {
 
 class Server<State> {
   state!: State;
-  readonly #callbacks: GenServerCallbacks<State>;
+  readonly #callbacks: Callbacks<State>;
   readonly #context: Context<State>;
   #stopReason: Term | undefined;
   #parent: Pid | undefined;
@@ -91,7 +113,7 @@ class Server<State> {
     if (this.#waiting) this.self.send(this.self.pid, ATOMS.ok);
   };
 
-  constructor(callbacks: GenServerCallbacks<State>, readonly self: Process) {
+  constructor(callbacks: Callbacks<State>, readonly self: Process) {
     this.#callbacks = callbacks;
     this.#context = new Context(this, undefined);
   }
@@ -129,7 +151,9 @@ class Server<State> {
 
   #callerOf(message: Term): Caller | undefined {
     if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
-    return message.elements.length === 3 ? Caller.of(this.self, message.elements[1]) : undefined;
+    return message.elements.length === 3
+      ? Caller.of(this.self, message.elements[1], this.#callbacks.schemas?.reply)
+      : undefined;
   }
 
   #handle(message: Term, caller: Caller | undefined): unknown {
@@ -138,19 +162,26 @@ class Server<State> {
       const { elements } = message;
       if (caller !== undefined) {
         if (!callbacks.handleCall) throw unhandled("handleCall", elements[2]);
-        return callbacks.handleCall(elements[2], new Context(this, caller) as CallContext<State>);
+        return callbacks.handleCall(
+          read(callbacks.schemas?.call, elements[2]),
+          new Context(this, caller) as CallContext<State>,
+        );
       }
       if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {
         if (!callbacks.handleCast) throw unhandled("handleCast", elements[1]);
-        return callbacks.handleCast(elements[1], this.#context);
+        return callbacks.handleCast(read(callbacks.schemas?.cast, elements[1]), this.#context);
       }
       const isExit = elements[0] === ATOMS.EXIT && elements.length === 3;
       if (isExit && this.#parent && equals(elements[1], this.#parent)) {
         return this.stop(elements[2]);
       }
     }
-    return callbacks.handleInfo?.(message, this.#context);
+    return callbacks.handleInfo?.(read(callbacks.schemas?.info, message), this.#context);
   }
+}
+
+function read(schema: Schema<unknown> | undefined, term: Term): unknown {
+  return schema ? schema.fromTerm(term) : term;
 }
 
 function isThenable(value: unknown): boolean {

@@ -9,10 +9,12 @@ import { brief, CallError } from "./errors.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
 import type { Target } from "./scheduler.ts";
-import type { Address, WaitOptions } from "./types.ts";
-import { checkWait } from "./wait.ts";
+import type { Address, CallOptions } from "./types.ts";
+import { checkSchema } from "./typed.ts";
+import { checkWait, WAIT_OPTIONS } from "./wait.ts";
 
 const DEFAULT_TIMEOUT = 5000;
+const CALL_OPTIONS = [...WAIT_OPTIONS, "request", "reply"];
 
 class Call extends Request<Term> {
   constructor(
@@ -52,11 +54,14 @@ export function call(
   owner: Proc,
   to: Address,
   request: unknown,
-  options?: WaitOptions,
-): Promise<Term> {
+  options?: CallOptions<unknown>,
+): Promise<unknown> {
   let pending: Call | undefined;
   try {
-    checkWait(owner, "call", options);
+    checkWait(owner, "call", options, CALL_OPTIONS);
+    checkSchema("request", options?.request);
+    checkSchema("reply", options?.reply);
+    if (options?.request) request = options.request.toTerm(request);
     const server = owner.scheduler.resolve(to);
     pending = new Call(owner, server, options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
     if (server.peer === undefined && owner.scheduler.processAt(server.to) === owner) {
@@ -70,7 +75,7 @@ export function call(
     const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
     if (server.peer) owner.scheduler.send(signal, owner, server.peer);
     else owner.scheduler.dispatch(signal as Signal);
-    return pending.promise;
+    return pending.as(options?.reply);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);
     pending.reject(error);

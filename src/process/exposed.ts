@@ -13,15 +13,20 @@ import { checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { applySigned, signatureOf } from "./typed.ts";
 import type { Name } from "./types.ts";
 
 /** Options of `expose`. */
 export interface ExposeOptions {
-  /** Passes each argument through `toJS`, so that functions get strings, arrays and objects. */
+  /** Passes each argument through `toJS`, except to a function that has schemas from `typed`. */
   plain?: boolean;
 }
 
-type Exposed = (args: Term[]) => unknown;
+interface Exposed {
+  run(args: Term[]): unknown;
+  /** Only a function with schemas has one. Any other takes what it is given, as in JavaScript. */
+  arity?: number;
+}
 
 /** The modules that one scheduler exposes. */
 export class ExposedModules {
@@ -44,7 +49,13 @@ export class ExposedModules {
     for (const [key, value] of Object.entries(object ?? {})) {
       if (typeof value !== "function") continue;
       const apply = (args: unknown[]): unknown => Reflect.apply(value, object, args);
-      functions.set(key, plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply);
+      const signature = signatureOf(value);
+      if (signature) {
+        const run = (args: Term[]): unknown => applySigned(signature, apply, args);
+        functions.set(key, { run, arity: signature.args.length });
+      } else {functions.set(key, {
+          run: plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply,
+        });}
     }
     if (functions.size === 0) {
       throw new TypeError(`Cannot expose ${name}: ${show(object)} has no functions of its own`);
@@ -76,7 +87,7 @@ export class ExposedModules {
       throw new ErlangError(ATOMS.badarg);
     }
     const exposed = this.#modules.get(moduleName)?.get(funName);
-    if (exposed) return exposed(args);
+    if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
     throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
   }
 

@@ -1,14 +1,22 @@
 import { Queue } from "../ring/queue.ts";
-import type { Term } from "../term/mod.ts";
+import { MATCH, NO_MATCH } from "../term/internal.ts";
+import type { Matcher, Term } from "../term/mod.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import type { WaitOptions } from "./types.ts";
 import { Wait } from "./wait.ts";
 
 /** Chooses messages in a selective receive. */
-export type Match = (message: Term) => boolean;
+export type Match = ((message: Term) => boolean) | Matcher<unknown>;
 
-class Receive extends Wait<Term | undefined> {
+/** What a receive gives for a message, or `NO_MATCH`. */
+function select(match: Match | undefined, message: Term): unknown {
+  if (match === undefined) return message;
+  if (typeof match !== "function") return match[MATCH](message);
+  return match(message) ? message : NO_MATCH;
+}
+
+class Receive extends Wait<unknown> {
   nextReceive: Receive | undefined = undefined;
 
   constructor(owner: Proc, readonly match: Match | undefined, options: WaitOptions | undefined) {
@@ -39,25 +47,29 @@ export class Mailbox {
   /** Gives a message to a receive that wants it, or keeps it. */
   put(message: Term): void {
     for (let receive = this.#receives; receive !== undefined; receive = receive.nextReceive) {
+      let value: unknown;
       try {
-        if (receive.match !== undefined && !receive.match(message)) continue;
+        value = select(receive.match, message);
       } catch (error) {
         receive.reject(error);
         continue;
       }
-      if (receive.held) return receive.resolve(message);
+      if (value !== NO_MATCH && receive.held) return receive.resolve(value);
     }
     (this.#messages ??= new Queue()).push(message);
   }
 
-  /** Removes the oldest message that matches. No term is undefined. */
-  take(match: Match | undefined): Term | undefined {
+  /** Removes the oldest message that matches, and gives what a receive would, or `NO_MATCH`. */
+  take(match: Match | undefined): unknown {
     const messages = this.#messages;
-    if (messages === undefined) return undefined;
+    if (messages === undefined) return NO_MATCH;
     for (let index = 0; index < messages.length; index++) {
-      if (match === undefined || match(messages.at(index))) return messages.take(index);
+      const value = select(match, messages.at(index));
+      if (value === NO_MATCH) continue;
+      messages.take(index);
+      return value;
     }
-    return undefined;
+    return NO_MATCH;
   }
 
   /** Takes a message, now or when it comes. */
@@ -65,9 +77,10 @@ export class Mailbox {
     owner: Proc,
     match: Match | undefined,
     options: WaitOptions | undefined,
-  ): Promise<Term | undefined> {
-    const message = this.take(match);
-    const settled = message !== undefined || options?.timeout === 0;
+  ): Promise<unknown> {
+    const taken = this.take(match);
+    const settled = taken !== NO_MATCH || options?.timeout === 0;
+    const message = taken === NO_MATCH ? undefined : taken;
     if (settled && !pacer.mustYield) return Promise.resolve(message);
     const receive = new Receive(owner, match, options);
     if (settled) receive.resolve(message);

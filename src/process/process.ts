@@ -1,8 +1,8 @@
 import { IdMap } from "../dist/id_map.ts";
 import { Kind } from "../dist/signal.ts";
 import { Space } from "../ring/directory.ts";
-import { copyTerm } from "../term/internal.ts";
-import { type Atom, equals, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
+import { copyTerm, MATCH } from "../term/internal.ts";
+import { type Atom, equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { call } from "./call.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
@@ -76,23 +76,24 @@ export class Proc implements api.Process {
     this.send(to, tuple(ATOMS.$gen_cast, request));
   }
 
-  call(to: api.Address, request: unknown, options?: api.WaitOptions): Promise<Term> {
-    return this.alive ? call(this, to, request, options) : this.#refuse();
+  call<T = Term>(to: api.Address, request: unknown, options?: api.CallOptions<T>): Promise<T> {
+    return this.alive ? call(this, to, request, options) as Promise<T> : this.#refuse();
   }
 
-  rpc(
+  rpc<T = Term>(
     node: api.Name,
     module: api.Name,
     fun: api.Name,
     args: readonly unknown[] = [],
-    options?: api.RpcOptions,
-  ): Promise<Term> {
-    return this.alive ? rpc(this, node, module, fun, args, options) : this.#refuse();
+    options?: api.RpcOptions<T>,
+  ): Promise<T> {
+    return this.alive ? rpc(this, node, module, fun, args, options) as Promise<T> : this.#refuse();
   }
 
   receive<T>(first?: Match | api.WaitOptions, second?: api.WaitOptions): Promise<T> {
     if (!this.alive) return this.#refuse();
-    const match = typeof first === "function" ? first : undefined;
+    const selects = typeof first === "function" || (first as Matcher<T> | undefined)?.[MATCH];
+    const match = selects ? first as Match : undefined;
     const options = match !== undefined || first === undefined ? second : first as api.WaitOptions;
     try {
       checkWait(this, "receive", options);

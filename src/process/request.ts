@@ -1,4 +1,4 @@
-import type { Term } from "../term/mod.ts";
+import type { Schema, Term } from "../term/mod.ts";
 import type { Proc } from "./process.ts";
 import { Wait } from "./wait.ts";
 import { Watch, type WatchListener } from "./watch.ts";
@@ -16,6 +16,11 @@ export abstract class Request<T> extends Wait<T> implements WatchListener {
   }
 
   abstract down(reason: Term, cause: Error | undefined): void;
+
+  /** The promise of the answer, converted by a schema if there is one. */
+  as(this: Request<Term>, schema: Schema<unknown> | undefined): Promise<unknown> {
+    return schema ? this.promise.then((term) => schema.fromTerm(term)) : this.promise;
+  }
 
   protected override released(): void {
     super.released();

@@ -9,10 +9,11 @@ import { spawnIoServer } from "./io_server.ts";
 import { nameOf, show } from "./options.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
+import { argsToTerms, checkSchema } from "./typed.ts";
 import type { Name, RpcOptions } from "./types.ts";
 import { checkWait, WAIT_OPTIONS } from "./wait.ts";
 
-const RPC_OPTIONS = [...WAIT_OPTIONS, "output"];
+const RPC_OPTIONS = [...WAIT_OPTIONS, "output", "args", "result"];
 
 interface Application {
   node: Atom;
@@ -25,7 +26,11 @@ class Rpc extends Request<Term> {
   /** The process that takes this call's output alone. */
   ioServer: Proc | undefined = undefined;
 
-  constructor(owner: Proc, readonly what: Application, readonly options: RpcOptions | undefined) {
+  constructor(
+    owner: Proc,
+    readonly what: Application,
+    readonly options: RpcOptions<unknown> | undefined,
+  ) {
     super(owner, options?.timeout ?? Infinity, options?.signal);
   }
 
@@ -72,8 +77,8 @@ export function rpc(
   moduleName: Name,
   funName: Name,
   args: readonly unknown[],
-  options: RpcOptions | undefined,
-): Promise<Term> {
+  options: RpcOptions<unknown> | undefined,
+): Promise<unknown> {
   const { scheduler } = owner;
   let pending: Rpc | undefined;
   try {
@@ -87,6 +92,8 @@ export function rpc(
     if (options?.output !== undefined && typeof options.output !== "function") {
       throw new TypeError(`The output of an rpc must be a function, not ${show(options.output)}`);
     }
+    checkSchema("result", options?.result);
+    if (options?.args !== undefined) args = argsToTerms(options.args, args);
     pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
     if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
     const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();
@@ -99,7 +106,7 @@ export function rpc(
       args: [pending.watch.ref, module, fun, args],
       options: [ATOMS.monitor],
     });
-    return pending.promise;
+    return pending.as(options?.result);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);
     pending.reject(error);

@@ -1,6 +1,7 @@
 // The process API, as users and behaviours see it.
 
-import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
+import type { Atom, Matcher, Pid, Ref, Schema, Term } from "../term/mod.ts";
+import type { Values } from "./typed.ts";
 
 /** What names a node, a process, a module or a function. A string stands for that atom. */
 export type Name = string | Atom;
@@ -16,8 +17,23 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
+/** Options of `call`. */
+export interface CallOptions<Reply = Term, Request = unknown> extends WaitOptions {
+  /** Checks the request and converts it to a term. */
+  request?: Schema<Request>;
+  /** Checks the reply and converts it. If it does not fit, the call rejects with a `SchemaError`. */
+  reply?: Schema<Reply>;
+}
+
 /** Options of `rpc`. By default it waits for ever, as `erpc:call` does. */
-export interface RpcOptions extends WaitOptions {
+export interface RpcOptions<
+  Result = Term,
+  Args extends readonly Schema<unknown>[] = readonly Schema<unknown>[],
+> extends WaitOptions {
+  /** Checks each argument and converts it to a term. */
+  args?: Args;
+  /** Checks the result and converts it. If it does not fit, the rpc rejects with a `SchemaError`. */
+  result?: Schema<Result>;
   /** Takes what the remote code prints. By default that is written to standard output. */
   output?: (text: string) => void;
 }
@@ -84,17 +100,21 @@ export interface Sender {
    * Calls a gen_server and resolves with its reply, or rejects with a `CallError`. The timeout is
    * 5000 ms by default, and a reply that comes after it reaches nobody.
    */
-  call(to: Address, request: unknown, options?: WaitOptions): Promise<Term>;
+  call<Reply = Term, Request = unknown>(
+    to: Address,
+    request: NoInfer<Request>,
+    options?: CallOptions<Reply, Request>,
+  ): Promise<NoInfer<Reply>>;
   /** Casts to a gen_server. */
   cast(to: Address, request: unknown): void;
   /** Applies a function on a node and resolves with its result, or rejects with an `RpcError`. */
-  rpc(
+  rpc<Result = Term, const Args extends readonly Schema<unknown>[] = readonly Schema<unknown>[]>(
     node: Name,
     module: Name,
     fun: Name,
-    args?: readonly unknown[],
-    options?: RpcOptions,
-  ): Promise<Term>;
+    args?: NoInfer<Readonly<Values<Args>>>,
+    options?: RpcOptions<Result, Args>,
+  ): Promise<NoInfer<Result>>;
   /** Makes a process in this isolate and returns its pid at once. Its code runs after the caller's. */
   spawn(code: ProcessFunction, options?: SpawnOptions): Pid;
   /** Starts a process and resolves once it is ready, or rejects with an `ExitError`. */
@@ -118,6 +138,13 @@ export interface Process extends Sender, AsyncIterable<Term> {
   receive(options?: { signal?: AbortSignal; timeout?: undefined }): Promise<Term>;
   /** Takes the oldest message, or resolves with undefined if none comes in time. */
   receive(options: WaitOptions): Promise<Term | undefined>;
+  /** Takes the oldest message that fits a pattern or a schema, and gives its bindings or its value. */
+  receive<T>(
+    matcher: Matcher<T>,
+    options?: { signal?: AbortSignal; timeout?: undefined },
+  ): Promise<T>;
+  /** Likewise, or resolves with undefined if none comes in time. */
+  receive<T>(matcher: Matcher<T>, options: WaitOptions): Promise<T | undefined>;
   /** Takes the oldest message that `match` accepts, and leaves the others in their order. */
   receive<T extends Term>(
     match: ((message: Term) => message is T) | ((message: Term) => boolean),
