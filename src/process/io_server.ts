@@ -3,7 +3,7 @@
 
 import { Buffer } from "node:buffer";
 import { toAtom } from "../term/internal.ts";
-import { atom, ImproperList, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { atom, chardataToText, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -81,19 +81,7 @@ async function render(self: Proc, from: Pid, request: Term[]): Promise<string> {
   const chars = what.length === 1
     ? what[0]
     : await self.rpc(from.node, toAtom(module)!, toAtom(fun)!, args as Term[]);
-  return textOf(chars, toAtom(encoding)?.name === "unicode" ? "utf8" : "latin1");
-}
-
-function textOf(chars: Term, encoding: "utf8" | "latin1"): string {
-  let text = "";
-  for (const stack = [chars]; stack.length > 0;) {
-    const next = stack.pop();
-    if (typeof next === "number") text += String.fromCodePoint(next);
-    else if (next instanceof Uint8Array) text += Buffer.from(next).toString(encoding);
-    else if (next instanceof ImproperList) stack.push(next.tail, next.elements as Term[]);
-    else if (Array.isArray(next)) {
-      for (let i = next.length - 1; i >= 0; i--) stack.push(next[i]);
-    } else throw new TypeError("Cannot print: this is not chardata");
-  }
-  return text;
+  return chardataToText(chars, {
+    encoding: toAtom(encoding)?.name === "unicode" ? "utf8" : "latin1",
+  });
 }

@@ -6,8 +6,10 @@ import { Encoder } from "./encoder.ts";
 import { DecodeError } from "./errors.ts";
 import type { Term } from "./types.ts";
 
-const VERSION = 131;
-const COMPRESSED = 80;
+/** The byte that starts an encoded term. */
+export const VERSION = 131;
+/** The tag of a compressed term. */
+export const COMPRESSED = 80;
 const COMPRESSED_HEADER = 6;
 const DEFAULT_LEVEL = 6;
 const DEFAULT_MAX_INFLATED = 256 * 1024 * 1024;
@@ -85,14 +87,25 @@ export function decode(bytes: Uint8Array, options?: DecodeOptions): Term {
     throw new DecodeError(`${found}, where the version byte ${VERSION} must be`, 0);
   }
   if (bytes[1] !== COMPRESSED) return decodeAll(bytes, 1, false);
-  const plain = inflate(bytes, limit);
+  const { plain, end } = inflate(bytes, 0, limit);
+  if (end < bytes.length) throw trailing(bytes, end);
   try {
     return decodeAll(plain, 0, true);
   } catch (cause) {
     if (!(cause instanceof DecodeError)) throw cause;
-    const problem = cause.message.slice(cause.message.indexOf(": ") + 2);
-    throw new DecodeError(`${problem}, at byte ${cause.offset} once inflated`, 1, { cause });
+    throw onceInflated(cause, 1);
   }
+}
+
+/** The error for a fault within the compressed term whose tag is at `at`. */
+export function onceInflated(cause: DecodeError, at: number): DecodeError {
+  const problem = cause.message.slice(cause.message.indexOf(": ") + 2);
+  return new DecodeError(`${problem}, at byte ${cause.offset} once inflated`, at, { cause });
+}
+
+/** The error for bytes that go on after a term has ended at `end`. */
+export function trailing(bytes: Uint8Array, end: number): DecodeError {
+  return new DecodeError(`the term has ended, but ${bytes.length - end} more bytes follow`, end);
 }
 
 function decodeAll(bytes: Uint8Array, start: number, owned: boolean): Term {
@@ -104,7 +117,7 @@ function decodeAll(bytes: Uint8Array, start: number, owned: boolean): Term {
     const term = decoder.term();
     const { offset } = decoder;
     if (offset === length) return term;
-    throw new DecodeError(`the term has ended, but ${length - offset} more bytes follow`, offset);
+    throw trailing(bytes, offset);
   } finally {
     // Lets go of the caller's bytes.
     decoder.reset(stage, 0, 0);
@@ -127,42 +140,46 @@ function compress(encoder: Encoder, level: number): void {
   encoder.raw(packed);
 }
 
-function inflate(bytes: Uint8Array, limit: number): Uint8Array {
-  if (bytes.length < COMPRESSED_HEADER) {
-    throw new DecodeError("the input is cut short in the size of a compressed term", 2);
+/** Inflates the compressed term whose version byte is at `at`, and tells where it ends. */
+export function inflate(
+  bytes: Uint8Array,
+  at: number,
+  limit: number,
+): { plain: Uint8Array; end: number } {
+  const start = at + COMPRESSED_HEADER;
+  if (bytes.length < start) {
+    throw new DecodeError("the input is cut short in the size of a compressed term", at + 2);
   }
-  const size = new DataView(bytes.buffer, bytes.byteOffset).getUint32(2);
+  const size = new DataView(bytes.buffer, bytes.byteOffset).getUint32(at + 2);
   if (size > limit) {
-    throw new DecodeError(`it inflates to ${size} bytes, but maxInflatedSize is ${limit}`, 2);
+    throw new DecodeError(`it inflates to ${size} bytes, but maxInflatedSize is ${limit}`, at + 2);
   }
   const module = zlib("inflate");
-  const packed = bytes.subarray(COMPRESSED_HEADER);
+  const packed = bytes.subarray(start);
   let result;
   try {
     result = module.inflateSync(packed, { maxOutputLength: Math.max(size, 1), info: true });
   } catch (cause) {
     const problem = `the data does not inflate to the ${size} bytes declared (${cause})`;
-    throw new DecodeError(problem, COMPRESSED_HEADER, { cause });
+    throw new DecodeError(problem, start, { cause });
   }
   const { buffer: plain, engine: { bytesWritten: consumed } } = result;
   if (plain.length !== size) {
     const problem = `the data inflates to ${plain.length} bytes, not the ${size} declared`;
-    throw new DecodeError(problem, COMPRESSED_HEADER);
+    throw new DecodeError(problem, start);
   }
-  if (consumed < packed.length) {
-    const problem = `the term has ended, but ${packed.length - consumed} more bytes follow`;
-    throw new DecodeError(problem, COMPRESSED_HEADER + consumed);
-  }
-  return new Uint8Array(plain.buffer, plain.byteOffset, size);
+  return { plain: new Uint8Array(plain.buffer, plain.byteOffset, size), end: start + consumed };
 }
 
-function checkOnly(action: string, options: object, known: string): void {
+/** Refuses options that are no object, or that have a name other than those known. */
+export function checkOnly(action: string, options: object, ...known: string[]): void {
   if (typeof options !== "object" || options === null) {
     throw new TypeError(`Cannot ${action}: the options are ${String(options)}, not an object`);
   }
-  const unknown = Object.keys(options).find((name) => name !== known);
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown === undefined) return;
-  throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only one is "${known}"`);
+  const names = `${known.length > 1 ? "ones are" : "one is"} "${known.join('" and "')}"`;
+  throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only ${names}`);
 }
 
 function levelOf(options: EncodeOptions): number {
@@ -173,8 +190,9 @@ function levelOf(options: EncodeOptions): number {
   throw new RangeError(`Cannot encode: compress is ${compress}, not a boolean or a level 0 to 9`);
 }
 
-function limitOf(options: DecodeOptions): number {
-  checkOnly("decode", options, "maxInflatedSize");
+/** The most bytes that a term may inflate to. `others` are the caller's further options. */
+export function limitOf(options: DecodeOptions, ...others: string[]): number {
+  checkOnly("decode", options, "maxInflatedSize", ...others);
   const { maxInflatedSize: limit = DEFAULT_MAX_INFLATED } = options;
   if (typeof limit === "number" && limit >= 0) return limit;
   throw new RangeError(`Cannot decode: maxInflatedSize is ${limit}, not a number of bytes`);

@@ -4,6 +4,7 @@
 // before every float, at any depth, and -0.0 before 0.0.
 
 import { Atom, toAtom, WIRE } from "./atom.ts";
+import { decode, type DecodeOptions } from "./codec.ts";
 import { copyTerm } from "./copy.ts";
 import { hasParts } from "./equality.ts";
 import { Fun } from "./fun.ts";
@@ -33,6 +34,16 @@ interface Run {
  */
 export function compare(a: unknown, b: unknown): number {
   return Math.sign(new TermOrder().compare(copyTerm(a), copyTerm(b), false));
+}
+
+/**
+ * Like {@link compare}, for two terms in the external term format. How each was encoded, even
+ * whether it was compressed, makes no difference.
+ *
+ * @throws {DecodeError} If either is not one whole term.
+ */
+export function compareEncoded(a: Uint8Array, b: Uint8Array, options?: DecodeOptions): number {
+  return Math.sign(new TermOrder().compare(decode(a, options), decode(b, options), false));
 }
 
 /** Orders terms in their decoded form. It remembers how maps sort, so use one for one task. */

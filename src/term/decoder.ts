@@ -100,6 +100,29 @@ export class Decoder extends Reader {
     }
   }
 
+  /**
+   * Passes over a term that has no version byte. It builds no container, binary or big integer,
+   * and so does not notice a map whose keys repeat.
+   *
+   * @throws {DecodeError} If the bytes are cut short or are not a term.
+   */
+  skipTerm(): void {
+    this.#budget = this.end - this.offset;
+    for (let pending = 1; pending > 0; pending--) {
+      const at = this.offset;
+      const tag = this.u8();
+      if (tag === 97) this.skip(1);
+      else if (tag === 98) this.skip(4);
+      else if (tag === 104) pending += this.u8();
+      else if (tag === 105) pending += this.u32();
+      else if (tag === 108) pending += this.u32() + 1;
+      else if (tag === 116) pending += this.u32() * 2;
+      else if (tag === 112) pending += this.#openClosure(undefined, at).count;
+      else if (tag === 67) pending += this.#openRecord(undefined, at).count;
+      else this.skipLeaf(tag);
+    }
+  }
+
   #open(parent: Open | undefined, at: number, kind: Kind, size: number): Open {
     const count = kind === "map" ? size * 2 : size;
     const depth = this.#deeper(parent, at, size);

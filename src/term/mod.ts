@@ -25,3 +25,9 @@ export {
   tuple,
 } from "./types.ts";
 export type { Infer, Matcher, Schema } from "./matcher.ts";
+export { compare, compareEncoded } from "./compare.ts";
+export { type ChardataOptions, chardataToText, iolistSize, iolistToBytes } from "./iolist.ts";
+export { encodedSize } from "./size.ts";
+export type { TermHead } from "./head.ts";
+export { TermReader, type TermReaderOptions } from "./term_reader.ts";
+export { TermWriter, type TermWriterOptions } from "./term_writer.ts";

@@ -112,6 +112,19 @@ export class Reader {
     }
   }
 
+  /** Like `leaf`, but passes over those that can be large, and a STRING_EXT. */
+  protected skipLeaf(tag: number): void {
+    if (tag === 109) this.skip(this.u32());
+    else if (tag === 107) this.skip(this.u16());
+    else if (tag === 110) this.skip(this.u8() + 1);
+    else if (tag === 111) this.skip(this.u32() + 1);
+    else if (tag === 77) {
+      const at = this.offset - 1, size = this.u32();
+      this.#lastBits(at, size);
+      this.skip(size);
+    } else if (tag !== 106) this.leaf(tag);
+  }
+
   /** Reads the length and bytes of a STRING_EXT. */
   protected byteList(): number[] {
     const size = this.u16();
@@ -222,12 +235,17 @@ export class Reader {
     return copyBytes(bytes, at, at + size);
   }
 
-  #bitString(at: number): Term {
-    const size = this.u32();
+  #lastBits(at: number, size: number): number {
     const bits = this.u8();
     if (bits > 8 || (bits === 0) !== (size === 0)) {
       throw this.fault(at, `a bitstring of ${size} bytes cannot use ${bits} bits of its last`);
     }
+    return bits;
+  }
+
+  #bitString(at: number): Term {
+    const size = this.u32();
+    const bits = this.#lastBits(at, size);
     const bytes = this.#binary(size);
     return bits % 8 === 0 ? bytes : bitStringOf(bytes, bits);
   }
