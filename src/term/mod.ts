@@ -31,3 +31,7 @@ export { encodedSize } from "./size.ts";
 export type { TermHead } from "./head.ts";
 export { TermReader, type TermReaderOptions } from "./term_reader.ts";
 export { TermWriter, type TermWriterOptions } from "./term_writer.ts";
+import "./inspect.ts";
+export * as schema from "./schema/mod.ts";
+export { SchemaError } from "./schema/error.ts";
+export { TO_TERM } from "./walk.ts";

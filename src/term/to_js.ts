@@ -106,7 +106,8 @@ function plainLeaf(value: unknown): Plain | undefined {
   return kept ? value : undefined;
 }
 
-function textOf(bytes: Uint8Array): string | undefined {
+/** The text of a binary that is valid UTF-8. */
+export function textOf(bytes: Uint8Array): string | undefined {
   const { length } = bytes;
   if (length <= LARGEST_BY_LOOP) {
     let text = "";

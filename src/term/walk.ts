@@ -10,6 +10,26 @@ import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
 /** How deep terms may nest. The elements of one list, however long, are all at one depth. */
 export const MAX_DEPTH = 100_000;
 
+/**
+ * The key of the method by which a class gives its term form: anything that `encode` accepts. It is
+ * called wherever an instance is encoded, sent, compared, printed or used as a key, perhaps more
+ * than once. A subclass of `Array`, `Uint8Array` or a term's class is a term already and is not asked.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { atom, equals, TO_TERM, tuple } from "@beamlet/node";
+ *
+ * class Point {
+ *   constructor(readonly x: number, readonly y: number) {}
+ *   [TO_TERM]() {
+ *     return tuple(atom("point"), this.x, this.y);
+ *   }
+ * }
+ * assert(equals([new Point(1, 2)], [tuple(atom("point"), 1, 2)]));
+ * ```
+ */
+export const TO_TERM: unique symbol = Symbol.for("beamlet.toTerm");
+
 const PATH_ENDS = 8;
 
 /** The kinds of term that hold others. */
