@@ -1,17 +1,27 @@
-// Prints terms. This file walks a value and keeps to the length; a `Syntax` supplies the text.
-// The value is read as it stands, not copied first, so that what is cut off is never visited.
+// Terms as text, in Erlang's or Elixir's notation.
 
-import { TermOrder } from "./compare.ts";
-import { copyContainer, copyTerm } from "./copy.ts";
-import { ERLANG, type Punctuation, type Syntax } from "./format_syntax.ts";
-import { TermMap } from "./term_map.ts";
-import { Float, type Term } from "./types.ts";
-import { enter, type Frame, loneSurrogate, notFinite } from "./walk.ts";
+import { elixir } from "./format_elixir.ts";
+import { ELLIPSIS, print } from "./format_printer.ts";
+import { erlang } from "./format_syntax.ts";
 
-const ELLIPSIS = "...";
+const OPTIONS = ["syntax", "width", "strings", "unicode", "maxLength"];
 
 /** Options of {@link formatTerm}. */
 export interface FormatOptions {
+  /** The notation: `"erlang"`, the default, or `"elixir"`, as `inspect` prints without limits. */
+  syntax?: "erlang" | "elixir";
+  /**
+   * Breaks lines as `~tp` does at this line length: 80 is `~80tp`. Text, atoms and numbers are never
+   * split, so a line can be longer. For Erlang's notation only. By default there is one line.
+   */
+  width?: number;
+  /** Whether printable lists and binaries show as text, as by default. `false` is Erlang's `~tw`. */
+  strings?: boolean;
+  /**
+   * Whether characters beyond Latin-1 are printable, as in a BEAM started with `+pc unicode`. The
+   * default is `false`. It makes no difference in Elixir's notation.
+   */
+  unicode?: boolean;
   /**
    * The greatest length of the result, at least 3. A longer text is cut and ends in `...`.
    *
@@ -21,113 +31,62 @@ export interface FormatOptions {
   maxLength?: number;
 }
 
-/** A container that is being printed. */
-interface Open {
-  readonly frame: Frame;
-  readonly punctuation: Punctuation;
-  /** For a map, the positions of its entries in the order of printing. */
-  readonly entries: number[] | undefined;
-  printed: number;
-}
-
 /**
- * Prints a value on one line, as Erlang's `~0tp` prints the term that it encodes to.
+ * Prints the term that a value encodes to: by default on one line, as Erlang's `~0tp` does.
  *
  * Where the BEAM's own text varies, this one does not: map keys are always in Erlang's key order,
  * `'maybe'` and `'else'` are quoted as from OTP 27, and a pid, reference or port names its node, as
- * in `<app@host.85.0>`. As in a BEAM started without `+pc unicode`, only Latin-1 counts as text.
+ * in `<app@host.85.0>`.
  *
  * ```ts
  * import assert from "node:assert/strict";
  * import { atom, formatTerm, tuple } from "@beamlet/node";
  *
  * assert.equal(formatTerm(tuple(atom("ok"), { n: 1.5 })), '{ok,#{<<"n">> => 1.5}}');
+ * assert.equal(formatTerm([tuple(atom("n"), "é")], { syntax: "elixir" }), '[n: "é"]');
  * assert.equal(formatTerm([1, 2, 3, 4, 5], { maxLength: 8 }), "[1,2,...");
  * ```
  *
  * @throws {EncodeError} If a part that it reads cannot be a term.
  */
-export function formatTerm(value: unknown, options?: FormatOptions): string {
-  const maxLength = options === undefined ? Infinity : maxLengthOf(options);
-  const text = print(value, ERLANG, maxLength);
-  return text.length <= maxLength ? text : head(text, maxLength - ELLIPSIS.length) + ELLIPSIS;
-}
-
-/** The whole text, or a beginning that is longer than `limit`. */
-function print(value: unknown, syntax: Syntax, limit: number): string {
-  const order = new TermOrder();
-  const stack: Open[] = [];
-  let open: Open | undefined;
-  let text = "";
-  while (text.length <= limit) {
-    const room = limit - text.length;
-    const literal = syntax.literal(checked(value, room, open?.frame), room);
-    if (literal !== undefined) text += literal;
-    else {
-      const frame = enter(value, open?.frame);
-      // An entry takes more than one character, so no more than `room` of them can show.
-      const entries = frame.keys && order.sortKeys(keysOf(frame), room + 1);
-      stack.push(open = { frame, punctuation: syntax.punctuation(frame), entries, printed: 0 });
-      text += open.punctuation.open;
-    }
-    while (open !== undefined && open.printed === open.frame.count) {
-      text += open.punctuation.close;
-      stack.pop();
-      open = stack.at(-1);
-    }
-    if (open === undefined || text.length > limit) break;
-    const index = open.printed++;
-    text += open.punctuation.before(index, open.frame);
-    if (open.entries) open.frame.index = open.entries[index >> 1] * 2 + (index & 1);
-    value = open.frame.next();
-  }
-  return text;
-}
-
-/** Refuses a number or string that is no term, and drops the end of a string that cannot show. */
-function checked(value: unknown, room: number, frame: Frame | undefined): unknown {
-  if (typeof value === "string") {
-    const shown = head(value, room + 2);
-    if (!shown.isWellFormed()) throw loneSurrogate(frame);
-    return shown;
-  }
-  const number = value instanceof Float ? value.value : value;
-  if (typeof number === "number" && !Number.isFinite(number)) throw notFinite(frame, number);
-  return value;
-}
-
-function keysOf({ container, keys, parent }: Frame): readonly Term[] {
-  if (container instanceof TermMap) return keys as Term[];
-  try {
-    return keys!.map(copyTerm);
-  } catch (error) {
-    // Copying the whole map throws an error that has the path from the root.
-    copyContainer(container, parent);
-    throw error;
-  }
-}
-
-/** At most `length` units of a text, without splitting a surrogate pair. */
-function head(text: string, length: number): string {
-  if (text.length <= length) return text;
-  return text.slice(0, (text.codePointAt(length - 1) ?? 0) > 0xffff ? length - 1 : length);
-}
-
-function maxLengthOf(options: FormatOptions): number {
+export function formatTerm(value: unknown, options: FormatOptions = {}): string {
   if (typeof options !== "object" || options === null) {
     throw new TypeError(`Cannot format a term: the options are ${String(options)}, not an object`);
   }
-  const unknown = Object.keys(options).find((name) => name !== "maxLength");
+  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
   if (unknown !== undefined) {
     throw new TypeError(
-      `Cannot format a term: unknown option "${unknown}"; the only one is "maxLength"`,
+      `Cannot format a term: unknown option "${unknown}"; the options are ${OPTIONS.join(", ")}`,
     );
   }
-  const { maxLength = Infinity } = options;
-  if (maxLength === Infinity || (Number.isInteger(maxLength) && maxLength >= ELLIPSIS.length)) {
-    return maxLength;
+  const { syntax = "erlang", strings = true, unicode = false } = options;
+  const { maxLength = Infinity, width = Infinity } = options;
+  checkChoice("syntax", syntax, ["erlang", "elixir"]);
+  checkChoice("strings", strings, [true, false]);
+  checkChoice("unicode", unicode, [true, false]);
+  checkSize("maxLength", maxLength, ELLIPSIS.length);
+  checkSize("width", width, 1);
+  if (syntax === "erlang") return print(value, erlang(strings, unicode), maxLength, width);
+  if (width !== Infinity) {
+    throw new TypeError('Cannot format a term: width needs the syntax "erlang", not "elixir"');
   }
+  return print(value, elixir(strings), maxLength, width);
+}
+
+function show(value: unknown): string {
+  return typeof value === "string" ? JSON.stringify(value) : String(value);
+}
+
+function checkChoice(name: string, value: unknown, choices: unknown[]): void {
+  if (choices.includes(value)) return;
+  throw new TypeError(
+    `Cannot format a term: ${name} is ${show(value)}, not ${choices.map(show).join(" or ")}`,
+  );
+}
+
+function checkSize(name: string, value: number, least: number): void {
+  if (value === Infinity || (Number.isInteger(value) && value >= least)) return;
   throw new RangeError(
-    `Cannot format a term: maxLength is ${String(maxLength)}, not an integer of at least 3`,
+    `Cannot format a term: ${name} is ${show(value)}, not an integer of at least ${least}`,
   );
 }

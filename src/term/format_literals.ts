@@ -1,5 +1,5 @@
-// Erlang's notation for atoms, numbers, strings and binaries, as `~tp` writes them with the default
-// printable range (Latin-1).
+// Erlang's notation for atoms, numbers, strings and binaries, as `~tp` writes them. `unicode` widens
+// the printable range from Latin-1, as `+pc unicode` does.
 //
 // A `room` is the number of characters that the caller will keep. A longer text may come back
 // unfinished, but always longer than `room`, and is judged printable by that beginning alone.
@@ -39,20 +39,45 @@ function quote(text: string, mark: string, escapes = ESCAPES): string {
   return mark + escaped + mark;
 }
 
-function isPrintable(code: number): boolean {
+function isPrintable(code: number, unicode: boolean): boolean {
   if (code < 32) return (code >= 8 && code <= 13) || code === 27;
-  return code <= 126 || (code >= 160 && code <= 255);
+  if (code <= 255) return code <= 126 || code >= 160;
+  if (!unicode || code > 0x10ffff) return false;
+  return code < 0xd800 || (code > 0xdfff && code !== 0xfffe && code !== 0xffff);
 }
 
+const isLatin1 = (code: number): boolean => isPrintable(code, false);
+const isUnicode = (code: number): boolean => isPrintable(code, true);
+
 /** The first `count` codes as text, if all of them are printable. */
-function printableText(codes: ArrayLike<unknown>, count: number): string | undefined {
+export function printableText(
+  codes: ArrayLike<unknown>,
+  count: number,
+  printable: (code: number) => boolean,
+): string | undefined {
   let text = "";
   for (let i = 0; i < count; i++) {
     const code = typeof codes[i] === "bigint" ? Number(codes[i]) : codes[i];
-    if (typeof code !== "number" || !Number.isInteger(code) || !isPrintable(code)) return undefined;
-    text += String.fromCharCode(code);
+    if (typeof code !== "number" || !Number.isInteger(code) || !printable(code)) return undefined;
+    text += String.fromCodePoint(code);
   }
   return text;
+}
+
+/** Enough bytes to hold more than `room` units of text, not ending inside a character. */
+export function headBytes(bytes: Uint8Array, room: number): Uint8Array {
+  let end = Math.min(bytes.length, 3 * room + 3);
+  for (let i = 0; i < 3 && (bytes[end] & 0xc0) === 0x80; i++) end++;
+  return bytes.subarray(0, end);
+}
+
+/** The text of bytes, or `undefined` if they are not UTF-8. */
+export function utf8Text(bytes: Uint8Array): string | undefined {
+  try {
+    return utf8.decode(bytes);
+  } catch {
+    return undefined;
+  }
 }
 
 /** An atom, quoted where Erlang needs that. */
@@ -88,8 +113,12 @@ export function formatFloat(value: number): string {
 }
 
 /** A list as a quoted string, or `undefined` if it is not one of printable characters. */
-export function formatCharlist(list: readonly unknown[], room: number): string | undefined {
-  const text = printableText(list, Math.min(list.length, room + 1));
+export function formatCharlist(
+  list: readonly unknown[],
+  room: number,
+  unicode: boolean,
+): string | undefined {
+  const text = printableText(list, Math.min(list.length, room + 1), unicode ? isUnicode : isLatin1);
   return text ? quote(text, '"') : undefined;
 }
 
@@ -102,20 +131,14 @@ export function formatBits(bytes: Uint8Array, lastBits: number, room: number): s
 }
 
 /** A binary: as text if it is printable UTF-8 or, not being UTF-8, printable Latin-1. */
-export function formatBinary(bytes: Uint8Array, room: number): string {
-  // A printable character takes at most two bytes. The cut must not fall inside a character.
-  let end = Math.min(bytes.length, 2 * room + 2);
-  for (let i = 0; i < 3 && (bytes[end] & 0xc0) === 0x80; i++) end++;
-  const head = bytes.subarray(0, end);
-  let text: string | undefined;
-  try {
-    text = utf8.decode(head);
-    for (let i = 0; i < text.length; i++) {
-      if (!isPrintable(text.charCodeAt(i))) return formatBits(bytes, 8, room);
-    }
-  } catch {
-    text = printableText(head, end);
-  }
+export function formatBinary(bytes: Uint8Array, room: number, unicode: boolean): string {
+  const head = headBytes(bytes, room);
+  const text = utf8Text(head) ?? printableText(head, head.length, isLatin1);
   if (!text) return formatBits(bytes, 8, room);
-  return `<<${quote(text, '"')}${text.length < end ? "/utf8" : ""}>>`;
+  for (let i = 0; i < text.length; i++) {
+    const code = text.codePointAt(i)!;
+    if (!isPrintable(code, unicode)) return formatBits(bytes, 8, room);
+    if (code > 0xffff) i++;
+  }
+  return `<<${quote(text, '"')}${text.length < head.length ? "/utf8" : ""}>>`;
 }

@@ -1,4 +1,4 @@
-// What the printer asks of a notation, and the answers of Erlang's `~0tp`.
+// What the printer asks of a notation, and the answers of Erlang's.
 
 import { toAtom } from "./atom.ts";
 import { textToBytes } from "./bytes.ts";
@@ -23,39 +23,65 @@ export interface Syntax {
    * be left unfinished.
    */
   literal(value: unknown, room: number): string | undefined;
-  /** What goes around and between the parts of any other value. */
-  punctuation(frame: Frame): Punctuation;
+  /**
+   * What goes around and between the parts of any other value. `entries` are the positions of a
+   * map's entries in key order, and `outer` is the punctuation of the enclosing container.
+   */
+  punctuation(
+    frame: Frame,
+    entries: readonly number[] | undefined,
+    room: number,
+    outer: Punctuation | undefined,
+  ): Punctuation;
 }
 
 /** What goes around and between the parts of a container. */
 export interface Punctuation {
   readonly open: string;
   readonly close: string;
-  /** What precedes a part. Those of a map are key, value, key, value and so on. */
+  /** The positions of the parts to print, if not all of them in their own order. */
+  readonly parts?: readonly number[];
+  /** What precedes the part that is printed as number `index`. */
   before(index: number, frame: Frame): string;
 }
 
 const comma = (index: number): string => index === 0 ? "" : ",";
+const arrow = (index: number): string => index & 1 ? " => " : comma(index);
 
 const LIST: Punctuation = { open: "[", close: "]", before: comma };
 const TUPLE: Punctuation = { open: "{", close: "}", before: comma };
-const MAP: Punctuation = { open: "#{", close: "}", before: (i) => i & 1 ? " => " : comma(i) };
 const IMPROPER: Punctuation = { ...LIST, before: (i, { count }) => i < count - 1 ? comma(i) : "|" };
 
-/** Erlang's notation, with printable lists and binaries as text. */
-export const ERLANG: Syntax = { literal, punctuation };
+/** Erlang's notation. With `strings`, printable lists and binaries are text. */
+export function erlang(strings: boolean, unicode: boolean): Syntax {
+  return { literal: (value, room) => literal(value, room, strings, unicode), punctuation };
+}
 
-function literal(value: unknown, room: number): string | undefined {
+/** The positions of the keys and values of a map's entries. */
+export function keysAndValues(entries: readonly number[]): number[] {
+  const parts: number[] = [];
+  for (const entry of entries) parts.push(2 * entry, 2 * entry + 1);
+  return parts;
+}
+
+function literal(
+  value: unknown,
+  room: number,
+  strings: boolean,
+  unicode: boolean,
+): string | undefined {
   if (typeof value === "number") {
     return Number.isSafeInteger(value) ? String(value) : formatFloat(value);
   }
-  if (typeof value === "string") return formatBinary(textToBytes(value)!, room);
+  if (typeof value === "string") value = textToBytes(value);
   if (typeof value === "bigint") return formatBigInt(value, room);
   if (value === undefined) return "undefined";
   const atom = toAtom(value);
   if (atom) return formatAtom(atom.name);
-  if (Array.isArray(value)) return formatCharlist(value, room);
-  if (value instanceof Uint8Array) return formatBinary(value, room);
+  if (Array.isArray(value)) return strings ? formatCharlist(value, room, unicode) : undefined;
+  if (value instanceof Uint8Array) {
+    return strings ? formatBinary(value, room, unicode) : formatBits(value, 8, room);
+  }
   if (value instanceof Float) return formatFloat(value.value);
   if (value instanceof BitString) return formatBits(value.bytes, value.bits, room);
   if (value instanceof Pid || value instanceof Ref || value instanceof Port) return String(value);
@@ -63,10 +89,13 @@ function literal(value: unknown, room: number): string | undefined {
   return value.name ? formatExport(value.module.name, value.name.name, value.arity) : String(value);
 }
 
-function punctuation({ kind, container }: Frame): Punctuation {
+function punctuation(
+  { kind, container }: Frame,
+  entries: readonly number[] | undefined,
+): Punctuation {
   if (kind === "list") return LIST;
   if (kind === "tuple") return TUPLE;
-  if (kind === "map") return MAP;
+  if (entries) return { open: "#{", close: "}", before: arrow, parts: keysAndValues(entries) };
   if (kind === "improper") return IMPROPER;
   const { module, name, fields } = container as NativeRecord;
   return {

@@ -108,13 +108,6 @@ export class TermMap<V = Term> implements Iterable<[Term, V]> {
   }
 }
 
-Object.defineProperty(TermMap.prototype, Symbol.for("nodejs.util.inspect.custom"), {
-  value(this: TermMap): Map<Term, Term> {
-    const shown = new (class TermMap extends Map<Term, Term> {})(this);
-    return Object.defineProperty(shown, Symbol.toStringTag, { value: "" });
-  },
-});
-
 /** The map that keeps these keys and values as they are. */
 export function mapOf(keys: KeyList, values: Term[]): TermMap {
   return new (TermMap as unknown as new (keys: KeyList, values: Term[]) => TermMap)(keys, values);

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { inspect } from "node:util";
 import fc from "fast-check";
 import {
   atom,
@@ -59,7 +60,7 @@ Deno.test("a value has the same view before and after encoding", () => {
 
 // A bitstring is kept as it is, whereas encoding clears its unused bits.
 function hasBitString(value: unknown) {
-  return Deno.inspect(value, { depth: Infinity }).includes("BitString");
+  return inspect(value, { depth: Infinity, customInspect: false }).includes("BitString");
 }
 
 Deno.test("what has no plain form is kept", () => {
