@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { compare } from "../../src/term/compare.ts";
+import { compare, compareEncoded } from "../../src/term/compare.ts";
 import { toAtom } from "../../src/term/internal.ts";
 import { decode, encode, float, formatTerm, TermMap } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
@@ -51,4 +51,21 @@ Deno.test("the two zeros tie, except as keys", () => {
 Deno.test("compare reaches through 100,000 levels", () => {
   assert.equal(compare(deep(100_000, 1), deep(100_000, 2)), -1);
   assert.equal(compare(decode(deepKeys(100_000, 2)), decode(deepKeys(100_000, 1))), 1);
+});
+
+Deno.test("compareEncoded orders what the BEAM encoded as the BEAM does", async () => {
+  await using beam = await startBeam({ distributed: false });
+  const sample = fc.sample(ordered, { seed: 21, numRuns: 600 })
+    .filter((term) => !hasAtomKeysInKey(decode(encode(term))));
+  await beam.bind("Bytes", encode([...sample, ...sample.toSorted(compare)]));
+  const rows = decode(
+    await beam.evalBytes(`Terms = binary_to_term(Bytes),
+      term_to_binary([{term_to_binary(A, [compressed]), term_to_binary(B, [{minor_version, 0}]),
+          if A < B -> -1; A > B -> 1; true -> 0 end}
+        || {A, B} <- lists:zip(lists:droplast(Terms), tl(Terms))]).`),
+  );
+  assert(rows.length > 600);
+  for (const { elements: [a, b, wanted] } of rows) assert.equal(compareEncoded(a, b), wanted);
+  assert.equal(compareEncoded(encode(deep(100_000, 1)), encode(deep(100_000, 2))), -1);
+  assert.throws(() => compareEncoded(encode(1), encode(300).subarray(0, 3)), /cut short/);
 });
