@@ -111,8 +111,15 @@ function close(frame: Frame): Term {
       return mapOf(keysOf(frame), copies);
     case "improper": {
       const tail = copies.pop() as Term;
+      // The tail may be an object whose form is a list.
+      if (Array.isArray(tail)) return copies.concat(tail);
+      if (tail instanceof ImproperList) {
+        return new ImproperList(copies.concat(tail.elements), tail.tail);
+      }
       return new ImproperList(copies, tail);
     }
+    case "form":
+      return copies[0];
     case "closure": {
       const { module, closure, arity } = frame.container as Fun;
       return new Fun(module, { ...closure!, free: copies }, arity);

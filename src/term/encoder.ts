@@ -10,7 +10,7 @@ import { Pid, Port, Ref } from "./identifiers.ts";
 import { digitsOf } from "./numbers.ts";
 import { KEYS, TermMap, VALUES } from "./term_map.ts";
 import { BitString, Float, type NativeRecord, Tuple } from "./types.ts";
-import { enter, fault, Frame, loneSurrogate, notFinite } from "./walk.ts";
+import { enter, fault, Frame, hasForm, loneSurrogate, notFinite } from "./walk.ts";
 
 const INITIAL_SIZE = 4096;
 const LARGEST_KEPT = 4 * 1024 * 1024;
@@ -20,6 +20,10 @@ const HEADROOM = 32;
 const WORTH_REFS = 256;
 const UNDEFINED = atom("undefined");
 const utf8 = new TextEncoder();
+/** The capacity of an encoder that waits for a user's code, so that any write tries to grow. */
+const LOCKED = -1;
+/** How many terms have been begun with references to atoms, by any encoder. */
+let termsWithRefs = 0;
 
 /** A growing buffer that terms and their framing are written to. */
 export class Encoder {
@@ -29,6 +33,7 @@ export class Encoder {
   length = 0;
   #view: DataView = new DataView(this.bytes.buffer);
   #capacity = INITIAL_SIZE;
+  #refs: AtomRefs | undefined = undefined;
 
   /** Makes room for `size` more bytes. */
   reserve(size: number): void {
@@ -119,6 +124,8 @@ export class Encoder {
     // The common terms are written out here. Once a program has sent every kind of term, V8 no
     // longer inlines small helpers into this loop, and the calls cost more than the writes.
     let frame: Frame | undefined;
+    this.#refs = refs;
+    if (refs !== undefined) termsWithRefs = termsWithRefs + 1 & 0xfffffff;
     const refsFrom = this.length + WORTH_REFS;
     for (;;) {
       const at = this.length;
@@ -165,6 +172,32 @@ export class Encoder {
     }
   }
 
+  /**
+   * Runs a user's code in the middle of a term. Should it send something, this encoder looks empty
+   * and refuses writes, and the numbers of the atoms are put back after another one has used them.
+   */
+  guarded<T>(run: () => T): T {
+    const { bytes, length } = this;
+    const refs = this.#refs;
+    const numbered = refs?.atoms.slice();
+    const begun = termsWithRefs;
+    this.length = 0;
+    this.#capacity = LOCKED;
+    try {
+      return run();
+    } finally {
+      if (this.bytes !== bytes) this.#use(bytes);
+      this.#capacity = bytes.length;
+      this.length = length;
+      this.#refs = refs;
+      if (refs !== undefined && termsWithRefs !== begun) {
+        refs.reset();
+        // An atom gets its number when it is seen again.
+        for (const each of numbered!) refs.numberOf(each), refs.numberOf(each);
+      }
+    }
+  }
+
   /** Forgets what was written. A buffer that has grown very large is let go. */
   reset(): void {
     this.length = 0;
@@ -186,6 +219,11 @@ export class Encoder {
   }
 
   #grow(size: number): void {
+    if (this.#capacity === LOCKED) {
+      throw new Error(
+        "Cannot send or write from a [TO_TERM] method: its own term is being written to the same place",
+      );
+    }
     // The slack keeps the few bytes that follow a huge binary from doubling the buffer.
     const bytes = allocate(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
     bytes.set(this.bytes.subarray(0, this.length));
@@ -319,10 +357,14 @@ export class Encoder {
       this.#int32(value.arity);
     } else {
       // The keys of a Map may be equal as terms, such as 1 and 1n. Copying it finds that out.
-      const unsure = value instanceof Map && !value.keys().every(hasOneSpelling);
-      return this.#open(enter(unsure ? copyContainer(value, frame) : value, frame));
+      const unsure = value instanceof Map && !hasForm(value) && !value.keys().every(hasOneSpelling);
+      return this.#open(enter(unsure ? this.#copy(value, frame) : value, frame, this));
     }
     return frame;
+  }
+
+  #copy(value: unknown, frame: Frame | undefined): unknown {
+    return this.guarded(() => copyContainer(value, frame));
   }
 
   #port({ node, id, creation }: Port): void {
@@ -350,7 +392,7 @@ export class Encoder {
       this.#tagged(67, count); // RECORD_EXT
       this.u8(exported ? 1 : 0);
       for (const each of [module, name, ...fields]) this.atom(each);
-    } else {
+    } else if (kind === "closure") {
       const { module, arity, closure } = frame.container as Fun;
       const { md5, index, oldIndex, oldUniq, pid } = closure!;
       frame.sizeAt = this.length + 1;

@@ -35,3 +35,4 @@ import "./inspect.ts";
 export * as schema from "./schema/mod.ts";
 export { SchemaError } from "./schema/error.ts";
 export { TO_TERM } from "./walk.ts";
+export type { PlainWith, ToJSOptions } from "./to_js.ts";

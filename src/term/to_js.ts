@@ -6,8 +6,9 @@ import { copyTerm } from "./copy.ts";
 import { formatTerm } from "./format.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
+import { type Infer, MATCH, type Matcher, NO_MATCH } from "./matcher.ts";
 import { integerTerm } from "./numbers.ts";
-import { BitString, Float, type NativeRecord } from "./types.ts";
+import { BitString, Float, type NativeRecord, type Term } from "./types.ts";
 import { enter } from "./walk.ts";
 
 /** What {@link toJS} gives. */
@@ -26,11 +27,28 @@ export type Plain =
   | Fun
   | BitString;
 
+/** What {@link toJS} gives when parts of the term may become a `T`. */
+export type PlainWith<T> = T | Plain | PlainWith<T>[] | { [key: string]: PlainWith<T> };
+
+/** Options of {@link toJS}. */
+export interface ToJSOptions<Form extends Matcher<unknown>> {
+  /** Schemas to try, in order, on the term and each of its parts other than the keys of a map. */
+  forms: readonly Form[];
+}
+
 /** Up to this many bytes, a loop is quicker than a call to the decoder. */
 const LARGEST_BY_LOOP = 12;
 
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
+/**
+ * A term as ordinary JavaScript data, in which any part that fits one of `forms` is what that schema
+ * makes of it. The whole is tried before its parts.
+ */
+export function toJS<Form extends Matcher<unknown>>(
+  term: unknown,
+  options: ToJSOptions<Form>,
+): PlainWith<Infer<Form>>;
 /**
  * A term as ordinary JavaScript data. The result does not always encode back to the same term.
  *
@@ -55,7 +73,42 @@ const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
  *
  * @throws {EncodeError} For a cycle, or a value of a kind that cannot be a term.
  */
-export function toJS(term: unknown): Plain {
+export function toJS(term: unknown): Plain;
+export function toJS(term: unknown, options?: ToJSOptions<Matcher<unknown>> | number): unknown {
+  // `terms.map(toJS)` passes an index.
+  if (options === undefined || typeof options === "number") return view(term, undefined);
+  const forms = formsOf(options);
+  return view(copyTerm(term), forms);
+}
+
+type Forms = readonly Matcher<unknown>[];
+
+function formsOf(options: ToJSOptions<Matcher<unknown>>): Forms {
+  const unknown = Object.keys(Object(options)).find((name) => name !== "forms");
+  if (typeof options === "object" && unknown !== undefined) {
+    throw new TypeError(
+      `Cannot convert a term: unknown option "${unknown}"; the only one is "forms"`,
+    );
+  }
+  const forms = options?.forms;
+  if (Array.isArray(forms) && forms.every((form) => typeof form?.[MATCH] === "function")) {
+    return forms;
+  }
+  throw new TypeError('Cannot convert a term: the option "forms" is not an array of schemas');
+}
+
+/** What the first form that fits makes of a term. It passes for plain data from here on. */
+function byForm(term: unknown, forms: Forms): Plain | typeof NO_MATCH {
+  for (const form of forms) {
+    const value = form[MATCH](term as Term);
+    if (value !== NO_MATCH) return value as Plain;
+  }
+  return NO_MATCH;
+}
+
+function view(term: unknown, forms: Forms | undefined): Plain {
+  const whole = forms === undefined ? NO_MATCH : byForm(term, forms);
+  if (whole !== NO_MATCH) return whole;
   const leaf = plainLeaf(term);
   if (leaf !== undefined) return leaf;
   let frame = enter(term, undefined);
@@ -67,8 +120,9 @@ export function toJS(term: unknown): Plain {
       // Keys are named when the map is closed.
       if (frame.keys !== undefined) frame.index++;
       const part = frame.next();
-      plain = plainLeaf(part);
-      if (plain === undefined) {
+      const formed = forms === undefined ? NO_MATCH : byForm(part, forms);
+      if (formed !== NO_MATCH) plain = formed;
+      else if ((plain = plainLeaf(part)) === undefined) {
         frame = enter(part, frame);
         outer.push(parts);
         parts = new Array<Plain>(frame.items.length);
@@ -76,7 +130,8 @@ export function toJS(term: unknown): Plain {
       }
     } else {
       const keys = frame.kind === "record" ? (frame.container as NativeRecord).fields : frame.keys;
-      plain = keys === undefined ? parts : objectOf(keys, parts);
+      if (frame.kind === "form") plain = parts[0];
+      else plain = keys === undefined ? parts : objectOf(keys, parts);
       if (frame.parent === undefined) return plain;
       frame = frame.parent;
       parts = outer.pop()!;

@@ -31,15 +31,20 @@ export const MAX_DEPTH = 100_000;
 export const TO_TERM: unique symbol = Symbol.for("beamlet.toTerm");
 
 const PATH_ENDS = 8;
+/** How many times in a row a form may itself be an object with a form. */
+const MAX_FORMS = 100;
 
 /** The kinds of term that hold others. */
 export type Kind = "list" | "tuple" | "map" | "improper" | "closure" | "record";
 
-/** A container whose parts are being visited. Frames link up in place of the call stack. */
+/**
+ * A container whose parts are being visited. Frames link up in place of the call stack. An object
+ * with a `[TO_TERM]` method has the kind `form`: it stands for its one part, and adds no depth.
+ */
 export class Frame {
   // Declared only, so that each field is written once: one frame is made for every container.
   declare readonly parent: Frame | undefined;
-  declare readonly kind: Kind;
+  declare readonly kind: Kind | "form";
   declare readonly container: object;
   /** The parts; for a map, its values. */
   declare readonly items: readonly unknown[];
@@ -60,12 +65,12 @@ export class Frame {
 
   constructor(
     parent: Frame | undefined,
-    kind: Kind,
+    kind: Kind | "form",
     container: object,
     items: readonly unknown[],
     keys: readonly unknown[] | undefined,
   ) {
-    const depth = parent === undefined ? 1 : parent.depth + 1;
+    const depth = (parent === undefined ? 0 : parent.depth) + (kind === "form" ? 0 : 1);
     this.parent = parent;
     this.kind = kind;
     this.container = container;
@@ -100,8 +105,14 @@ function refuseHole(frame: Frame, index: number): void {
   }
 }
 
+/** One whose work in progress must be kept from a user's code. */
+export interface Guard {
+  /** Runs a function that may call a user's code. */
+  guarded<T>(run: () => T): T;
+}
+
 /** The frame for a value that is no leaf. Every object of an unknown class ends up here. */
-export function enter(value: unknown, parent: Frame | undefined): Frame {
+export function enter(value: unknown, parent: Frame | undefined, guard?: Guard): Frame {
   if (typeof value !== "object" || value === null) {
     throw fault(parent, `a ${typeof value} has no form as a term`);
   }
@@ -119,6 +130,7 @@ export function enter(value: unknown, parent: Frame | undefined): Frame {
       : elements.concat([tail]);
     return new Frame(parent, "improper", value, parts, undefined);
   }
+  if (hasForm(value)) return enterForm(value, parent, guard);
   const prototype = Object.getPrototypeOf(value);
   if (prototype === Object.prototype || prototype === null) {
     const keys = Object.keys(value);
@@ -140,6 +152,38 @@ export function enter(value: unknown, parent: Frame | undefined): Frame {
   throw fault(parent, `${classOf(value)} has no form as a term; ${advice(value)}`);
 }
 
+interface HasForm {
+  [TO_TERM](): unknown;
+}
+
+/** Whether a value has a `[TO_TERM]` method. */
+export function hasForm(value: unknown): value is HasForm {
+  return typeof (value as Partial<HasForm> | null | undefined)?.[TO_TERM] === "function";
+}
+
+/** The objects whose `[TO_TERM]` is running. */
+const asked: object[] = [];
+
+function enterForm(value: HasForm, parent: Frame | undefined, guard: Guard | undefined): Frame {
+  const refuse = (problem: string): EncodeError =>
+    fault(parent, `the [TO_TERM] method of ${classOf(value)} ${problem}`);
+  if (asked.includes(value)) throw refuse("needs its own result");
+  let forms = 0;
+  for (let frame = parent; frame?.kind === "form"; frame = frame.parent) forms++;
+  if (forms >= MAX_FORMS) throw refuse("leads only to further objects with that method");
+  let form: unknown;
+  asked.push(value);
+  try {
+    form = guard ? guard.guarded(() => value[TO_TERM]()) : value[TO_TERM]();
+  } finally {
+    asked.pop();
+  }
+  if (form === value) throw refuse("returns the object itself");
+  // A forgotten `return` must not pass for an atom.
+  if (form === undefined) throw refuse('returns nothing; for that atom, return atom("undefined")');
+  return new Frame(parent, "form", value, [form], undefined);
+}
+
 function classOf(value: object): string {
   const name = value.constructor?.name;
   return name && name !== "Object" ? `an instance of ${name}` : "an object with its own prototype";
@@ -149,10 +193,12 @@ function advice(value: object): string {
   if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
     return "pass a Uint8Array for a binary, or an array for a list";
   }
-  if (value instanceof Date) return "pass its getTime() or toISOString()";
-  if (value instanceof Set) return "pass an array of its members";
+  if (value instanceof Date) {
+    return "convert it with schema.dateTime or schema.calendarDateTime, or pass its getTime()";
+  }
+  if (value instanceof Set) return "convert it with schema.mapSet or schema.set, or pass an array";
   if (value instanceof Promise) return "await it first";
-  return "pass a plain object, an array or a tuple";
+  return "pass a plain object, an array or a tuple, or give its class a [TO_TERM] method";
 }
 
 /** The error for a number that is not finite. */
@@ -199,6 +245,7 @@ function pathOf(frames: Frame[]): string {
 function stepOf({ kind, container, keys, count, index: taken }: Frame): string {
   const index = taken - 1;
   if (kind === "list") return `[${index}]`;
+  if (kind === "form") return "[TO_TERM]()";
   if (kind === "closure") return `.closure.free[${index}]`;
   if (kind === "record") return `.values[${index}]`;
   if (kind === "improper" && taken === count) return ".tail";
