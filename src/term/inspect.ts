@@ -3,7 +3,7 @@
 
 import { Atom } from "./atom.ts";
 import { print } from "./format_printer.ts";
-import { erlang } from "./format_syntax.ts";
+import { erlang, type Syntax } from "./format_syntax.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
 import { TermMap } from "./term_map.ts";
@@ -17,7 +17,13 @@ interface Options {
 
 type Inspect = (value: unknown, options: object) => string;
 
-const SYNTAX = erlang(true, true);
+const LATIN1 = erlang(true, false);
+const UNICODE = erlang(true, true);
+// Any UTF-8 binary is likely to be text, but a list such as [1000, 2000] is not.
+const SYNTAX: Syntax = {
+  literal: (value, room) => (Array.isArray(value) ? LATIN1 : UNICODE).literal(value, room),
+  punctuation: LATIN1.punctuation,
+};
 const LEAST_LENGTH = 100;
 const LEAST_WIDTH = 20;
 

@@ -48,6 +48,8 @@ for (const unicode of [false, true]) {
     async function check(control: string, options: object, terms = values) {
       // From OTP 26, map keys are in order only on request.
       if (release >= 26) control = control.replace("t", "tk");
+      // OTP 29 gives up on a Latin-1 binary whose beginning is unprintable as UTF-8.
+      if (release > 27) terms = terms.filter((term) => !/[Â-ô][\xa0-¿]/.test(formatTerm(term)));
       await beam.bind("Bytes", encode(terms));
       const texts = decode(
         await beam.evalBytes(`term_to_binary([unicode:characters_to_binary(

@@ -24,6 +24,7 @@ for (
   Deno.test(`${name} shows every class as Erlang text`, () => {
     const cases = [
       [atom("Ok"), "Atom 'Ok'"],
+      [tuple([1000, 2000], [104, 105]), 'Tuple {[1000,2000],"hi"}'],
       [float(1), "Float 1.0"],
       [tuple(a, new TextEncoder().encode("日本")), 'Tuple {a,<<"日本"/utf8>>}'],
       [new TermMap([[a, [tuple()]]]), "TermMap #{a => [{}]}"],
