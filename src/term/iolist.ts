@@ -4,7 +4,7 @@ import { allocate, textToBytes } from "./bytes.ts";
 import { checkOnly } from "./codec.ts";
 import { EncodeError } from "./errors.ts";
 import { ImproperList } from "./types.ts";
-import { enter, fault, type Frame, loneSurrogate } from "./walk.ts";
+import { enter, fault, type Frame, hasForm, loneSurrogate } from "./walk.ts";
 
 /** Options of {@link chardataToText}. */
 export interface ChardataOptions {
@@ -95,8 +95,9 @@ function walk(value: unknown, content: Content, emit: (piece: Piece) => void): v
       const bytes = textToBytes(value);
       if (bytes === undefined) throw loneSurrogate(frame);
       emit(bytes);
-    } else if (Array.isArray(value) || value instanceof ImproperList) frame = enter(value, frame);
-    else if (content === "bytes") emit(integerOf(value, content, frame));
+    } else if (Array.isArray(value) || value instanceof ImproperList || hasForm(value)) {
+      frame = enter(value, frame);
+    } else if (content === "bytes") emit(integerOf(value, content, frame));
     else emitCharacter(integerOf(value, content, frame));
 
     while (frame !== undefined && frame.index === frame.count) frame = frame.parent;
@@ -107,7 +108,9 @@ function walk(value: unknown, content: Content, emit: (piece: Piece) => void): v
 
 function integerOf(value: unknown, content: Content, frame: Frame | undefined): number {
   const isNumber = typeof value === "number" || typeof value === "bigint";
-  const isElement = frame !== undefined && (frame.kind === "list" || frame.index < frame.count);
+  let list = frame;
+  while (list?.kind === "form") list = list.parent;
+  const isElement = list !== undefined && (list.kind === "list" || list.index < list.count);
   if (isNumber && isElement) {
     const code = Number(value);
     if ((code & 255) === code) return code;

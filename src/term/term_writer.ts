@@ -40,6 +40,7 @@ export class TermWriter {
   readonly #decoder = new Decoder();
   readonly #open: Open[] = [];
   readonly #versioned: boolean;
+  #writing = false;
 
   /** Starts with an empty buffer. */
   constructor(options: TermWriterOptions = {}) {
@@ -64,11 +65,14 @@ export class TermWriter {
   write(value: unknown): this {
     const before = this.length;
     const at = this.#begin();
+    this.#writing = true;
     try {
       this.#encoder.term(value);
     } catch (error) {
       this.#encoder.length = before;
       throw error;
+    } finally {
+      this.#writing = false;
     }
     return this.#complete(at);
   }
@@ -110,7 +114,7 @@ export class TermWriter {
 
   /** Makes the next term the tail of the open list, like Erlang's `|`. Call `end` after it. */
   startTail(): this {
-    const open = this.#open.at(-1);
+    const open = this.#innermost();
     if (open?.kind !== "list" || open.parts === 0 || open.tail !== "none") {
       throw new RangeError("Cannot start a tail: it needs an open list with elements and no tail");
     }
@@ -125,7 +129,7 @@ export class TermWriter {
    * @throws {RangeError} If it lacks elements; it then stays open.
    */
   end(): this {
-    const open = this.#open.at(-1);
+    const open = this.#innermost();
     if (open === undefined) throw new RangeError("Cannot end a container: none is open");
     checkFull(`end the ${open.kind}`, open);
     if (open.kind !== "tuple") this.#encoder.patchU32(open.at + 1, sizeOf(open));
@@ -141,11 +145,19 @@ export class TermWriter {
    * @throws {RangeError} If a container is still open.
    */
   finish(): Uint8Array {
-    const open = this.#open.at(-1);
+    const open = this.#innermost();
     if (open) throw new RangeError(`Cannot finish: a ${open.kind} is still open; call end first`);
     const bytes = copyBytes(this.#encoder.bytes, 0, this.length);
     this.#encoder.reset();
     return bytes;
+  }
+
+  // Every call starts here, also one made by a getter or a `[TO_TERM]` of the value being written.
+  #innermost(): Open | undefined {
+    if (this.#writing) {
+      throw new Error("Cannot use a TermWriter from within a value that it writes");
+    }
+    return this.#open.at(-1);
   }
 
   #startCounted(kind: Open["kind"], tag: number, size: number | undefined): this {
@@ -157,7 +169,7 @@ export class TermWriter {
   }
 
   #start(kind: Open["kind"], size: number | undefined): void {
-    const parent = this.#open.at(-1);
+    const parent = this.#innermost();
     const inKey = parent !== undefined && (parent.inKey || wantsKey(parent));
     const at = this.#begin();
     this.#open.push({ kind, at, size, inKey, parts: 0, tail: "none", keys: undefined });
@@ -165,7 +177,7 @@ export class TermWriter {
 
   /** Checks that there is a place for another term, and tells where its tag will be. */
   #begin(): number {
-    const open = this.#open.at(-1);
+    const open = this.#innermost();
     if (open === undefined) {
       if (this.#versioned) this.#encoder.u8(VERSION);
     } else if (open.tail === "written") {
@@ -178,7 +190,7 @@ export class TermWriter {
 
   /** Counts the term that was written from `at`. */
   #complete(at: number): this {
-    const open = this.#open.at(-1);
+    const open = this.#innermost();
     if (open === undefined) return this;
     // Decoding the outermost key checks the maps within it, so no byte is decoded twice.
     if (wantsKey(open) && !open.inKey) this.#addKey(open, at);

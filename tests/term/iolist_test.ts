@@ -12,6 +12,7 @@ import {
   ImproperList,
   iolistSize,
   iolistToBytes,
+  TO_TERM,
   tuple,
 } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
@@ -78,6 +79,9 @@ Deno.test("strings are text, and errors give the path", () => {
   assert.throws(() => chardataToText(["\ud800"]), /lone surrogate/);
   assert.throws(() => chardataToText([], { encoding: "utf16" }), /utf16/);
   assert.throws(() => chardataToText([], { latin1: true }), /unknown option "latin1"/);
+  const form = (term) => ({ [TO_TERM]: () => term });
+  assert.equal(chardataToText(form([form(97), form("b")])), "ab");
+  assert.throws(() => iolistSize(form(97)), /found 97 where a binary or a list/);
   const cycle = [];
   cycle.push(1, cycle);
   assert.throws(() => iolistSize(cycle), /cycle/);
