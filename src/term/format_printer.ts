@@ -6,11 +6,13 @@ import { copyContainer, copyTerm } from "./copy.ts";
 import type { Punctuation, Syntax } from "./format_syntax.ts";
 import { Outline } from "./format_wrap.ts";
 import { TermMap } from "./term_map.ts";
-import { Float, type Term } from "./types.ts";
-import { enter, type Frame, loneSurrogate, notFinite } from "./walk.ts";
+import { BitString, Float, ImproperList, type Term, Tuple } from "./types.ts";
+import { enter, type Frame, hasForm, loneSurrogate, notFinite } from "./walk.ts";
 
 /** What ends a text that is cut. */
 export const ELLIPSIS = "...";
+
+const TERM_CLASSES = [Array, Uint8Array, Float, BitString, Tuple, TermMap, ImproperList];
 
 /** Gives the text for a part that is no term, or that is one of the containers around it. */
 export type StandIn = (value: unknown, circular: boolean) => string;
@@ -54,7 +56,12 @@ function printLine(
     const room = limit - text.length;
     let piece: string | Open;
     try {
-      piece = around?.has(value) ? standIn!(value, true) : begin(value, syntax, room, open, order);
+      let parent = open?.frame;
+      // With a stand-in, the object itself is wanted, and logging it must not run its method.
+      while (!standIn && hasOwnForm(value)) value = (parent = enter(value, parent)).next();
+      if (standIn && (around!.has(value) || hasOwnForm(value))) {
+        piece = standIn(value, around!.has(value));
+      } else piece = begin(value, syntax, room, parent, open?.punctuation, order);
     } catch (error) {
       if (!standIn) throw error;
       piece = standIn(value, false);
@@ -85,20 +92,26 @@ function printLine(
   return text;
 }
 
+/** Whether `enter` would call the value's `[TO_TERM]`. It does not for a class of terms. */
+function hasOwnForm(value: unknown): boolean {
+  return hasForm(value) && !TERM_CLASSES.some((each) => value instanceof each);
+}
+
 /** The text of a value that prints in one piece, or else the container to go into. */
 function begin(
   value: unknown,
   syntax: Syntax,
   room: number,
-  outer: Open | undefined,
+  parent: Frame | undefined,
+  outer: Punctuation | undefined,
   order: TermOrder,
 ): string | Open {
-  const literal = syntax.literal(checked(value, room, outer?.frame), room);
+  const literal = syntax.literal(checked(value, room, parent), room);
   if (literal !== undefined) return literal;
-  const frame = enter(value, outer?.frame);
+  const frame = enter(value, parent);
   // An entry takes more than one character, so no more than `room` of them can show.
   const entries = frame.keys && order.sortKeys(keysOf(frame), room + 1);
-  const punctuation = syntax.punctuation(frame, entries, room, outer?.punctuation);
+  const punctuation = syntax.punctuation(frame, entries, room, outer);
   return { frame, punctuation, count: punctuation.parts?.length ?? frame.count, printed: 0 };
 }
 

@@ -29,7 +29,7 @@ function lengthOf(span: Span): number {
 }
 
 function shapeOf({ kind, count, items }: Frame): Span["shape"] {
-  if (count === 0 || kind === "record" || kind === "closure") return "word";
+  if (count === 0 || kind === "record" || kind === "closure" || kind === "form") return "word";
   const tagged = kind === "tuple" && count > 1 && (items[0] === undefined || toAtom(items[0]));
   return tagged ? "tagged" : kind;
 }

@@ -8,6 +8,7 @@ import {
   formatTerm,
   ImproperList,
   TermMap,
+  TO_TERM,
   Tuple,
   tuple,
 } from "../../src/term/mod.ts";
@@ -96,4 +97,21 @@ Deno.test("bad values of options are named", () => {
   assert.throws(() => formatTerm(1, { unicode: 1 } as never), /unicode is 1, not true or false/);
   assert.throws(() => formatTerm(1, { strings: "no" } as never), /strings is "no"/);
   assert.throws(() => formatTerm(1, { syntax: "elixir", width: 80 }), /width needs the syntax/);
+});
+
+Deno.test("an object with a form prints as that form", () => {
+  const own = (form: unknown) => ({ [TO_TERM]: () => form });
+  for (const options of [{}, { width: 20 }, { syntax: "elixir" } as const]) {
+    for (const value of values.slice(350, 450).filter((each) => each !== undefined)) {
+      assert.equal(
+        formatTerm(tuple(1, own(own(value))), options),
+        formatTerm(tuple(1, value), options),
+      );
+    }
+  }
+  assert.equal(formatTerm(deep(100_000, 1, (x) => own([x]))).length, 200_001);
+  assert.throws(() => formatTerm([own([NaN])]), /value\[0\]\[TO_TERM\]\(\)\[0\]/);
+  const cycle = { [TO_TERM]: () => [cycle] };
+  assert.throws(() => formatTerm(cycle), /cycle|nested more than/);
+  assert.match(Deno.inspect(tuple(cycle)), /^Tuple {.*toTerm/s);
 });
