@@ -43,10 +43,12 @@ export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = 
   /** Makes the first state. `start` resolves when it has. */
   init?(context: { readonly self: Process }): State | Promise<State>;
   /** Handles a call. Its result is the reply, unless it is `noReply`. */
-  handleCall?(
-    request: NoInfer<Call>,
-    context: CallContext<State, NoInfer<Reply>>,
-  ): NoInfer<Reply | typeof noReply | Promise<Reply | typeof noReply>>;
+  handleCall?: NoInfer<
+    (
+      request: Call,
+      context: CallContext<State, Reply>,
+    ) => Reply | typeof noReply | Promise<Reply | typeof noReply>
+  >;
   /** Handles a cast. */
   handleCast?(request: NoInfer<Cast>, context: ServerContext<State>): unknown;
   /** Handles any other message. Without it, they are dropped. */
@@ -75,7 +77,7 @@ export function genServer<
     if (typeof callback === "function" || callback === undefined) continue;
     throw new TypeError(`The ${name} of a genServer must be a function, not ${show(callback)}`);
   }
-  return { run: (self, startup) => new Server(callbacks, self).run(startup) };
+  return { run: (self, startup) => new Server(callbacks as Callbacks<State>, self).run(startup) };
 }
 
 /** The context of one callback. Its own `from` stays right even if it is kept for later. */

@@ -28,17 +28,16 @@ const signatures = new WeakMap<object, AnySignature>();
 export function typed<
   const Args extends readonly Schema<unknown>[],
   Result = unknown,
-  Returned extends Result | Promise<Result> = Result | Promise<Result>,
 >(
   signature: Signature<Args, Result>,
-  fun: (...args: Values<Args>) => Returned,
-): (...args: Values<Args>) => Returned {
+  fun: NoInfer<(...args: Values<Args>) => Result | Promise<Result>>,
+): (...args: Values<Args>) => Result | Promise<Result> {
   checkOptions("typed", signature, ["args", "result"]);
   checkSchemas("args", signature.args);
   checkSchema("result", signature.result);
   if (typeof fun !== "function") throw new TypeError(`typed needs a function, not ${show(fun)}`);
   // A function of its own, since one function may be given several signatures.
-  function signed(this: unknown, ...args: Values<Args>): Returned {
+  function signed(this: unknown, ...args: Values<Args>): Result | Promise<Result> {
     return Reflect.apply(fun, this, args);
   }
   signatures.set(signed, { args: [...signature.args], result: signature.result });
