@@ -19,7 +19,11 @@ type Add<Found, Word> = Word extends "_" ? Found
   : Word extends `${Upper}${string}` ? Found | Word
   : Found;
 
-// Gives up with `string` on sigils and triple quotes, and before the compiler's limit on recursion.
+/**
+ * Gives up with `string` on sigils and triple quotes, and before the compiler's limit on recursion.
+ *
+ * @internal
+ */
 type Names<S, Word extends string = "", Found = never, Steps extends 0[] = []> =
   Steps["length"] extends 800 ? string
     : S extends `${infer C}${infer Rest}`
