@@ -5,6 +5,7 @@ import { Atom, atom, toAtom, WIRE } from "./atom.ts";
 import type { AtomRefs } from "./atom_refs.ts";
 import { allocate, moveBytes, writeShortAscii } from "./bytes.ts";
 import { copyContainer } from "./copy.ts";
+import { writeBitString, writePort } from "./encoder_rare.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
 import { digitsOf } from "./numbers.ts";
@@ -348,8 +349,8 @@ export class Encoder {
     else if (value instanceof Float) this.#float(value.value, frame);
     else if (value === undefined) this.atom(UNDEFINED);
     else if (typeof value === "bigint") this.#bigint(value);
-    else if (value instanceof Port) this.#port(value);
-    else if (value instanceof BitString) this.#bitString(value);
+    else if (value instanceof Port) writePort(this, value);
+    else if (value instanceof BitString) writeBitString(this, value);
     else if (value instanceof Fun && value.name) {
       this.u8(113); // EXPORT_EXT
       this.atom(value.module);
@@ -365,22 +366,6 @@ export class Encoder {
 
   #copy(value: unknown, frame: Frame | undefined): unknown {
     return this.guarded(() => copyContainer(value, frame));
-  }
-
-  #port({ node, id, creation }: Port): void {
-    const small = id < 2 ** 28;
-    this.u8(small ? 89 : 120); // NEW_PORT_EXT, V4_PORT_EXT
-    this.atom(node);
-    if (!small) this.u32(Number(BigInt(id) >> 32n));
-    this.u32(Number(BigInt(id) & 0xffffffffn));
-    this.u32(creation);
-  }
-
-  #bitString({ bytes, bits }: BitString): void {
-    this.#tagged(77, bytes.length); // BIT_BINARY_EXT
-    this.u8(bits);
-    this.raw(bytes);
-    this.bytes[this.length - 1] &= 0xff00 >> bits;
   }
 
   #open(frame: Frame): Frame {
