@@ -221,9 +221,7 @@ export class Encoder {
 
   #grow(size: number): void {
     if (this.#capacity === LOCKED) {
-      throw new Error(
-        "Cannot send or write from a [TO_TERM] method: its own term is being written to the same place",
-      );
+      throw new Error("Cannot send from a [TO_TERM] method: its own term is being written there");
     }
     // The slack keeps the few bytes that follow a huge binary from doubling the buffer.
     const bytes = allocate(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
