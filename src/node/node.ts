@@ -129,6 +129,18 @@ class HostedNode implements Node {
     return this.#self().whereis(name);
   }
 
+  async processInfo(pid: Pid, options?: api.WaitOptions): Promise<api.ProcessInfo | undefined> {
+    return await this.#self().processInfo(pid, options);
+  }
+
+  async processes(options?: api.WaitOptions): Promise<api.ProcessInfo[]> {
+    return await this.#self().processes(options);
+  }
+
+  get logger(): api.Logger {
+    return this.#runtime.logger;
+  }
+
   expose(module: api.Name, functions: object, options?: ExposeOptions): void {
     this.#self();
     this.#exposed.add(module, functions, options);

@@ -1,6 +1,7 @@
 import { Queue } from "../ring/queue.ts";
 import { MATCH, NO_MATCH } from "../term/internal.ts";
 import type { Matcher, Term } from "../term/mod.ts";
+import type { Bound } from "./bound.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import type { WaitOptions } from "./types.ts";
@@ -35,6 +36,8 @@ class Receive extends Wait<unknown> {
 
 /** A process's messages, and the receives that wait for one. */
 export class Mailbox {
+  /** How many messages it has taken in. */
+  count = 0;
   #messages: Queue<Term> | undefined;
   // A process can have several receives pending, and the oldest has the first pick.
   #receives: Receive | undefined;
@@ -44,8 +47,8 @@ export class Mailbox {
     return this.#messages?.length ?? 0;
   }
 
-  /** Gives a message to a receive that wants it, or keeps it. */
-  put(message: Term): void {
+  /** Gives a message to a receive that wants it, or keeps it if `bound` leaves room. */
+  put(message: Term, bound?: Bound): void {
     for (let receive = this.#receives; receive !== undefined; receive = receive.nextReceive) {
       let value: unknown;
       try {
@@ -54,8 +57,12 @@ export class Mailbox {
         receive.reject(error);
         continue;
       }
-      if (value !== NO_MATCH && receive.held) return receive.resolve(value);
+      if (value === NO_MATCH || !receive.held) continue;
+      this.count++;
+      return receive.resolve(value);
     }
+    if (bound !== undefined && this.length >= bound.limit) return bound.overflow(message);
+    this.count++;
     (this.#messages ??= new Queue()).push(message);
   }
 

@@ -54,7 +54,7 @@ export class Alias extends Listening implements WatchListener {
 
   message(body: Term): void {
     if (this.once) this.release();
-    this.owner.mailbox.put(body);
+    this.owner.mailbox.put(body, this.owner.bound);
   }
 }
 

@@ -4,9 +4,11 @@ import { Space } from "../ring/directory.ts";
 import { copyTerm, MATCH } from "../term/internal.ts";
 import { type Atom, equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { Bound } from "./bound.ts";
 import { call } from "./call.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
+import { allProcesses, processInfo } from "./info.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Monitor, NodeMonitor, SendTimer } from "./monitors.ts";
 import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
@@ -40,6 +42,8 @@ export class Proc implements api.Process {
   ties: Tie | undefined = undefined;
   links: IdMap<Pid, number | bigint> | undefined = undefined;
   watchers: IdMap<Ref, Watcher> | undefined = undefined;
+  bound: Bound | undefined = undefined;
+  details: (() => unknown) | undefined = undefined;
   #tiedToPeer = false;
   #refusals = 0;
   #reason: Term = ATOMS.normal;
@@ -54,6 +58,15 @@ export class Proc implements api.Process {
     this.#abort ??= new AbortController();
     if (!this.alive) this.#abort.abort(this.exitError);
     return this.#abort.signal;
+  }
+
+  get logger(): api.Logger {
+    return this.scheduler.logger;
+  }
+
+  /** How reports name it. */
+  get label(): string {
+    return this.name ? `${brief(this.name)} (${this.pid})` : String(this.pid);
   }
 
   /** What the waits of a process that has exited reject with. */
@@ -133,6 +146,27 @@ export class Proc implements api.Process {
 
   whereis(name: api.Name): Pid | undefined {
     return this.scheduler.whereis(nameOf("The name", name));
+  }
+
+  processInfo(pid: Pid, options?: api.WaitOptions): Promise<api.ProcessInfo | undefined> {
+    return processInfo(this, pid, options);
+  }
+
+  processes(options?: api.WaitOptions): Promise<api.ProcessInfo[]> {
+    return allProcesses(this, options);
+  }
+
+  describe(details: () => unknown): void {
+    if (typeof details !== "function") {
+      throw new TypeError(`describe needs a function, not ${show(details)}`);
+    }
+    this.details = details;
+  }
+
+  limitMailbox(options: api.MailboxOptions): void {
+    Bound.check(this, options);
+    this.bound?.release();
+    this.bound = this.alive ? new Bound(this, options) : undefined;
   }
 
   link(pid: Pid): void {
@@ -297,8 +331,7 @@ export class Proc implements api.Process {
   crash(error: unknown): void {
     if (!this.alive) return;
     if (!(error instanceof ExitError)) {
-      const who = this.name ? `${brief(this.name)} (${this.pid})` : this.pid;
-      this.scheduler.host.log("error", `Process ${who} crashed: ${Deno.inspect(error)}`);
+      this.logger.error(`Process ${this.label} crashed: ${Deno.inspect(error)}`);
     }
     this.terminate(exitReasonOf(error));
   }

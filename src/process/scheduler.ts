@@ -64,6 +64,10 @@ export class Scheduler {
   readonly limits: Limits;
   readonly directory: Directory;
   readonly peers: Peers = new Peers(this);
+  readonly logger: Logger = {
+    error: (message) => void this.host.log("error", String(message)),
+    warn: (message) => void this.host.log("warn", String(message)),
+  };
   readonly timers: Timers = new Timers();
   readonly processes: Map<number, Proc> = new Map();
   readonly names: Map<Atom, Proc> = new Map();

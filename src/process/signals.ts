@@ -8,6 +8,7 @@ import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../dis
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { serveInspection } from "./info.ts";
 import { Listening } from "./monitors.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
@@ -19,7 +20,7 @@ export const ACTIVE = 0;
 
 /** Acts on a signal. `peer` is where it came from, unless it is from this scheduler. */
 export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | undefined): void {
-  if (signal.kind === Kind.message) return deliver(scheduler, signal.to, signal.body);
+  if (signal.kind === Kind.message) return deliver(scheduler, signal.from, signal.to, signal.body);
   if (peer !== undefined) {
     if (peer.gone) return;
     const { from, kind } = signal;
@@ -30,6 +31,7 @@ export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | 
   }
   switch (signal.kind) {
     case Kind.spawnRequest:
+      if (serveInspection(scheduler, signal, peer)) return;
       return scheduler.onSpawnRequest(signal, peer);
     case Kind.spawnReply:
       return spawnReplied(scheduler, signal, peer);
@@ -65,14 +67,22 @@ export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | 
 }
 
 /** Puts a message where it belongs, or drops it. */
-export function deliver(scheduler: Scheduler, to: Pid | Atom | Ref, message: Term): void {
+function deliver(
+  scheduler: Scheduler,
+  from: Pid | undefined,
+  to: Pid | Atom | Ref,
+  message: Term,
+): void {
   if (to instanceof Ref) return scheduler.watchOf(to)?.listener.message?.(message);
   // A C node or an old server answers a call at the caller's pid, whatever the tag asks for.
   if (message instanceof Tuple && message.elements[0] instanceof ImproperList) {
     const { tail } = message.elements[0];
-    if (tail instanceof Ref && scheduler.isCallRef(tail)) return deliver(scheduler, tail, message);
+    if (tail instanceof Ref && scheduler.isCallRef(tail)) {
+      return deliver(scheduler, from, tail, message);
+    }
   }
-  scheduler.processAt(to)?.mailbox.put(message);
+  const process = scheduler.processAt(to);
+  process?.mailbox.put(message, from === process.pid ? undefined : process.bound);
 }
 
 function exitSignal(process: Proc, from: Pid, reason: Term): void {

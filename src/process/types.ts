@@ -81,6 +81,39 @@ export interface Timer {
   cancel(): boolean;
 }
 
+/** Options of `limitMailbox`. */
+export interface MailboxOptions {
+  /** How many messages may wait. `Infinity` lifts the bound. */
+  limit: number;
+  /**
+   * Gets `{mailbox_overflow, Pid, Message}` for each message that finds no room. Without it, or if this
+   * node has no such process, the loss is reported to the logger.
+   */
+  fallback?: Address;
+}
+
+/** A process at one moment. */
+export interface ProcessInfo {
+  /** Its pid. */
+  readonly pid: Pid;
+  /** Its registered name. */
+  readonly name: string | undefined;
+  /** The processes that it is linked to. */
+  readonly links: Pid[];
+  /** What it monitors: pids, and `{Name, Node}` tuples. */
+  readonly monitors: Term[];
+  /** The processes that monitor it, which include those that are calling it. */
+  readonly monitoredBy: Pid[];
+  /** Whether it traps exits. */
+  readonly trapExit: boolean;
+  /** How many messages wait in its mailbox. */
+  readonly queueLength: number;
+  /** How many messages have come to its mailbox in its life. */
+  readonly messageCount: number;
+  /** What the callback of its `describe` returned, as a term. */
+  readonly details: Term | undefined;
+}
+
 /** Where a node reports crashes and refused connections. `console` is one. */
 export interface Logger {
   /** A process or a worker has crashed. */
@@ -121,6 +154,15 @@ export interface Sender {
   start(behaviour: Startable, options?: StartOptions): Promise<Pid>;
   /** The pid that has a name on this node, in whichever isolate. */
   whereis(name: Name): Pid | undefined;
+  /**
+   * Describes a process of this node, or gives undefined if it has exited. If its group is too busy to
+   * answer within the timeout, 5000 ms by default, it rejects with a `CallError`.
+   */
+  processInfo(pid: Pid, options?: WaitOptions): Promise<ProcessInfo | undefined>;
+  /** Describes every process of this node, as `processInfo` does one. */
+  processes(options?: WaitOptions): Promise<ProcessInfo[]>;
+  /** The node's logger, from whichever isolate. */
+  readonly logger: Logger;
 }
 
 /**
@@ -181,6 +223,13 @@ export interface Process extends Sender, AsyncIterable<Term> {
   register(name: Name): void;
   /** Gives up its name. */
   unregister(): void;
+  /**
+   * Bounds its mailbox. Exit signals, `DOWN` messages, the replies to its calls and what it sends to
+   * itself always get in.
+   */
+  limitMailbox(options: MailboxOptions): void;
+  /** Sets the callback that gives the `details` of its `ProcessInfo`. */
+  describe(details: () => unknown): void;
   /** Sends a message after a delay, unless this process has exited by then. */
   sendAfter(delay: number, to: Address, message: unknown): Timer;
   /** Exits with a reason, and throws an `ExitError` to unwind the code. */

@@ -89,6 +89,19 @@ export class Directory {
     return scheduler > 0 && this.schedulerOf(Space.group, String(scheduler)) === scheduler;
   }
 
+  /** The schedulers that exist now, the main isolate's first. */
+  schedulers(): number[] {
+    const groups: number[] = [];
+    let entry = Atomics.load(this.#words, NEWEST_ENTRY);
+    for (; entry !== 0; entry = this.#words[(entry >> 2) + PREVIOUS_ENTRY]) {
+      const owner = Atomics.load(this.#words, (entry >> 2) + 1);
+      if ((this.#words[(entry >> 2) + KEY] & 3) === Space.group && owner > 0) {
+        groups.push(owner - 1);
+      }
+    }
+    return [0, ...groups.reverse()];
+  }
+
   /** Whether the node has ever had a group. Until then all belongs to the main isolate. */
   get hasHadGroups(): boolean {
     return Atomics.load(this.#words, GROUPS_STARTED) === 1;
