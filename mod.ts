@@ -42,3 +42,10 @@ export {
   noReply,
   type ServerContext,
 } from "./src/otp/gen_server.ts";
+export {
+  type EventOptions,
+  type Publisher,
+  registerEvent,
+  subscribe,
+  type Subscription,
+} from "./src/otp/events.ts";

@@ -1,0 +1,188 @@
+// Named events. An event is a gen_server under that name, which lives as long as its publisher:
+//
+//   call {subscribe, Pid}, {unsubscribe, Pid}  ->  ok
+//   to each subscriber                             {event, {Name, Node}, Value}
+//
+// A subscriber monitors the name, and so learns from a `DOWN` that the publisher is gone. All of that
+// comes from the event's own process, so no value can arrive after the `DOWN`.
+
+import { ATOMS } from "../process/atoms.ts";
+import { ExitError } from "../process/errors.ts";
+import { isOrderly } from "../process/exception.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
+import type { Name, Process, WaitOptions } from "../process/types.ts";
+import { copyTerm } from "../term/internal.ts";
+import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
+import { genServer } from "./gen_server.ts";
+
+const EVENT = atom("event");
+const SUBSCRIBE = atom("subscribe");
+const UNSUBSCRIBE = atom("unsubscribe");
+
+/** The publishing end of a named event. */
+export interface Publisher extends Disposable {
+  /** How many processes subscribe now. */
+  readonly subscribers: number;
+  /** Sends a value to every subscriber. It throws if the value is not a term. */
+  publish(value: unknown): void;
+  /** Ends the event with the reason `normal`, and frees its name. */
+  close(): void;
+}
+
+/** Options of `registerEvent`. */
+export interface EventOptions {
+  /** How many of the latest values a new subscriber is sent first. None by default. */
+  keep?: number;
+}
+
+/**
+ * A process's subscription to an event. Iterating over it receives the values. That ends when the
+ * publisher is gone, and throws an `ExitError` if the publisher crashed or its node was lost.
+ */
+export interface Subscription extends AsyncIterable<Term>, AsyncDisposable {
+  /** The reference in the `DOWN` message that comes when the publisher is gone. */
+  readonly ref: Ref;
+  /** Unsubscribes, and removes the event's messages from the mailbox. */
+  cancel(): Promise<void>;
+}
+
+/** Makes a process the publisher of an event, which ends when that process exits. */
+export async function registerEvent(
+  owner: Process,
+  name: Name,
+  options: EventOptions = {},
+): Promise<Publisher> {
+  checkOptions("registerEvent", options, ["keep"]);
+  const { keep = 0 } = options;
+  if (!Number.isInteger(keep) || keep < 0) {
+    throw new TypeError(`The option keep must be a whole number, not ${show(keep)}`);
+  }
+  const source = tuple(nameOf("The name of an event", name), owner.pid.node);
+  const subscribers = new TermMap<Ref>();
+  const kept: Term[] = [];
+  let event: Process;
+
+  const server = genServer({
+    init({ self }): undefined {
+      event = self;
+      self.describe(() => tuple(EVENT, owner.pid, subscribers.size));
+      // A monitor would tell of the owner's exit a moment later, when the name should already be free.
+      const signal = self.signal;
+      owner.signal.throwIfAborted();
+      owner.signal.addEventListener("abort", () => end(owner.signal.reason.reason), { signal });
+    },
+    handleCall(request, { self }): Term {
+      const [verb, pid] = request instanceof Tuple ? request.elements : [];
+      if (!(pid instanceof Pid) || (verb !== SUBSCRIBE && verb !== UNSUBSCRIBE)) {
+        return tuple(ATOMS.error, ATOMS.badarg);
+      }
+      const monitor = subscribers.get(pid);
+      if (verb === UNSUBSCRIBE && monitor) {
+        self.demonitor(monitor, { flush: true });
+        subscribers.delete(pid);
+      } else if (verb === SUBSCRIBE && !monitor) {
+        subscribers.set(pid, self.monitor(pid));
+        for (const message of kept) self.send(pid, message);
+      }
+      return ATOMS.ok;
+    },
+    handleInfo(message): void {
+      const [tag, ref, , pid] = message instanceof Tuple ? message.elements : [];
+      if (tag === ATOMS.DOWN && equals(subscribers.get(pid), ref)) subscribers.delete(pid);
+    },
+  });
+
+  function end(reason: Term): void {
+    subscribers.clear();
+    try {
+      event.exit(reason);
+    } catch {
+      // It throws to unwind the event's code, and this is the owner's.
+    }
+  }
+
+  await owner.start(server, { name });
+  return {
+    get subscribers(): number {
+      return subscribers.size;
+    },
+    publish(value: unknown): void {
+      // Converting first finds a bad value even while nobody listens.
+      const message = copyTerm(tuple(EVENT, source, value));
+      if (keep > 0 && kept.push(message) > keep) kept.shift();
+      const failures = [];
+      for (const pid of subscribers.keys()) {
+        try {
+          event.send(pid as Pid, message);
+        } catch (error) {
+          // One node that is over its limit must not cost the others their value.
+          failures.push(error);
+        }
+      }
+      if (failures.length > 0) throw failures[0];
+    },
+    close: () => end(ATOMS.normal),
+    [Symbol.dispose]: () => end(ATOMS.normal),
+  };
+}
+
+/**
+ * Subscribes a process to an event on this node or another. Its values come as messages
+ * `{event, {Name, Node}, Value}`. It rejects with a `CallError` if there is no such event.
+ */
+export async function subscribe(
+  self: Process,
+  event: Name | { name: Name; node: Name },
+  options?: WaitOptions,
+): Promise<Subscription> {
+  const far = typeof event === "object" && event !== null && "node" in event;
+  const name = nameOf("The name of an event", far ? event.name : event);
+  const node = far ? nameOf("The node of an event", event.node) : self.pid.node;
+  const address = { name, node };
+  const ref = self.monitor(address);
+  const isValue = (message: Term): message is Tuple =>
+    message instanceof Tuple && message.elements[0] === EVENT && message.elements.length === 3 &&
+    equals(message.elements[1], tuple(name, node));
+  const isDown = (message: Term): message is Tuple =>
+    message instanceof Tuple && message.elements[0] === ATOMS.DOWN &&
+    equals(message.elements[1], ref);
+  const cancelled = new AbortController();
+
+  async function cancel(): Promise<void> {
+    if (cancelled.signal.aborted || self.signal.aborted) return;
+    cancelled.abort();
+    // The answer comes after the last value. If there is none, the publisher is gone anyway.
+    if (self.demonitor(ref, { flush: true })) {
+      await self.call(address, tuple(UNSUBSCRIBE, self.pid)).catch(() => {});
+    }
+    while (await self.receive(isValue, { timeout: 0 }));
+  }
+
+  try {
+    await self.call(address, tuple(SUBSCRIBE, self.pid), options);
+  } catch (error) {
+    // After a timeout the request may yet be served, and must then be undone.
+    cancel().catch(() => {});
+    throw error;
+  }
+  return {
+    ref,
+    cancel,
+    [Symbol.asyncDispose]: cancel,
+    async *[Symbol.asyncIterator](): AsyncGenerator<Term> {
+      const { signal } = cancelled;
+      try {
+        for (;;) {
+          const message = await self.receive<Tuple>((m) => isValue(m) || isDown(m), { signal });
+          if (message.elements[0] === EVENT) yield message.elements[2];
+          else if (isOrderly(message.elements[4])) return;
+          else throw new ExitError(message.elements[4]);
+        }
+      } catch (error) {
+        if (error !== signal.reason) throw error;
+      } finally {
+        await cancel();
+      }
+    },
+  };
+}
