@@ -39,9 +39,16 @@ export {
   type CallContext,
   genServer,
   type GenServerCallbacks,
+  type InitContext,
   noReply,
   type ServerContext,
 } from "./src/otp/gen_server.ts";
+export {
+  multiCall,
+  type MultiCallResult,
+  type StopOptions,
+  stopServer,
+} from "./src/otp/gen_server_client.ts";
 export {
   type EventOptions,
   type Publisher,

@@ -4,23 +4,35 @@
 
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
-import { exitReasonOf } from "../process/exception.ts";
 import { Caller, type From } from "../process/gen.ts";
-import { checkOptions, show } from "../process/options.ts";
+import { checkDuration, checkOptions, show } from "../process/options.ts";
 import { checkSchema } from "../process/typed.ts";
 import type { Behaviour, Process, Startup } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
-import { equals, type Pid, type Schema, type Term, Tuple } from "../term/mod.ts";
+import { type Pid, type Schema, type Term, Tuple } from "../term/mod.ts";
+import { isSystem, parentExit, serveSystem, type Subject, terminateMessage, view } from "./sys.ts";
+import { type Cause, end } from "./sys_ending.ts";
+import { breathe, isThenable, STEPS_PER_BREATH } from "./sys_steps.ts";
 
 /** Returned from `handleCall` to answer later, with `from.reply`. */
 export const noReply: unique symbol = Symbol("noReply");
 
-/** What the callbacks of a gen_server are given. */
-export interface ServerContext<State> {
-  /** The server's state. Change it in place, or assign a new one. */
-  state: State;
+/** What the `init` of a gen_server is given. */
+export interface InitContext {
   /** The server's process. */
   readonly self: Process;
+  /** The process whose exit ends the server: the one that started it with a link, or the node's. */
+  readonly parent: Pid | undefined;
+  /** Gives `handleInfo` the atom `timeout` if no message comes this long after the callback. */
+  readonly timeout: (delay: number) => void;
+  /** Runs `handleContinue` with a value after the callback and its reply, before any message. */
+  readonly continueWith: (value?: unknown) => void;
+}
+
+/** What the other callbacks of a gen_server are given. */
+export interface ServerContext<State> extends InitContext {
+  /** The server's state. Change it in place, or assign a new one. */
+  state: State;
   /** Stops the server once no callback is running. The call under way is still answered. */
   readonly stop: (reason?: unknown) => void;
 }
@@ -41,7 +53,7 @@ export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = 
     info?: Schema<Info>;
   };
   /** Makes the first state. `start` resolves when it has. */
-  init?(context: { readonly self: Process }): State | Promise<State>;
+  init?(context: InitContext): State | Promise<State>;
   /** Handles a call. Its result is the reply, unless it is `noReply`. */
   handleCall?: NoInfer<
     (
@@ -53,13 +65,25 @@ export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = 
   handleCast?(request: NoInfer<Cast>, context: ServerContext<State>): unknown;
   /** Handles any other message. Without it, they are dropped. */
   handleInfo?(message: NoInfer<Info>, context: ServerContext<State>): unknown;
+  /** Handles what `continueWith` was given. */
+  handleContinue?(value: unknown, context: ServerContext<State>): unknown;
+  /** Gives what `sys:get_state`, `sys:get_status` and crash reports show in place of the state. */
+  formatState?(state: NoInfer<State>): unknown;
   /** Runs when the server stops or crashes, or, if it traps exits, when its parent tells it to. */
   terminate?(reason: Term, context: ServerContext<State>): unknown;
 }
 
 type Callbacks<State> = GenServerCallbacks<State, unknown, unknown, unknown, unknown>;
 
-const CALLBACKS = ["init", "handleCall", "handleCast", "handleInfo", "terminate"];
+const CALLBACKS = [
+  "init",
+  "handleCall",
+  "handleCast",
+  "handleInfo",
+  "handleContinue",
+  "formatState",
+  "terminate",
+];
 
 /** Describes a gen_server, which Erlang's and Elixir's clients can use as one of their own. */
 export function genServer<
@@ -99,20 +123,37 @@ class Context<State> implements ServerContext<State> {
   set state(state: State) {
     this.#server.state = state;
   }
+
+  // These are getters so that a call's context costs nothing for them.
+  get parent(): Pid | undefined {
+    return this.#server.parent;
+  }
+
+  get timeout(): (delay: number) => void {
+    return (delay) => this.#server.setTimeout(delay);
+  }
+
+  get continueWith(): (value?: unknown) => void {
+    return (value) => this.#server.continueWith(value);
+  }
 }
 
-class Server<State> {
+class Server<State> implements Subject {
+  readonly module = "gen_server";
   state!: State;
+  parent: Pid | undefined;
   readonly #callbacks: Callbacks<State>;
   readonly #context: Context<State>;
   #stopReason: Term | undefined;
-  #parent: Pid | undefined;
+  #timeout: number | undefined;
+  #continues: unknown[] | undefined;
   #waiting = false;
 
   readonly stop = (reason: unknown = ATOMS.normal): void => {
+    const { self } = this;
     this.#stopReason = copyTerm(reason);
-    // Called from a timer or the like: any message wakes the loop.
-    if (this.#waiting) this.self.send(this.self.pid, ATOMS.ok);
+    // Called from a timer or the like. A system message wakes even a server that is suspended.
+    if (this.#waiting) self.send(self.pid, terminateMessage(self.pid, ATOMS.ok, reason));
   };
 
   constructor(callbacks: Callbacks<State>, readonly self: Process) {
@@ -120,35 +161,87 @@ class Server<State> {
     this.#context = new Context(this, undefined);
   }
 
+  setTimeout(delay: number): void {
+    checkDuration("The timeout of a genServer", delay);
+    if (this.#waiting) throw new TypeError("Cannot set a timeout: no callback is running");
+    this.#timeout = delay;
+  }
+
+  continueWith(value: unknown): void {
+    if (this.#waiting) throw new TypeError("Cannot continue: no callback is running");
+    if (!this.#callbacks.handleContinue) {
+      throw new TypeError("Cannot continue: the genServer has no handleContinue");
+    }
+    (this.#continues ??= []).push(value);
+  }
+
+  view(): Term {
+    const callbacks = this.#callbacks;
+    return view(() => callbacks.formatState ? callbacks.formatState(this.state) : this.state);
+  }
+
   async run(startup: Startup): Promise<void> {
     const { self } = this;
-    this.#parent = startup.parent;
-    this.state = await this.#callbacks.init?.({ self }) as State;
+    this.parent = startup.parent;
+    this.state = await this.#callbacks.init?.(this.#context) as State;
     startup.ready();
+    let message: Term | undefined;
     let caller: Caller | undefined;
     let result: unknown;
+    let cause: Cause;
     try {
       while (this.#stopReason === undefined) {
         caller = undefined;
+        if (this.#continues !== undefined) {
+          await this.#continue(this.#continues);
+          continue;
+        }
+        // An idle server must not keep a large message alive.
+        message = result = undefined;
         this.#waiting = true;
-        const message = await self.receive();
-        this.#waiting = false;
+        message = this.#timeout === undefined
+          ? await self.receive()
+          : await self.receive({ timeout: this.#timeout });
         if (this.#stopReason !== undefined) break;
+        if (message === undefined) message = ATOMS.timeout;
         caller = this.#callerOf(message);
+        if (caller === undefined && isSystem(message)) {
+          // As in OTP, the timeout starts again afterwards.
+          const reason = await serveSystem(this, message);
+          if (reason !== undefined) this.#stopReason = reason;
+          continue;
+        }
+        this.#waiting = false;
+        this.#timeout = undefined;
         result = this.#handle(message, caller);
         if (isThenable(result)) result = await result;
         if (this.#stopReason === undefined && result !== noReply) caller?.reply(result);
       }
+      cause = { reason: this.#stopReason };
     } catch (error) {
-      if (!self.signal.aborted) {
-        await this.#callbacks.terminate?.(exitReasonOf(error), this.#context);
-      }
-      throw error;
+      cause = { error };
+      caller = undefined;
     }
-    // As in OTP, the caller that stopped the server is answered after `terminate`.
-    await this.#callbacks.terminate?.(this.#stopReason, this.#context);
-    if (result !== noReply) caller?.reply(result);
-    self.exit(this.#stopReason);
+    this.#waiting = false;
+    await this.#end(cause, message, result === noReply ? undefined : caller, result);
+  }
+
+  #end(cause: Cause, message: Term | undefined, caller?: Caller, result?: unknown): Promise<void> {
+    return end(this, cause, {
+      title: "genServer",
+      last: () => message === undefined ? undefined : lastMessage(this.self, message),
+      terminate: (reason) => this.#callbacks.terminate?.(reason, this.#context),
+      reply: () => caller?.reply(result),
+    });
+  }
+
+  async #continue(values: unknown[]): Promise<void> {
+    for (let step = 1; values.length > 0 && this.#stopReason === undefined; step++) {
+      this.self.signal.throwIfAborted();
+      await this.#callbacks.handleContinue!(values.shift(), this.#context);
+      if (step % STEPS_PER_BREATH === 0) await breathe(this.self);
+    }
+    this.#continues = undefined;
   }
 
   #callerOf(message: Term): Caller | undefined {
@@ -173,10 +266,8 @@ class Server<State> {
         if (!callbacks.handleCast) throw unhandled("handleCast", elements[1]);
         return callbacks.handleCast(read(callbacks.schemas?.cast, elements[1]), this.#context);
       }
-      const isExit = elements[0] === ATOMS.EXIT && elements.length === 3;
-      if (isExit && this.#parent && equals(elements[1], this.#parent)) {
-        return this.stop(elements[2]);
-      }
+      const reason = parentExit(this.parent, message);
+      if (reason !== undefined) return this.stop(reason);
     }
     return callbacks.handleInfo?.(read(callbacks.schemas?.info, message), this.#context);
   }
@@ -186,8 +277,12 @@ function read(schema: Schema<unknown> | undefined, term: Term): unknown {
   return schema ? schema.fromTerm(term) : term;
 }
 
-function isThenable(value: unknown): boolean {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
+function lastMessage(self: Process, message: Term): string {
+  const [tag, from, request] = message instanceof Tuple ? message.elements : [];
+  const caller = tag === ATOMS.$gen_call && request !== undefined && Caller.of(self, from);
+  return caller
+    ? `Last message (a call from ${caller.pid}): ${brief(request)}`
+    : `Last message: ${brief(message)}`;
 }
 
 function unhandled(callback: string, request: Term): Error {
