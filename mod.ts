@@ -56,3 +56,33 @@ export {
   subscribe,
   type Subscription,
 } from "./src/otp/events.ts";
+export { supervisor } from "./src/otp/supervisor.ts";
+export {
+  type ChildInfo,
+  type SupervisorClient,
+  supervisorClient,
+} from "./src/otp/supervisor_client.ts";
+export type {
+  ChildOptions,
+  ChildSpec,
+  ChildTemplate,
+  SupervisorFlags,
+  SupervisorOptions,
+} from "./src/otp/supervisor_spec.ts";
+export {
+  type Application,
+  application,
+  type ApplicationContext,
+  startApplication,
+  type StartApplicationOptions,
+  stopApplication,
+} from "./src/otp/application.ts";
+export {
+  type ApplicationType,
+  type RunningApplication,
+  runningApplications,
+} from "./src/otp/application_registry.ts";
+export { pool, resizePool } from "./src/otp/pool.ts";
+export { exposePool, type ExposePoolOptions } from "./src/otp/pool_expose.ts";
+export { interruptible } from "./src/otp/pool_interrupt.ts";
+export type { PoolLimits, PoolOptions } from "./src/otp/pool_options.ts";

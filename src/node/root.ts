@@ -4,8 +4,10 @@ import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { start } from "../process/start.ts";
 import type { Startable, StartOptions } from "../process/types.ts";
-import { type Pid, TermMap, Tuple } from "../term/mod.ts";
+import { atom, type Pid, TermMap, Tuple } from "../term/mod.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
+
+const SUPERVISING: unknown[] = [atom("supervisor"), atom("application")];
 
 /** The process in whose name a node sends and calls, and the parent of what the node starts. */
 export class Root {
@@ -52,7 +54,18 @@ export class Root {
       const [root, from, to] = [this.process, child.parent, pid as Pid];
       const signal = { kind: Kind.exit2, from, to, ref: undefined, body: ATOMS.shutdown };
       this.#scheduler.post(signal, root.id, this.#scheduler.peerOf(to));
-      if (!await atMost(SHUTDOWN_TIME, ended)) this.process.exit(to, ATOMS.kill);
+      while (!await atMost(SHUTDOWN_TIME, ended)) {
+        if (await this.#supervises(to)) continue;
+        this.process.exit(to, ATOMS.kill);
+        break;
+      }
     }
+  }
+
+  // A supervisor or an application takes as long as its own children need. It may live in a group,
+  // so it is known by how it describes itself. One whose group is stuck cannot say, and is killed.
+  async #supervises(pid: Pid): Promise<boolean> {
+    const details = (await this.process.processInfo(pid).catch(() => undefined))?.details;
+    return details instanceof TermMap && SUPERVISING.includes(details.get(atom("behaviour")));
   }
 }
