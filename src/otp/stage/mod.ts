@@ -1,0 +1,19 @@
+/**
+ * Stages that exchange events on demand, on the protocol of Elixir's GenStage.
+ *
+ * ```ts
+ * import { startNode } from "@beamlet/node";
+ * import { fromIterable, toIterable } from "@beamlet/node/stage";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * const numbers = await node.start(fromIterable([1, 2, 3]));
+ * for await (const number of toIterable(node, numbers)) console.log(number);
+ * ```
+ *
+ * @module
+ */
+
+export { bufferedCount, cancel, demandMode, info, setDemandMode, subscribe } from "./client.ts";
+export { fromIterable, type IterableOptions, toIterable } from "./iterable.ts";
+export { consumer, producer, producerConsumer } from "./stage.ts";
+export type * from "./types.ts";

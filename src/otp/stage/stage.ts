@@ -1,0 +1,75 @@
+// The three kinds of stage. Each is a gen_server, as in GenStage.
+
+import { checkOptions } from "../../process/options.ts";
+import { checkSchema } from "../../process/typed.ts";
+import type { Behaviour } from "../../process/types.ts";
+import type { Term } from "../../term/mod.ts";
+import { genServer } from "../gen_server.ts";
+import { Core, type Kind, type Options } from "./core.ts";
+import { checkFunction, dispatcherOf } from "./dispatchers.ts";
+import { checkChoice, checkInteger, type Request, toRequests } from "./protocol.ts";
+import type { ConsumerOptions, ProducerConsumerOptions, ProducerOptions } from "./types.ts";
+
+const COMMON = [
+  ...["init", "handleSubscribe", "handleCancel", "handleCall", "handleCast", "handleInfo"],
+  ...["terminate", "schemas"],
+];
+const OUTPUT = ["dispatcher", "bufferSize", "bufferKeep", "handleDiscard"];
+const INPUT = ["subscribeTo", "handleEvents"];
+
+/** Describes a stage that emits events as its consumers ask for them. */
+export function producer<State = undefined, Out = unknown>(
+  options: ProducerOptions<State, Out>,
+): Behaviour {
+  checkOptions("producer", options, [...COMMON, ...OUTPUT, "demand", "handleDemand"]);
+  return stage("producer", options as Options, ["out"]);
+}
+
+/** Describes a stage that asks producers for events, and handles them. */
+export function consumer<State = undefined, In = Term>(
+  options: ConsumerOptions<State, In>,
+): Behaviour {
+  checkOptions("consumer", options, [...COMMON, ...INPUT]);
+  return stage("consumer", options as Options, ["in"]);
+}
+
+/** Describes a stage that turns its producers' events into events for its consumers. */
+export function producerConsumer<State = undefined, In = Term, Out = unknown>(
+  options: ProducerConsumerOptions<State, In, Out>,
+): Behaviour {
+  checkOptions("producerConsumer", options, [...COMMON, ...INPUT, ...OUTPUT]);
+  return stage("producer_consumer", options as Options, ["in", "out"]);
+}
+
+function stage(kind: Kind, options: Options, sides: string[]): Behaviour {
+  const { schemas = {}, bufferSize = Infinity, subscribeTo = [] } = options;
+  for (const [name, value] of Object.entries(options)) {
+    if (/^(init|handle|terminate)/.test(name)) checkFunction(name, value);
+  }
+  if (kind !== "producer" && !options.handleEvents) {
+    throw new TypeError(`Cannot make a ${kind}: it has no handleEvents`);
+  }
+  checkOptions("schemas", schemas, sides);
+  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+  if (bufferSize !== Infinity) checkInteger("bufferSize", bufferSize, 0);
+  checkChoice("bufferKeep", options.bufferKeep, ["first", "last"]);
+  checkChoice("demand mode", options.demand, ["forward", "accumulate"]);
+  dispatcherOf(options.dispatcher);
+  return serve(kind, options, toRequests(subscribeTo));
+}
+
+/** The behaviour of a stage whose options have been checked. */
+export function serve(kind: Kind, options: Options, requests: Request[]): Behaviour {
+  return {
+    run(self, startup): unknown {
+      const core = new Core(kind, options, self);
+      return genServer<unknown>({
+        init: () => core.init(requests),
+        handleCall: (request, server) => core.enter(server).call(request, server),
+        handleCast: (request, server) => core.enter(server).cast(request),
+        handleInfo: (message, server) => core.enter(server).info(message),
+        terminate: (reason) => options.terminate?.(reason, core.context),
+      }).run(self, startup);
+    },
+  };
+}
