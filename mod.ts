@@ -86,3 +86,5 @@ export { pool, resizePool } from "./src/otp/pool.ts";
 export { exposePool, type ExposePoolOptions } from "./src/otp/pool_expose.ts";
 export { interruptible } from "./src/otp/pool_interrupt.ts";
 export type { PoolLimits, PoolOptions } from "./src/otp/pool_options.ts";
+export { stateMachine } from "./src/otp/state_machine.ts";
+export * from "./src/otp/state_machine_types.ts";

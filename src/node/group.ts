@@ -21,9 +21,14 @@ export interface Group extends AsyncDisposable {
    * Stands for what an exported function returns when it is called in the group: a behaviour or a
    * process function. The arguments travel as terms, so a string arrives as a `Uint8Array`.
    */
-  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour;
+  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour & { readonly group: Group };
   /** Exposes exported functions as an Erlang module. Calls to it never touch the main isolate. */
   expose(module: Name, exportNames: readonly string[], options?: ExposeOptions): Promise<void>;
+  /**
+   * Ends its processes at once with the reason `killed`, even if its worker is stuck, and leaves the
+   * group to start again as after a death. A loop that never yields goes on using its core.
+   */
+  kill(): void;
   /** Ends its processes with the reason `shutdown`, and then the worker. Safe to call twice. */
   close(): Promise<void>;
 }
@@ -36,6 +41,7 @@ export class HostedGroup implements Group {
   readonly #exposed: [string, string[], ExposeOptions][] = [];
   #exports: string[] = [];
   #worker: GroupWorker | undefined;
+  #loaded: GroupWorker | undefined;
   #ready: Promise<GroupWorker> | undefined;
   #restart: ReturnType<typeof setTimeout> | undefined;
   #closed: Promise<void> | undefined;
@@ -70,26 +76,37 @@ export class HostedGroup implements Group {
       await worker.terminate();
       throw new Error(`Cannot start the group ${this.#url}: ${messageOf(cause)}`, { cause });
     }
-    worker.ended.then((error) => this.#died(worker, error));
+    this.#loaded = worker;
+    worker.ended.then((error) => this.#died(worker, error, error ?? "its worker was closed"));
     return worker;
   }
 
-  #died(worker: GroupWorker, error: Error | undefined): void {
+  kill(): void {
+    const worker = this.#loaded;
+    if (worker === undefined) return;
+    this.#died(worker, undefined, "it was killed");
+    worker.terminate();
+  }
+
+  #died(worker: GroupWorker, error: Error | undefined, why: Error | string): void {
+    // The end of a worker that was killed is heard later, when another may have its place.
+    if (worker !== this.#loaded) return;
     const reason = error ? exitReasonOf(error) : ATOMS.killed;
-    this.#ready = undefined;
+    this.#ready = this.#loaded = undefined;
     if (!this.#runtime.removeGroup(worker, reason) || this.#closed) return;
     const { logger } = this.#runtime;
     // Deno passes on a worker's error without its stack, which it prints itself.
-    logger.error(`The group ${this.#url} died: ${error ?? "its worker was closed"}`);
+    logger.error(`The group ${this.#url} died: ${why}`);
     if (this.#exposed.length === 0) return;
     const restart = (): unknown =>
       this.running().catch((error) => this.#closed ?? logger.error(messageOf(error)));
     this.#restart = setTimeout(restart, RESTART_PAUSE);
   }
 
-  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour {
+  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour & { readonly group: Group } {
     this.#checkExport(exportName);
-    return new GroupExport(exportName, args, async () => (await this.running()).address.isolate);
+    const locate = async (): Promise<number> => (await this.running()).address.isolate;
+    return Object.assign(new GroupExport(exportName, args, locate), { group: this });
   }
 
   async expose(module: Name, names: readonly string[], options: ExposeOptions = {}): Promise<void> {

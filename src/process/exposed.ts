@@ -8,7 +8,7 @@ import { copyTerm, toAtom } from "../term/internal.ts";
 import { type Term, toJS, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { ErlangError, ExitError, RpcError } from "./errors.ts";
-import { jsError, stacktraceOf } from "./exception.ts";
+import { exitReasonOf, jsError, stacktraceOf } from "./exception.ts";
 import { checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
@@ -28,10 +28,59 @@ interface Exposed {
   arity?: number;
 }
 
+/** The functions of an exposed module, by name. */
+export type Functions = Map<string, Exposed>;
+
+/** The checked value of the option `plain`. */
+export function plainOf({ plain = false }: ExposeOptions): boolean {
+  if (typeof plain === "boolean") return plain;
+  throw new TypeError(`The option plain must be a boolean, not ${show(plain)}`);
+}
+
+/** An object's own functions, made to take terms. `around` makes each call of one. */
+export function functionsOf(
+  module: string,
+  object: object,
+  plain: boolean,
+  around?: (call: () => unknown) => unknown,
+): Functions {
+  const functions: Functions = new Map();
+  for (const [key, value] of Object.entries(object ?? {})) {
+    if (typeof value !== "function") continue;
+    const direct = (args: unknown[]): unknown => Reflect.apply(value, object, args);
+    const apply = around ? (args: unknown[]): unknown => around(() => direct(args)) : direct;
+    const signature = signatureOf(value);
+    if (signature) {
+      const run = (args: Term[]): unknown => applySigned(signature, apply, args);
+      functions.set(key, { run, arity: signature.args.length });
+    } else if (plain) functions.set(key, { run: (args) => apply(args.map((arg) => toJS(arg))) });
+    else functions.set(key, { run: apply });
+  }
+  if (functions.size > 0) return functions;
+  throw new TypeError(`Cannot expose ${module}: ${show(object)} has no functions of its own`);
+}
+
+/** Applies a function of the module that `find` gives, or throws Erlang's `badarg` or `undef`. */
+export function applyExposed(
+  find: (module: string) => Functions | undefined,
+  module: Term,
+  fun: Term,
+  args: Term,
+): unknown {
+  const [moduleName, funName] = [toAtom(module)?.name, toAtom(fun)?.name];
+  if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
+    throw new ErlangError(ATOMS.badarg);
+  }
+  const exposed = find(moduleName)?.get(funName);
+  if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
+  throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
+}
+
 /** The modules that one scheduler exposes. */
 export class ExposedModules {
   readonly #scheduler: Scheduler;
-  readonly #modules = new Map<string, Map<string, Exposed>>();
+  readonly #modules = new Map<string, Functions>();
+  readonly #find = (module: string): Functions | undefined => this.#modules.get(module);
 
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
@@ -41,25 +90,7 @@ export class ExposedModules {
   add(module: Name, object: object, options: ExposeOptions = {}): void {
     const { name } = nameOf("The module", module);
     checkOptions("expose", options, ["plain"]);
-    const { plain = false } = options;
-    if (typeof plain !== "boolean") {
-      throw new TypeError(`The option plain must be a boolean, not ${show(plain)}`);
-    }
-    const functions = new Map<string, Exposed>();
-    for (const [key, value] of Object.entries(object ?? {})) {
-      if (typeof value !== "function") continue;
-      const apply = (args: unknown[]): unknown => Reflect.apply(value, object, args);
-      const signature = signatureOf(value);
-      if (signature) {
-        const run = (args: Term[]): unknown => applySigned(signature, apply, args);
-        functions.set(key, { run, arity: signature.args.length });
-      } else {functions.set(key, {
-          run: plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply,
-        });}
-    }
-    if (functions.size === 0) {
-      throw new TypeError(`Cannot expose ${name}: ${show(object)} has no functions of its own`);
-    }
+    const functions = functionsOf(name, object, plainOf(options));
     if (name === ATOMS.erpc.name) throw new TypeError("Cannot expose erpc: rpc itself needs it");
     const { directory, id } = this.#scheduler;
     if (!directory.claim(Space.module, name, { scheduler: id, id: 0 })) {
@@ -82,13 +113,7 @@ export class ExposedModules {
   }
 
   #apply(module: Term, fun: Term, args: Term): unknown {
-    const [moduleName, funName] = [toAtom(module)?.name, toAtom(fun)?.name];
-    if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
-      throw new ErlangError(ATOMS.badarg);
-    }
-    const exposed = this.#modules.get(moduleName)?.get(funName);
-    if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
-    throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
+    return applyExposed(this.#find, module, fun, args);
   }
 
   async #answer(self: Proc, tag: Term, module: Term, fun: Term, args: Term): Promise<void> {
@@ -109,8 +134,29 @@ class Undefined extends ErlangError {
   }
 }
 
+/** What a function threw in another isolate, which fails its caller here in the same way. */
+class Relayed extends ErlangError {
+  constructor(readonly raised: Term[], reason: Term, report: string) {
+    super(reason, report);
+    this.stack = report;
+  }
+}
+
+/** An exception as terms, from which `relayed` makes it again. */
+export function toRelay(error: unknown): Term[] {
+  const report = error instanceof ExitError ? [] : Deno.inspect(error).toWellFormed();
+  return copyTerm([raised(error), exitReasonOf(error), report]) as Term[];
+}
+
+/** The exception to throw for the terms of `toRelay`. */
+export function relayed([raised, reason, report]: Term[]): Error {
+  if (!(report instanceof Uint8Array)) return new ExitError(reason);
+  return new Relayed(raised as Term[], reason, new TextDecoder().decode(report));
+}
+
 /** The class, the reason and, for an error, the stack trace that the caller sees. */
 function raised(error: unknown): Term[] {
+  if (error instanceof Relayed) return error.raised;
   if (error instanceof Undefined) return [ATOMS.error, ATOMS.undef, error.stacktrace];
   if (error instanceof ExitError) return [ATOMS.exit, error.reason];
   if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {

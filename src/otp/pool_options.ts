@@ -1,0 +1,59 @@
+import { checkDuration, checkOptions, show } from "../process/options.ts";
+import type { Startable } from "../process/types.ts";
+
+/** How much a pool takes on, and for how long. */
+export interface PoolLimits {
+  /** How many workers there are. By default, one for each place where they can start. */
+  size?: number;
+  /** How many calls may wait for a worker, 1000 by default. One more fails with `overload`. */
+  queue?: number;
+  /** How long a call may wait for a worker, 5000 ms by default. */
+  queueTimeout?: number;
+  /** How long a worker may take over a call before it is killed, 5000 ms by default. */
+  timeout?: number;
+  /** How long a killed worker may take to go before its group is killed, 1000 ms by default. */
+  grace?: number;
+}
+
+/** Options of `pool`. */
+export interface PoolOptions extends PoolLimits {
+  /** The worker, which answers calls. Given several, such as one for each group, it spreads evenly. */
+  start: Startable | readonly Startable[];
+}
+
+/** The keys of `PoolLimits`. */
+export const POOL_LIMITS: readonly string[] = ["size", "queue", "queueTimeout", "timeout", "grace"];
+
+/** The most workers that a pool can have, so that a slip in a resize cannot use up the memory. */
+export const MAX_SIZE = 100_000;
+
+/** Throws unless `value` is a whole number in a range. */
+export function checkCount(option: string, value: unknown, min: number, max = Infinity): void {
+  const whole = Number.isInteger(value) || value === Infinity;
+  if (whole && (value as number) >= min && (value as number) <= max) return;
+  const range = max === Infinity ? `${min} or more` : `from ${min} to ${max}`;
+  throw new TypeError(`The option ${option} must be a whole number ${range}, not ${show(value)}`);
+}
+
+/** Checks the limits, and fills in their defaults. */
+export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits> {
+  const { size = places, queue = 1000, queueTimeout = 5000, timeout = 5000, grace = 1000 } = given;
+  checkCount("size", size, 1, MAX_SIZE);
+  checkCount("queue", queue, 0);
+  for (const [name, value] of Object.entries({ queueTimeout, timeout, grace })) {
+    checkDuration(`The option ${name}`, value);
+  }
+  return { size, queue, queueTimeout, timeout, grace };
+}
+
+/** Checks the options of a pool, and gives what it can start. */
+export function startsOf(options: PoolOptions): Startable[] {
+  checkOptions("pool", options, ["start", ...POOL_LIMITS]);
+  const starts = [options.start].flat();
+  const isStartable = (start: unknown): boolean =>
+    typeof start === "function" ||
+    (typeof start === "object" && start !== null && ("run" in start || "exportName" in start));
+  if (starts.length > 0 && starts.every(isStartable)) return starts;
+  const wanted = "a behaviour, a process function or a list of them";
+  throw new TypeError(`The option start must be ${wanted}, not ${show(options.start)}`);
+}

@@ -1,0 +1,103 @@
+import { Buffer } from "node:buffer";
+import { ATOMS } from "../process/atoms.ts";
+import { brief, CallError } from "../process/errors.ts";
+import { checkDuration, checkOptions, show } from "../process/options.ts";
+import type { Address, Sender } from "../process/types.ts";
+import { type Term, Tuple } from "../term/mod.ts";
+import { OVERLOAD } from "./pool.ts";
+import { INTERRUPTED } from "./pool_interrupt.ts";
+import { checkCount } from "./pool_options.ts";
+import { requestToTerm, responseOf, statusResponse } from "./web_wire.ts";
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** Options of `webHandler`. */
+export interface WebHandlerOptions {
+  /** How long the body may take to come (408), and then the response (504). 30000 ms by default. */
+  timeout?: number;
+  /** The most bytes in the body of a request (413). 1 MiB by default. */
+  maxBody?: number;
+  /** The most requests under way at once (503). 1024 by default. */
+  maxPending?: number;
+}
+
+/**
+ * Makes a handler for `Deno.serve` that calls a `webWorker`, or a pool of them, with each request.
+ * A crash gives 500, overload or a missing process 503, a timeout 504, and too large a body 413.
+ */
+export function webHandler(
+  caller: Sender,
+  to: Address,
+  options: WebHandlerOptions = {},
+): (request: Request) => Promise<Response> {
+  if (typeof caller?.call !== "function") {
+    throw new TypeError(`webHandler needs a node or a process, not ${show(caller)}`);
+  }
+  checkOptions("webHandler", options, ["timeout", "maxBody", "maxPending"]);
+  const { timeout = 30_000, maxBody = 1024 * 1024, maxPending = 1024 } = options;
+  checkDuration("The option timeout", timeout);
+  checkCount("maxBody", maxBody, 0);
+  checkCount("maxPending", maxPending, 1);
+  let pending = 0;
+
+  function failed(request: Request, reason: Term | undefined, why: unknown): Response {
+    const status = statusFor(reason);
+    if (status === 500) {
+      // The query is left out, since it may hold secrets.
+      caller.logger.error(`Cannot answer ${request.method} ${request.url.split("?")[0]}: ${why}`);
+    }
+    return statusResponse(status);
+  }
+
+  return async (request) => {
+    if (pending >= maxPending) return statusResponse(503);
+    pending++;
+    try {
+      const body = await readBody(request, maxBody, timeout);
+      if (typeof body === "number") return statusResponse(body);
+      const reply = await caller.call(to, requestToTerm(request, body), { timeout });
+      // A pool wraps what its worker says.
+      const [tag, value] = reply instanceof Tuple && reply.elements.length === 2
+        ? reply.elements
+        : [ATOMS.ok, reply];
+      return tag === ATOMS.ok ? responseOf(value) : failed(request, value, brief(reply));
+    } catch (error) {
+      return failed(request, error instanceof CallError ? error.reason : undefined, error);
+    } finally {
+      pending--;
+    }
+  };
+}
+
+function statusFor(reason: Term | undefined): number {
+  if (reason === ATOMS.timeout || reason === INTERRUPTED) return 504;
+  if (reason instanceof Tuple && reason.elements[0] === ATOMS.nodedown) return 503;
+  return reason === OVERLOAD || reason === ATOMS.noproc || reason === ATOMS.shutdown ? 503 : 500;
+}
+
+/** The body, or the status that refuses it. It reads no further than the chunk that is too much. */
+async function readBody(
+  request: Request,
+  limit: number,
+  timeout: number,
+): Promise<Uint8Array | number> {
+  if (Number(request.headers.get("content-length")) > limit) return 413;
+  if (request.body === null) return new Uint8Array();
+  const reader = request.body.getReader();
+  const late = Promise.withResolvers<number>();
+  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(late.resolve, timeout, 408);
+  const read = async (): Promise<Uint8Array | number> => {
+    const chunks: Uint8Array[] = [];
+    for (let size = 0;;) {
+      const { done, value } = await reader.read();
+      if (done) return Buffer.concat(chunks, size);
+      if ((size += value.length) > limit) return 413;
+      chunks.push(value);
+    }
+  };
+  // A read fails when the client breaks off.
+  const body = await Promise.race([read().catch(() => 400), late.promise]);
+  clearTimeout(timer);
+  if (typeof body === "number") reader.cancel().catch(() => {});
+  return body;
+}
