@@ -1,6 +1,6 @@
 // The workers and functions of the pool's tests.
 
-import { atom, genServer, schema as s, tuple, typed } from "../../mod.ts";
+import { atom, genServer, type Pid, schema as s, tuple, typed } from "../../mod.ts";
 
 export * from "../process/exposed_functions.ts";
 
@@ -31,7 +31,7 @@ export const worker = () =>
       if (request === atom("loop")) loop();
       if (request === atom("who")) return tuple(self.pid, isolate);
       if (typeof request === "number") return request * 2;
-      self.send(request, self.pid);
+      self.send(request as Pid, self.pid);
       return await self.receive();
     },
   });
