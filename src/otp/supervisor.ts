@@ -148,7 +148,9 @@ class Supervisor extends Children {
     let spec = child?.spec;
     if (this.template && !child) {
       if (!(key instanceof Pid)) {
-        return error(atom(operation === "get_childspec" ? "not_found" : "simple_one_for_one"));
+        // OTP wants the template's id here, but ours has none, so any will do.
+        if (operation === "get_childspec") return ok(specTerm(this.template));
+        return error(atom("simple_one_for_one"));
       }
       // As in OTP, a process that has gone may have been a child, so it is no error to ask.
       if (operation !== "which_child" && await this.#isGone(key)) spec = this.template;
