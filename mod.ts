@@ -17,6 +17,7 @@ export { EpmdError, type EpmdErrorCode } from "./src/epmd/error.ts";
 export type { Route } from "./src/dist/dial.ts";
 export { ConnectionError, type ConnectionErrorCode } from "./src/dist/errors.ts";
 export type { Limits } from "./src/dist/limits.ts";
+export type { PeerCertificate, TlsOptions } from "./src/dist/tls.ts";
 
 export {
   CallError,
@@ -31,8 +32,9 @@ export { type Signature, typed, type Values } from "./src/process/typed.ts";
 export type * from "./src/process/types.ts";
 
 export type { Group } from "./src/node/group.ts";
-export { startNode } from "./src/node/node.ts";
-export type { NodeOptions } from "./src/node/options.ts";
+export type { NodeOptions, PeerInfo } from "./src/node/options.ts";
+export { startNode } from "./src/node/start.ts";
+export type { Transport, TransportConnection, TransportListener } from "./src/node/transport.ts";
 export type { Node } from "./src/node/types.ts";
 
 export {

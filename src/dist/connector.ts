@@ -6,24 +6,33 @@ import { Directory } from "../ring/directory.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import type { Term } from "../term/mod.ts";
 import { Connection, type ConnectionContext } from "./connection.ts";
-import { dial, type Route } from "./dial.ts";
 import { ConnectionError, type Failure, failureOf } from "./errors.ts";
+import { Flag } from "./flags.ts";
 import { accept, type Identity, initiate, type Status } from "./handshake.ts";
 import type { Limits } from "./limits.ts";
-import { parseNodeName } from "./node_name.ts";
+import type { Open, Origin } from "./open.ts";
 import { connectionsEndpoint, readNote, Record } from "./records.ts";
 import { Setup } from "./setup.ts";
-import type { Sink, Stream } from "./stream.ts";
+import type { TlsOptions } from "./tls.ts";
 
 /** What a connector must know of its node. It can be passed by `postMessage`. */
 export interface ConnectorConfig {
   node: number;
   self: Identity;
   cookie: string;
+  cookies: Map<string, string>;
+  tls: TlsOptions | undefined;
   epmdPort: number | undefined;
   tickTime: number;
   limits: Limits;
   directory: SharedArrayBuffer;
+}
+
+/** A peer that has proved the cookie. */
+export interface Proved extends Origin {
+  name: string;
+  /** This node as the peer has named it, if it asked for a name. */
+  named?: Identity;
 }
 
 /** The host, as a connector sees it. `id` is the number that the host gave a connection. */
@@ -32,8 +41,8 @@ export interface Arbiter {
   claim(id: number, name: string): Promise<Status>;
   /** Whether a dial is still needed. */
   wants(id: number): Promise<boolean>;
-  /** Makes this the connection to a peer that has proved itself. Gives its epoch, or 0 to refuse. */
-  commit(id: number, name: string): Promise<number>;
+  /** Makes this the peer's connection. Gives its epoch, 0 if it is not needed, or why it is refused. */
+  commit(id: number, peer: Proved): Promise<number | string>;
   /** The connection has ended. Without a failure, it gave way to another. */
   closed(id: number, failure: Failure | undefined): unknown;
 }
@@ -45,7 +54,7 @@ export class Connector implements Receiver, ConnectionContext {
   readonly directory: Directory;
   readonly tickTime: number;
   readonly schedulers: Set<number> = new Set([MAIN]);
-  readonly #config: ConnectorConfig;
+  readonly config: ConnectorConfig;
   readonly #arbiter: Arbiter;
   readonly #setups = new Map<number, Setup>();
   readonly #byId = new Map<number, Connection>();
@@ -56,34 +65,37 @@ export class Connector implements Receiver, ConnectionContext {
     this.node = config.node;
     this.directory = new Directory(config.directory);
     this.tickTime = config.tickTime;
-    this.#config = config;
+    this.config = config;
     this.#arbiter = arbiter;
     hub.bind(connectionsEndpoint(config.node), this);
   }
 
-  /** Connects to a node. */
-  dial(id: number, name: string, route: Route): void {
-    const { self, cookie, epmdPort } = this.#config;
+  /** Shakes hands with the node that was dialled under this name. */
+  dial(id: number, name: string, open: Open): void {
     this.#establish(id, () => `Cannot connect to ${name}`, async (setup) => {
-      const ownHost = parseNodeName(self.name).host;
-      setup.stream = await dial(name, { ...route, epmdPort, ownHost }, setup.framer, setup.signal);
+      const origin = await setup.open(open);
       const stillWanted = (): Promise<boolean> => setup.until(this.#arbiter.wants(id));
-      const peer = await initiate(setup, self, cookie, name, stillWanted);
-      return peer && { peer, epoch: await setup.until(this.#arbiter.commit(id, name)) };
+      const self = { ...this.config.self };
+      const peer = await initiate(setup, self, this.#cookieFor(name), name, stillWanted);
+      if (peer === undefined) return undefined;
+      const named = self.flags & Flag.NAME_ME
+        ? { ...self, flags: self.flags ^ Flag.NAME_ME }
+        : undefined;
+      if (named) this.config.self = named;
+      return { peer, epoch: await this.#commit(id, setup, { ...origin, name, named }) };
     });
   }
 
   /** Answers a peer that has connected to the listener. */
-  accept(id: number, open: (sink: Sink) => Stream): void {
-    const { self, cookie } = this.#config;
+  accept(id: number, open: Open): void {
     let claimed = "a peer";
     this.#establish(id, () => `Cannot accept ${claimed}`, async (setup) => {
-      setup.stream = open(setup.framer);
+      const origin = await setup.open(open);
       let epoch = 0;
-      const peer = await accept(setup, self, cookie, {
+      const peer = await accept(setup, this.config.self, (name) => this.#cookieFor(name), {
         status: (name) => setup.until(this.#arbiter.claim(id, claimed = name)),
         proved: async ({ name }) => {
-          epoch = await setup.until(this.#arbiter.commit(id, name));
+          epoch = await this.#commit(id, setup, { ...origin, name });
           if (epoch === 0) throw new ConnectionError("closed", "this node is closing");
         },
       });
@@ -91,12 +103,22 @@ export class Connector implements Receiver, ConnectionContext {
     });
   }
 
+  #cookieFor(name: string): string {
+    return this.config.cookies.get(name) ?? this.config.cookie;
+  }
+
+  async #commit(id: number, setup: Setup, proved: Proved): Promise<number> {
+    const answer = await setup.until(this.#arbiter.commit(id, proved));
+    if (typeof answer === "string") throw new ConnectionError("refused", answer);
+    return answer;
+  }
+
   async #establish(
     id: number,
     action: () => string,
     handshake: (setup: Setup) => Promise<{ peer: Identity; epoch: number } | undefined>,
   ): Promise<void> {
-    const setup = new Setup(this.#config.limits);
+    const setup = new Setup(this.config.limits);
     this.#setups.set(id, setup);
     let failure: Failure | undefined;
     try {

@@ -1,10 +1,9 @@
+import { connect, type OnReadOpts, type Socket } from "node:net";
 import { resolveHost } from "../epmd/addresses.ts";
 import { lookUp } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { ConnectionError, messageOf } from "./errors.ts";
 import { parseNodeName } from "./node_name.ts";
-import { SocketStream } from "./socket_stream.ts";
-import type { Sink, Stream } from "./stream.ts";
 
 /** Where to find a node, in place of what its name and its EPMD say. */
 export interface Route {
@@ -18,9 +17,9 @@ export interface Route {
 export async function dial(
   name: string,
   route: Route & { epmdPort: number | undefined; ownHost: string },
-  sink: Sink,
+  onread: OnReadOpts | undefined,
   signal: AbortSignal,
-): Promise<Stream> {
+): Promise<Socket> {
   try {
     const { alive, host } = parseNodeName(name);
     const { hostname = host, epmdPort } = route;
@@ -28,11 +27,11 @@ export async function dial(
     if (route.port === undefined && epmdPort === undefined) {
       throw new ConnectionError(
         "no_epmd",
-        "epmd is false, so it needs a port in the routes option",
+        "epmd is false, so it needs a port from routes or resolve, or the same listen.port as ours",
       );
     }
     const port = route.port ?? (await lookUp(alive, { hostname, port: epmdPort! }, options)).port;
-    return await connectToAny(await resolveHost(hostname, options), port, sink, signal);
+    return await connectToAny(await resolveHost(hostname, options), port, onread, signal);
   } catch (error) {
     signal.throwIfAborted();
     throw explain(error);
@@ -43,13 +42,13 @@ export async function dial(
 async function connectToAny(
   addresses: string[],
   port: number,
-  sink: Sink,
+  onread: OnReadOpts | undefined,
   signal: AbortSignal,
-): Promise<Stream> {
+): Promise<Socket> {
   const failures: string[] = [];
   for (const address of addresses) {
     try {
-      return await SocketStream.dial(address, port, sink, signal);
+      return await connectTo(address, port, onread, signal);
     } catch (error) {
       if (signal.aborted || isPermissionError(error)) throw error;
       failures.push(messageOf(error));
@@ -60,6 +59,29 @@ async function connectToAny(
     `nothing answers on its port (${failures.join("; ")}). Check which interface it listens on, ` +
       `and that no firewall is in between`,
   );
+}
+
+function connectTo(
+  host: string,
+  port: number,
+  onread: OnReadOpts | undefined,
+  signal: AbortSignal,
+): Promise<Socket> {
+  signal.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    const socket = connect({ host, port, onread });
+    const fail = (error: unknown): void => {
+      signal.removeEventListener("abort", abort);
+      socket.destroy();
+      reject(error);
+    };
+    const abort = (): void => fail(signal.reason);
+    signal.addEventListener("abort", abort);
+    socket.on("error", fail).once("connect", () => {
+      signal.removeEventListener("abort", abort);
+      resolve(socket);
+    });
+  });
 }
 
 /** Whether Deno refused something for want of a permission. */

@@ -6,6 +6,7 @@ export type ConnectionErrorCode =
   | "unreachable"
   | "permission"
   | "refused"
+  | "tls"
   | "wrong_cookie"
   | "closed"
   | "timeout"

@@ -10,6 +10,8 @@ const HANDSHAKE_BUFFER = 8 * 1024;
 const USUAL_BUFFER = 64 * 1024;
 const BUSY_BUFFER = 512 * 1024;
 const MIN_SPACE = 4096;
+const TLS_ALERT = 21;
+const TLS_HANDSHAKE = 22;
 
 /** What a framer reports to. */
 export interface FrameListener {
@@ -25,6 +27,8 @@ export interface FrameListener {
 export class Framer implements Sink {
   /** Set whenever bytes come, even part of a frame. */
   heard = false;
+  /** What broke the stream, if something did. */
+  error: unknown;
   readonly #listener: FrameListener;
   readonly #limits: Limits;
   #bytes = allocate(HANDSHAKE_BUFFER);
@@ -65,6 +69,7 @@ export class Framer implements Sink {
   ended(error?: unknown): void {
     if (this.#ended) return;
     this.#ended = true;
+    this.error = error;
     this.#wake?.();
     if (this.#streaming) this.#listener.ended(error);
   }
@@ -75,6 +80,9 @@ export class Framer implements Sink {
       const start = this.#start + 2;
       if (start <= this.#end) {
         const size = this.#bytes[start - 2] << 8 | this.#bytes[start - 1];
+        if (size >> 8 === TLS_ALERT || size >> 8 === TLS_HANDSHAKE) {
+          throw new ConnectionError("tls", "it speaks TLS, so this node needs the tls option");
+        }
         if (size > HANDSHAKE_FRAME) throw malformed("something that is not an Erlang handshake");
         if (start + size <= this.#end) return this.#bytes.slice(start, this.#start = start + size);
       }

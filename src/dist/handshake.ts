@@ -44,6 +44,7 @@ export function digest(cookie: string, challenge: number): Buffer {
 /**
  * Runs A's side. It returns the peer, with the flags in effect, or undefined if the peer is
  * connecting to us and its connection is to be kept. `stillWanted` answers the status `alive`.
+ * If `self` has the flag NAME_ME, its name is a host, and the peer's answer replaces it.
  */
 export async function initiate(
   stream: HandshakeStream,
@@ -54,7 +55,12 @@ export async function initiate(
 ): Promise<Identity | undefined> {
   stream.write(frame("N", u64(self.flags), u32(self.creation), text(self.name)));
 
-  const status = (await expect(stream, "s", 1)).toString("latin1");
+  const answer = await expect(stream, "s", 1);
+  let status = answer.toString("latin1");
+  if (self.flags & Flag.NAME_ME && status !== "not_allowed") {
+    adoptName(self, answer);
+    status = "ok";
+  }
   if (status === "nok") return undefined;
   if (status === "alive") {
     const wanted = await stillWanted();
@@ -79,7 +85,7 @@ export async function initiate(
 export async function accept(
   stream: HandshakeStream,
   self: Identity,
-  cookie: string,
+  cookieFor: (name: string) => string,
   node: Acceptor,
 ): Promise<Identity | undefined> {
   const hello = await expect(stream, "N", 14);
@@ -105,10 +111,22 @@ export async function accept(
   stream.write(frame("N", flags, challenge, u32(self.creation), text(self.name)));
 
   const reply = await expect(stream, "r", 20);
+  const cookie = cookieFor(peer.name);
   checkDigest(reply.subarray(4), cookie, challenge);
   await node.proved(peer);
   stream.write(frame("a", digest(cookie, reply.readUInt32BE(0))));
   return peer;
+}
+
+function adoptName(self: Identity, status: Buffer): void {
+  const start = "named:".length + 2;
+  const end = status.length < start ? Infinity : start + status.readUInt16BE(start - 2);
+  if (end + 4 > status.length || !status.toString("latin1").startsWith("named:")) {
+    throw new ConnectionError("refused", "it did not give this node a name");
+  }
+  const name = status.toString("utf8", start, end);
+  parseNodeName(name);
+  Object.assign(self, { name, creation: status.readUInt32BE(end) });
 }
 
 /** The peer, whose flags are 0 if it lacks a mandatory one. */

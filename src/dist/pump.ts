@@ -1,7 +1,7 @@
 // Where a socket cannot be handed to a worker, the host keeps it and pumps its bytes through a ring.
 // Each direction has at most WINDOW bytes under way, which the other side confirms as it uses them.
 
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { type Channel, NO_BYTES, type Receiver } from "../ring/channel.ts";
 import type { Hub } from "../ring/hub.ts";
 import { Queue } from "../ring/queue.ts";
@@ -37,18 +37,23 @@ class PumpEnd {
 
 /** The host's end. It reads nothing until the worker's end has opened the window. */
 export class SocketPump extends PumpEnd implements Receiver {
-  readonly #socket: Socket;
+  readonly #socket: Duplex;
+  readonly #closed: () => void;
   #window = 0;
+  #opened = false;
 
-  constructor(hub: Hub, worker: number, connection: number, socket: Socket) {
+  constructor(hub: Hub, worker: number, connection: number, socket: Duplex) {
     super(hub, worker, connection);
     this.bind(this);
-    this.#socket = socket.setNoDelay(true);
+    this.#socket = socket;
     socket.on("error", () => socket.destroy());
-    socket.on("close", () => {
+    const closed = (): void => {
+      // Before the window opens, the worker's end may not be there to hear it.
+      if (!this.#opened) return;
       this.send(CLOSED);
       this.bind(undefined);
-    });
+    };
+    socket.on("close", this.#closed = closed);
     socket.on("data", (bytes: Uint8Array) => {
       this.send(BYTES, 0, bytes);
       if ((this.#window -= bytes.length) <= 0) socket.pause();
@@ -57,6 +62,10 @@ export class SocketPump extends PumpEnd implements Receiver {
 
   receive(_: Channel, kind: number, count: number, _b: number, ...[bytes, start, end]: Span): void {
     const socket = this.#socket;
+    if (!this.#opened) {
+      this.#opened = true;
+      if (socket.closed) return this.#closed();
+    }
     if (kind === BYTES) {
       socket.write(bytes.slice(start, end), () => this.send(CONFIRM, end - start));
     } else if (kind === CONFIRM && (this.#window += count) > 0) socket.resume();

@@ -1,10 +1,12 @@
 // A connection from its first byte until its handshake is done.
 
-import { ConnectionError } from "./errors.ts";
+import { ConnectionError, messageOf } from "./errors.ts";
 import { type FrameListener, Framer } from "./framer.ts";
 import type { HandshakeStream } from "./handshake.ts";
 import { type Limits, SETUP_TIME } from "./limits.ts";
+import type { Open, Origin } from "./open.ts";
 import type { Stream } from "./stream.ts";
+import { explainTls } from "./tls.ts";
 
 /** What takes over once the handshake is done. */
 export interface Established {
@@ -34,9 +36,21 @@ export class Setup implements FrameListener, HandshakeStream {
     return this.#controller.signal;
   }
 
+  /** Opens the stream. */
+  async open(open: Open): Promise<Origin> {
+    const { stream, origin = {} } = await open(this.framer, this.signal);
+    this.stream = stream;
+    this.signal.throwIfAborted();
+    if (this.#congested) stream.setPaused(true);
+    return origin;
+  }
+
   async read(): Promise<Uint8Array | undefined> {
     const frame = await this.framer.handshakeFrame();
     this.signal.throwIfAborted();
+    // In TLS 1.3 a client learns only now that its certificate was refused.
+    const { error } = this.framer;
+    if (frame === undefined && /alert/i.test(messageOf(error))) throw explainTls(error);
     return frame;
   }
 
@@ -74,7 +88,9 @@ export class Setup implements FrameListener, HandshakeStream {
   }
 
   congested(congested: boolean): void {
-    if (congested !== this.#congested) this.stream?.setPaused(this.#congested = congested);
+    if (congested === this.#congested) return;
+    this.#congested = congested;
+    this.stream?.setPaused(congested);
   }
 
   ended(error?: unknown): void {

@@ -1,8 +1,10 @@
 // The host's agent in an isolate that runs connections: a worker of the pool, or the main isolate.
 
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { type Arbiter, Connector, type ConnectorConfig } from "../dist/connector.ts";
-import type { Route } from "../dist/dial.ts";
+import { adoptDescriptor } from "../dist/descriptor.ts";
+import { dial, type Route } from "../dist/dial.ts";
+import { type Open, openSocket } from "../dist/open.ts";
 import { PumpedStream } from "../dist/pump.ts";
 import { SocketStream } from "../dist/socket_stream.ts";
 import type { ChannelMemory } from "../ring/channel.ts";
@@ -12,6 +14,11 @@ import { serveIfWorker } from "./worker.ts";
 
 /** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
 export const CONNECTION_WORKER: string = import.meta.url;
+
+/** Where a connection's bytes come from. A socket that the host holds already has its TLS. */
+export type Source = { route: Route } | { descriptor: number } | { socket: Duplex } | {
+  pumped: true;
+};
 
 /** Runs connections for any number of nodes. `node` and `id` are numbers that the host gives. */
 export class ConnectionAgent {
@@ -51,20 +58,22 @@ export class ConnectionAgent {
     this.#connectors.get(node)?.removeScheduler(isolate, decode(reason));
   }
 
-  /** Connects to a peer. */
-  dial(node: number, id: number, name: string, route: Route): void {
-    this.#connectors.get(node)!.dial(id, name, route);
-  }
-
-  /**
-   * Answers a peer, given the descriptor of its socket, or the socket itself in the main isolate.
-   * With neither, the host pumps its bytes.
-   */
-  accept(node: number, id: number, socket: number | Socket | undefined): void {
-    this.#connectors.get(node)!.accept(id, (sink) => {
-      if (typeof socket === "number") return SocketStream.adopt(socket, sink);
-      return socket ? SocketStream.wrap(socket, sink) : new PumpedStream(this.#hub, MAIN, id, sink);
-    });
+  /** Starts a connection: to the node `name`, or without one from a peer that has called. */
+  open(node: number, id: number, name: string | undefined, source: Source): void {
+    const connector = this.#connectors.get(node)!;
+    const { tls, epmdPort, self } = connector.config;
+    let open: Open;
+    if ("route" in source) {
+      const hostOf = (name: string): string => name.slice(name.indexOf("@") + 1);
+      const route = { ...source.route, epmdPort, ownHost: hostOf(self.name) };
+      open = openSocket((onread, signal) => dial(name!, route, onread, signal), tls, hostOf(name!));
+    } else if ("descriptor" in source) {
+      open = openSocket((onread) => adoptDescriptor(source.descriptor, onread), tls);
+    } else if ("socket" in source) {
+      open = (sink) => ({ stream: SocketStream.wrap(source.socket, sink) });
+    } else open = (sink) => ({ stream: new PumpedStream(this.#hub, MAIN, id, sink) });
+    if (name === undefined) connector.accept(id, open);
+    else connector.dial(id, name, open);
   }
 
   /** Ends a connection at once. */

@@ -3,7 +3,9 @@
 
 import { randomInt } from "node:crypto";
 import { dirname, join } from "node:path";
+import { isGranted } from "../epmd/addresses.ts";
 
+const RELEASE_COOKIE = "RELEASE_COOKIE";
 const FILE_NAME = ".erlang.cookie";
 /** A cookie is an atom. */
 const MAX_LENGTH = 255;
@@ -12,12 +14,15 @@ const NEW_LENGTH = 20;
 const OR_PASS = 'or pass the "cookie" option';
 
 /**
- * The cookie to use: `option` if given, else that of `$HOME/.erlang.cookie`, else that of
+ * The cookie to use: `option` if given, else RELEASE_COOKIE, else that of `$HOME/.erlang.cookie`, else that of
  * `erlang/.erlang.cookie` in the user's configuration folder. If neither file exists, it creates the
  * first. The result is Latin-1: a digest takes one byte for each character.
  */
 export function findCookie(option: string | undefined): string {
-  if (option !== undefined) return checkOption(option);
+  if (option !== undefined) return checkCookie(option, `"cookie" option`);
+  // Without the permission it counts as unset, so that a program that may read only HOME works.
+  const release = isGranted({ name: "env", variable: RELEASE_COOKIE }) && variable(RELEASE_COOKIE);
+  if (release) return checkCookie(release, `variable ${RELEASE_COOKIE}`);
   const home = variable(Deno.build.os === "windows" ? "USERPROFILE" : "HOME");
   const inHome = home && join(home, FILE_NAME);
   const cookie = inHome && readCookie(inHome);
@@ -28,8 +33,9 @@ export function findCookie(option: string | undefined): string {
   return readCookie(inConfig) ?? createCookie(inHome || inConfig);
 }
 
-function checkOption(option: unknown): string {
-  const refuse = (why: string): Error => new TypeError(`Cannot use the "cookie" option: ${why}`);
+/** Throws unless a value can be a cookie. The error names its `source`, and never shows it. */
+export function checkCookie(option: unknown, source: string): string {
+  const refuse = (why: string): Error => new TypeError(`Cannot use the ${source}: ${why}`);
   if (typeof option !== "string") {
     throw refuse(`it is of type ${option === null ? "null" : typeof option}, and must be a string`);
   }

@@ -1,6 +1,6 @@
 // What all the nodes of a program share: the main isolate's hub and the pool of connection workers.
 
-import type { Arbiter } from "../dist/connector.ts";
+import type { Arbiter, Proved } from "../dist/connector.ts";
 import type { Failure } from "../dist/errors.ts";
 import type { Status } from "../dist/handshake.ts";
 import { Doorbell } from "../ring/doorbell.ts";
@@ -106,8 +106,8 @@ export class Host implements Arbiter {
     return await this.arbiters.get(id)?.wants(id) ?? false;
   }
 
-  async commit(id: number, name: string): Promise<number> {
-    return await this.arbiters.get(id)?.commit(id, name) ?? 0;
+  async commit(id: number, peer: Proved): Promise<number | string> {
+    return await this.arbiters.get(id)?.commit(id, peer) ?? 0;
   }
 
   closed(id: number, failure: Failure | undefined): void {

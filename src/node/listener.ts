@@ -1,11 +1,15 @@
 import { createServer, type Server, type Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { isPermissionError } from "../dist/dial.ts";
 import { messageOf } from "../dist/errors.ts";
 import { formatAddress, isGranted, isLoopback, resolveHost } from "../epmd/addresses.ts";
+import type { Logger } from "../process/types.ts";
+import { duplexOf, type TransportListener } from "./transport.ts";
 
 /** The sockets on which a node listens. */
 export interface Listener {
-  readonly port: number;
+  /** A transport has none. */
+  readonly port: number | undefined;
   /** Whether only this machine can reach it. */
   readonly loopback: boolean;
   close(): void;
@@ -44,6 +48,29 @@ export async function listen(
     loopback: isLoopback(bound.address),
     close: () => servers.forEach((server) => server.close()),
   };
+}
+
+/** Takes the connections of a user's transport. */
+export function listenOnTransport(
+  listener: TransportListener,
+  accept: (socket: Duplex) => void,
+  logger: Logger,
+): Listener {
+  let open = true;
+  (async (): Promise<void> => {
+    for await (const connection of listener) accept(duplexOf(connection));
+  })().catch((error) =>
+    open && logger.error(`The transport has stopped listening: ${messageOf(error)}`)
+  );
+  const close = (): void => {
+    open = false;
+    try {
+      listener.close();
+    } catch {
+      // One that has failed may have closed itself.
+    }
+  };
+  return { port: undefined, loopback: false, close };
 }
 
 function bind(host: string, port: number, accept: (socket: Socket) => void): Promise<Server> {

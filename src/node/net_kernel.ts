@@ -3,17 +3,14 @@
 // A name that a peer has only claimed changes nothing. A connection takes over, and ends any other
 // to that peer, only when the peer has proved the cookie.
 
-import type { Socket } from "node:net";
-import type { Arbiter } from "../dist/connector.ts";
-import { duplicateDescriptor } from "../dist/descriptor.ts";
-import type { Route } from "../dist/dial.ts";
-import { type Failure, failureOf } from "../dist/errors.ts";
-import type { Status } from "../dist/handshake.ts";
+import type { Duplex } from "node:stream";
+import type { Arbiter, Proved } from "../dist/connector.ts";
+import { type Failure, failureOf, messageOf } from "../dist/errors.ts";
+import type { Identity, Status } from "../dist/handshake.ts";
 import { SETUP_TIME } from "../dist/limits.ts";
 import { isLongName } from "../dist/node_name.ts";
-import { SocketPump } from "../dist/pump.ts";
-import type { Logger } from "../process/types.ts";
-import type { Carrier, Host } from "./host.ts";
+import { Attempt, type AttemptOwner } from "./attempt.ts";
+import type { Carrier } from "./host.ts";
 
 // A dial that follows a failure waits, so that a busy sender does not hammer a peer that is down.
 const FIRST_PAUSE = 20;
@@ -23,27 +20,12 @@ const LONGEST_PAUSE = 500;
 const GIVE_WAY = 1000;
 
 /** What the net kernel needs from its node. */
-export interface NetKernelOwner {
-  readonly host: Host;
-  readonly id: number;
+export interface NetKernelOwner extends AttemptOwner {
   readonly name: string;
-  readonly logger: Logger;
-  routeTo(name: string): Route;
-  /** An isolate for a new connection, ready for this node. */
-  carrier(): Carrier;
+  /** Takes the name that the first peer has given the node. */
+  named(self: Identity): void;
   /** Tells a scheduler that its request for a connection has come to nothing. */
   connectFailed(scheduler: number, name: string, request: number, failure: Failure): void;
-}
-
-interface Attempt {
-  id: number;
-  carrier: Carrier;
-  /** The name that was dialled or claimed. */
-  name: string | undefined;
-  dialled: boolean;
-  /** Nonzero once it is the peer's connection. */
-  epoch: number;
-  pumped?: Socket;
 }
 
 interface PeerState {
@@ -105,44 +87,49 @@ export class NetKernel implements Arbiter {
       return;
     }
     try {
-      const { id, carrier } = peer.current = this.#attempt(name);
-      carrier.api.dial(this.#owner.id, id, name, this.#owner.routeTo(name));
+      (peer.current = this.#attempt(name)).dial();
+      this.#trace(`dials ${name}`);
     } catch (error) {
       this.#fail(name, failureOf(`Cannot connect to ${name}`, error));
     }
   }
 
   /** Takes a socket from the listener. */
-  accept(socket: Socket): void {
-    if (this.#closing) return void socket.destroy();
-    const attempt = this.#attempt(undefined);
-    const { id, carrier } = attempt;
-    const { host, id: node } = this.#owner;
-    const descriptor = duplicateDescriptor(socket);
-    if (descriptor !== undefined) socket.destroy();
-    else if (carrier === host.inline) return void carrier.api.accept(node, id, socket);
-    else new SocketPump(host.hub, carrier.address.isolate, id, attempt.pumped = socket);
-    carrier.api.accept(node, id, descriptor);
+  accept(socket: Duplex): void {
+    if (this.#closing) socket.destroy();
+    else this.#attempt(undefined).accept(socket);
   }
 
   #attempt(name: string | undefined): Attempt {
-    const { host } = this.#owner;
-    const carrier = this.#owner.carrier();
-    const attempt = { id: host.nextId(), carrier, name, dialled: name !== undefined, epoch: 0 };
-    carrier.load++;
+    const attempt: Attempt = new Attempt(
+      this.#owner,
+      name,
+      (failure) => this.closed(attempt.id, failure),
+    );
+    attempt.carrier.load++;
     this.#attempts.set(attempt.id, attempt);
-    host.arbiters.set(attempt.id, this);
+    this.#owner.host.arbiters.set(attempt.id, this);
     return attempt;
+  }
+
+  #trace(what: string): void {
+    const { trace, logger } = this.#owner.settings;
+    if (trace) logger.debug?.(`${this.#owner.name} ${what}`);
   }
 
   claim(id: number, name: string): Promise<Status> {
     this.#attempts.get(id)!.name = name;
+    const { allow, logger } = this.#owner.settings;
     const current = this.#peers.get(name)?.current;
     let status: Status = "ok";
     if (this.#closing || name === this.#owner.name) status = "not_allowed";
-    else if (current?.epoch) status = "alive";
+    else if (allow && !allow.has(name)) {
+      logger.warn(`Cannot accept ${name}: it is not in this node's allow option`);
+      status = "not_allowed";
+    } else if (current?.epoch) status = "alive";
     // When both dial at once, the dial of the greater name is kept.
     else if (current) status = this.#owner.name > name ? "nok" : "ok_simultaneous";
+    this.#trace(`is dialled by ${name}, and answers ${status}`);
     return Promise.resolve(status);
   }
 
@@ -151,13 +138,23 @@ export class NetKernel implements Arbiter {
     return Promise.resolve(this.#peers.get(attempt.name!)?.current === attempt);
   }
 
-  async commit(id: number, name: string): Promise<number> {
+  async commit(id: number, { named, name, ...origin }: Proved): Promise<number | string> {
     const attempt = this.#attempts.get(id)!;
-    if (this.#closing || (attempt.dialled && !await this.wants(id))) return 0;
-    const peer = this.#peer(name);
-    if (peer.current && peer.current !== attempt) {
-      peer.current.carrier.api.abort(this.#owner.id, peer.current.id, "it connected again");
+    const { authorize } = this.#owner.settings;
+    try {
+      const peer = { ...origin, ...attempt.origin, name, dialled: attempt.dialled };
+      if (authorize && await authorize(peer) !== true) {
+        return "authorize did not return true for it";
+      }
+    } catch (error) {
+      return `authorize failed for it: ${messageOf(error)}`;
     }
+    const gone = this.#closing || !this.#attempts.has(id);
+    if (gone || (attempt.dialled && this.#peers.get(name)?.current !== attempt)) return 0;
+    if (named) this.#owner.named(named);
+    const peer = this.#peer(name);
+    if (peer.current !== attempt) peer.current?.abort("it connected again");
+    this.#trace(`is connected to ${name}, which has proved the cookie`);
     clearTimeout(peer.timer);
     peer.timer = undefined;
     peer.current = attempt;
@@ -166,7 +163,11 @@ export class NetKernel implements Arbiter {
   }
 
   closed(id: number, failure: Failure | undefined): void {
-    const attempt = this.#attempts.get(id)!;
+    const attempt = this.#attempts.get(id);
+    if (attempt === undefined) return;
+    this.#trace(
+      `ends a connection. ${failure?.message ?? `It gave way to another with ${attempt.name}`}`,
+    );
     this.#attempts.delete(id);
     this.#owner.host.arbiters.delete(id);
     attempt.carrier.load--;
@@ -174,10 +175,11 @@ export class NetKernel implements Arbiter {
     const peer = name === undefined ? undefined : this.#peers.get(name);
     if (peer?.current === attempt) this.#ended(name!, peer, attempt, failure);
     // Port scans and health checks connect and leave without a name, and are not worth a warning.
-    const refused = !dialled && !epoch && name !== undefined && failure?.code !== "closed";
+    const tried = name !== undefined || failure?.code === "tls";
+    const refused = !dialled && !epoch && tried && failure?.code !== "closed";
     const broken = epoch > 0 && failure?.code !== "closed";
     for (const check of this.#onClosed) check();
-    if (failure && (refused || broken)) this.#owner.logger.warn(failure.message);
+    if (failure && (refused || broken)) this.#owner.settings.logger.warn(failure.message);
   }
 
   #ended(name: string, peer: PeerState, attempt: Attempt, failure: Failure | undefined): void {
@@ -215,7 +217,7 @@ export class NetKernel implements Arbiter {
   carrierLost(carrier: Carrier, why: string): void {
     for (const attempt of [...this.#attempts.values()]) {
       if (attempt.carrier !== carrier) continue;
-      attempt.pumped?.destroy();
+      attempt.abandon(why);
       this.closed(attempt.id, lost(attempt.name ?? "a peer", why));
     }
   }
@@ -236,7 +238,7 @@ export class NetKernel implements Arbiter {
   }
 
   #close(attempts: Attempt[]): Promise<void> {
-    for (const { carrier, id } of attempts) carrier.api.close(this.#owner.id, id);
+    for (const attempt of attempts) attempt.close();
     return new Promise((resolve) => {
       const check = (): void => {
         if (attempts.some(({ id }) => this.#attempts.has(id))) return;

@@ -1,7 +1,4 @@
-import { randomInt } from "node:crypto";
-import type { Socket } from "node:net";
-import { parseNodeName } from "../dist/node_name.ts";
-import { type Publication, publish } from "../epmd/publisher.ts";
+import type { Publication } from "../epmd/publisher.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { ExposedModules, type ExposeOptions } from "../process/exposed.ts";
 import { nameOf } from "../process/options.ts";
@@ -11,55 +8,16 @@ import { checkWait } from "../process/wait.ts";
 import type { Pid } from "../term/mod.ts";
 import { Connecting } from "./connecting.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
+import { nodeEvents } from "./events.ts";
 import { type Group, HostedGroup } from "./group.ts";
-import { listen, type Listener } from "./listener.ts";
-import { type NodeOptions, settingsOf } from "./options.ts";
+import type { Listener } from "./listener.ts";
 import { Root } from "./root.ts";
-import { Runtime } from "./runtime.ts";
+import type { Runtime } from "./runtime.ts";
 import { startServices } from "./services.ts";
 import type { Node } from "./types.ts";
 
-/**
- * Starts a node. It keeps the program alive until it is closed.
- *
- * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
- */
-export async function startNode(options: NodeOptions): Promise<Node> {
-  const settings = settingsOf(options);
-  const { alive, host } = parseNodeName(settings.name);
-  const runtime = new Runtime(settings);
-  // A peer that comes before the node has its creation waits here.
-  let early: Socket[] | undefined = [];
-  const accept = (socket: Socket): unknown =>
-    early?.push(socket) ?? runtime.netKernel.accept(socket);
-  let listener: Listener | undefined;
-  let publication: Publication | undefined;
-  try {
-    const pool = settings.inline ? undefined : runtime.host.warmUp();
-    pool?.catch(() => {});
-    if (settings.listen) listener = await listen(host, settings.listen, accept);
-    await pool;
-    if (listener && settings.epmd) {
-      const { port, loopback } = listener;
-      const { port: epmdPort, embedded: embed } = settings.epmd;
-      const warn = (text: string): void => settings.logger.warn(text);
-      publication = await publish({ alive, port, hidden: true, epmdPort, loopback, embed, warn });
-    }
-  } catch (error) {
-    listener?.close();
-    for (const socket of early) socket.destroy();
-    await runtime.close();
-    throw error;
-  }
-  runtime.begin(publication?.creation ?? randomInt(4, 2 ** 30));
-  const node = new HostedNode(runtime, listener, publication);
-  const waiting = early;
-  early = undefined;
-  waiting.forEach(accept);
-  return node;
-}
-
-class HostedNode implements Node {
+/** A node that has started. */
+export class HostedNode implements Node {
   readonly name: string;
   readonly port: number | undefined;
   readonly #runtime: Runtime;
@@ -177,9 +135,12 @@ class HostedNode implements Node {
     scheduler.hub.catchUp();
   }
 
-  nodes(): string[] {
-    const { scheduler } = this.#self();
-    return scheduler.peers.connected().map((node) => node.name);
+  nodes(options?: { visible?: boolean }): string[] {
+    return this.#self().nodes(options);
+  }
+
+  events(): AsyncIterableIterator<api.NodeEvent> {
+    return nodeEvents(this.#self().scheduler.peers, this.closed);
   }
 
   close(): Promise<void> {

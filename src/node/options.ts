@@ -1,19 +1,34 @@
 import type { Route } from "../dist/dial.ts";
-import { DEFAULT_LIMITS, type Limits } from "../dist/limits.ts";
-import { parseNodeName } from "../dist/node_name.ts";
-import { defaultEpmdPort } from "../epmd/client.ts";
-import { checkOptions, show } from "../process/options.ts";
+import type { Limits } from "../dist/limits.ts";
+import type { PeerCertificate, TlsOptions } from "../dist/tls.ts";
 import type { Logger } from "../process/types.ts";
-import { findCookie } from "./cookie.ts";
+import type { Transport } from "./transport.ts";
+
+/** A peer that has proved the cookie, as `authorize` sees it. */
+export interface PeerInfo {
+  /** Its node name. */
+  readonly name: string;
+  /** Whether this node dialled it. */
+  readonly dialled: boolean;
+  /** Its IP address, over TCP. */
+  readonly address?: string;
+  /** Its certificate, over TLS. */
+  readonly certificate?: PeerCertificate;
+}
 
 /** Options of `startNode`. */
 export interface NodeOptions {
-  /** The node's full name, such as `js@127.0.0.1`. */
-  name: string;
-  /** The cluster's secret. By default it is read from where `erl` reads it. */
+  /**
+   * The node's full name, such as `js@127.0.0.1`. With `{ from }`, that node makes up a name on `host`
+   * (by default its own), which lasts as long as the connection to it; the node then only dials.
+   */
+  name: string | { from: string; host?: string };
+  /** The cluster's secret. By default `RELEASE_COOKIE`, or else it is read from where `erl` reads it. */
   cookie?: string;
-  /** A Beamlet node is hidden, as a C node is: it shows in `nodes(hidden)`, and joins no mesh. */
-  hidden?: true;
+  /** The cookies of peers that have another, by their full names. */
+  cookies?: Record<string, string>;
+  /** Whether the node stays out of the mesh and of `nodes()`, as a C node does. True by default. */
+  hidden?: boolean;
   /**
    * Where to listen, or false for a node that only dials. By default it is any free port, on
    * loopback if the host in the name is loopback and otherwise on every interface.
@@ -21,11 +36,25 @@ export interface NodeOptions {
   listen?: false | { hostname?: string; port?: number };
   /**
    * The port of EPMD here and on other hosts (by default `ERL_EPMD_PORT` or 4369), and whether to run
-   * an embedded one when none runs (by default, yes). With false, peers are found by `routes` alone.
+   * an embedded one when none runs (by default, yes). With false, peers are found by
+   * `routes` and `resolve`, or else on the port that this node listens on.
    */
   epmd?: false | { port?: number; embedded?: boolean };
   /** Where certain nodes are, by their full names. */
   routes?: Record<string, Route>;
+  /** Says where any other node is. What it leaves out is found in the usual way. */
+  resolve?(
+    node: string,
+    options: { signal: AbortSignal },
+  ): Route | undefined | Promise<Route | undefined>;
+  /** Carries connections in place of TCP, and so of `listen`, `epmd`, `routes` and `resolve`. */
+  transport?: Transport;
+  /** Encrypts every connection, as `-proto_dist inet_tls` does. */
+  tls?: TlsOptions;
+  /** The only nodes that may be connected, in either direction. */
+  allow?: readonly string[];
+  /** Decides on each peer, in either direction, once it has proved the cookie. Only true lets it in. */
+  authorize?(peer: PeerInfo): boolean | Promise<boolean>;
   /**
    * Where connections run. In `"workers"`, the default, they stay up while the main isolate is busy.
    * `"inline"` runs them in the main isolate, for the lowest latency and for short scripts.
@@ -37,93 +66,6 @@ export interface NodeOptions {
   limits?: Partial<Limits>;
   /** Where crashes and refused connections are reported. `console` by default. */
   logger?: Logger;
-}
-
-/** A node's options, checked and with their defaults. */
-export interface Settings {
-  name: string;
-  cookie: string;
-  listen: false | { hostname?: string; port?: number };
-  epmd: false | { port: number; embedded: boolean };
-  routes: Map<string, Route>;
-  inline: boolean;
-  tickTime: number;
-  limits: Limits;
-  logger: Logger;
-}
-
-const KEYS = [
-  "name",
-  "cookie",
-  "hidden",
-  "listen",
-  "epmd",
-  "routes",
-  "connections",
-  "tickTime",
-  "limits",
-  "logger",
-];
-
-function check(valid: boolean, option: string, wanted: string, value: unknown): void {
-  if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
-}
-
-function checkInteger(option: string, value: unknown, least: number, most: number): void {
-  const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
-  check(value === undefined || valid, option, `a whole number from ${least} to ${most}`, value);
-}
-
-function checkAddress(option: string, address: Route, leastPort: number): void {
-  checkOptions(option, address, ["hostname", "port"]);
-  const { hostname = "any", port } = address;
-  check(typeof hostname === "string" && hostname !== "", `${option}.hostname`, "text", hostname);
-  checkInteger(`${option}.port`, port, leastPort, 65535);
-}
-
-/** Checks the options of `startNode`. The error for a bad one names it. */
-export function settingsOf(options: NodeOptions): Settings {
-  checkOptions("startNode", options, KEYS);
-  const { name, hidden = true, listen = {}, epmd = {}, routes = {}, limits = {} } = options;
-  const { connections = "workers", tickTime = 60_000, logger = console } = options;
-  check(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
-  parseNodeName(name);
-  check(hidden === true, "hidden", "true, since Beamlet does not speak OTP's global", hidden);
-  if (listen !== false) checkAddress("listen", listen, 0);
-  if (epmd !== false) {
-    checkOptions("epmd", epmd, ["port", "embedded"]);
-    checkInteger("epmd.port", epmd.port, 1, 65535);
-    check(
-      typeof (epmd.embedded ?? true) === "boolean",
-      "epmd.embedded",
-      "a boolean",
-      epmd.embedded,
-    );
-  }
-  check(routes?.constructor === Object, "routes", "an object with node names as keys", routes);
-  for (const [peer, route] of Object.entries(routes)) {
-    parseNodeName(peer);
-    checkAddress(`routes["${peer}"]`, route, 1);
-  }
-  const placed = connections === "workers" || connections === "inline";
-  check(placed, "connections", `"workers" or "inline"`, connections);
-  checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
-  checkOptions("limits", limits, Object.keys(DEFAULT_LIMITS));
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  checkInteger("limits.messageSize", limits.messageSize, 1024, 2 ** 31 - 1);
-  // Written bytes are confirmed in large steps, so a smaller limit could refuse sends for ever.
-  checkInteger("limits.queuedBytes", limits.queuedBytes, 1024 * 1024, Number.MAX_SAFE_INTEGER);
-  const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
-  check(logs, "logger", "an object with the methods error and warn", logger);
-  return {
-    name,
-    cookie: findCookie(options.cookie),
-    listen,
-    epmd: epmd && { port: epmd.port ?? defaultEpmdPort(), embedded: epmd.embedded ?? true },
-    routes: new Map(Object.entries(routes).map(([peer, route]) => [peer, { ...route }])),
-    inline: connections === "inline",
-    tickTime,
-    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
-    logger,
-  };
+  /** Reports each step of a handshake, or those and every signal to or from a node, to `logger.debug`. */
+  trace?: "handshakes" | "signals";
 }

@@ -2,9 +2,9 @@
 // isolate, to the node's other groups, and to each connection worker that the node uses.
 
 import type { ConnectorConfig } from "../dist/connector.ts";
-import type { Route } from "../dist/dial.ts";
-import type { Failure } from "../dist/errors.ts";
-import { OFFERED } from "../dist/flags.ts";
+import { ConnectionError, type Failure } from "../dist/errors.ts";
+import { Flag, OFFERED } from "../dist/flags.ts";
+import type { Identity } from "../dist/handshake.ts";
 import { Scheduler, type SchedulerHost } from "../process/scheduler.ts";
 import type { Logger } from "../process/types.ts";
 import { Directory } from "../ring/directory.ts";
@@ -14,7 +14,7 @@ import { nearby } from "./bridge.ts";
 import { GROUP_WORKER, type GroupAgent } from "./group_agent.ts";
 import { type Carrier, type Guest, Host } from "./host.ts";
 import { NetKernel, type NetKernelOwner } from "./net_kernel.ts";
-import type { Settings } from "./options.ts";
+import type { Settings } from "./settings.ts";
 import { checkReadable, WorkerHandle } from "./worker.ts";
 
 /** The worker of a group. */
@@ -24,41 +24,55 @@ export type GroupWorker = WorkerHandle<GroupAgent>;
 export class Runtime implements Guest, NetKernelOwner {
   readonly host: Host = Host.enter(this);
   readonly id: number = this.host.nextId();
-  readonly name: string;
+  /** Only its host, until a dynamic name has been given. */
+  name: string;
   readonly logger: Logger;
   readonly netKernel: NetKernel = new NetKernel(this);
   /** The main isolate's scheduler, from `begin` on. */
   scheduler!: Scheduler;
-  readonly #settings: Settings;
+  readonly settings: Settings;
   readonly #carriers = new Set<Carrier>();
+  readonly #directory = new Directory().memory;
+  #naming: PromiseWithResolvers<void> | undefined;
   readonly #groups = new Map<number, GroupWorker>();
 
   constructor(settings: Settings) {
-    this.#settings = settings;
+    this.settings = settings;
     this.name = settings.name;
     this.logger = settings.logger;
   }
 
   /** Makes the main scheduler, once EPMD has given the node its creation. */
   begin(creation: number): void {
-    const { name, limits } = this.#settings;
-    const config = { node: this.id, name, creation, limits, directory: new Directory().memory };
+    const { limits, trace } = this.settings;
+    const tracesSignals = trace === "signals";
+    const { id: node, name } = this;
+    const config = { node, name, creation, limits, tracesSignals, directory: this.#directory };
     this.scheduler = new Scheduler(this.host.hub, config, nearby(this.#hostFor(() => MAIN)));
+  }
+
+  /** Makes the main scheduler under the name that a peer gives, and stays connected to that peer. */
+  beginNamedBy(peer: string): Promise<void> {
+    this.#naming = Promise.withResolvers();
+    this.netKernel.connect(MAIN, peer, 0, 0);
+    return this.#naming.promise;
+  }
+
+  named({ name, creation }: Identity): void {
+    this.name = name;
+    this.begin(creation);
+    this.#naming!.resolve();
   }
 
   #hostFor(scheduler: () => number): SchedulerHost {
     return {
       connect: (name, request, ended) => this.netKernel.connect(scheduler(), name, request, ended),
-      log: (level, message) => void this.logger[level](message),
+      log: (level, message) => void this.logger[level]?.(message),
     };
   }
 
-  routeTo(name: string): Route {
-    return this.#settings.routes.get(name) ?? {};
-  }
-
   carrier(): Carrier {
-    const carrier = this.#settings.inline ? this.host.inline : this.host.pooled();
+    const carrier = this.settings.inline ? this.host.inline : this.host.pooled();
     if (this.#carriers.has(carrier)) return carrier;
     this.#carriers.add(carrier);
     carrier.api.addNode(this.#connectorConfig());
@@ -67,11 +81,13 @@ export class Runtime implements Guest, NetKernelOwner {
   }
 
   #connectorConfig(): ConnectorConfig {
-    const { name, cookie, epmd, tickTime, limits } = this.#settings;
-    const { creation, directory } = this.scheduler.config;
-    const self = { name, creation, flags: OFFERED };
+    const { cookie, cookies, tls, hidden, epmd, tickTime, limits } = this.settings;
+    const { id: node, name, scheduler } = this;
+    const role = !scheduler ? Flag.NAME_ME : hidden ? 0n : Flag.PUBLISHED;
+    const self = { name, creation: scheduler?.creation ?? 0, flags: OFFERED | role };
     const epmdPort = epmd ? epmd.port : undefined;
-    return { node: this.id, self, cookie, epmdPort, tickTime, limits, directory };
+    const directory = this.#directory;
+    return { node, self, cookie, cookies, tls, epmdPort, tickTime, limits, directory };
   }
 
   #introduce(group: GroupWorker, carrier: Carrier): void {
@@ -80,6 +96,9 @@ export class Runtime implements Guest, NetKernelOwner {
   }
 
   connectFailed(scheduler: number, name: string, request: number, failure: Failure): void {
+    if (!this.scheduler) {
+      return this.#naming!.reject(new ConnectionError(failure.code, failure.message));
+    }
     if (scheduler !== MAIN) {
       return void this.#groups.get(scheduler)?.api.connectFailed(name, request, failure);
     }
@@ -92,7 +111,7 @@ export class Runtime implements Guest, NetKernelOwner {
     if (!this.#carriers.delete(carrier)) return;
     const { isolate } = carrier.address;
     this.logger.error(`A connection of ${this.name} ended because ${why}`);
-    this.scheduler.peers.connectionsLost(isolate, why);
+    this.scheduler?.peers.connectionsLost(isolate, why);
     for (const group of this.#groups.values()) group.api.carrierLost(isolate, why);
     this.netKernel.carrierLost(carrier, why);
   }

@@ -1,5 +1,5 @@
 import type { ExposeOptions } from "../process/exposed.ts";
-import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import type { Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
 
 /** A running node. Once it has closed, its methods throw or reject. */
@@ -25,8 +25,8 @@ export interface Node extends Sender, AsyncDisposable {
   connect(node: Name, options?: WaitOptions): Promise<void>;
   /** Closes the connection to a node, if there is one, after writing what was sent on it. */
   disconnect(node: Name): Promise<void>;
-  /** The names of the nodes that are connected. */
-  nodes(): string[];
+  /** The nodes that go up and down from now on. It ends when this node closes. */
+  events(): AsyncIterableIterator<NodeEvent>;
   /**
    * Stops the node: what `start` started is shut down, the newest first; all other processes exit
    * with `shutdown`; and what was sent is written. Safe to call twice.

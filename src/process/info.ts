@@ -3,7 +3,7 @@
 
 import type { SignalOf } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
-import { type Atom, atom, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { CallError } from "./errors.ts";
 import { jsError } from "./exception.ts";

@@ -1,11 +1,11 @@
 // The ties that a process makes for itself and that end in a message: monitors, aliases and timers.
 
-import { type Atom, type Term, tuple } from "../term/mod.ts";
+import { type Atom, atom, type Term, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Proc } from "./process.ts";
 import { Tie } from "./tie.ts";
 import type { Alarm } from "./timers.ts";
-import type { Timer } from "./types.ts";
+import type { NodeEvent, Timer } from "./types.ts";
 import { Watch, type WatchListener } from "./watch.ts";
 
 /** A tie that has a reference. */
@@ -43,6 +43,34 @@ export class NodeMonitor extends Listening implements WatchListener {
   down(): void {
     this.release();
     this.owner.mailbox.put(tuple(ATOMS.nodedown, this.node));
+  }
+}
+
+// OTP's words for why a connection ended.
+const NODEDOWN_REASONS: Record<string, string> = {
+  timeout: "net_tick_timeout",
+  protocol: "protocol_error",
+};
+
+/** A monitor of all nodes. */
+export class NodesMonitor extends Listening {
+  readonly #tell = (event: NodeEvent): void => {
+    const info = [tuple(atom("node_type"), atom(event.visible ? "visible" : "hidden"))];
+    if (event.type === "down") {
+      const reason = NODEDOWN_REASONS[event.reason.code] ?? "connection_closed";
+      info.unshift(tuple(atom("nodedown_reason"), atom(reason)));
+    }
+    this.owner.mailbox.put(tuple(atom(`node${event.type}`), atom(event.node), info));
+  };
+
+  constructor(owner: Proc) {
+    super(owner);
+    owner.scheduler.peers.observers.add(this.#tell);
+  }
+
+  protected override released(): void {
+    super.released();
+    this.owner.scheduler.peers.observers.delete(this.#tell);
   }
 }
 

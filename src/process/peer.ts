@@ -1,5 +1,5 @@
 import { ConnectionError } from "../dist/errors.ts";
-import { type Features, featuresOf, OFFERED } from "../dist/flags.ts";
+import { type Features, featuresOf, Flag, OFFERED } from "../dist/flags.ts";
 import { Inbox } from "../dist/inbox.ts";
 import { overLimit } from "../dist/limits.ts";
 import { Outbox, type Wire } from "../dist/outbox.ts";
@@ -12,6 +12,7 @@ import { Atom, Pid, Ref, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handleSignal, refuseSignal } from "./signals.ts";
+import { traceSignal } from "./trace.ts";
 
 // Rings cut large records up by themselves, so schedulers need no fragments between them.
 const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false };
@@ -32,9 +33,12 @@ export class Peer implements Wire {
   /** The number of the request to the host for a connection, or 0 before there is one. */
   request = 0;
   gone = false;
+  /** Whether neither node is hidden. */
+  visible = false;
   /** Called when the connection is up, or with the error when it will not be. */
   readonly waiters: Set<(error?: Error) => void> = new Set();
   readonly #scheduler: Scheduler;
+  readonly #traces: boolean;
   #pending: [Signal, number][] = [];
   #pendingBytes = 0;
   #creation = 0;
@@ -43,6 +47,7 @@ export class Peer implements Wire {
   /** `sibling` is the id of the other scheduler, or -1 for another node. */
   constructor(scheduler: Scheduler, readonly node: Atom, readonly sibling: number) {
     this.#scheduler = scheduler;
+    this.#traces = scheduler.config.tracesSignals && sibling < 0;
     if (sibling < 0) return;
     this.#open(scheduler.hub.channel(sibling), scheduler.creation, SIBLING_FEATURES);
   }
@@ -60,6 +65,7 @@ export class Peer implements Wire {
   /** Starts to use a connection, and sends what has waited for it. */
   up(channel: Channel, epoch: number, creation: number, flags: bigint): void {
     this.epoch = epoch;
+    this.visible = (flags & Flag.PUBLISHED) !== 0n;
     this.#open(channel, creation, featuresOf(flags));
     for (const [signal, sender] of this.#pending.splice(0)) this.sendOrReport(signal, sender);
     for (const waiter of this.waiters) waiter();
@@ -71,7 +77,10 @@ export class Peer implements Wire {
     this.features = features;
     this.#creation = creation;
     this.outbox = new Outbox(this, features, scheduler.limits, scheduler.id);
-    this.inbox = new Inbox(scheduler.limits, (signal) => handleSignal(scheduler, signal, this));
+    this.inbox = new Inbox(scheduler.limits, (signal) => {
+      if (this.#traces) traceSignal(scheduler, `gets from ${this.node}`, signal);
+      handleSignal(scheduler, signal, this);
+    });
   }
 
   /** Sends a signal for the process with the id `sender`. If it throws, nothing was sent. */
@@ -84,6 +93,7 @@ export class Peer implements Wire {
     }
     if (!this.#accepts(signal)) return;
     this.outbox.send(signal, sender);
+    if (this.#traces) traceSignal(this.#scheduler, `sends to ${this.node}`, signal);
     this.#scheduler.peers.sent(this, signal.kind === Kind.message);
   }
 

@@ -18,9 +18,12 @@ import { ATOMS } from "./atoms.ts";
 import { Peer } from "./peer.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handlePeerDown } from "./signals.ts";
+import type { NodeEvent } from "./types.ts";
 
 /** The other nodes and schedulers that one scheduler deals with. */
 export class Peers implements Receiver {
+  /** Who hears of nodes that go up and down. */
+  readonly observers: Set<(event: NodeEvent) => void> = new Set();
   readonly #scheduler: Scheduler;
   readonly #nodes = new Map<Atom, Peer>();
   readonly #connections = new Map<number, Peer>();
@@ -63,9 +66,9 @@ export class Peers implements Receiver {
     return peer;
   }
 
-  /** The names of the nodes that are connected. */
-  connected(): Atom[] {
-    return [...this.#connections.values()].map((peer) => peer.node);
+  /** The nodes that are connected. */
+  connected(): Peer[] {
+    return [...this.#connections.values()];
   }
 
   /** Asks the host for a connection to a peer. */
@@ -119,6 +122,8 @@ export class Peers implements Receiver {
     }
     peer.down(cause);
     handlePeerDown(this.#scheduler, peer, ATOMS.noconnection, cause);
+    const { node: { name: node }, visible, epoch } = peer;
+    if (epoch !== SIBLING) this.#tell({ type: "down", node, visible, reason: cause });
     this.#checkFlushed();
   }
 
@@ -163,6 +168,7 @@ export class Peers implements Receiver {
     const peer = this.node(name);
     this.#connections.set(epoch, peer);
     peer.up(channel, epoch, up.creation, BigInt(up.flags));
+    if (!peer.gone) this.#tell({ type: "up", node: up.name, visible: peer.visible });
     // With signals that it could not take, the peer has nothing to flush, and nobody else would look.
     this.sent(peer, false);
   }
@@ -191,6 +197,10 @@ export class Peers implements Receiver {
     }
     this.#checkFlushed();
   };
+
+  #tell(event: NodeEvent): void {
+    for (const observer of [...this.observers]) observer(event);
+  }
 
   #checkFlushed(): void {
     if (this.#onFlushed.size > 0) { for (const check of this.#onFlushed) check(); }

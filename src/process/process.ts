@@ -10,7 +10,7 @@ import { brief, ErlangError, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
 import { allProcesses, processInfo } from "./info.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
-import { Alias, Monitor, NodeMonitor, SendTimer } from "./monitors.ts";
+import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
 import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import { rpc } from "./rpc.ts";
@@ -218,10 +218,22 @@ export class Proc implements api.Process {
     return watch.ref;
   }
 
+  monitorNodes(): Ref {
+    return this.alive ? new NodesMonitor(this).watch.ref : this.makeRef();
+  }
+
+  nodes(options: { visible?: boolean } = {}): string[] {
+    checkOptions("nodes", options, ["visible"]);
+    const wanted = this.scheduler.peers.connected().filter(({ visible }) =>
+      visible === (options.visible ?? visible)
+    );
+    return wanted.map((peer) => peer.node.name);
+  }
+
   demonitor(ref: Ref, options?: { flush?: boolean }): boolean {
     if (options !== undefined) checkOptions("demonitor", options, ["flush"]);
     const tie = this.#tieOf(ref);
-    if (tie instanceof Monitor || tie instanceof NodeMonitor) return tie.release();
+    if (tie instanceof Listening && !(tie instanceof Alias)) return tie.release();
     if (options?.flush) {
       this.mailbox.take((message) =>
         message instanceof Tuple && message.elements.length === 5 &&

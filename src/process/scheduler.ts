@@ -38,6 +38,7 @@ export interface SchedulerConfig {
   name: string;
   creation: number;
   limits: Limits;
+  tracesSignals: boolean;
   directory: SharedArrayBuffer;
 }
 

@@ -1,5 +1,6 @@
 // The process API, as users and behaviours see it.
 
+import type { ConnectionError } from "../dist/errors.ts";
 import type { Atom, Matcher, Pid, Ref, Schema, Term } from "../term/mod.ts";
 import type { Values } from "./typed.ts";
 
@@ -114,12 +115,24 @@ export interface ProcessInfo {
   readonly details: Term | undefined;
 }
 
+/** A connection to another node has been made or lost. It is `visible` if neither node is hidden. */
+export type NodeEvent =
+  | { readonly type: "up"; readonly node: string; readonly visible: boolean }
+  | {
+    readonly type: "down";
+    readonly node: string;
+    readonly visible: boolean;
+    readonly reason: ConnectionError;
+  };
+
 /** Where a node reports crashes and refused connections. `console` is one. */
 export interface Logger {
   /** A process or a worker has crashed. */
   error(message: string): void;
   /** Something went wrong that the node got over. */
   warn(message: string): void;
+  /** A line of the trace. Only a node with the `trace` option needs this. */
+  debug?(message: string): void;
 }
 
 /** What both a node and a process can do. */
@@ -161,6 +174,8 @@ export interface Sender {
   processInfo(pid: Pid, options?: WaitOptions): Promise<ProcessInfo | undefined>;
   /** Describes every process of this node, as `processInfo` does one. */
   processes(options?: WaitOptions): Promise<ProcessInfo[]>;
+  /** The names of the nodes that are connected: all, or only the visible or the hidden ones. */
+  nodes(options?: { visible?: boolean }): string[];
   /** The node's logger, from whichever isolate. */
   readonly logger: Logger;
 }
@@ -209,7 +224,13 @@ export interface Process extends Sender, AsyncIterable<Term> {
   /** Asks for `{nodedown, Node}` when a node is lost or cannot be reached, connecting if need be. */
   monitorNode(node: Name): Ref;
   /**
-   * Undoes `monitor` or `monitorNode`, and returns whether it had not yet fired. `flush` removes a
+   * Asks for `{nodeup, Node, Info}` and `{nodedown, Node, Info}` about every node, as
+   * `net_kernel:monitor_nodes` sends them with `{node_type, all}` and `nodedown_reason`. No signal from
+   * a node comes before its `nodeup` or after its `nodedown`.
+   */
+  monitorNodes(): Ref;
+  /**
+   * Undoes `monitor`, `monitorNode` or `monitorNodes`, and returns whether it had not yet fired. `flush` removes a
    * `DOWN` message that has already come.
    */
   demonitor(ref: Ref, options?: { flush?: boolean }): boolean;

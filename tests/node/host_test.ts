@@ -34,7 +34,7 @@ Deno.test("a connection worker that dies ends its connections, and new ones open
   using stack = new DisposableStack();
   stack.defer(() => Worker.prototype.postMessage = postMessage);
   Worker.prototype.postMessage = function (message) {
-    if (["dial", "accept"].includes(message.method)) workers.add(this);
+    if (message.method === "open") workers.add(this);
     postMessage.call(this, message);
   };
   await using cluster = await startCluster();

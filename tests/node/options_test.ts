@@ -10,7 +10,7 @@ const BAD: [object, RegExp][] = [
   [{ name: "js@a b" }, /after the @/],
   [{ cookie: ["hush"] }, /cookie/],
   [{ cookie: "hush☃" }, /cookie/],
-  [{ hidden: false }, /option hidden/],
+  [{ hidden: "no" }, /option hidden/],
   [{ listen: true }, /options of listen/],
   [{ listen: { port: 70_000 } }, /listen.port must be .* not 70000/],
   [{ listen: { host: "127.0.0.1" } }, /Unknown option "host" of listen/],

@@ -1,0 +1,16 @@
+import type { Peers } from "../process/peers.ts";
+import type { NodeEvent } from "../process/types.ts";
+
+/** The events of a node from now until `closed`. They wait until they are read. */
+export function nodeEvents(peers: Peers, closed: Promise<void>): AsyncIterableIterator<NodeEvent> {
+  let observer: (event: NodeEvent) => void;
+  const stream = new ReadableStream<NodeEvent>({
+    start(controller): void {
+      peers.observers.add(observer = (event) => controller.enqueue(event));
+      const end = (): unknown => peers.observers.delete(observer) && controller.close();
+      closed.then(end, end);
+    },
+    cancel: () => void peers.observers.delete(observer),
+  });
+  return stream.values();
+}

@@ -1,0 +1,50 @@
+// What the host does for a dial before a connection takes it over. The user's resolver and transport
+// are functions of the main isolate, so this is where they run.
+
+import type { Duplex } from "node:stream";
+import type { Route } from "../dist/dial.ts";
+import { ConnectionError, messageOf } from "../dist/errors.ts";
+import { parseNodeName } from "../dist/node_name.ts";
+import { type Origin, protect } from "../dist/open.ts";
+import { checkAddress, type Settings } from "./settings.ts";
+import { duplexOf } from "./transport.ts";
+
+/** Where to dial, or a socket that the host has opened itself. */
+export type Way = { route: Route } | { socket: Duplex; origin: Origin };
+
+/** Finds the way to a node. It rejects with a `ConnectionError`. */
+export async function findWay(settings: Settings, name: string, signal: AbortSignal): Promise<Way> {
+  const { allow, transport, routes, resolve, epmd, listen, tls } = settings;
+  if (allow && !allow.has(name)) {
+    throw new ConnectionError("refused", "it is not in this node's allow option");
+  }
+  if (transport) {
+    const { host } = await asUser("bad_name", "", () => parseNodeName(name));
+    const socket = await asUser("unreachable", "the transport failed: ", async () => {
+      return duplexOf(await transport.connect(name, { signal }));
+    });
+    return await protect(socket, tls, host, signal);
+  }
+  const route = routes.get(name) ?? await asUser("unreachable", "resolve failed: ", async () => {
+    const { ...route } = await resolve?.(name, { signal }) ?? {};
+    checkAddress("that resolve returns", route, 1);
+    return route;
+  });
+  // As with `-erl_epmd_port`, nodes without EPMD all listen on the same port of their own hosts.
+  const elsewhere = route.hostname !== undefined ||
+    name.split("@")[1] !== settings.name.split("@")[1];
+  const usualPort = !epmd && listen && elsewhere ? listen.port || undefined : undefined;
+  return { route: { ...route, port: route.port ?? usualPort } };
+}
+
+async function asUser<T>(
+  code: ConnectionError["code"],
+  prefix: string,
+  work: () => T | Promise<T>,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    throw new ConnectionError(code, prefix + messageOf(error));
+  }
+}

@@ -1,0 +1,208 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { Route } from "../dist/dial.ts";
+import { messageOf } from "../dist/errors.ts";
+import { DEFAULT_LIMITS, type Limits } from "../dist/limits.ts";
+import { parseNodeName } from "../dist/node_name.ts";
+import type { TlsOptions } from "../dist/tls.ts";
+import { defaultEpmdPort } from "../epmd/client.ts";
+import { checkOptions, show } from "../process/options.ts";
+import type { Logger } from "../process/types.ts";
+import { checkCookie, findCookie } from "./cookie.ts";
+import type { NodeOptions } from "./options.ts";
+
+/** A node's options, checked and with their defaults. */
+export interface Settings
+  extends Pick<NodeOptions, "resolve" | "transport" | "tls" | "authorize" | "trace"> {
+  /** Only a host, if the name is to come from `namedBy`. */
+  name: string;
+  namedBy: string | undefined;
+  cookie: string;
+  cookies: Map<string, string>;
+  hidden: boolean;
+  allow: Set<string> | undefined;
+  listen: false | { hostname?: string; port?: number };
+  epmd: false | { port: number; embedded: boolean };
+  routes: Map<string, Route>;
+  inline: boolean;
+  tickTime: number;
+  limits: Limits;
+  logger: Logger;
+}
+
+const KEYS = [
+  "name",
+  "cookie",
+  "hidden",
+  "listen",
+  "epmd",
+  "routes",
+  "connections",
+  "tickTime",
+  "limits",
+  "logger",
+  "cookies",
+  "resolve",
+  "transport",
+  "tls",
+  "allow",
+  "authorize",
+  "trace",
+];
+
+function check(valid: boolean, option: string, wanted: string, value: unknown): void {
+  if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
+}
+
+function checkInteger(option: string, value: unknown, least: number, most: number): void {
+  const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
+  check(value === undefined || valid, option, `a whole number from ${least} to ${most}`, value);
+}
+
+/** Throws unless an option is a host name, a port, or both. */
+export function checkAddress(option: string, address: Route, leastPort: number): void {
+  checkOptions(option, address, ["hostname", "port"]);
+  const { hostname = "any", port } = address;
+  check(typeof hostname === "string" && hostname !== "", `${option}.hostname`, "text", hostname);
+  checkInteger(`${option}.port`, port, leastPort, 65535);
+}
+
+function nameOf({ name, hidden, listen }: NodeOptions): Pick<Settings, "name" | "namedBy"> {
+  if (typeof name !== "object" || name === null) {
+    check(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
+    parseNodeName(name);
+    return { name, namedBy: undefined };
+  }
+  checkOptions("name", name, ["from", "host"]);
+  check(typeof name.from === "string", "name.from", "a node's full name", name.from);
+  const { host = parseNodeName(name.from).host } = name;
+  parseNodeName(`any@${host}`);
+  check(hidden !== false, "hidden", "true for a dynamic name", hidden);
+  check(!listen, "listen", "false for a dynamic name", listen);
+  return { name: host, namedBy: name.from };
+}
+
+function checkHooks(options: NodeOptions): void {
+  for (const key of ["resolve", "authorize"] as const) {
+    const hook = options[key];
+    check(hook === undefined || typeof hook === "function", key, "a function", hook);
+  }
+  const { transport } = options;
+  if (transport === undefined) return;
+  check(typeof transport?.connect === "function", "transport", "an object with connect", transport);
+  for (const key of ["listen", "epmd", "routes", "resolve"] as const) {
+    check(!options[key], key, "left out, since transport replaces it", options[key]);
+  }
+}
+
+function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
+  check(typeof tls === "object", "tls", "an object", typeof tls);
+  checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);
+  const { cert, key, ca, verify = true, serverName = "any" } = tls;
+  check(typeof verify === "boolean", "tls.verify", "a boolean", verify);
+  check(typeof serverName === "string", "tls.serverName", "a host name", serverName);
+  const needed = {
+    cert: listens || key !== undefined,
+    key: listens || cert !== undefined,
+    ca: verify,
+  };
+  for (const [option, text] of Object.entries({ cert, key, ca })) {
+    if (text === undefined && !needed[option as keyof typeof needed]) continue;
+    // The value is not shown, since it may be a key.
+    if (typeof text === "string" && text.includes("-----BEGIN ")) continue;
+    throw new TypeError(
+      `The option tls.${option} must be PEM text, such as a .pem file's contents`,
+    );
+  }
+  const pem = (text: string | undefined): string | undefined => text?.replace(/^\uFEFF/, "");
+  const checked = { ...tls, cert: pem(cert), key: pem(key), ca: pem(ca) };
+  try {
+    if (
+      cert && !new X509Certificate(checked.cert!).checkPrivateKey(createPrivateKey(checked.key!))
+    ) {
+      throw new Error("the key is not that of the certificate");
+    }
+  } catch (error) {
+    throw new TypeError(`Cannot use the options tls.cert and tls.key: ${messageOf(error)}`);
+  }
+  return checked;
+}
+
+/** Checks the options of `startNode`. The error for a bad one names it. */
+export function settingsOf(options: NodeOptions): Settings {
+  checkOptions("startNode", options, KEYS);
+  const { name, namedBy } = nameOf(options);
+  const { transport, resolve, authorize, trace, allow, cookies = {}, hidden = true } = options;
+  const { listen = !namedBy && {}, epmd = !transport && {}, routes = {}, limits = {} } = options;
+  const { connections = "workers", tickTime = 60_000, logger = console } = options;
+  check(typeof hidden === "boolean", "hidden", "a boolean", hidden);
+  checkHooks(options);
+  check(allow === undefined || Array.isArray(allow), "allow", "an array of node names", allow);
+  for (const peer of allow ?? []) parseNodeName(String(peer));
+  // The value is not shown, since it holds secrets.
+  check(
+    cookies?.constructor === Object,
+    "cookies",
+    "an object with node names as keys",
+    typeof cookies,
+  );
+  for (const [peer, cookie] of Object.entries(cookies)) {
+    parseNodeName(peer);
+    checkCookie(cookie, `"cookies" option for ${peer}`);
+  }
+  const traces = trace === undefined || trace === "handshakes" || trace === "signals";
+  check(traces, "trace", `"handshakes" or "signals"`, trace);
+  check(
+    !trace || typeof logger?.debug === "function",
+    "logger",
+    "one with debug, to trace",
+    logger,
+  );
+  if (listen !== false) checkAddress("listen", listen, 0);
+  if (epmd !== false) {
+    checkOptions("epmd", epmd, ["port", "embedded"]);
+    checkInteger("epmd.port", epmd.port, 1, 65535);
+    check(
+      typeof (epmd.embedded ?? true) === "boolean",
+      "epmd.embedded",
+      "a boolean",
+      epmd.embedded,
+    );
+  }
+  check(routes?.constructor === Object, "routes", "an object with node names as keys", routes);
+  for (const [peer, route] of Object.entries(routes)) {
+    parseNodeName(peer);
+    checkAddress(`routes["${peer}"]`, route, 1);
+  }
+  const placed = connections === "workers" || connections === "inline";
+  check(placed, "connections", `"workers" or "inline"`, connections);
+  checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
+  checkOptions("limits", limits, Object.keys(DEFAULT_LIMITS));
+  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+  checkInteger("limits.messageSize", limits.messageSize, 1024, 2 ** 31 - 1);
+  // Written bytes are confirmed in large steps, so a smaller limit could refuse sends for ever.
+  checkInteger("limits.queuedBytes", limits.queuedBytes, 1024 * 1024, Number.MAX_SAFE_INTEGER);
+  const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
+  check(logs, "logger", "an object with the methods error and warn", logger);
+  return {
+    name,
+    namedBy,
+    hidden,
+    transport,
+    resolve,
+    authorize,
+    trace,
+    tls: options.tls === undefined
+      ? undefined
+      : tlsOf(options.tls, listen !== false && (!transport || !!transport.listen)),
+    allow: allow && new Set(allow),
+    cookies: new Map(Object.entries(cookies)),
+    cookie: findCookie(options.cookie),
+    listen,
+    epmd: epmd && { port: epmd.port ?? defaultEpmdPort(), embedded: epmd.embedded ?? true },
+    routes: new Map(Object.entries(routes).map(([peer, route]) => [peer, { ...route }])),
+    inline: connections === "inline",
+    tickTime,
+    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
+    logger,
+  };
+}

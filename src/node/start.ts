@@ -1,0 +1,67 @@
+import { randomInt } from "node:crypto";
+import type { Duplex } from "node:stream";
+import { parseNodeName } from "../dist/node_name.ts";
+import { type Publication, publish } from "../epmd/publisher.ts";
+import { listen, type Listener, listenOnTransport } from "./listener.ts";
+import { HostedNode } from "./node.ts";
+import type { NodeOptions } from "./options.ts";
+import { Runtime } from "./runtime.ts";
+import { type Settings, settingsOf } from "./settings.ts";
+import type { Node } from "./types.ts";
+
+/**
+ * Starts a node. It keeps the program alive until it is closed.
+ *
+ * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
+ */
+export async function startNode(options: NodeOptions): Promise<Node> {
+  const settings = settingsOf(options);
+  const runtime = new Runtime(settings);
+  // A peer that comes before the node has its creation waits here.
+  let early: Duplex[] | undefined = [];
+  const accept = (socket: Duplex): unknown =>
+    early?.push(socket) ?? runtime.netKernel.accept(socket);
+  let listener: Listener | undefined;
+  let publication: Publication | undefined;
+  try {
+    const pool = settings.inline ? undefined : runtime.host.warmUp();
+    pool?.catch(() => {});
+    listener = await openListener(settings, accept);
+    await pool;
+    publication = listener && await register(settings, listener);
+    if (settings.namedBy) await runtime.beginNamedBy(settings.namedBy);
+    else runtime.begin(publication?.creation ?? randomInt(4, 2 ** 30));
+  } catch (error) {
+    listener?.close();
+    for (const socket of early) socket.destroy();
+    await runtime.close();
+    throw error;
+  }
+  const node = new HostedNode(runtime, listener, publication);
+  const waiting = early;
+  early = undefined;
+  waiting.forEach(accept);
+  // The peer that gave the name is connected from the start, as far as the caller can tell.
+  if (settings.namedBy) await node.connect(settings.namedBy).catch(() => {});
+  return node;
+}
+
+async function openListener(
+  { name, listen: where, transport, logger }: Settings,
+  accept: (socket: Duplex) => void,
+): Promise<Listener | undefined> {
+  if (!where) return undefined;
+  if (!transport) return await listen(parseNodeName(name).host, where, accept);
+  return transport.listen && listenOnTransport(await transport.listen(name), accept, logger);
+}
+
+async function register(
+  { name, hidden, epmd, logger }: Settings,
+  { port, loopback }: Listener,
+): Promise<Publication | undefined> {
+  if (!epmd || port === undefined) return undefined;
+  const { alive } = parseNodeName(name);
+  const { port: epmdPort, embedded: embed } = epmd;
+  const warn = (text: string): void => logger.warn(text);
+  return await publish({ alive, port, hidden, epmdPort, loopback, embed, warn });
+}

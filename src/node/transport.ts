@@ -1,0 +1,51 @@
+// A transport of the user's, in place of TCP and EPMD. It lives in the main isolate, which pumps its
+// bytes to and from the connection.
+
+import { Duplex } from "node:stream";
+
+/** A reliable byte stream in both directions. A `Deno.Conn` is one. */
+export interface TransportConnection {
+  /** What the peer sends. */
+  readonly readable: ReadableStream<Uint8Array>;
+  /** What goes to the peer. */
+  readonly writable: WritableStream<Uint8Array>;
+}
+
+/** The connections that come to a node. A `Deno.Listener` is one. */
+export interface TransportListener extends AsyncIterable<TransportConnection> {
+  /** Stops listening, which ends the iteration. */
+  close(): void;
+}
+
+/** How a node reaches others, and is reached, without TCP and EPMD. */
+export interface Transport {
+  /** Opens a connection to the node with this full name. */
+  connect(node: string, options: { signal: AbortSignal }): Promise<TransportConnection>;
+  /** Listens for the node with this full name. Without it, the node only dials. */
+  listen?(node: string): TransportListener | Promise<TransportListener>;
+}
+
+/** A transport's connection as the kind of stream that sockets and TLS are. */
+export function duplexOf({ readable, writable }: TransportConnection): Duplex {
+  const reader = readable.getReader();
+  const writer = writable.getWriter();
+  const duplex: Duplex = new Duplex({
+    allowHalfOpen: false,
+    read(): void {
+      reader.read().then(
+        ({ value }) => value?.length === 0 ? duplex._read(0) : duplex.push(value ?? null),
+        (error) => duplex.destroy(error),
+      );
+    },
+    // A copy, since a web stream may keep a chunk after it has said that it is written.
+    write: (bytes, _, done) => void writer.write(new Uint8Array(bytes)).then(() => done(), done),
+    final: (done) => void writer.close().then(() => done(), () => done()),
+    destroy(error, done): void {
+      reader.cancel().catch(() => {});
+      writer.abort().catch(() => {});
+      done(error);
+    },
+  });
+  // Whoever takes it over listens too, but it can fail before then.
+  return duplex.on("error", () => {});
+}
