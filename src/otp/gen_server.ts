@@ -54,13 +54,14 @@ export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = 
   };
   /** Makes the first state. `start` resolves when it has. */
   init?(context: InitContext): State | Promise<State>;
+  // Only a function under `NoInfer` can return a tuple literal, and only one outside it sees the
+  // state of an `init` that takes its context. So the result and the parameters are typed apart.
   /** Handles a call. Its result is the reply, unless it is `noReply`. */
-  handleCall?: NoInfer<
-    (
-      request: Call,
-      context: CallContext<State, Reply>,
-    ) => Reply | typeof noReply | Promise<Reply | typeof noReply>
-  >;
+  handleCall?:
+    & ((request: NoInfer<Call>, context: CallContext<State, Reply>) => unknown)
+    & NoInfer<
+      (request: never, context: never) => Reply | typeof noReply | Promise<Reply | typeof noReply>
+    >;
   /** Handles a cast. */
   handleCast?(request: NoInfer<Cast>, context: ServerContext<State>): unknown;
   /** Handles any other message. Without it, they are dropped. */
