@@ -23,9 +23,14 @@ export class EventBuffer {
     for (const event of events) this.#events.push(event);
   }
 
+  /** The oldest events. */
+  peek(count: number): Term[] {
+    return this.#events.slice(this.#head, this.#head + count);
+  }
+
   /** Takes the oldest events. Call `release` once they are on their way. */
   take(count: number): Term[] {
-    const events = this.#events.slice(this.#head, this.#head + count);
+    const events = this.peek(count);
     this.#head += events.length;
     this.#taken += events.length;
     if (this.#head * 2 >= this.#events.length) {

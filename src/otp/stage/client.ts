@@ -3,7 +3,7 @@
 import { brief, ErlangError } from "../../process/errors.ts";
 import { checkOptions } from "../../process/options.ts";
 import type { Process, Sender, WaitOptions } from "../../process/types.ts";
-import { atom, Ref, schema, tuple } from "../../term/mod.ts";
+import { atom, Ref, schema, type Term, tuple } from "../../term/mod.ts";
 import {
   CALL_COUNT,
   CALL_DEMAND,
@@ -27,13 +27,13 @@ import type { DemandMode, StageAddress, SubscribeOptions } from "./types.ts";
 export async function subscribe(
   sender: Sender,
   consumer: StageAddress,
-  options: SubscribeOptions & { replace?: { ref: Ref; reason: unknown } },
+  options: SubscribeOptions & { replace?: { ref: Term; reason: unknown } },
   wait?: WaitOptions,
 ): Promise<Ref> {
   const { replace, ...rest } = options;
   if (replace !== undefined) checkOptions("replace", replace, ["ref", "reason"]);
   const { to, keywords } = toRequest(rest);
-  const current = replace ? tuple(schema.ref.toTerm(replace.ref), replace.reason) : null;
+  const current = replace ? tuple(replace.ref, replace.reason) : null;
   const request = tuple(CALL_SUBSCRIBE, current, writeAddress(to), keywords);
   const reply = await sender.call(consumer, request, wait);
   const [tag, value = reply] = fields(reply, 2);
@@ -45,10 +45,10 @@ export async function subscribe(
 export function cancel(
   self: Process,
   producer: StageAddress,
-  ref: Ref,
+  ref: Term,
   reason: unknown = atom("normal"),
 ): void {
-  post(self, producer, TO_PRODUCER, schema.ref.fromTerm(ref), tuple(CANCEL, reason));
+  post(self, producer, TO_PRODUCER, ref, tuple(CANCEL, reason));
 }
 
 /** Whether a producer forwards or accumulates demand. */

@@ -138,7 +138,7 @@ export class Core {
     if (tag === TO_PRODUCER || tag === TO_CONSUMER) {
       const [pid, ref] = fields(from, 2);
       const side = tag === TO_PRODUCER ? this.output : this.input;
-      const work = pid instanceof Pid && ref instanceof Ref && side?.receive(pid, ref, body);
+      const work = pid instanceof Pid && side?.receive(pid, ref, body);
       return work || this.warn(`cannot handle ${brief(message)}`);
     }
     const [down, monitor, , , reason] = fields(message, 5);

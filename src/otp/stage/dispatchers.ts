@@ -159,8 +159,12 @@ class Broadcast implements Dispatch {
 
   dispatch(events: Term[]): Term[] {
     const batch = events.slice(0, this.#common());
+    // What is left over is buffered, and only new demand takes it out. If the old demand still
+    // counted, as it does in GenStage, a newcomer that asks for less would stall everyone.
+    this.#requested = batch.length < events.length
+      ? 0
+      : Math.max(0, this.#requested - batch.length);
     if (batch.length === 0) return events;
-    this.#requested -= batch.length;
     const { select, host } = this;
     for (const [link, demand] of this.#demands) {
       this.#demands.set(link, demand - batch.length);

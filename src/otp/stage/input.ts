@@ -17,7 +17,7 @@ import {
 import type { Cancellation } from "./types.ts";
 
 interface Source {
-  readonly link: Link;
+  readonly link: Link<Ref>;
   readonly request: Request;
   /** How many events were asked for and have not been handled. Undefined if the user asks. */
   demand: number | undefined;
@@ -60,19 +60,19 @@ export class Input {
   }
 
   /** Handles a producer's message, or returns undefined if it is none of the protocol's. */
-  receive(pid: Pid, ref: Ref, body: Term): Promise<unknown> | undefined {
+  receive(pid: Pid, ref: Term, body: Term): Promise<unknown> | undefined {
     if (Array.isArray(body)) return this.#accept(pid, ref, body);
     const [tag, reason] = fields(body, 2);
     if (tag === CANCEL) return this.end(ref, { kind: "cancel", reason }) ?? Promise.resolve();
   }
 
   /** Ends a subscription, or returns undefined if there is none with that tag. */
-  end(ref: Ref, cancellation: Cancellation): Promise<unknown> | undefined {
+  end(ref: Term, cancellation: Cancellation): Promise<unknown> | undefined {
     const core = this.#core;
     const source = this.producers.get(ref);
     if (!source) return undefined;
     this.producers.delete(ref);
-    core.self.demonitor(ref, { flush: true });
+    core.self.demonitor(source.link.ref, { flush: true });
     source.demand = undefined;
     return this.inTurn(async () => {
       await core.options.handleCancel?.(source.link, cancellation, core.context);
@@ -95,7 +95,7 @@ export class Input {
     }
   }
 
-  async #accept(pid: Pid, ref: Ref, events: Term[]): Promise<void> {
+  async #accept(pid: Pid, ref: Term, events: Term[]): Promise<void> {
     const source = this.producers.get(ref);
     if (!source) return post(this.#core.self, pid, TO_PRODUCER, ref, UNKNOWN);
     if (!this.#core.output) return await this.#consume(source, events);

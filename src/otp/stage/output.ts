@@ -5,7 +5,7 @@
 
 import { brief } from "../../process/errors.ts";
 import { copyTerm } from "../../term/internal.ts";
-import { atom, type Pid, Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
+import { atom, type Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { EventBuffer } from "./buffer.ts";
 import type { Core } from "./core.ts";
 import { type Dispatch, dispatcherOf } from "./dispatchers.ts";
@@ -20,7 +20,7 @@ export class Output {
   wanted = 0;
   readonly #core: Core;
   readonly #dispatcher: Dispatch;
-  readonly #monitors = new TermMap<Ref>();
+  readonly #monitors = new TermMap();
   /** What was put off while demand accumulates. Undefined while it is forwarded. */
   #held: (() => unknown)[] | undefined;
   #holdsEvents = false;
@@ -63,7 +63,7 @@ export class Output {
   }
 
   /** Handles a consumer's message, or returns undefined if it is none of the protocol's. */
-  receive(pid: Pid, ref: Ref, body: Term): Promise<void> | undefined {
+  receive(pid: Pid, ref: Term, body: Term): Promise<void> | undefined {
     const [tag, value] = fields(body, 2);
     if (tag === CANCEL) return this.#cancel(ref, { kind: "cancel", reason: value });
     if (tag === ASK && Number.isSafeInteger(value) && Number(value) >= 0) {
@@ -76,10 +76,10 @@ export class Output {
   /** Handles a `DOWN`, or returns undefined if it is not of a consumer. */
   down(monitor: Ref, reason: Term): Promise<void> | undefined {
     const ref = this.#monitors.get(monitor);
-    return ref && this.#cancel(ref, { kind: "down", reason });
+    return ref === undefined ? undefined : this.#cancel(ref, { kind: "down", reason });
   }
 
-  async #subscribe(pid: Pid, ref: Ref, current: Term, options: Term): Promise<void> {
+  async #subscribe(pid: Pid, ref: Term, current: Term, options: Term): Promise<void> {
     const core = this.#core;
     const link = new Link(core.self, "consumer", pid, ref, options);
     if (this.consumers.has(ref)) {
@@ -87,7 +87,7 @@ export class Output {
       return link.send(tuple(CANCEL, atom("duplicated_subscription")));
     }
     const [old, reason] = fields(current, 2);
-    if (old instanceof Ref) await this.#cancel(old, { kind: "cancel", reason });
+    if (old !== undefined) await this.#cancel(old, { kind: "cancel", reason });
     if (core.stopping) return;
     const entry = { link, monitor: core.self.monitor(pid), accepted: false };
     this.consumers.set(ref, entry);
@@ -101,13 +101,13 @@ export class Output {
     await this.#cancel(ref, { kind: "cancel", reason: refusal });
   }
 
-  async #ask(pid: Pid, ref: Ref, count: number): Promise<void> {
+  async #ask(pid: Pid, ref: Term, count: number): Promise<void> {
     const entry = this.consumers.get(ref);
     if (!entry) post(this.#core.self, pid, TO_CONSUMER, ref, UNKNOWN);
     else if (count > 0) await this.#demand(this.#dispatcher.ask(entry.link, count));
   }
 
-  async #cancel(ref: Ref, cancellation: Cancellation): Promise<void> {
+  async #cancel(ref: Term, cancellation: Cancellation): Promise<void> {
     const core = this.#core;
     const entry = this.consumers.get(ref);
     if (!entry) return;
@@ -127,9 +127,9 @@ export class Output {
       this.#drain(this.wanted += count);
       return await this.resume();
     }
+    if (this.#held) return void (count > 0 && this.#held.push(() => this.#demand(count)));
     const left = this.#drain(count);
     if (left === 0) return;
-    if (this.#held) return void this.#held.push(() => this.#demand(left));
     const core = this.#core;
     core.emitResult("handleDemand", await core.options.handleDemand?.(left, core.context));
   }
@@ -137,12 +137,21 @@ export class Output {
   /** Meets demand from the buffer, and returns what is left of it. */
   #drain(count: number): number {
     while (count > 0 && this.buffer.size > 0) {
-      const events = this.buffer.take(Math.min(count, this.buffer.run));
-      count -= events.length;
-      this.#dispatch(events);
+      const events = this.buffer.peek(Math.min(count, this.buffer.run));
+      // Those that nobody takes keep their place, so that the order holds.
+      const left = this.#offer(events).length;
+      this.buffer.take(events.length - left);
       this.buffer.release();
+      count = left > 0 ? 0 : count - events.length;
     }
     return count;
+  }
+
+  /** Returns the events that there is no demand for. */
+  #offer(events: Term[]): Term[] {
+    const rest = this.#dispatcher.dispatch(events);
+    this.wanted = Math.max(0, this.wanted - (events.length - rest.length));
+    return rest;
   }
 
   #dispatch(events: Term[]): void {
@@ -151,8 +160,7 @@ export class Output {
       this.#holdsEvents = true;
       return void this.#held.push(() => this.#dispatch(events));
     }
-    const rest = this.#dispatcher.dispatch(events);
-    this.wanted = Math.max(0, this.wanted - (events.length - rest.length));
+    const rest = this.#offer(events);
     const { bufferSize = this.resume ? Infinity : 10_000, bufferKeep } = this.#core.options;
     const excess = Math.max(0, this.buffer.size + rest.length - bufferSize);
     const newest = bufferKeep === "first" ? rest.splice(rest.length - excess) : undefined;

@@ -49,7 +49,9 @@ function add(hash: number, term: Term): number {
   }
   const name = toAtom(term);
   if (name) return hash === 0 ? atomHash(name) : words(hash, 3, atomHash(name));
-  if (term instanceof Uint8Array) return addBytes(hash, term);
+  if (term instanceof Uint8Array) {
+    return term.length === 0 ? (GOLDEN * 13 + hash) | 0 : addBytes(hash, term);
+  }
   if (Array.isArray(term)) return words(addElements(hash, term), 2, 2);
   if (term instanceof ImproperList) return add(addElements(hash, term.elements), term.tail);
   if (term instanceof Tuple) return term.elements.reduce(add, words(hash, 9, term.elements.length));
@@ -97,7 +99,6 @@ function addElements(hash: number, elements: readonly Term[]): number {
 
 function addBytes(hash: number, bytes: Uint8Array): number {
   let [a, b, c] = [GOLDEN, GOLDEN, (GOLDEN * 13 + hash) | 0];
-  if (bytes.length === 0) return c;
   // Past the end there is undefined, which the operators take for 0.
   const word = (i: number): number =>
     bytes[i] | bytes[i + 1] << 8 | bytes[i + 2] << 16 | bytes[i + 3] << 24;

@@ -4,13 +4,14 @@
 //   {'$gen_producer', {Consumer, Tag}, {ask, Count} | {cancel, Reason}}
 //   {'$gen_consumer', {Producer, Tag}, Events | {cancel, Reason}}
 //
-// A producer confirms each cancel. Clients reach a stage with gen_server calls and casts.
+// A producer takes any term for a tag, since that of `GenStage.stream` is a pair of references.
+// It confirms each cancel. Clients reach a stage with gen_server calls and casts.
 
 import { brief } from "../../process/errors.ts";
 import { checkOptions, nameOf, show } from "../../process/options.ts";
 import type { Address, Process } from "../../process/types.ts";
 import { copyTerm, toAtom } from "../../term/internal.ts";
-import { Atom, atom, Pid, type Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { Atom, atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import type { StageAddress, SubscribeOptions, SubscribeTo, Subscription } from "./types.ts";
 
 export const TO_PRODUCER: Atom = atom("$gen_producer");
@@ -40,7 +41,7 @@ export function badOptions(message: string): Term {
 }
 
 /** One end of a subscription. */
-export class Link implements Subscription {
+export class Link<Tag extends Term = Term> implements Subscription {
   readonly options: Record<string, Term | undefined>;
   readonly #self: Process;
 
@@ -48,7 +49,7 @@ export class Link implements Subscription {
     self: Process,
     readonly role: "producer" | "consumer",
     readonly peer: StageAddress,
-    readonly ref: Ref,
+    readonly ref: Tag,
     options: Term,
   ) {
     this.#self = self;

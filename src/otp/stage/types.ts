@@ -38,8 +38,8 @@ export interface Subscription {
   readonly role: "producer" | "consumer";
   /** The stage at the other end. */
   readonly peer: Pid | StageAddress;
-  /** Its tag, which both ends share. */
-  readonly ref: Ref;
+  /** Its tag, which both ends share. Usually a reference. */
+  readonly ref: Term;
   /** Its options, under their names on the wire, such as `max_demand`. */
   readonly options: Readonly<Record<string, Term | undefined>>;
   /** Asks a producer for more events. For a manual subscription. */
