@@ -103,6 +103,10 @@ export function planOf(options: SupervisorOptions): Plan {
     "any_significant",
     "all_significant",
   ]);
+  // OTP 25 allowed this, but later releases do not.
+  if (simple && autoShutdown !== "never") {
+    throw new TypeError(`Cannot use autoShutdown ${autoShutdown} with simple_one_for_one`);
+  }
   const flags = { strategy, intensity, period, autoShutdown };
   if (simple) return { flags, specs: [], template: templateOf(child, flags) };
   if (!Array.isArray(children)) {

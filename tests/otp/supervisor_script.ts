@@ -25,7 +25,7 @@ run(Where, Strategy, Seed) ->
     logger:set_primary_config(level, none),
     rand:seed(exsss, Seed),
     Simple = Strategy =:= simple_one_for_one,
-    Auto = pick([never, never, any_significant, all_significant]),
+    Auto = pick([never, never] ++ [A || not Simple, A <- [any_significant, all_significant]]),
     Specs = [begin
                  Restart = pick([permanent, permanent, transient, transient, temporary]),
                  Significant = Auto =/= never andalso Restart =/= permanent andalso pick([true, false]),

@@ -131,6 +131,7 @@ Deno.test("bad options are refused by name", () => {
       [{ strategy: "all" }, /strategy must be one of/],
       [{ maxRestarts: 1 }, /Unknown option "maxRestarts"/],
       [{ intensity: -1 }, /intensity must/],
+      [{ strategy: "simple_one_for_one", autoShutdown: "any_significant" }, /use autoShutdown/],
       [{ period: 0 }, /period must/],
       [{ strategy: "simple_one_for_one", children: [] }, /Unknown option "children"/],
       [{ strategy: "simple_one_for_one", child: {} }, /make of the child/],
