@@ -69,7 +69,11 @@ export class Directory {
   /** Takes a name, unless another holds it. */
   claim(space: Space, name: string, owner: Owner): boolean {
     const entry = this.#find(space, name) || this.#add(space, name);
-    return Atomics.compareExchange(this.#owners, entry >> 3, 0n, pack(owner)) === 0n;
+    if (Atomics.compareExchange(this.#owners, entry >> 3, 0n, pack(owner)) !== 0n) return false;
+    // The worker of a group that was given up can still run, and nobody would free its name again.
+    const ended = space !== Space.group && owner.scheduler > 0 && !this.hasGroup(owner.scheduler);
+    if (ended) this.release(space, name, owner);
+    return true;
   }
 
   /** Gives up a name, if `owner` holds it. */
@@ -109,6 +113,8 @@ export class Directory {
 
   /** Releases all that a scheduler holds, once it has ended. */
   removeGroup(scheduler: number): void {
+    // First, so that a claim which the sweep misses sees that it has come too late.
+    this.release(Space.group, String(scheduler), { scheduler, id: 0 });
     let entry = Atomics.load(this.#words, NEWEST_ENTRY);
     for (; entry !== 0; entry = this.#words[(entry >> 2) + PREVIOUS_ENTRY]) {
       if (Atomics.load(this.#words, (entry >> 2) + 1) !== scheduler + 1) continue;

@@ -6,6 +6,7 @@ import { Directory, Space } from "../../src/ring/directory.ts";
 Deno.test("a name has one owner in each space, and only that owner releases it", () => {
   const directory = new Directory();
   const [first, second] = [{ scheduler: 0, id: 0 }, { scheduler: 3, id: 2 ** 30 }];
+  directory.addGroup(3);
   for (const name of ["", "a", "😀".repeat(255)]) {
     assert.equal(directory.schedulerOf(Space.process, name), -1);
     assert(directory.claim(Space.process, name, first));
@@ -41,5 +42,7 @@ Deno.test("workers that race for names win each once, and lose them with their g
     directory.removeGroup(scheduler);
     assert(!directory.hasGroup(scheduler));
     assert(owners(result).every((owner) => owner === undefined));
+    directory.claim(Space.process, "too late", { scheduler, id: 1 });
+    assert.equal(directory.ownerOf(Space.process, "too late"), undefined);
   }
 });
