@@ -33,7 +33,7 @@ export type * from "./src/process/types.ts";
 
 export type { Group } from "./src/node/group.ts";
 export type { NodeOptions, PeerInfo } from "./src/node/options.ts";
-export { startNode } from "./src/node/start.ts";
+export { startNode } from "./src/cluster/start.ts";
 export type { Transport, TransportConnection, TransportListener } from "./src/node/transport.ts";
 export type { Node } from "./src/node/types.ts";
 

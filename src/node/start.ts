@@ -9,12 +9,11 @@ import { Runtime } from "./runtime.ts";
 import { type Settings, settingsOf } from "./settings.ts";
 import type { Node } from "./types.ts";
 
-/**
- * Starts a node. It keeps the program alive until it is closed.
- *
- * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
- */
-export async function startNode(options: NodeOptions): Promise<Node> {
+/** Sets something up on a new node, before any peer can reach it. */
+export type Service = (node: Node, runtime: Runtime) => void;
+
+/** Starts a node with services from the layers above. */
+export async function startNodeWith(options: NodeOptions, services: Service[]): Promise<Node> {
   const settings = settingsOf(options);
   const runtime = new Runtime(settings);
   // A peer that comes before the node has its creation waits here.
@@ -38,6 +37,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     throw error;
   }
   const node = new HostedNode(runtime, listener, publication);
+  for (const service of services) service(node, runtime);
   const waiting = early;
   early = undefined;
   waiting.forEach(accept);

@@ -1,0 +1,6 @@
+/**
+ * What a node needs in a production cluster, beyond its options.
+ *
+ * @module
+ */
+

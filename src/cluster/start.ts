@@ -1,0 +1,16 @@
+import type { NodeOptions } from "../node/options.ts";
+import { type Service, startNodeWith } from "../node/start.ts";
+import type { Node } from "../node/types.ts";
+
+// What other nodes expect of a member of their cluster.
+const SERVICES: Service[] = [
+];
+
+/**
+ * Starts a node. It keeps the program alive until it is closed.
+ *
+ * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
+ */
+export function startNode(options: NodeOptions): Promise<Node> {
+  return startNodeWith(options, SERVICES);
+}
