@@ -28,6 +28,7 @@ export {
 } from "./src/process/errors.ts";
 export type { ExposeOptions } from "./src/process/exposed.ts";
 export type { From } from "./src/process/gen.ts";
+export { spawnable } from "./src/process/spawnable.ts";
 export { type Signature, typed, type Values } from "./src/process/typed.ts";
 export type * from "./src/process/types.ts";
 

@@ -35,6 +35,11 @@ export class Ledger {
         return this.#unlink(signal.to, signal.from);
       case Kind.spawnRequest:
         return this.#spawns.set(signal.ref, signal.from);
+      case Kind.spawnReply: {
+        const { from, to, ref, body: flags } = signal;
+        if (flags & Spawned.monitor) this.#watched.set(ref, { watcher: to, watched: from });
+        if (flags & Spawned.link && from instanceof Pid) this.#link(to, from);
+      }
     }
   }
 

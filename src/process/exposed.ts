@@ -5,7 +5,7 @@
 import type { SignalOf } from "../dist/signal.ts";
 import { Space } from "../ring/directory.ts";
 import { copyTerm, toAtom } from "../term/internal.ts";
-import { type Term, toJS, tuple } from "../term/mod.ts";
+import { type Pid, type Term, toJS, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { ErlangError, ExitError, RpcError } from "./errors.ts";
 import { exitReasonOf, jsError, stacktraceOf } from "./exception.ts";
@@ -13,6 +13,7 @@ import { checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { Spawnable } from "./spawnable.ts";
 import { applySigned, signatureOf } from "./typed.ts";
 import type { Name } from "./types.ts";
 
@@ -102,13 +103,14 @@ export class ExposedModules {
   /** Serves a spawn request. As on a BEAM, a function that is missing spawns and then fails. */
   serve(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void {
     const { module, function: fun, args } = request.body;
+    const { from } = request;
     const [a, b, c, d] = args;
     let code: (self: Proc) => unknown;
     if (module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4) {
-      code = (self) => this.#answer(self, a, b, c, d);
+      code = (self) => this.#answer(self, from, a, b, c, d);
     } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
-      code = () => this.#apply(a, b, c);
-    } else code = () => this.#apply(module, fun, args);
+      code = (self) => this.#run(self, from, a, b, c);
+    } else code = (self) => this.#run(self, from, module, fun, args);
     this.#scheduler.spawnFor(request, peer, code);
   }
 
@@ -116,10 +118,25 @@ export class ExposedModules {
     return applyExposed(this.#find, module, fun, args);
   }
 
-  async #answer(self: Proc, tag: Term, module: Term, fun: Term, args: Term): Promise<void> {
+  async #run(self: Proc, from: Pid, module: Term, fun: Term, args: Term): Promise<void> {
+    const parent = self.links?.get(from) === undefined ? undefined : from;
+    const result = await this.#apply(module, fun, args);
+    if (result instanceof Spawnable) await result.run(self, parent);
+  }
+
+  async #answer(
+    self: Proc,
+    from: Pid,
+    tag: Term,
+    module: Term,
+    fun: Term,
+    args: Term,
+  ): Promise<void> {
     let outcome: Term;
     try {
-      outcome = copyTerm(tuple(tag, ATOMS.return, await this.#apply(module, fun, args)));
+      let result = await this.#apply(module, fun, args);
+      if (result instanceof Spawnable) result = await result.startLink(self, from);
+      outcome = copyTerm(tuple(tag, ATOMS.return, result));
     } catch (error) {
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }

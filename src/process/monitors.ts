@@ -24,7 +24,7 @@ export class Listening extends Tie {
 
 /** A monitor of a process. `item` is how the `DOWN` message names it. */
 export class Monitor extends Listening implements WatchListener {
-  constructor(owner: Proc, readonly item: Term) {
+  constructor(owner: Proc, public item: Term) {
     super(owner);
   }
 

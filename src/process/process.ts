@@ -13,6 +13,7 @@ import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
 import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
+import { spawnOn } from "./remote_spawn.ts";
 import { rpc } from "./rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { ACTIVE } from "./signals.ts";
@@ -133,6 +134,12 @@ export class Proc implements api.Process {
     child.groupLeader = this.groupLeader;
     if (options?.link) this.link(child.pid);
     return child.pid;
+  }
+
+  spawnOn(
+    ...[node, module, fun, args = [], options = {}]: Parameters<api.Process["spawnOn"]>
+  ): Promise<api.RemoteProcess> {
+    return this.alive ? spawnOn(this, [node, module, fun], args, options) : this.#refuse();
   }
 
   start(behaviour: api.Startable, options?: api.StartOptions): Promise<Pid> {

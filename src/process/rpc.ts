@@ -7,8 +7,10 @@ import { ATOMS } from "./atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "./errors.ts";
 import { spawnIoServer } from "./io_server.ts";
 import { nameOf, show } from "./options.ts";
+import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
+import type { Scheduler } from "./scheduler.ts";
 import { argsToTerms, checkSchema } from "./typed.ts";
 import type { Name, RpcOptions } from "./types.ts";
 import { checkWait, WAIT_OPTIONS } from "./wait.ts";
@@ -70,6 +72,12 @@ class Rpc extends Request<Term> {
   }
 }
 
+/** The peer on which a node runs a module's functions, or undefined if that is this scheduler. */
+export function peerThatRuns(scheduler: Scheduler, node: Atom, module: Atom): Peer | undefined {
+  if (node !== scheduler.node) return scheduler.peers.node(node);
+  return scheduler.peers.sibling(scheduler.directory.schedulerOf(Space.module, module.name));
+}
+
 /** Makes an rpc for a process. */
 export function rpc(
   owner: Proc,
@@ -97,10 +105,7 @@ export function rpc(
     pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
     if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
     const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();
-    const peer = node === scheduler.node
-      ? scheduler.peers.sibling(scheduler.directory.schedulerOf(Space.module, module.name))
-      : scheduler.peers.node(node);
-    pending.watch.requestSpawn(peer, leader, {
+    pending.watch.requestSpawn(peerThatRuns(scheduler, node, module), leader, {
       module: ATOMS.erpc,
       function: ATOMS.execute_call,
       args: [pending.watch.ref, module, fun, args],

@@ -136,7 +136,8 @@ function spawnNamed(scheduler: Scheduler, code: (self: Proc) => unknown, name?: 
   }
 }
 
-function behaviourOf(what: unknown): Behaviour {
+/** A behaviour as it is, or a process function as a behaviour that is ready at once. */
+export function behaviourOf(what: unknown): Behaviour {
   if (typeof what === "function") {
     return { run: (self, startup) => (startup.ready(), (what as ProcessFunction)(self)) };
   }

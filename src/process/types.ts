@@ -50,6 +50,22 @@ export interface SpawnOptions {
 /** Options of `start`. By default it waits for ever; a process that is not ready in time is killed. */
 export interface StartOptions extends SpawnOptions, WaitOptions {}
 
+/** Options of `spawnOn`. By default it waits for ever. */
+export interface RemoteSpawnOptions extends WaitOptions {
+  /** Links the new process to this one. */
+  link?: boolean;
+  /** Monitors the new process. */
+  monitor?: boolean;
+}
+
+/** A process that `spawnOn` made. */
+export interface RemoteProcess {
+  /** Its pid. */
+  readonly pid: Pid;
+  /** The reference of the monitor, if one was asked for. */
+  readonly monitor: Ref | undefined;
+}
+
 /** The code of a process. It exits with `normal` when this returns, and crashes if this throws. */
 export type ProcessFunction = (self: Process) => unknown;
 
@@ -213,6 +229,17 @@ export interface Process extends Sender, AsyncIterable<Term> {
     options: WaitOptions,
   ): Promise<T | undefined>;
 
+  /**
+   * Spawns a function on a node, or rejects with an `RpcError`. As in Erlang, a function that is not
+   * there gives a process that exits with `undef`.
+   */
+  spawnOn(
+    node: Name,
+    module: Name,
+    fun: Name,
+    args?: readonly unknown[],
+    options?: RemoteSpawnOptions,
+  ): Promise<RemoteProcess>;
   /** Links to a process. If there is none, an exit signal `noproc` comes back. */
   link(pid: Pid): void;
   /** Undoes a link. No exit signal comes over it afterwards. */
