@@ -56,6 +56,6 @@ for release in "$@"; do
     continue
   fi
   echo "Testing against OTP $release"
-  BEAMLET_ERL="chroot $root erl" deno test -A --no-check --parallel "${files[@]}" || status=1
+  BEAMLET_ERL="chroot $root erl" bash tests/run.sh "${files[@]}" || status=1
 done
 exit "$status"
