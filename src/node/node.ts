@@ -14,6 +14,7 @@ import type { Listener } from "./listener.ts";
 import { Root } from "./root.ts";
 import type { Runtime } from "./runtime.ts";
 import { startServices } from "./services.ts";
+import { type NodeStats, Stats } from "./stats.ts";
 import type { Node } from "./types.ts";
 
 /** A node that has started. */
@@ -25,6 +26,7 @@ export class HostedNode implements Node {
   readonly #publication: Publication | undefined;
   readonly #root: Root;
   readonly #exposed: ExposedModules;
+  readonly #stats = new Stats();
   readonly #groups = new Set<HostedGroup>();
   readonly #closed = Promise.withResolvers<void>();
   #state: "running" | "stopping" | "stopped" = "running";
@@ -93,6 +95,10 @@ export class HostedNode implements Node {
 
   async processes(options?: api.WaitOptions): Promise<api.ProcessInfo[]> {
     return await this.#self().processes(options);
+  }
+
+  async stats(options?: api.WaitOptions): Promise<NodeStats> {
+    return await this.#stats.read(this.#self(), options);
   }
 
   get logger(): api.Logger {

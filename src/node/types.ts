@@ -1,6 +1,7 @@
 import type { ExposeOptions } from "../process/exposed.ts";
 import type { Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
+import type { NodeStats } from "./stats.ts";
 
 /** A running node. Once it has closed, its methods throw or reject. */
 export interface Node extends Sender, AsyncDisposable {
@@ -27,6 +28,8 @@ export interface Node extends Sender, AsyncDisposable {
   disconnect(node: Name): Promise<void>;
   /** The nodes that go up and down from now on. It ends when this node closes. */
   events(): AsyncIterableIterator<NodeEvent>;
+  /** Its counters and gauges. It waits for a busy group until the timeout, 1000 ms by default. */
+  stats(options?: WaitOptions): Promise<NodeStats>;
   /**
    * Stops the node: what `start` started is shut down, the newest first; all other processes exit
    * with `shutdown`; and what was sent is written. Safe to call twice.

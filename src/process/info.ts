@@ -59,10 +59,50 @@ function infoOf({ elements }: Row): ProcessInfo {
 }
 
 /** The rows of one process, or with no pid of all. */
-function rowsOf(scheduler: Scheduler, pid: Term | undefined, asker?: Proc): Row[] {
+function rowsOf(scheduler: Scheduler, [pid]: Term[], asker?: Proc): Row[] {
   const found = pid instanceof Pid ? [scheduler.processAt(pid)] : [...scheduler.processes.values()];
   return found.filter((each) => each !== undefined && each !== asker).map((each) => rowOf(each!));
 }
+
+function messagesOf(scheduler: Scheduler, [pid, limit]: Term[]): Term[] {
+  const messages: Term[] = [];
+  scheduler.processAt(pid as Pid)?.mailbox.take((message) => {
+    if (messages.length < (limit as number)) messages.push(copyTerm(message));
+    return false;
+  });
+  return messages;
+}
+
+const FIGURES = [
+  "processes",
+  "queuedMessages",
+  "queuedBytes",
+  "heapUsed",
+  "messagesIn",
+  "messagesOut",
+  "bytesIn",
+  "bytesOut",
+] as const;
+
+/** One scheduler's share of a node's figures. */
+export type Reading = Record<typeof FIGURES[number], number>;
+
+function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc): number[] {
+  let queuedMessages = 0;
+  for (const { mailbox } of processes.values()) queuedMessages += mailbox.length;
+  const reading: Reading = {
+    ...peers.traffic,
+    processes: processes.size - (asker ? 1 : 0),
+    queuedMessages,
+    queuedBytes: peers.backlog,
+    heapUsed: Deno.memoryUsage().heapUsed,
+  };
+  return FIGURES.map((key) => reading[key]);
+}
+
+/** What a scheduler can be asked. `asker` is the process that is there only to answer. */
+const QUESTIONS = { rows: rowsOf, messages: messagesOf, figures: figuresOf };
+type Question = keyof typeof QUESTIONS;
 
 /** Serves a spawn request if it is a sibling's inspection, and returns whether it was. */
 export function serveInspection(
@@ -70,9 +110,10 @@ export function serveInspection(
   request: SignalOf<"spawnRequest">,
   peer: Peer | undefined,
 ): boolean {
-  if (request.body.module !== INSPECT || peer === undefined || peer.sibling < 0) return false;
-  const [pid] = request.body.args;
-  scheduler.spawnFor(request, peer, (self) => self.terminate(rowsOf(scheduler, pid, self)));
+  const { module, function: question, args } = request.body;
+  if (module !== INSPECT || peer === undefined || peer.sibling < 0) return false;
+  const answer = QUESTIONS[question.name as Question];
+  scheduler.spawnFor(request, peer, (self) => self.terminate(answer(scheduler, args, self)));
   return true;
 }
 
@@ -94,21 +135,37 @@ class Inspection extends Request<Term> {
   }
 }
 
+async function ask(
+  owner: Proc,
+  id: number,
+  question: Question,
+  args: Term[],
+  options: WaitOptions | undefined,
+): Promise<Term[]> {
+  const { scheduler } = owner;
+  if (id === scheduler.id) return QUESTIONS[question](scheduler, args);
+  const peer = scheduler.peers.sibling(id);
+  if (peer === undefined) return [];
+  const pending = new Inspection(owner, options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
+  const spawn = { module: INSPECT, function: atom(question), args, options: [ATOMS.monitor] };
+  pending.watch.requestSpawn(peer, owner.pid, spawn);
+  return await pending.promise as Term[];
+}
+
 async function inspect(
   owner: Proc,
   id: number,
   pid: Pid | undefined,
   options: WaitOptions | undefined,
 ): Promise<ProcessInfo[]> {
-  const { scheduler } = owner;
-  if (id === scheduler.id) return rowsOf(scheduler, pid).map(infoOf);
-  const peer = scheduler.peers.sibling(id);
-  if (peer === undefined) return [];
-  const pending = new Inspection(owner, options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
-  const args = pid ? [pid] : [];
-  const spawn = { module: INSPECT, function: ATOMS.ok, args, options: [ATOMS.monitor] };
-  pending.watch.requestSpawn(peer, owner.pid, spawn);
-  return (await pending.promise as Row[]).map(infoOf);
+  return (await ask(owner, id, "rows", pid ? [pid] : [], options) as Row[]).map(infoOf);
+}
+
+function whenBusy<T>(instead: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof CallError && error.reason === ATOMS.timeout) return instead;
+    throw error;
+  };
 }
 
 /** Describes one process of the node. */
@@ -129,4 +186,28 @@ export async function allProcesses(owner: Proc, options?: WaitOptions): Promise<
   checkWait(owner, "processes", options);
   const schedulers = owner.scheduler.directory.schedulers();
   return (await Promise.all(schedulers.map((id) => inspect(owner, id, undefined, options)))).flat();
+}
+
+/** Describes the processes of the node, without those of groups that do not answer in time. */
+export async function answeringProcesses(owner: Proc, timeout: number): Promise<ProcessInfo[]> {
+  const asked = owner.scheduler.directory.schedulers()
+    .map((id) => inspect(owner, id, undefined, { timeout }).catch(whenBusy([])));
+  return (await Promise.all(asked)).flat();
+}
+
+/** Copies of the oldest messages that wait for a process of the node. */
+export function waitingMessages(owner: Proc, pid: Pid, limit: number): Promise<Term[]> {
+  return ask(owner, pid.serial, "messages", [pid, limit], undefined);
+}
+
+/** The figures of a scheduler, or undefined if it has ended. */
+export async function readScheduler(
+  owner: Proc,
+  id: number,
+  options: WaitOptions,
+): Promise<Reading | "busy" | undefined> {
+  const figures = await ask(owner, id, "figures", [], options).catch(whenBusy("busy" as const));
+  if (figures === "busy") return figures;
+  if (figures.length === 0) return undefined;
+  return Object.fromEntries(FIGURES.map((key, at) => [key, figures[at]])) as Reading;
 }

@@ -13,9 +13,13 @@ import { ATOMS } from "./atoms.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handleSignal, refuseSignal } from "./signals.ts";
 import { traceSignal } from "./trace.ts";
+import { Traffic } from "./traffic.ts";
 
 // Rings cut large records up by themselves, so schedulers need no fragments between them.
 const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false };
+
+// A connection confirms what it has written in steps of this size, so less may well have left.
+const CONFIRMED_STEP = 256 * 1024;
 
 /**
  * Another node, for the life of one connection, or another scheduler of this node. Signals wait here
@@ -39,6 +43,7 @@ export class Peer implements Wire {
   readonly waiters: Set<(error?: Error) => void> = new Set();
   readonly #scheduler: Scheduler;
   readonly #traces: boolean;
+  readonly #traffic: Traffic;
   #pending: [Signal, number][] = [];
   #pendingBytes = 0;
   #creation = 0;
@@ -48,6 +53,8 @@ export class Peer implements Wire {
   constructor(scheduler: Scheduler, readonly node: Atom, readonly sibling: number) {
     this.#scheduler = scheduler;
     this.#traces = scheduler.config.tracesSignals && sibling < 0;
+    // What passes between schedulers is counted where nobody looks, which saves a branch.
+    this.#traffic = sibling < 0 ? scheduler.peers.traffic : new Traffic();
     if (sibling < 0) return;
     this.#open(scheduler.hub.channel(sibling), scheduler.creation, SIBLING_FEATURES);
   }
@@ -79,6 +86,7 @@ export class Peer implements Wire {
     this.outbox = new Outbox(this, features, scheduler.limits, scheduler.id);
     this.inbox = new Inbox(scheduler.limits, (signal) => {
       if (this.#traces) traceSignal(scheduler, `gets from ${this.node}`, signal);
+      this.#traffic.messagesIn++;
       handleSignal(scheduler, signal, this);
     });
   }
@@ -93,6 +101,7 @@ export class Peer implements Wire {
     }
     if (!this.#accepts(signal)) return;
     this.outbox.send(signal, sender);
+    this.#traffic.messagesOut++;
     if (this.#traces) traceSignal(this.#scheduler, `sends to ${this.node}`, signal);
     this.#scheduler.peers.sent(this, signal.kind === Kind.message);
   }
@@ -157,6 +166,12 @@ export class Peer implements Wire {
     return this.sibling < 0 ? this.#unconfirmed : this.channel!.backlog;
   }
 
+  /** The bytes that wait for another node, without the remainder that is never confirmed. */
+  get backlog(): number {
+    if (this.outbox === undefined) return this.#pendingBytes;
+    return this.outbox.queued - this.#unconfirmed % CONFIRMED_STEP;
+  }
+
   /** Counts bytes that the connection has written. */
   confirm(count: number): void {
     this.#unconfirmed -= count;
@@ -167,6 +182,7 @@ export class Peer implements Wire {
     const { node } = this.#scheduler.config;
     const endpoint = this.sibling < 0 ? connectionsEndpoint(node) : schedulerEndpoint(node);
     this.#unconfirmed += end - start;
+    this.#traffic.bytesOut += end - start;
     this.channel!.send(endpoint, Record.frames, this.epoch, hasTies ? 1 : 0, bytes, start, end);
   }
 

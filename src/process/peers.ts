@@ -18,12 +18,14 @@ import { ATOMS } from "./atoms.ts";
 import { Peer } from "./peer.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handlePeerDown } from "./signals.ts";
+import { Traffic } from "./traffic.ts";
 import type { NodeEvent } from "./types.ts";
 
 /** The other nodes and schedulers that one scheduler deals with. */
 export class Peers implements Receiver {
   /** Who hears of nodes that go up and down. */
   readonly observers: Set<(event: NodeEvent) => void> = new Set();
+  readonly traffic: Traffic = new Traffic();
   readonly #scheduler: Scheduler;
   readonly #nodes = new Map<Atom, Peer>();
   readonly #connections = new Map<number, Peer>();
@@ -144,6 +146,7 @@ export class Peers implements Receiver {
     const peer = this.#connections.get(epoch);
     if (peer === undefined) return;
     if (kind === Record.frames) {
+      this.traffic.bytesIn += end - start;
       try {
         peer.inbox!.read(bytes, start, end);
       } catch (error) {
@@ -232,6 +235,11 @@ export class Peers implements Receiver {
   /** The bytes that wait for all peers together. */
   get queued(): number {
     return this.#all().reduce((sum, peer) => sum + (peer.outbox?.queued ?? 0), 0);
+  }
+
+  /** The bytes that are known to wait for other nodes. */
+  get backlog(): number {
+    return this.#nodes.values().reduce((sum, peer) => sum + peer.backlog, 0);
   }
 
   /** Ends every peer, once the scheduler has no processes. */
