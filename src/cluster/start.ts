@@ -1,9 +1,12 @@
 import type { NodeOptions } from "../node/options.ts";
 import { type Service, startNodeWith } from "../node/start.ts";
 import type { Node } from "../node/types.ts";
+import { scopeServer } from "./pg_scope.ts";
+import { pgService } from "./pg_service.ts";
 
 // What other nodes expect of a member of their cluster.
 const SERVICES: Service[] = [
+  pgService({ scope: scopeServer }),
 ];
 
 /**

@@ -1,0 +1,89 @@
+import { ATOMS } from "../process/atoms.ts";
+import { CallError } from "../process/errors.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
+import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../term/mod.ts";
+import { ensureServer } from "./pg_service.ts";
+
+/** A scope of process groups. A group is any term, so a string is a binary and not an atom. */
+export interface PgScope {
+  /** Adds processes of this node to a group, once more if they are in it. They leave when they exit. */
+  join(group: unknown, pids: Pid | readonly Pid[]): Promise<void>;
+  /** Undoes one `join`. Resolves with false if none of the processes was a member. */
+  leave(group: unknown, pids: Pid | readonly Pid[]): Promise<boolean>;
+  /** The members of a group on this node and on those connected to it, in no particular order. */
+  members(group: unknown): Promise<Pid[]>;
+  /** The members of a group on this node. */
+  localMembers(group: unknown): Promise<Pid[]>;
+  /** The groups that have members. */
+  groups(): Promise<Term[]>;
+  /**
+   * Gives the members of a group, and from then on sends `{Ref, join | leave, Group, Pids}` to a
+   * process of this node, as `pg:monitor` does.
+   */
+  monitor(group: unknown, watcher: Pid): Promise<{ ref: Ref; members: Pid[] }>;
+  /** Undoes `monitor`, and resolves with whether it was active. Messages already sent remain. */
+  demonitor(ref: Ref): Promise<boolean>;
+  /**
+   * Resolves once this node and each connected node that runs the scope know each other's members.
+   * If one does not answer within the timeout, 5000 ms by default, it rejects with a `CallError`.
+   */
+  sync(options?: WaitOptions): Promise<void>;
+}
+
+/**
+ * Opens a scope of OTP's `pg` for a node or a process, and starts it on this node if need be. It
+ * waits up to five seconds for the members on the nodes that are connected.
+ *
+ * @throws If another process has the scope's name.
+ */
+export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScope> {
+  const scope = nameOf("The name of a scope", name);
+  const server = await ensureServer(sender, "scope", scope);
+  const ask = async <T>(verb: string, ...args: unknown[]): Promise<T> =>
+    await sender.call(server, tuple(atom(verb), ...args), { timeout: Infinity }) as T;
+
+  function local(action: string, given: Pid | readonly Pid[]): Pid[] {
+    const pids = Array.isArray(given) ? given : [given];
+    for (const pid of pids) {
+      if (pid instanceof Pid && pid.node === server.node) continue;
+      throw new TypeError(`Cannot ${action}: ${show(pid)} is not a pid of ${server.node.name}`);
+    }
+    return pids;
+  }
+
+  await patiently(sender, scope.name, sender.call(server, tuple(atom("settle"))));
+  return {
+    async join(group, pids): Promise<void> {
+      await ask("join", group, local("join a group", pids));
+    },
+    leave: async (group, pids) => await ask("leave", group, local("leave a group", pids)),
+    members: (group) => ask("members", group),
+    localMembers: (group) => ask("local_members", group),
+    groups: () => ask("groups"),
+    async monitor(group, watcher): Promise<{ ref: Ref; members: Pid[] }> {
+      local("monitor a group", [watcher]);
+      const [ref, members] = (await ask<Tuple<[Ref, Pid[]]>>("monitor", watcher, group)).elements;
+      return { ref, members };
+    },
+    demonitor: (ref) => ask("demonitor", ref),
+    async sync(options = {}): Promise<void> {
+      checkOptions("sync", options, ["timeout", "signal"]);
+      await sender.call(server, tuple(atom("sync")), options);
+    },
+  };
+}
+
+/** Waits for an exchange of members. One node that hangs must not keep a program from starting. */
+export async function patiently(
+  sender: Sender,
+  scope: string,
+  exchange: Promise<unknown>,
+): Promise<void> {
+  try {
+    await exchange;
+  } catch (error) {
+    if (!(error instanceof CallError && error.reason === ATOMS.timeout)) throw error;
+    sender.logger.warn(`Cannot list all members of the pg scope ${scope} yet: a node is silent`);
+  }
+}

@@ -1,0 +1,45 @@
+// Scopes start on first use. One process in the main isolate starts them all, so that a scope
+// outlives the process or the group that asked for it, and two that ask at once get the same one.
+
+import { messageOf } from "../dist/errors.ts";
+import type { Node } from "../node/types.ts";
+import { Caller } from "../process/gen.ts";
+import type { Behaviour, Sender } from "../process/types.ts";
+import { type Atom, atom, equals, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
+import { toAtom } from "../term/internal.ts";
+import { elementsOf } from "./pg_peers.ts";
+
+const SERVICE = atom("beamlet_pg");
+
+/** Makes the service that starts servers of the given kinds. */
+export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (node: Node) => void {
+  return (node) => {
+    node.spawn(async (self) => {
+      const started = new TermMap<Pid>();
+      for await (const message of self) {
+        const [, from, request] = elementsOf(message);
+        const caller = Caller.of(self, from);
+        if (caller?.pid.node !== self.pid.node) continue;
+        const [kind, name] = elementsOf(request).map((term) => toAtom(term)!);
+        try {
+          const running = self.whereis(name);
+          if (running && !equals(running, started.get(request))) {
+            throw new Error(`the name ${name.name} belongs to another process, ${running}`);
+          }
+          if (!running) started.set(request, await self.start(kinds[kind.name](name), { name }));
+          caller.reply(started.get(request));
+        } catch (error) {
+          caller.reply(messageOf(error));
+        }
+      }
+    }, { name: SERVICE });
+  };
+}
+
+/** The pid of the server of a kind that has a name, which is started if need be. */
+export async function ensureServer(sender: Sender, kind: string, name: Atom): Promise<Pid> {
+  const reply: Term = await sender.call(SERVICE, tuple(atom(kind), name), { timeout: Infinity });
+  if (reply instanceof Pid) return reply;
+  const cause = new TextDecoder().decode(reply as Uint8Array);
+  throw new Error(`Cannot start the ${kind} ${name.name}: ${cause}`);
+}
