@@ -4,3 +4,20 @@
  * @module
  */
 
+export {
+  type CertificateOptions,
+  type SelfSignedCertificate,
+  selfSignedCertificate,
+} from "./certificate.ts";
+export { type DnsPeers, keepConnected, type PeerList, type PeerListOptions } from "./peer_list.ts";
+export { type PgScope, pgScope } from "./pg.ts";
+export { exposeObserver } from "./observer.ts";
+export { type BroadcastOptions, type PhoenixPubSub, phoenixPubSub } from "./pubsub.ts";
+export {
+  type GlobalClient,
+  globalClient,
+  type GlobalLock,
+  type GlobalOptions,
+  type LockOptions,
+  type RegisterNameOptions,
+} from "./global.ts";

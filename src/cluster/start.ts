@@ -1,12 +1,15 @@
 import type { NodeOptions } from "../node/options.ts";
 import { type Service, startNodeWith } from "../node/start.ts";
 import type { Node } from "../node/types.ts";
+import { startGlobal } from "./global_service.ts";
 import { scopeServer } from "./pg_scope.ts";
 import { pgService } from "./pg_service.ts";
+import { pubSubServer } from "./pubsub_server.ts";
 
 // What other nodes expect of a member of their cluster.
 const SERVICES: Service[] = [
-  pgService({ scope: scopeServer }),
+  startGlobal,
+  pgService({ scope: scopeServer, pubsub: pubSubServer }),
 ];
 
 /**

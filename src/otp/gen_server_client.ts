@@ -56,7 +56,7 @@ export interface StopOptions extends WaitOptions {
  */
 export async function stopServer(
   sender: Sender,
-  server: Exclude<Address, Ref>,
+  server: Exclude<Address, Ref | { global: unknown }>,
   options: StopOptions = {},
 ): Promise<void> {
   checkOptions("stopServer", options, ["reason", "timeout", "signal"]);
@@ -92,7 +92,11 @@ export async function stopServer(
   });
 }
 
-function isSelf(self: Process, server: Address, caller: Pid): boolean {
+function isSelf(
+  self: Process,
+  server: Exclude<Address, { global: unknown }>,
+  caller: Pid,
+): boolean {
   if (server instanceof Pid) return equals(server, caller);
   const { name, node = caller.node } = typeof server === "string"
     ? { name: server }

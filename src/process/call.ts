@@ -3,9 +3,10 @@
 
 import { Kind, type Signal } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
-import { ImproperList, type Term, Tuple, tuple } from "../term/mod.ts";
+import { atom, ImproperList, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { brief, CallError } from "./errors.ts";
+import { globalNameIn } from "./global_address.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
 import type { Target } from "./scheduler.ts";
@@ -19,11 +20,40 @@ const CALL_OPTIONS = [...WAIT_OPTIONS, "request", "reply"];
 class Call extends Request<Term> {
   constructor(
     owner: Proc,
-    readonly server: Target,
+    /** Where it goes, or `{global, Name}` until that has been looked up. */
+    public server: Target | Tuple,
     readonly timeout: number,
     signal?: AbortSignal,
   ) {
     super(owner, timeout, signal);
+  }
+
+  send(server: Target, request: unknown): void {
+    const { owner } = this;
+    if (server.peer === undefined && owner.scheduler.processAt(server.to) === owner) {
+      return this.fail(ATOMS.calling_self, "a process cannot call itself");
+    }
+    const from = tuple(owner.pid, new ImproperList([ATOMS.alias], this.watch.ref));
+    // Within a scheduler only the request needs copying, since nobody else holds the rest.
+    const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
+    this.watch.monitor(server);
+    const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
+    if (server.peer) owner.scheduler.send(signal, owner, server.peer);
+    else owner.scheduler.dispatch(signal as Signal);
+  }
+
+  sendToGlobal(name: Term, request: Term): void {
+    const { scheduler } = this.owner;
+    scheduler.globals.lookUp(name, request, (to) => {
+      if (scheduler.watchOf(this.watch.ref) === undefined) return;
+      if (to === undefined) return this.fail(ATOMS.noproc, "there is no such process");
+      if (to instanceof Error) return this.fail(ATOMS.noproc, to.message, to);
+      try {
+        this.send(this.server = { to, peer: scheduler.peerOf(to), name: undefined }, request);
+      } catch (error) {
+        this.reject(error);
+      }
+    });
   }
 
   message(body: Term): void {
@@ -35,14 +65,15 @@ class Call extends Request<Term> {
   }
 
   override down(reason: Term, cause: Error | undefined): void {
-    const { peer } = this.server;
+    const { peer } = this.server as Target;
     if (cause) this.fail(tuple(ATOMS.nodedown, peer!.node), cause.message, cause);
     else if (reason === ATOMS.noproc) this.fail(reason, "there is no such process");
     else this.fail(reason, `it exited with ${brief(reason)}`);
   }
 
   fail(reason: Term, why: string, cause?: Error): void {
-    const { name, to, peer } = this.server;
+    const { server } = this;
+    const { name, to, peer } = server instanceof Tuple ? { to: server } : server;
     const where = name && peer && peer.sibling < 0 ? ` on ${peer.node}` : "";
     const message = `Cannot call ${brief(name ?? to)}${where}: ${why}`;
     this.reject(new CallError(reason, message, cause && { cause }));
@@ -62,19 +93,16 @@ export function call(
     checkSchema("request", options?.request);
     checkSchema("reply", options?.reply);
     if (options?.request) request = options.request.toTerm(request);
-    const server = owner.scheduler.resolve(to);
-    pending = new Call(owner, server, options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
-    if (server.peer === undefined && owner.scheduler.processAt(server.to) === owner) {
-      pending.fail(ATOMS.calling_self, "a process cannot call itself");
-      return pending.promise;
+    const server = owner.scheduler.locate(to);
+    const timeout = options?.timeout ?? DEFAULT_TIMEOUT;
+    if (server !== undefined) {
+      pending = new Call(owner, server, timeout, options?.signal);
+      pending.send(server, request);
+    } else {
+      const name = globalNameIn(to);
+      pending = new Call(owner, tuple(atom("global"), name), timeout, options?.signal);
+      pending.sendToGlobal(name, copyTerm(request));
     }
-    const from = tuple(owner.pid, new ImproperList([ATOMS.alias], pending.watch.ref));
-    // Within a scheduler only the request needs copying, since nobody else holds the rest.
-    const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
-    pending.watch.monitor(server);
-    const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
-    if (server.peer) owner.scheduler.send(signal, owner, server.peer);
-    else owner.scheduler.dispatch(signal as Signal);
     return pending.as(options?.reply);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);

@@ -8,6 +8,7 @@ import { Bound } from "./bound.ts";
 import { call } from "./call.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
+import { globalNameIn } from "./global_address.ts";
 import { allProcesses, processInfo } from "./info.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
@@ -78,12 +79,10 @@ export class Proc implements api.Process {
 
   send(address: api.Address, body: unknown): void {
     if (!this.alive) return;
-    const { to, peer } = this.scheduler.resolve(address);
-    this.scheduler.send(
-      { kind: Kind.message, from: this.pid, to, ref: undefined, body },
-      this,
-      peer,
-    );
+    const target = this.scheduler.locate(address);
+    if (target === undefined) return this.scheduler.globals.send(this, globalNameIn(address), body);
+    const signal = { kind: Kind.message, from: this.pid, to: target.to, ref: undefined, body };
+    this.scheduler.send(signal, this, target.peer);
   }
 
   cast(to: api.Address, request: unknown): void {
@@ -306,7 +305,9 @@ export class Proc implements api.Process {
 
   sendAfter(delay: number, to: api.Address, message: unknown): api.Timer {
     checkDuration("The delay of sendAfter", delay);
-    const { name, peer } = this.scheduler.resolve(to);
+    const target = this.scheduler.locate(to);
+    if (target === undefined) to = { global: globalNameIn(to) };
+    const { name, peer } = target ?? {};
     // A name is looked up when the timer fires, but the caller's object is not read again.
     const address = name ? { name, node: peer?.node ?? this.scheduler.node } : to;
     const copy = copyTerm(message);

@@ -17,6 +17,7 @@ import { Queue } from "../ring/queue.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { ignoreOwnExits } from "./exception.ts";
+import { GlobalAddresses } from "./global_address.ts";
 import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
 import { nameOf, show } from "./options.ts";
 import { pacer } from "./pacer.ts";
@@ -65,6 +66,7 @@ export class Scheduler {
   readonly limits: Limits;
   readonly directory: Directory;
   readonly peers: Peers = new Peers(this);
+  readonly globals: GlobalAddresses = new GlobalAddresses(this);
   readonly logger: Logger = {
     error: (message) => void this.host.log("error", String(message)),
     warn: (message) => void this.host.log("warn", String(message)),
@@ -192,8 +194,15 @@ export class Scheduler {
     return id.creation === this.creation ? this.peers.sibling(schedulerOf(id)) : undefined;
   }
 
-  /** Finds where an address is. It throws if it is no address. */
+  /** Finds where an address is. It throws if it is no address, or a global name. */
   resolve(address: Address): Target {
+    const target = this.locate(address);
+    if (target !== undefined) return target;
+    throw new TypeError(`Cannot use ${show(address)} here: look the name up, and give its pid`);
+  }
+
+  /** As `resolve`, but gives undefined for a global name, which may take time to look up. */
+  locate(address: Address): Target | undefined {
     if (address instanceof Pid || address instanceof Ref) {
       return { to: address, peer: this.peerOf(address), name: undefined };
     }
@@ -203,8 +212,10 @@ export class Scheduler {
       name = nameOf("The name in an address", address.name);
       const node = nameOf("The node in an address", address.node);
       if (node !== this.node) return { to: name, peer: this.peers.node(node), name };
+    } else if (typeof address === "object" && address !== null && "global" in address) {
+      return undefined;
     } else {
-      const forms = "a pid, a name, { name, node } or an alias";
+      const forms = "a pid, a name, { name, node }, { global } or an alias";
       throw new TypeError(`${show(address)} is not an address: give ${forms}`);
     }
     const pid = this.whereis(name);

@@ -7,8 +7,8 @@ import type { Values } from "./typed.ts";
 /** What names a node, a process, a module or a function. A string stands for that atom. */
 export type Name = string | Atom;
 
-/** Where a message goes: a pid, a name on this node, a name on another, or an alias. */
-export type Address = Pid | Name | { name: Name; node: Name } | Ref;
+/** Where a message goes: a pid, a name on this node or another, a global name, or an alias. */
+export type Address = Pid | Name | { name: Name; node: Name } | { global: unknown } | Ref;
 
 /** Bounds a wait. */
 export interface WaitOptions {
@@ -247,7 +247,7 @@ export interface Process extends Sender, AsyncIterable<Term> {
   /** Turns exit signals into `{'EXIT', From, Reason}` messages. Returns the earlier setting. */
   trapExit(trap?: boolean): boolean;
   /** Asks for `{'DOWN', Ref, process, Target, Reason}` when a process exits, and returns the Ref. */
-  monitor(target: Exclude<Address, Ref>): Ref;
+  monitor(target: Exclude<Address, Ref | { global: unknown }>): Ref;
   /** Asks for `{nodedown, Node}` when a node is lost or cannot be reached, connecting if need be. */
   monitorNode(node: Name): Ref;
   /**

@@ -5,7 +5,7 @@ import type { From } from "../../process/gen.ts";
 import type { Pid, Ref, Schema, Term } from "../../term/mod.ts";
 
 /** Where a stage is: a pid, a name on the consumer's node, or a name on another. */
-export type StageAddress = Exclude<Address, Ref>;
+export type StageAddress = Exclude<Address, Ref | { global: unknown }>;
 
 /** Whether a producer passes demand on to `handleDemand`, or holds it back. */
 export type DemandMode = "forward" | "accumulate";
