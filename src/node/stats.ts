@@ -32,6 +32,8 @@ export interface NodeStats {
   readonly queuedBytes: number;
   /** The bytes in use on the JavaScript heaps of the node's own isolate and of its groups. */
   readonly heapUsed: number;
+  /** The bytes that those heaps have reserved. */
+  readonly heapTotal: number;
   /** The resident memory of the whole program, in bytes. */
   readonly rss: number;
 }
@@ -78,6 +80,7 @@ export class Stats {
       queuedMessages: sum("queuedMessages"),
       queuedBytes: sum("queuedBytes"),
       heapUsed: sum("heapUsed"),
+      heapTotal: sum("heapTotal"),
       rss: Deno.memoryUsage().rss,
     };
   }

@@ -78,6 +78,7 @@ const FIGURES = [
   "queuedMessages",
   "queuedBytes",
   "heapUsed",
+  "heapTotal",
   "messagesIn",
   "messagesOut",
   "bytesIn",
@@ -90,12 +91,14 @@ export type Reading = Record<typeof FIGURES[number], number>;
 function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc): number[] {
   let queuedMessages = 0;
   for (const { mailbox } of processes.values()) queuedMessages += mailbox.length;
+  const { heapUsed, heapTotal } = Deno.memoryUsage();
   const reading: Reading = {
     ...peers.traffic,
     processes: processes.size - (asker ? 1 : 0),
     queuedMessages,
     queuedBytes: peers.backlog,
-    heapUsed: Deno.memoryUsage().heapUsed,
+    heapUsed,
+    heapTotal,
   };
   return FIGURES.map((key) => reading[key]);
 }
