@@ -117,21 +117,24 @@ export function globalClient(caller: Sender, options: GlobalOptions = {}): Globa
       const nodes = bossFirst(given ?? await members());
       return await hold.take(nodes.slice(0, 1), nodes);
     };
+    signal?.throwIfAborted();
     const deadline = performance.now() + timeout;
     for (let refusals = 0;; refusals++) {
-      signal?.throwIfAborted();
       const trying = attempt();
       let locked: boolean | undefined;
       try {
-        locked = await within(trying, deadline - performance.now(), signal);
+        locked = await within(trying, Math.max(0, deadline - performance.now()), signal);
       } finally {
         // A node that answers too late must not be left locked.
         if (locked === undefined) trying.then(release, release).catch(() => {});
       }
       if (locked) return { release, [Symbol.asyncDispose]: release };
       const left = deadline - performance.now();
+      const pause = backoff(refusals);
       if (locked === undefined || refusals >= retries || left <= 0) return undefined;
-      await sleep(Math.min(backoff(refusals), left), undefined, { signal }).catch(() => {});
+      await sleep(Math.min(pause, left), undefined, { signal }).catch(() => {});
+      signal?.throwIfAborted();
+      if (pause >= left) return undefined;
     }
   }
 

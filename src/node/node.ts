@@ -160,6 +160,7 @@ export class HostedNode implements Node {
   async #stop(): Promise<void> {
     const { scheduler } = this.#runtime;
     await this.#root.stopChildren();
+    await atMost(SHUTDOWN_TIME, scheduler.globals.settled());
     this.#state = "stopped";
     scheduler.stop(ATOMS.shutdown);
     await Promise.all([...this.#groups].map((group) => group.close()));

@@ -1,6 +1,7 @@
 // The address `{ global: name }`. The main isolate of a visible node has the table of names. A group
 // asks that isolate, and a hidden node asks a member of the cluster, so their signals wait in line.
 
+import { once } from "node:events";
 import { messageOf } from "../dist/errors.ts";
 import { Kind } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
@@ -109,6 +110,12 @@ export class GlobalAddresses {
     this.#waitingBytes += encodedSize(body);
     this.#waiting.push([name, found]);
     if (!this.#asker?.alive) this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
+  }
+
+  /** Resolves once no signal waits for a name any more. */
+  settled(): Promise<unknown> {
+    const asker = this.#asker;
+    return asker?.alive ? once(asker.signal, "abort") : Promise.resolve();
   }
 
   async #serve(self: Proc): Promise<void> {
