@@ -128,13 +128,16 @@ class PubSubServer {
   /** Returns why some did not get it. `from` and `only` are false when they were not given. */
   #broadcast(topic: Term, [message, dispatcher, from, only]: Term[]): string[] {
     const here = this.#self.pid.node;
-    const workers = new Map<Atom, Address>();
+    // A node may be in both groups, and then either will do.
+    const workers = new Map<Atom, Pid[]>();
     for (const [, pids] of this.#firstWorkers.entries()) {
-      for (const pid of pids) if (isReachable(this.#self, pid.node)) workers.set(pid.node, pid);
+      for (const [node, members] of Map.groupBy(pids, (pid) => pid.node)) {
+        if (isReachable(this.#self, node)) workers.set(node, members);
+      }
     }
     const remote = only instanceof Atom
-      ? only === here ? [] : [workers.get(only) ?? { name: this.#adapter, node: only }]
-      : workers.values();
+      ? only === here ? [] : workers.get(only) ?? [{ name: this.#adapter, node: only }]
+      : [...workers.values()].flat();
     const local = only === false || only === here ? this.#topics.get(topic)?.keys() : undefined;
     return [
       ...this.#sendAll(remote, tuple(FORWARD, topic, message, dispatcher)),

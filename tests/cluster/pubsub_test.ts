@@ -125,6 +125,18 @@ Deno.test("Phoenix.PubSub with an Elixir node", async (t) => {
       await forwarded(`"pong", 7, Phoenix.PubSub`);
     }));
 
+  await t.step("a further member of the group does not take the worker's place", async () => {
+    await elixir.eval(
+      `:pg.join(Phoenix.PubSub, Shop.PubSub.Adapter, Process.whereis(Shop.PubSub.Adapter_2))`,
+    );
+    await pubsub.sync();
+    await pubsub.broadcast("e", 1);
+    assert.equal(
+      await elixir.eval(`Enum.sort(for _ <- 1..2, do: elem(Peer.next(), 0))`),
+      "[Shop.PubSub.Adapter, Shop.PubSub.Adapter_2]",
+    );
+  });
+
   await t.step("bad arguments are refused", async () => {
     await assert.rejects(pubsub.broadcast(atom("t") as never, 1), /A topic must be a string/);
     await assert.rejects(pubsub.broadcast("t", 1, { to: 1 } as never), /Unknown option "to"/);
