@@ -118,7 +118,7 @@ export class Connector implements Receiver, ConnectionContext {
     action: () => string,
     handshake: (setup: Setup) => Promise<{ peer: Identity; epoch: number } | undefined>,
   ): Promise<void> {
-    const setup = new Setup(this.config.limits);
+    const setup = new Setup(this.config.limits, this.config.tls !== undefined);
     this.#setups.set(id, setup);
     let failure: Failure | undefined;
     try {

@@ -75,12 +75,12 @@ export class Framer implements Sink {
   }
 
   /** The next frame of the handshake, or undefined if the stream ends first. */
-  async handshakeFrame(): Promise<Uint8Array | undefined> {
+  async handshakeFrame(lengthSize: 2 | 4 = 2): Promise<Uint8Array | undefined> {
     for (;;) {
-      const start = this.#start + 2;
+      const start = this.#start + lengthSize;
       if (start <= this.#end) {
-        const size = this.#bytes[start - 2] << 8 | this.#bytes[start - 1];
-        if (size >> 8 === TLS_ALERT || size >> 8 === TLS_HANDSHAKE) {
+        const size = this.#bytes.subarray(this.#start, start).reduce((sum, n) => sum * 256 + n);
+        if (lengthSize === 2 && (size >> 8 === TLS_ALERT || size >> 8 === TLS_HANDSHAKE)) {
           throw new ConnectionError("tls", "it speaks TLS, so this node needs the tls option");
         }
         if (size > HANDSHAKE_FRAME) throw malformed("something that is not an Erlang handshake");

@@ -20,10 +20,15 @@ export class Setup implements FrameListener, HandshakeStream {
   stream: Stream | undefined;
   readonly #controller = new AbortController();
   readonly #deadline: ReturnType<typeof setTimeout>;
+  readonly #lengthSize: 2 | 4;
   #established: Established | undefined;
   #congested = false;
+  #wrote = false;
+  #answered = false;
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, overTls: boolean) {
+    // OTP's inet_tls_dist gives the frames of the handshake the same lengths as all later ones.
+    this.#lengthSize = overTls ? 4 : 2;
     this.framer = new Framer(this, limits);
     this.#deadline = setTimeout(() => {
       const stage = this.stream ? "it stayed silent in the handshake" : "it could not be reached";
@@ -46,17 +51,25 @@ export class Setup implements FrameListener, HandshakeStream {
   }
 
   async read(): Promise<Uint8Array | undefined> {
-    const frame = await this.framer.handshakeFrame();
+    const frame = await this.framer.handshakeFrame(this.#lengthSize);
     this.signal.throwIfAborted();
     // In TLS 1.3 a client learns only now that its certificate was refused.
     const { error } = this.framer;
     if (frame === undefined && /alert/i.test(messageOf(error))) throw explainTls(error);
+    // A server of Deno's refuses one without an alert.
+    if (frame === undefined && this.#lengthSize === 4 && this.#wrote && !this.#answered) {
+      const advice = "It probably refused us: check that it trusts the CA of tls.cert";
+      throw new ConnectionError("tls", `it closed the connection right after TLS. ${advice}`);
+    }
+    this.#answered = true;
     return frame;
   }
 
   write(frame: Uint8Array): void {
     this.signal.throwIfAborted();
-    this.stream!.write(Uint8Array.of(frame.length >> 8, frame.length, ...frame), () => {});
+    this.#wrote = true;
+    const length = [0, 0, frame.length >> 8, frame.length].slice(-this.#lengthSize);
+    this.stream!.write(Uint8Array.of(...length, ...frame), () => {});
   }
 
   /** Waits for the host's answer, unless the setup is given up first. */

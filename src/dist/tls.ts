@@ -1,9 +1,12 @@
-// TLS under the distribution, as `-proto_dist inet_tls` has it: the ordinary handshake runs inside.
+// TLS under the distribution, as `-proto_dist inet_tls` has it: the handshake runs inside.
 
 import { isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import { checkChain } from "./chain.ts";
 import { ConnectionError, messageOf } from "./errors.ts";
+
+const CLOSE_GRACE = 50;
 
 /** Options of TLS. Certificates and keys are PEM text, not paths. */
 export interface TlsOptions {
@@ -49,6 +52,9 @@ export async function secure(
         ? new ConnectionError("closed", "it closed the connection")
         : explainTls("it closed the connection"),
     );
+  // An accepted socket can close before the server says why.
+  let grace: ReturnType<typeof setTimeout> | undefined;
+  const closing = (): void => void (grace = setTimeout(closed, CLOSE_GRACE));
   promise.catch(() => {});
   socket.on("error", fail);
   signal.addEventListener("abort", abort);
@@ -61,23 +67,30 @@ export async function secure(
     const common = { cert, key, ca, rejectUnauthorized: verify, minVersion: "TLSv1.2" } as const;
     if (host === undefined) {
       const server = tls.createServer({ ...common, requestCert: verify });
-      server.on("secureConnection", resolve).on("tlsClientError", (error) => {
-        if ((error as { code?: string }).code === "ECONNRESET") closed();
+      server.on("secureConnection", resolve).on("tlsClientError", (error, client) => {
+        // A certificate that was refused is reported as a hang-up, with the cause on the socket.
+        const refusal = verify && client?.authorizationError;
+        if (refusal) fail(`its certificate was refused: ${messageOf(refusal)}`);
+        else if ((error as { code?: string }).code === "ECONNRESET") closed();
         else fail(error);
       });
-      server.emit("connection", socket.on("close", closed));
+      server.emit("connection", socket.on("close", closing));
     } else {
       const servername = isIP(serverName!) ? undefined : serverName;
       secured = tls.connect({ ...common, socket: socket as Socket, host: serverName, servername });
       secured.on("secureConnect", () => resolve(secured!)).on("error", fail).on("close", closed);
     }
-    return await promise;
+    secured = await promise;
+    if (verify) checkChain(secured.getPeerCertificate(true), ca!);
+    return secured;
   } catch (error) {
     secured?.destroy();
     socket.destroy();
     throw signal.aborted ? signal.reason : explainTls(error);
   } finally {
     signal.removeEventListener("abort", abort);
+    socket.off("close", closing);
+    clearTimeout(grace);
   }
 }
 
@@ -96,6 +109,7 @@ export function explainTls(error: unknown): ConnectionError {
   const clue = `${(error as { code?: string })?.code} ${message}`;
   let advice = "Check that it speaks TLS too: a BEAM needs -proto_dist inet_tls";
   if (/alert/i.test(clue)) advice = "It refused us: check that it trusts the CA of tls.cert";
+  else if (/version 1/.test(clue)) advice = "Reissue it with extensions, such as subjectAltName";
   else if (/ALTNAME|NotValidForName|not valid for/i.test(clue)) {
     advice = "Its certificate does not name its host: reissue it, or set tls.serverName";
   } else if (/cert|issuer|signature|verify/i.test(clue)) {

@@ -166,7 +166,7 @@ export class NetKernel implements Arbiter {
     const attempt = this.#attempts.get(id);
     if (attempt === undefined) return;
     this.#trace(
-      `ends a connection. ${failure?.message ?? `It gave way to another with ${attempt.name}`}`,
+      `ends a connection. ${failure?.message ?? `The one with ${attempt.name} is not wanted`}`,
     );
     this.#attempts.delete(id);
     this.#owner.host.arbiters.delete(id);

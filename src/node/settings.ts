@@ -95,11 +95,19 @@ function checkHooks(options: NodeOptions): void {
 }
 
 function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
-  check(typeof tls === "object", "tls", "an object", typeof tls);
+  // No value that may be a key is shown.
+  if (typeof tls !== "object" || Array.isArray(tls)) {
+    throw new TypeError("The option tls must be an object, such as { cert, key, ca }");
+  }
   checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);
   const { cert, key, ca, verify = true, serverName = "any" } = tls;
   check(typeof verify === "boolean", "tls.verify", "a boolean", verify);
-  check(typeof serverName === "string", "tls.serverName", "a host name", serverName);
+  check(
+    typeof serverName === "string" && serverName !== "",
+    "tls.serverName",
+    "a host name",
+    serverName,
+  );
   const needed = {
     cert: listens || key !== undefined,
     key: listens || cert !== undefined,
@@ -107,7 +115,6 @@ function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
   };
   for (const [option, text] of Object.entries({ cert, key, ca })) {
     if (text === undefined && !needed[option as keyof typeof needed]) continue;
-    // The value is not shown, since it may be a key.
     if (typeof text === "string" && text.includes("-----BEGIN ")) continue;
     throw new TypeError(
       `The option tls.${option} must be PEM text, such as a .pem file's contents`,
@@ -123,6 +130,11 @@ function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
     }
   } catch (error) {
     throw new TypeError(`Cannot use the options tls.cert and tls.key: ${messageOf(error)}`);
+  }
+  try {
+    if (ca) new X509Certificate(checked.ca!);
+  } catch (error) {
+    throw new TypeError(`Cannot use the option tls.ca: ${messageOf(error)}`);
   }
   return checked;
 }

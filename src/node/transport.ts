@@ -2,6 +2,7 @@
 // bytes to and from the connection.
 
 import { Duplex } from "node:stream";
+import { ConnectionError, messageOf } from "../dist/errors.ts";
 
 /** A reliable byte stream in both directions. A `Deno.Conn` is one. */
 export interface TransportConnection {
@@ -29,16 +30,19 @@ export interface Transport {
 export function duplexOf({ readable, writable }: TransportConnection): Duplex {
   const reader = readable.getReader();
   const writer = writable.getWriter();
+  const lost = (error: unknown): Error => new ConnectionError("closed", messageOf(error));
   const duplex: Duplex = new Duplex({
     allowHalfOpen: false,
     read(): void {
       reader.read().then(
         ({ value }) => value?.length === 0 ? duplex._read(0) : duplex.push(value ?? null),
-        (error) => duplex.destroy(error),
+        (error) => duplex.destroy(lost(error)),
       );
     },
     // A copy, since a web stream may keep a chunk after it has said that it is written.
-    write: (bytes, _, done) => void writer.write(new Uint8Array(bytes)).then(() => done(), done),
+    write(bytes, _, done): void {
+      writer.write(new Uint8Array(bytes)).then(() => done(), (error) => done(lost(error)));
+    },
     final: (done) => void writer.close().then(() => done(), () => done()),
     destroy(error, done): void {
       reader.cancel().catch(() => {});

@@ -8,9 +8,9 @@ const KINDS = Object.keys(Kind);
 export function traceSignal(scheduler: Scheduler, way: string, signal: Outgoing): void {
   const { kind, from, to, ref } = signal;
   let what = `${KINDS[kind]} from ${formatTerm(from)}`;
-  if (signal.kind !== Kind.spawnRequest) what += ` to ${formatTerm(to)}`;
-  else {what += ` of ${
-      formatTerm(tuple(signal.body.module, signal.body.function, signal.body.args.length))
-    }`;}
+  if (signal.kind === Kind.spawnRequest) {
+    const { module, function: name, args } = signal.body;
+    what += ` of ${formatTerm(tuple(module, name, args.length))}`;
+  } else what += ` to ${formatTerm(to)}`;
   scheduler.host.log("debug", `${scheduler.node} ${way}: ${what}${ref ? `, ${ref}` : ""}`);
 }

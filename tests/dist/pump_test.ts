@@ -1,29 +1,8 @@
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import { connect } from "node:net";
 import { atom } from "../../mod.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
-import { PROCESSES, serve, takeBurst } from "./helpers.ts";
-
-/** Counts the descriptors that are handed over, or takes that ability from Deno. */
-async function spyOnDescriptors(available: boolean) {
-  await using server = await serve(() => {});
-  const socket = connect({ host: "127.0.0.1", port: server.port });
-  await once(socket, "connect");
-  let owner = Reflect.get(socket, "_handle");
-  socket.destroy();
-  while (!Object.hasOwn(owner, "fdForIpc")) owner = Object.getPrototypeOf(owner);
-  const original = owner.fdForIpc;
-  const spy = { count: 0, [Symbol.dispose]: () => void (owner.fdForIpc = original) };
-  if (!available) delete owner.fdForIpc;
-  else {
-    owner.fdForIpc = function () {
-      spy.count++;
-      return original.call(this);
-    };
-  }
-  return spy;
-}
+import { spyOnDescriptors } from "./descriptors.ts";
+import { PROCESSES, takeBurst } from "./helpers.ts";
 
 Deno.test("an accepted socket carries traffic, and is flushed by close", async (t) => {
   await using cluster = await startCluster();
