@@ -14,6 +14,7 @@ export type ConnectionErrorCode =
 
 /** A connection to another node could not be made, or was lost. The message says what to try. */
 export class ConnectionError extends Error {
+  /** The name of the class. */
   override readonly name = "ConnectionError";
   /** The kind of failure. */
   readonly code: ConnectionErrorCode;

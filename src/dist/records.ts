@@ -18,6 +18,9 @@ export const Record = {
   written: 4,
 } as const;
 
+/** A scheduler hears what has been written in steps of this size, and not for every frame. */
+export const CONFIRM_AT = 256 * 1024;
+
 /** The epoch in records between two schedulers of one node. */
 export const SIBLING = 0;
 

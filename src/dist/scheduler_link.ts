@@ -6,14 +6,11 @@ import { AtomCache } from "./atom_cache.ts";
 import { Ledger } from "./ledger.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, Op, readU32, sequenceAt, Tag } from "./ops.ts";
 import { readControl } from "./read_control.ts";
-import { Record } from "./records.ts";
+import { CONFIRM_AT, Record } from "./records.ts";
 import type { Signal } from "./signal.ts";
 
 // How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
 const PAUSE_AT = 16 * 1024 * 1024;
-
-// A scheduler hears what has been written in steps of this size, and not for every frame.
-const CONFIRM_AT = 256 * 1024;
 
 const decoder = new Decoder();
 // Our own headers depend on no earlier one, and only payloads refer to them.

@@ -11,6 +11,7 @@ export function brief(term: unknown): string {
  * an exposed function that throws one raises `error(Reason)` in its caller.
  */
 export class ErlangError extends Error {
+  /** The name of the class. */
   override readonly name: string = "ErlangError";
   /** The reason, as a term. */
   readonly reason: Term;
@@ -28,6 +29,7 @@ export class ErlangError extends Error {
  * is ready. An exposed function that throws one raises `exit(Reason)` in its caller.
  */
 export class ExitError extends ErlangError {
+  /** The name of the class. */
   override readonly name: string = "ExitError";
 }
 
@@ -36,6 +38,7 @@ export class ExitError extends ErlangError {
  * server's exit reason. If a connection failed, `cause` is the `ConnectionError`.
  */
 export class CallError extends ErlangError {
+  /** The name of the class. */
   override readonly name: string = "CallError";
 }
 
@@ -47,6 +50,7 @@ export type RpcErrorKind = "throw" | "error" | "exit" | "signal" | "rpc";
 
 /** An rpc did not return. If a connection failed, `cause` is the `ConnectionError`. */
 export class RpcError extends ErlangError {
+  /** The name of the class. */
   override readonly name: string = "RpcError";
   /** How it failed. */
   readonly kind: RpcErrorKind;

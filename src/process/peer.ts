@@ -3,7 +3,13 @@ import { type Features, featuresOf, Flag, OFFERED } from "../dist/flags.ts";
 import { Inbox } from "../dist/inbox.ts";
 import { overLimit } from "../dist/limits.ts";
 import { Outbox, type Wire } from "../dist/outbox.ts";
-import { connectionsEndpoint, Record, schedulerEndpoint, SIBLING } from "../dist/records.ts";
+import {
+  CONFIRM_AT,
+  connectionsEndpoint,
+  Record,
+  schedulerEndpoint,
+  SIBLING,
+} from "../dist/records.ts";
 import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
 import { writeFrame } from "../dist/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
@@ -17,9 +23,6 @@ import { Traffic } from "./traffic.ts";
 
 // Rings cut large records up by themselves, so schedulers need no fragments between them.
 const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false };
-
-// A connection confirms what it has written in steps of this size, so less may well have left.
-const CONFIRMED_STEP = 256 * 1024;
 
 /**
  * Another node, for the life of one connection, or another scheduler of this node. Signals wait here
@@ -169,7 +172,8 @@ export class Peer implements Wire {
   /** The bytes that wait for another node, without the remainder that is never confirmed. */
   get backlog(): number {
     if (this.outbox === undefined) return this.#pendingBytes;
-    return this.outbox.queued - this.#unconfirmed % CONFIRMED_STEP;
+    // Less than a step may well have left without being confirmed.
+    return this.outbox.queued - this.#unconfirmed % CONFIRM_AT;
   }
 
   /** Counts bytes that the connection has written. */
