@@ -1,0 +1,74 @@
+/**
+ * The `beamlet` command line: `call`, `epmd`, `ping` and `serve`. It is a program, and exports
+ * nothing.
+ *
+ * ```sh
+ * deno install -g -A -n beamlet jsr:@beamlet/node/cli
+ * beamlet ping app@127.0.0.1 --cookie secret
+ * ```
+ *
+ * @module
+ */
+
+import manifest from "../../deno.json" with { type: "json" };
+import { type Command, UsageError } from "./command.ts";
+
+// Each is loaded on demand, so that a command does not wait for the code of the others.
+const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
+  ["call", () => import("./call.ts")],
+  ["epmd", () => import("./epmd.ts")],
+  ["ping", () => import("./ping.ts")],
+  ["serve", () => import("./serve.ts")],
+]);
+
+async function overview(): Promise<string> {
+  const lines = await Promise.all(
+    [...COMMANDS].map(async ([name, load]) =>
+      `  ${name.padEnd(7)}${(await load()).command.summary}`
+    ),
+  );
+  return `Usage: beamlet COMMAND [ARGUMENTS]
+
+Commands:
+${lines.join("\n")}
+
+Options:
+  --help     Print this, or after a command, that command's help
+  --version  Print the version
+
+Exit codes: 0 success, 1 failure, 2 wrong arguments. A command's help lists its own.`;
+}
+
+async function dispatch([name, ...args]: string[]): Promise<number> {
+  if (name === undefined) {
+    console.error(await overview());
+    return 2;
+  }
+  if (name === "--version") return print(`beamlet ${manifest.version}`);
+  if (name === "--help" || name === "-h") return print(await overview());
+  const load = COMMANDS.get(name);
+  if (!load) {
+    // What follows "=" may be a cookie.
+    const known = [...COMMANDS.keys()].join(", ");
+    throw new UsageError(`Cannot run "${name.split("=")[0]}": the commands are ${known}`);
+  }
+  const { command } = await load();
+  // To erl_call, -h names a host.
+  const help = args.includes("--help") || (name !== "call" && args.includes("-h"));
+  return help ? print(command.help) : await command.run(args);
+}
+
+function print(text: string): number {
+  console.log(text);
+  return 0;
+}
+
+function fail(error: unknown): never {
+  const prefix = COMMANDS.has(Deno.args[0]) ? `beamlet ${Deno.args[0]}` : "beamlet";
+  console.error(`${prefix}: ${error instanceof Error ? error.message : String(error)}`);
+  if (error instanceof UsageError) console.error(`See "${prefix} --help".`);
+  Deno.exit(error instanceof UsageError ? 2 : 1);
+}
+
+// A served module may leave timers behind, so the program does not wait to run dry.
+if (import.meta.main) dispatch(Deno.args).then(Deno.exit, fail);
