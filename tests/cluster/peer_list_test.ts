@@ -100,14 +100,17 @@ Deno.test("keepConnected", async (t) => {
 
   await t.step("pauses between attempts, for at least half of the backoff", async () => {
     const dials = new EventEmitter();
-    const connect = () => (dials.emit("dial"), Promise.reject(new Error("down")));
+    const times: number[] = [];
+    const connect = () => {
+      if (times.push(performance.now()) === 4) dials.emit("enough");
+      return Promise.reject(new Error("down"));
+    };
     await using node = await cluster.startNode({ epmd: false, transport: { connect } });
     const names = ["dead@127.0.0.1"];
     using _list = keepConnected(node, { names, backoff: { min: 100, max: 200 } });
-    const began = performance.now();
-    for (let i = 0; i < 3; i++) await once(dials, "dial");
+    await once(dials, "enough");
     // The node's own pacing would have taken 140 ms.
-    assert.ok(performance.now() - began >= 50 + 100 + 100 - 5);
+    assert.ok(times[3] - times[0] >= 50 + 100 + 100 - 5);
   });
 
   await t.step("bad options are named", () => {

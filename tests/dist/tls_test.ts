@@ -114,7 +114,7 @@ Deno.test("TLS", async (t) => {
     });
 
     await step("a BEAM from another CA is refused, dialled or dialling", async () => {
-      const node = await start({ tls: { ...tls, ca: foreign.ca } });
+      const node = await start({ tls: { ...tls, cert: tls.cert + tls.ca, ca: foreign.ca } });
       await refused(node.connect(beam.name), /^tls: .*from the CA in tls.ca/);
       assert.equal(await ping(node), "pang");
       assert.match(await node.warning, /TLS failed.*from the CA in tls.ca/);
@@ -153,8 +153,9 @@ Deno.test("TLS", async (t) => {
       const { port } = await start({ name, tls: misnamed, listen: { hostname: "127.0.0.1" } });
       const routes = { [name]: { hostname: "127.0.0.1", port } };
       await (await start({ tls: misnamed, routes })).connect(name);
-      const both = tls.ca + misnamed.ca;
+      const both = misnamed.ca + tls.ca;
       await (await start({ tls: { ...tls, ca: both } })).connect(beam.name);
+      assert.equal(await ping(await start({ tls: { ...tls, ca: both } })), "pong");
     });
 
     await step("an issuer's name is not enough, but an intermediate CA is", async () => {
