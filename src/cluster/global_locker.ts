@@ -15,7 +15,7 @@ export interface Session {
   ownTag: number;
   /** From its `init_connect`. */
   peer?: { tag: Term; version: number; locker: Pid };
-  /** Whether the peer has acknowledged both tags. */
+  /** Whether the peer has both tags. */
   agreed: boolean;
   /** Whether this node has yet to speak in it. */
   silent: boolean;
@@ -107,6 +107,11 @@ export class Locker {
       await hold.take(mesh.members());
     if (this.#isOpen(session) && (locked || offered)) {
       const tagged = version < VERSION ? [] : [tag];
+      // Only under the lock is it certain that the peer has not met this node through a third one.
+      // OTP 27 answers an acknowledgement that comes after that by dropping this node's names.
+      if (locked && version >= VERSION) {
+        mesh.send(node, "init_connect_ack", mesh.node, tag, session.ownTag);
+      }
       mesh.cast(node, "lock_set", pid, locked, [...mesh.known.keys()], ...tagged);
     }
     const joined = locked &&

@@ -155,7 +155,6 @@ export class NameServer implements Shared {
     else if (tag === "init_connect_ack" && session?.peer) {
       if (b !== session.ownTag || !equals(c, session.peer.tag) || session.agreed) return;
       session.agreed = true;
-      if (session.silent) this.#acknowledge(session);
       session.silent = false;
     } else if (tag === "cancel_connect" && session?.ownTag === b) this.#restart(session);
     else if (tag === "announce" && session?.ownTag === b && session.silent) this.#announce(session);
@@ -176,14 +175,9 @@ export class NameServer implements Shared {
     const { mesh } = this;
     session.ownTag = ++this.#lastTag;
     session.silent = false;
-    const locker = tuple(atom("locker"), atom("no_longer_a_pid"), [], this.#locker.pid);
+    // OTP ignores the list, so it can say that this is a Beamlet node.
+    const locker = tuple(atom("locker"), atom("no_longer_a_pid"), [GREETER], this.#locker.pid);
     mesh.cast(session.node, "init_connect", tuple(VERSION, session.ownTag), mesh.node, locker);
-    this.#acknowledge(session);
-  }
-
-  #acknowledge({ node, peer, ownTag }: Session): void {
-    if (!peer || peer.version < VERSION) return;
-    this.mesh.send(node, "init_connect_ack", this.mesh.node, peer.tag, ownTag);
   }
 
   // A BEAM answers a second `init_connect` by starting again, so to send one at once could go on for
@@ -196,12 +190,12 @@ export class NameServer implements Shared {
   #initConnect(node: Term, versionAndTag: Term, details: Term): void {
     let session = this.sessions.get(node as Atom);
     const [version, tag] = elementsOf(versionAndTag);
-    const locker = elementsOf(details)[3];
+    const [, , known, locker] = elementsOf(details);
     if (!session || typeof version !== "number" || !(locker instanceof Pid)) return;
     if (session.peer) session = this.#restart(session);
     session.peer = { tag, version, locker };
-    session.agreed = version < VERSION;
-    if (!session.silent) this.#acknowledge(session);
+    // Old versions acknowledge nothing, and a Beamlet node does so only once it has the lock.
+    session.agreed = version < VERSION || listOf(known).includes(GREETER);
   }
 
   #lostConnection(reporter: Atom, creation: Term, id: Term, lost: Atom): void {

@@ -100,3 +100,27 @@ Deno.test("two BEAMs and two nodes agree on names and pg members as each is kill
     await agree();
   }
 });
+
+Deno.test("nodes that join at the same moment, through different BEAMs, lose no name", async () => {
+  await using cluster = await startCluster({ beam: false });
+  const beams = await Promise.all(["b", "y"].map((name) => cluster.startBeam({ name })));
+  await beams[0].eval(`pong = net_adm:ping('${beams[1].name}'), global:sync()`);
+  const alives = ["a", "m", "n", "z"];
+  const nodes = [];
+  for (const alive of alives) {
+    const node = await cluster.startNode({ name: full(alive), hidden: false });
+    await globalClient(node).registerName(alive, node.spawn(idle));
+    nodes.push(node);
+  }
+  await Promise.all(nodes.map((node, i) => node.connect(beams[i % 2].name)));
+  for (const node of nodes) {
+    await eventually(() => node.nodes().length, 5);
+    await globalClient(node).sync();
+    const names = async () => (await globalClient(node).registeredNames()).sort(compare);
+    await eventually(names, alives.map((alive) => atom(alive)));
+  }
+  for (const beam of beams) {
+    const view = "global:sync(), {length(nodes()), lists:sort(global:registered_names())}";
+    assert.equal(await beam.eval(view), "{5,[a,m,n,z]}");
+  }
+});
