@@ -24,7 +24,7 @@ import { pacer } from "./pacer.ts";
 import { copySignal, type Peer } from "./peer.ts";
 import { Peers } from "./peers.ts";
 import { Proc } from "./process.ts";
-import { handleSignal } from "./signals.ts";
+import { handleSignal, type Tap } from "./signals.ts";
 import { Timers } from "./timers.ts";
 import type { Address, Logger } from "./types.ts";
 import type { Watch } from "./watch.ts";
@@ -81,6 +81,8 @@ export class Scheduler {
   unlinks = 0;
   /** Serves a request for a new process. Whoever makes the scheduler sets it. */
   onSpawnRequest!: (request: SignalOf<"spawnRequest">, peer: Peer | undefined) => void;
+  /** Only a C node has one. */
+  tap: Tap | undefined = undefined;
   readonly #signals = new Queue<Signal>();
   #dispatching = false;
   #lastId = 0;
@@ -157,6 +159,11 @@ export class Scheduler {
 
   #isOwn(id: Pid | Ref): boolean {
     return id.node === this.node && id.creation === this.creation;
+  }
+
+  /** Whether a pid is that of a process that this scheduler has made, alive or not. */
+  hasMade(pid: Pid): boolean {
+    return this.#isOwn(pid) && pid.serial === this.id && pid.id > 0 && pid.id <= this.#lastId;
   }
 
   /** Whether this scheduler made a reference for a call. */

@@ -18,9 +18,19 @@ import type { Scheduler } from "./scheduler.ts";
 /** The state of a link that is not being undone. Any other is the id of the unlink. */
 export const ACTIVE = 0;
 
+/** Sees signals before the processes that they are for. Each method returns whether it took one. */
+export interface Tap {
+  /** A message to a pid or a name. */
+  message(from: Pid | undefined, to: Pid | Atom, message: Term, peer: Peer | undefined): boolean;
+  /** Any other signal to a process, once its sender has been checked. */
+  signal(signal: Signal, peer: Peer | undefined): boolean;
+}
+
 /** Acts on a signal. `peer` is where it came from, unless it is from this scheduler. */
 export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | undefined): void {
-  if (signal.kind === Kind.message) return deliver(scheduler, signal.from, signal.to, signal.body);
+  if (signal.kind === Kind.message) {
+    return deliver(scheduler, signal.from, signal.to, signal.body, peer);
+  }
   if (peer !== undefined) {
     if (peer.gone) return;
     const { from, kind } = signal;
@@ -38,6 +48,7 @@ export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | 
     case Kind.down:
       return scheduler.watchOf(signal.ref)?.down(signal.body);
   }
+  if (scheduler.tap?.signal(signal, peer)) return;
   const process = scheduler.processAt(signal.to);
   if (process === undefined) return answerFor(scheduler, signal, ATOMS.noproc, peer);
   switch (signal.kind) {
@@ -72,15 +83,17 @@ function deliver(
   from: Pid | undefined,
   to: Pid | Atom | Ref,
   message: Term,
+  peer: Peer | undefined,
 ): void {
   if (to instanceof Ref) return scheduler.watchOf(to)?.listener.message?.(message);
   // A C node or an old server answers a call at the caller's pid, whatever the tag asks for.
   if (message instanceof Tuple && message.elements[0] instanceof ImproperList) {
     const { tail } = message.elements[0];
     if (tail instanceof Ref && scheduler.isCallRef(tail)) {
-      return deliver(scheduler, from, tail, message);
+      return deliver(scheduler, from, tail, message, peer);
     }
   }
+  if (scheduler.tap?.message(from, to, message, peer)) return;
   const process = scheduler.processAt(to);
   process?.mailbox.put(message, from === process.pid ? undefined : process.bound);
 }
