@@ -126,6 +126,20 @@ export async function listNames(
   return names;
 }
 
+/** Sends one request to the EPMD on this machine's `port`, and gives all of the reply. */
+export async function askLocal(port: number, request: number[]): Promise<Uint8Array> {
+  const exchange = await Exchange.open("ask the local EPMD", { hostname: "localhost", port }, {
+    resolver: () => Promise.resolve(loopbackAddresses(port)),
+  });
+  const reply = await exchange.run(request, async () => {
+    const bytes = await readUpTo(exchange.conn, MAX_NAMES_SIZE + 1);
+    if (bytes.length > MAX_NAMES_SIZE) throw exchange.badReply(`over ${MAX_NAMES_SIZE} bytes`);
+    return bytes;
+  });
+  closeQuietly(exchange.conn);
+  return reply;
+}
+
 /** Registers a node that listens on `node.port` with the EPMD on this machine's `epmdPort`. */
 export async function register(
   node: { alive: string; port: number; hidden: boolean },

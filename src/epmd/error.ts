@@ -3,6 +3,7 @@ export type EpmdErrorCode = "unreachable" | "no_such_name" | "name_taken" | "bad
 
 /** A request to EPMD failed. A missing Deno permission is Deno's own `NotCapable` instead. */
 export class EpmdError extends Error {
+  /** The name of the class. */
   override readonly name: string = "EpmdError";
   /** Why it failed. */
   readonly code: EpmdErrorCode;

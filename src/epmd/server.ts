@@ -14,7 +14,7 @@ const ACCEPT_PAUSE = 50;
 export interface EpmdServerOptions {
   /** 0 picks a free port. */
   port: number;
-  /** The IP addresses to listen on. IPv6 ones are left out on a machine without IPv6. */
+  /** The IP addresses to listen on. `::` and `::1` are left out on a machine without IPv6. */
   hostnames: string[];
   /** As `epmd -relaxed_command_check`: obey STOP, and KILL even while nodes are registered. */
   relaxed?: boolean;
@@ -178,7 +178,7 @@ function listenAll(hostnames: string[], port: number): Deno.TcpListener[] {
     try {
       listeners.push(Deno.listen({ hostname, port: listeners[0]?.addr.port ?? port }));
     } catch (error) {
-      const ipv6 = hostname.includes(":");
+      const ipv6 = hostname === "::" || hostname === "::1";
       const taken = error instanceof Deno.errors.AddrInUse;
       if (taken && listeners[0]?.addr.hostname === "::") continue;
       if (ipv6 && !taken && !(error instanceof Deno.errors.NotCapable)) {

@@ -1,0 +1,124 @@
+// `beamlet ping`: connects to a node one step at a time, and says which step fails.
+
+import { randomUUID } from "node:crypto";
+import { ConnectionError, type ConnectionErrorCode, messageOf } from "../dist/errors.ts";
+import { resolveHost } from "../epmd/addresses.ts";
+import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
+import { startNode } from "../cluster/start.ts";
+import type { Command } from "./command.ts";
+import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
+import { MAX_TIMEOUT, nodeName, readArguments, wholeNumber } from "./flags.ts";
+
+const DEFAULT_TIMEOUT = 5000;
+
+const FLAGS = {
+  cookie: { type: "string" },
+  name: { type: "string" },
+  port: { type: "string" },
+  timeout: { type: "string" },
+  ...TLS_FLAGS,
+} as const;
+
+/** The steps in order, with the exit code and the advice for a failure of each. */
+const STEPS = {
+  "name lookup": [3, "the host exactly as it is in node() on that node"],
+  "EPMD": [4, `"epmd -names" on that host, or --port for a node that runs without EPMD`],
+  "connect": [5, "opening the node's own port as well as EPMD's, or a longer --timeout"],
+  "TLS": [6, "--tls-ca, --tls-cert, --tls-key and --tls-server-name, or none if it has no TLS"],
+  "handshake": [7, "the name that node() gives there, that node's log, or a --name that it allows"],
+  "cookie": [8, "that node's cookie in RELEASE_COOKIE, ~/.erlang.cookie or --cookie"],
+} as const;
+
+type Step = keyof typeof STEPS;
+
+const STEP_OF: Record<ConnectionErrorCode, Step> = {
+  no_epmd: "EPMD",
+  no_such_name: "EPMD",
+  unreachable: "connect",
+  permission: "connect",
+  timeout: "connect",
+  tls: "TLS",
+  bad_name: "handshake",
+  refused: "handshake",
+  closed: "handshake",
+  protocol: "handshake",
+  wrong_cookie: "cookie",
+};
+
+/** Diagnoses the way to a node. */
+export const command: Command = {
+  summary: "Connect to a node, and say which step fails and what to try",
+  help: `Usage: beamlet ping NODE [OPTIONS]
+
+Connects to NODE, such as app@127.0.0.1, as a hidden node. It prints each step that works and then
+"pong", or on stderr the step that fails and what to try.
+
+Options:
+  --cookie COOKIE  By default RELEASE_COOKIE, or ~/.erlang.cookie
+  --name NAME      This side's full name. By default a unique one
+  --port PORT      The node's port. By default EPMD is asked, on ERL_EPMD_PORT or 4369
+  --timeout MS     The time for the lookup, for EPMD, and for the rest (${DEFAULT_TIMEOUT})
+
+${TLS_HELP}
+
+Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that failed:
+3 name lookup, 4 EPMD, 5 connect, 6 TLS, 7 handshake, 8 cookie.`,
+
+  async run(args: string[]): Promise<number> {
+    const { flags, operand: peer } = readArguments(args, FLAGS, "NODE");
+    const { alive, host } = nodeName(peer);
+    const name = flags.name ?? `beamlet_ping_${randomUUID().slice(0, 8)}@${host}`;
+    nodeName(name);
+    const timeout = wholeNumber("--timeout", flags.timeout, MAX_TIMEOUT) ?? DEFAULT_TIMEOUT;
+    let port = wholeNumber("--port", flags.port, 65535);
+    const epmdPort = port ? undefined : defaultEpmdPort();
+    const tls = await readTls(flags);
+    await using node = await startNode({
+      name,
+      cookie: flags.cookie,
+      tls,
+      listen: false,
+      epmd: false,
+      resolve: () => ({ port }),
+      connections: "inline",
+      // The failure is reported once, below.
+      logger: { error: console.error, warn(): void {} },
+    });
+
+    let step: Step = "name lookup";
+    try {
+      const addresses = await resolveHost(host, { signal: AbortSignal.timeout(timeout) });
+      passed(step, addresses.join(", "));
+      if (epmdPort) {
+        step = "EPMD";
+        const options = { timeout, resolver: () => Promise.resolve(addresses) };
+        ({ port } = await lookUp(alive, { hostname: host, port: epmdPort }, options));
+        passed(step, `${alive} is at port ${port}`);
+      }
+      step = "connect";
+      await node.connect(peer, { timeout });
+    } catch (error) {
+      if (error instanceof ConnectionError) step = STEP_OF[error.code];
+      // A handshake may fail on the peer's first bytes, which says nothing about TLS.
+      passedBefore(step, tls !== undefined && step === "cookie");
+      const [code, advice] = STEPS[step];
+      console.error("%s", `${step} failed: ${messageOf(error)}\nTry ${advice}.`);
+      return code;
+    }
+    passedBefore("cookie", tls !== undefined);
+    passed("cookie");
+    console.log("pong");
+    return 0;
+  },
+};
+
+function passed(step: Step, detail?: string): void {
+  console.log("%s", `${step.padEnd(13)}ok${detail ? `  ${detail}` : ""}`);
+}
+
+/** Prints the steps of `node.connect` that must have worked for it to get as far as `reached`. */
+function passedBefore(reached: Step, secured: boolean): void {
+  for (const step of ["connect", "TLS", "handshake"] as const) {
+    if (STEPS[step][0] < STEPS[reached][0] && (step !== "TLS" || secured)) passed(step);
+  }
+}

@@ -1,0 +1,138 @@
+// `beamlet serve`: a node whose only job is to run one module's functions on a pool.
+
+import { parse, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { startNode } from "../cluster/start.ts";
+import { messageOf } from "../dist/errors.ts";
+import { isLongName } from "../dist/node_name.ts";
+import type { Node } from "../node/types.ts";
+import { exposePool } from "../otp/pool_expose.ts";
+import { atom, formatTerm, type Pid, Tuple } from "../term/mod.ts";
+import { type Command, UsageError } from "./command.ts";
+import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
+import { MAX_TIMEOUT, nodeName, readArguments, wholeNumber } from "./flags.ts";
+
+const MAX_WORKERS = 1024;
+const SIGNALS = ["SIGINT", "SIGTERM"] as const;
+
+const FLAGS = {
+  as: { type: "string" },
+  cookie: { type: "string" },
+  name: { type: "string" },
+  port: { type: "string" },
+  timeout: { type: "string" },
+  workers: { type: "string" },
+  ...TLS_FLAGS,
+} as const;
+
+/** Serves a module's functions to the cluster. */
+export const command: Command = {
+  summary: "Publish a node that serves the functions of a module",
+  help: `Usage: beamlet serve MODULE [OPTIONS]
+
+Publishes a node on which Erlang and Elixir can call the functions that MODULE, a path or a URL,
+exports. They get plain JavaScript values. It runs until SIGINT or SIGTERM.
+
+Options:
+  --as NAME        The module's name in Erlang. By default the file's, without its extension
+  --name NAME      The node's full name. By default the module's name, @127.0.0.1
+  --cookie COOKIE  By default RELEASE_COOKIE, or ~/.erlang.cookie
+  --port PORT      The port to listen on. By default any free one
+  --workers N      How many workers run the module. By default one for each core
+  --timeout MS     Fail a call that runs longer than this (5000)
+
+${TLS_HELP}
+
+Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
+
+  async run(args: string[]): Promise<number> {
+    const { flags, operand } = readArguments(args, FLAGS, "MODULE");
+    const groups = wholeNumber("--workers", flags.workers, MAX_WORKERS);
+    const timeout = wholeNumber("--timeout", flags.timeout, MAX_TIMEOUT);
+    const port = wholeNumber("--port", flags.port, 65535);
+    const module = flags.as ?? parse(operand).name;
+    if (module === "") throw new UsageError("Cannot name the module: give a name with --as");
+    const name = flags.name ?? `${module.replace(/[^\w-]/g, "_")}@127.0.0.1`;
+    nodeName(name);
+    const tls = await readTls(flags);
+    if (tls && tls.cert === undefined) {
+      throw new UsageError("Cannot listen with TLS: give --tls-cert and --tls-key");
+    }
+    const url = await locate(operand);
+
+    // A module that does not load crashes every worker, and is reported once, below.
+    let loaded = false;
+    const logger = {
+      error: (...parts: unknown[]): void => void (loaded && console.error(...parts)),
+      warn: console.warn,
+    };
+    const { cookie } = flags;
+    await using node = await startNode({ name, cookie, listen: { port }, tls, logger });
+    const pool = await exposePool(node, module, url, { plain: true, groups, timeout }).catch(
+      (cause) => {
+        throw new Error(`Cannot serve ${operand}: ${whyNotLoaded(cause)}`, { cause });
+      },
+    );
+    loaded = true;
+    const [, names] = (await node.call(pool, atom("exports")) as Tuple).elements;
+    const functions = (names as Uint8Array[]).map((bytes) => new TextDecoder().decode(bytes));
+    if (functions.length === 0) throw new Error(`Cannot serve ${operand}: it exports no function`);
+    const stopped = untilStopped(node, pool);
+    console.log("%s", banner(node, module, functions));
+    await stopped;
+    return 0;
+  },
+};
+
+async function locate(operand: string): Promise<URL> {
+  // A single letter before the colon is a Windows drive.
+  if (/^[a-z]{2,}:/.test(operand) && URL.canParse(operand)) return new URL(operand);
+  const info = await Deno.stat(operand).catch((error) => {
+    if (!(error instanceof Deno.errors.NotFound)) throw error;
+  });
+  if (!info?.isFile) throw new Error(`Cannot serve ${operand}: there is no such file`);
+  return pathToFileURL(resolve(operand));
+}
+
+/** The module's own error, if the reason is `{{js_error, Name, Message}, Stack}`. */
+function whyNotLoaded(error: unknown): string {
+  const first = (term: unknown): unknown => term instanceof Tuple ? term.elements[0] : undefined;
+  const thrown = first((error as { reason?: unknown }).reason);
+  if (first(thrown) !== atom("js_error")) return messageOf(error);
+  return new TextDecoder().decode((thrown as Tuple).elements[2] as Uint8Array);
+}
+
+/** Resolves on a signal or when the node is stopped, and rejects if the pool exits. */
+function untilStopped(node: Node, pool: Pid): Promise<void> {
+  const { promise, resolve, reject } = Promise.withResolvers<void>();
+  let stopping = false;
+  const stop = (): void => {
+    // A second signal does not wait for the node to close.
+    if (stopping) Deno.exit(1);
+    stopping = true;
+    resolve();
+  };
+  for (const signal of SIGNALS) Deno.addSignalListener(signal, stop);
+  node.closed.then(resolve, reject);
+  node.spawn(async (self) => {
+    self.monitor(pool);
+    const reason = (await self.receive() as Tuple).elements[4];
+    reject(new Error(`Cannot go on serving: the pool exited with ${formatTerm(reason)}`));
+  });
+  return promise;
+}
+
+function banner(node: Node, module: string, functions: string[]): string {
+  const names = [node.name, module, functions[0]];
+  const erlang = names.map((name) => formatTerm(atom(name))).join(", ");
+  const flag = isLongName(node.name) ? "name" : "sname";
+  return `Serving ${module} (${functions.join(", ")}) as ${node.name} on port ${node.port}.
+Call it with a list of arguments, from a node that has the same cookie and was started with -${flag}:
+  Erlang: erpc:call(${erlang}, Args).
+  Elixir: :erpc.call(${names.map(elixirAtom).join(", ")}, args)`;
+}
+
+function elixirAtom(name: string): string {
+  if (/^[a-z_]\w*$/i.test(name)) return `:${name}`;
+  return `:${JSON.stringify(name).replaceAll("#{", "\\#{")}`;
+}

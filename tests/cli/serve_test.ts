@@ -1,0 +1,73 @@
+import assert from "node:assert/strict";
+import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
+import { COOKIE, startBeam, startElixir } from "../support/beam.ts";
+import { freePort, startEpmd } from "../support/epmd.ts";
+import { cli, startCli, tempFolder, tlsFlags } from "./helpers.ts";
+
+const MODULE = `
+const id = crypto.randomUUID();
+export const LIMIT = 3;
+export const shout = (text: string) => text.toUpperCase();
+export const spin = () => { for (;;); };
+export const worker = () => new Promise((resolve) => setTimeout(resolve, 50, id));
+`;
+
+Deno.test("serve", async (t) => {
+  using folder = tempFolder();
+  await using epmd = await startEpmd();
+  const env = { ERL_EPMD_PORT: String(epmd.port), RELEASE_COOKIE: COOKIE };
+  const write = (name: string, source: string) => {
+    Deno.writeTextFileSync(`${folder.path}/${name}`, source);
+    return `${folder.path}/${name}`;
+  };
+  const path = write("my-text.ts", MODULE);
+  await using server = startCli(["serve", path, "--workers", "2", "--timeout", "500"], env);
+  await using beam = await startBeam({ epmdPort: epmd.port });
+  await server.stdout.waitFor(/Elixir: .*\n/);
+  const line = (language: string) => server.stdout.text.match(`${language}: (.*)`)![1];
+  const target = "'my-text@127.0.0.1', 'my-text'";
+
+  await t.step("the lines that it prints call the module", async () => {
+    assert.equal(await beam.eval(`Args = [<<"hi">>], ${line("Erlang")}`), `<<"HI">>`);
+    await using elixir = await startElixir({ epmdPort: epmd.port });
+    assert.equal(await elixir.eval(`args = ["hi"]; ${line("Elixir")}`), `"HI"`);
+  });
+
+  await t.step("--workers and --timeout reach the pool", async () => {
+    const workers = `Sent = [erpc:send_request(${target}, worker, []) || _ <- lists:seq(1, 6)],
+      length(lists:usort([erpc:receive_response(R) || R <- Sent]))`;
+    assert.equal(await beam.eval(workers), "2");
+    assert.match(await beam.eval(`catch erpc:call(${target}, spin, [])`), /pool_error,timeout/);
+  });
+
+  await t.step("what cannot be served is an error without a stack trace", async () => {
+    const cases: [string, RegExp][] = [
+      [path, /name is taken/],
+      [write("empty.ts", "export const one = 1;"), /no function/],
+      [write("throws.ts", `throw new Error("no database");`), /throws.ts: no database\n$/],
+      [write("broken.ts", "export function ("), /broken\.ts/],
+    ];
+    await Promise.all(cases.map(async ([path, message]) => {
+      const { code, stdout, stderr } = await cli(["serve", path, "--workers", "1"], env);
+      assert.deepEqual([code, stdout], [1, ""], stderr);
+      assert.match(stderr, /^beamlet serve: /);
+      assert.match(stderr, message);
+      assert.doesNotMatch(stderr, /^\s+at .*src\//m);
+    }));
+  });
+
+  await t.step("it takes a name, a port and TLS", async () => {
+    const tls = tlsFlags(folder.path, await selfSignedCertificate());
+    const port = ["--port", String(freePort())];
+    const names = ["--name", "safe@127.0.0.1", "--as", "Elixir.Text", "--workers", "1"];
+    await using safe = startCli(["serve", path, ...names, ...port, ...tls], env);
+    await safe.stdout.waitFor(`:erpc.call(:"safe@127.0.0.1", :"Elixir.Text", :shout, args)`);
+    assert.match((await cli(["ping", "safe@127.0.0.1", ...port, ...tls], env)).stdout, /TLS +ok/);
+  });
+
+  await t.step("SIGTERM stops it, and it has never printed the cookie", async () => {
+    server.child.kill("SIGTERM");
+    assert.equal(await server.code, 0, server.stderr.text);
+    assert.ok(!(server.stdout.text + server.stderr.text).includes(COOKIE));
+  });
+});
