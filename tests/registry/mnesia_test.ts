@@ -123,12 +123,18 @@ Deno.test("a registry and real Mnesia", async (t) => {
   });
 
   await t.step("mnesia_registry's rows restore, and it reads ours", async () => {
-    await beam.eval(`mnesia_registry:create_table(c, [{record_name, entry}, {type, ordered_set}]),
-      (fun() -> P = mnesia_registry:start_dump(c, self()),
-        [P ! M || M <- [{write,"i",2,17,0,42}, {write,"f",2,33,0,1.0}, {write,"s",2,65,3,"hi"},
-          {write,"b",2,129,1,<<7>>}, {write,"null",5,65,0,0}, {write,"ptr",4,129,0,140737488355328},
-          {commit,self()}]],
-        receive {ok, P} -> ok end end)().`);
+    await create("c", `${ATTRIBUTES}, {record_name, entry}, {type, ordered_set}`);
+    // What a C node sends. Where OTP has dropped the module, the rows that it made stand in for it.
+    const sent = `[{write,"i",2,17,0,42}, {write,"f",2,33,0,1.0}, {write,"s",2,65,3,"hi"},
+      {write,"b",2,129,1,<<7>>}, {write,"null",5,65,0,0}, {write,"ptr",4,129,0,140737488355328}]`;
+    const original =
+      Number(await beam.eval("list_to_integer(erlang:system_info(otp_release)).")) <= 27;
+    await beam.eval(
+      original
+        ? `(fun() -> P = mnesia_registry:start_dump(c, self()),
+            [P ! M || M <- ${sent}], P ! {commit, self()}, receive {ok, P} -> ok end end)().`
+        : `[mnesia:dirty_write(c, setelement(1, M, entry)) || M <- ${sent}].`,
+    );
     const registry = new Registry();
     await registry.restore(node, at("c"));
     const wanted = { i: 42, f: 1, s: "hi", b: Uint8Array.of(7), null: "", ptr: new Uint8Array() };
@@ -136,6 +142,13 @@ Deno.test("a registry and real Mnesia", async (t) => {
     for (const key of ["i", "b", "null", "ptr"]) registry.delete(key);
     registry.set("s", "hello");
     await registry.dump(node, at("c"), { force: true });
+    assert.equal(
+      await beam.eval("ets:tab2list(c)."),
+      `[{entry,"f",2,32,0,1.0},{entry,"s",2,64,6,"hello"}]`,
+    );
+    if (!original) {
+      return console.log("This OTP has no mnesia_registry, so only the rows were checked.");
+    }
     assert.equal(
       await beam.eval(`(fun() -> {size, S, 2, 2, 6} = mnesia_registry:start_restore(c, self()),
         S ! {send_records, self()},
@@ -255,6 +268,22 @@ Deno.test("a registry and real Mnesia", async (t) => {
     await registry.dump(watching, at("cut"));
     assert.equal(found, `[{"a",1},{"b",1}]`);
     assert.equal(await rows("cut"), `[{"a",2},{"b",1}]`);
+  });
+
+  await t.step("a signal ends a dump, whose entries stay dirty", async () => {
+    await create("stop");
+    const registry = filled({ a: 1 });
+    const stop = new AbortController();
+    await lock("stop");
+    const failed = assert.rejects(
+      registry.dump(node, at("stop"), { signal: stop.signal }),
+      /enough/,
+    );
+    await blocked();
+    stop.abort(new Error("enough"));
+    await failed;
+    await unlock();
+    assert.deepEqual(await registry.dump(node, at("stop")), { written: 1, deleted: 0 });
   });
 
   await t.step("a cut after the commit leaves the rows written and the entries dirty", async () => {
