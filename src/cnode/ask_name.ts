@@ -13,11 +13,17 @@ import type { TlsOptions } from "../dist/tls.ts";
 
 // In a challenge, the name comes after the tag, the flags, the number, the creation and its length.
 const NAME_AT = 19;
+const MAX_FRAME = 65_535;
+const CREATION = 4;
+
+// Each name that a BEAM hears is an atom for good, so a few are used in turn.
+const ALIASES = 16;
+let asked = 0;
 
 /** Asks what listens at an address for its name, or rejects with a `ConnectionError`. */
 export async function askName(
   { hostname, port }: { hostname: string; port: number },
-  self: { host: string; tls: TlsOptions | undefined },
+  self: { alive: string; host: string; tls: TlsOptions | undefined },
   timeout: number,
   cancel: AbortSignal,
 ): Promise<string> {
@@ -34,9 +40,11 @@ export async function askName(
     socket = await dial(`any@${hostname}`, route, undefined, signal);
     ({ socket } = await protect(socket, self.tls, hostname, signal));
     signal.throwIfAborted();
+    // The length before each frame is wider over TLS.
+    const width = self.tls ? 4 : 2;
     // Under our own name, the peer could take the real handshake for a second one and refuse it.
-    socket.write(hello(`ask_${crypto.randomUUID().slice(0, 8)}@${self.host}`));
-    return await nameIn(socket);
+    socket.write(hello(`${self.alive}_ask${asked++ % ALIASES}@${self.host}`, width));
+    return await nameIn(socket, width);
   } catch (error) {
     cancel.throwIfAborted();
     const action = `Cannot connect to ${hostname}:${port}`;
@@ -49,28 +57,31 @@ export async function askName(
   }
 }
 
-function hello(name: string): Buffer {
-  const frame = Buffer.concat([Buffer.alloc(17), Buffer.from(name)]);
-  frame.writeUInt16BE(frame.length - 2);
-  frame.write("N", 2);
-  frame.writeBigUInt64BE(OFFERED, 3);
-  frame.writeUInt32BE(4, 11);
-  frame.writeUInt16BE(frame.length - 17, 15);
+function hello(name: string, width: number): Buffer {
+  const frame = Buffer.concat([Buffer.alloc(width + 15), Buffer.from(name)]);
+  let at = frame.writeUIntBE(frame.length - width, 0, width);
+  at += frame.write("N", at);
+  at = frame.writeBigUInt64BE(OFFERED, at);
+  at = frame.writeUInt32BE(CREATION, at);
+  frame.writeUInt16BE(Buffer.byteLength(name), at);
   return frame;
 }
 
-async function nameIn(socket: Duplex): Promise<string> {
+async function nameIn(socket: Duplex, width: number): Promise<string> {
   let bytes = Buffer.alloc(0);
   let welcome = false;
   for await (const chunk of socket) {
     bytes = Buffer.concat([bytes, chunk]);
-    while (bytes.length > 2) {
-      if (bytes.toString("latin1", 2, 3) !== (welcome ? "N" : "s")) {
+    while (bytes.length > width) {
+      const size = bytes.readUIntBE(0, width);
+      if (
+        size > MAX_FRAME || bytes.toString("latin1", width, width + 1) !== (welcome ? "N" : "s")
+      ) {
         throw malformed("something that is not an Erlang handshake");
       }
-      const end = 2 + bytes.readUInt16BE();
+      const end = width + size;
       if (end > bytes.length) break;
-      const frame = bytes.subarray(2, end);
+      const frame = bytes.subarray(width, end);
       bytes = bytes.subarray(end);
       if (welcome) {
         if (frame.length < NAME_AT) throw malformed("a name that is cut short");

@@ -109,7 +109,8 @@ export class RunningCNode implements CNode {
       }
       const began = performance.now();
       const cancel = AbortSignal.any([this.#self.signal, options.signal ?? []].flat());
-      name = await askName({ hostname, port }, { host: this.host, tls }, timeout, cancel);
+      const { alive, host } = this;
+      name = await askName({ hostname, port }, { alive, host, tls }, timeout, cancel);
       timeout = Math.max(0, Math.ceil(timeout - (performance.now() - began)));
       route.hostname = hostname;
     }
