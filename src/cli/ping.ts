@@ -2,8 +2,9 @@
 
 import { randomUUID } from "node:crypto";
 import { ConnectionError, type ConnectionErrorCode, messageOf } from "../dist/errors.ts";
-import { resolveHost } from "../epmd/addresses.ts";
+import { formatAddress, resolveHost } from "../epmd/addresses.ts";
 import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
+import { withDeadline } from "../epmd/deadline.ts";
 import { startNode } from "../cluster/start.ts";
 import type { Command } from "./command.ts";
 import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
@@ -23,7 +24,10 @@ const FLAGS = {
 const STEPS = {
   "name lookup": [3, "the host exactly as it is in node() on that node"],
   "EPMD": [4, `"epmd -names" on that host, or --port for a node that runs without EPMD`],
-  "connect": [5, "opening the node's own port as well as EPMD's, or a longer --timeout"],
+  "connect": [
+    5,
+    "checking which interface it listens on, and that a firewall lets its port through",
+  ],
   "TLS": [6, "--tls-ca, --tls-cert, --tls-key and --tls-server-name, or none if it has no TLS"],
   "handshake": [7, "the name that node() gives there, that node's log, or a --name that it allows"],
   "cookie": [8, "that node's cookie in RELEASE_COOKIE, ~/.erlang.cookie or --cookie"],
@@ -31,12 +35,8 @@ const STEPS = {
 
 type Step = keyof typeof STEPS;
 
-const STEP_OF: Record<ConnectionErrorCode, Step> = {
-  no_epmd: "EPMD",
-  no_such_name: "EPMD",
-  unreachable: "connect",
-  permission: "connect",
-  timeout: "connect",
+/** A timeout belongs to whichever step is under way. */
+const STEP_OF: Partial<Record<ConnectionErrorCode, Step>> = {
   tls: "TLS",
   bad_name: "handshake",
   refused: "handshake",
@@ -57,7 +57,7 @@ Options:
   --cookie COOKIE  By default RELEASE_COOKIE, or ~/.erlang.cookie
   --name NAME      This side's full name. By default a unique one
   --port PORT      The node's port. By default EPMD is asked, on ERL_EPMD_PORT or 4369
-  --timeout MS     The time for the lookup, for EPMD, and for the rest (${DEFAULT_TIMEOUT})
+  --timeout MS     How long to wait for each answer (${DEFAULT_TIMEOUT})
 
 ${TLS_HELP}
 
@@ -73,13 +73,14 @@ Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that faile
     let port = wholeNumber("--port", flags.port, 65535);
     const epmdPort = port ? undefined : defaultEpmdPort();
     const tls = await readTls(flags);
+    // The socket is opened here, so that a node that stays silent is told from a filtered port.
+    let conn: Deno.TcpConn;
     await using node = await startNode({
       name,
       cookie: flags.cookie,
       tls,
       listen: false,
-      epmd: false,
-      resolve: () => ({ port }),
+      transport: { connect: () => Promise.resolve(conn) },
       connections: "inline",
       // The failure is reported once, below.
       logger: { error: console.error, warn(): void {} },
@@ -96,16 +97,19 @@ Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that faile
         passed(step, `${alive} is at port ${port}`);
       }
       step = "connect";
+      conn = await connect(addresses, port!, timeout);
+      passed(step, formatAddress(conn.remoteAddr.hostname, port!));
+      // A node without TLS waits in silence for the rest of what it takes for a long message.
+      step = tls ? "TLS" : "handshake";
       await node.connect(peer, { timeout });
     } catch (error) {
-      if (error instanceof ConnectionError) step = STEP_OF[error.code];
-      // A handshake may fail on the peer's first bytes, which says nothing about TLS.
-      passedBefore(step, tls !== undefined && step === "cookie");
+      if (error instanceof ConnectionError) step = STEP_OF[error.code] ?? step;
+      if (step === "cookie") passedHandshake(tls !== undefined);
       const [code, advice] = STEPS[step];
       console.error("%s", `${step} failed: ${messageOf(error)}\nTry ${advice}.`);
       return code;
     }
-    passedBefore("cookie", tls !== undefined);
+    passedHandshake(tls !== undefined);
     passed("cookie");
     console.log("pong");
     return 0;
@@ -116,9 +120,23 @@ function passed(step: Step, detail?: string): void {
   console.log("%s", `${step.padEnd(13)}ok${detail ? `  ${detail}` : ""}`);
 }
 
-/** Prints the steps of `node.connect` that must have worked for it to get as far as `reached`. */
-function passedBefore(reached: Step, secured: boolean): void {
-  for (const step of ["connect", "TLS", "handshake"] as const) {
-    if (STEPS[step][0] < STEPS[reached][0] && (step !== "TLS" || secured)) passed(step);
+function passedHandshake(secured: boolean): void {
+  if (secured) passed("TLS");
+  passed("handshake");
+}
+
+async function connect(addresses: string[], port: number, timeout: number): Promise<Deno.TcpConn> {
+  const failures: string[] = [];
+  for (const hostname of addresses) {
+    try {
+      return await withDeadline(
+        timeout,
+        undefined,
+        (signal) => Deno.connect({ hostname, port, signal }),
+      );
+    } catch (error) {
+      failures.push(`${formatAddress(hostname, port)} (${messageOf(error)})`);
+    }
   }
+  throw new Error(`Cannot connect to ${failures.join(" or ")}`);
 }
