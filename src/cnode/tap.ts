@@ -36,8 +36,7 @@ export class EnvelopeTap implements Tap {
       this.put({ type: "reg_send", node, from: from!, to: to.name, message, ...call && { call } });
       return true;
     }
-    // The other processes are the node's own, such as those that take an rpc's output.
-    if (!this.#isOurs(to) || (self.scheduler.processAt(to) ?? self) !== self) return false;
+    if (!this.#standsFor(to)) return false;
     this.put({ type: "send", node, from, to, message, ...call && { call } });
     return true;
   }
@@ -82,7 +81,8 @@ export class EnvelopeTap implements Tap {
     return node === this.#self.pid.node && creation === this.#self.pid.creation;
   }
 
-  // A finished rpc's group leader must be seen to be gone, or whoever prints to it waits for ever.
+  // The node's own helpers keep their pids even when they have ended: a finished rpc's group leader
+  // must be seen to be gone, or whoever prints to it waits for ever.
   #standsFor(to: Pid | Atom | Ref): boolean {
     if (!(to instanceof Pid)) return to instanceof Atom;
     return equals(to, this.#self.pid) || (this.#isOurs(to) && !this.#self.scheduler.hasMade(to));
