@@ -1,0 +1,7 @@
+/**
+ * Lets a BEAM run a Deno program as a port, with no distribution.
+ *
+ * @module
+ */
+
+export type { PacketSize } from "./packets.ts";

@@ -1,0 +1,117 @@
+// The framing of `open_port` with `{packet, N}`: a big-endian length of N bytes, then that many
+// bytes, which here are those of `term_to_binary`.
+
+import { VERSION } from "../term/codec.ts";
+import { allocate, Encoder } from "../term/internal.ts";
+import { encode } from "../term/mod.ts";
+
+/** How many bytes hold the length of a packet. */
+export type PacketSize = 1 | 2 | 4;
+
+const USUAL_BUFFER = 256 * 1024;
+const LARGEST_KEPT = 4 * 1024 * 1024;
+const MIN_SPACE = 64 * 1024;
+// A BEAM reads a length of four bytes as signed.
+const LARGEST = { 1: 0xff, 2: 0xffff, 4: 0x7fff_ffff };
+
+/** Cuts a stream into packets. Read into `space()`, then call `filled`. */
+export class PacketReader {
+  readonly #header: PacketSize;
+  readonly #packet: (bytes: Uint8Array) => void;
+  #bytes = allocate(USUAL_BUFFER);
+  #held = 0;
+
+  /** The bytes that `packet` gets are valid only during the call. It must not throw. */
+  constructor(header: PacketSize, packet: (bytes: Uint8Array) => void) {
+    this.#header = header;
+    this.#packet = packet;
+  }
+
+  /** How many bytes of an unfinished packet have come. */
+  get held(): number {
+    return this.#held;
+  }
+
+  /** Where the next bytes go. */
+  space(): Uint8Array {
+    const held = this.#held;
+    if (held === 0) {
+      if (this.#bytes.length > LARGEST_KEPT) this.#bytes = allocate(USUAL_BUFFER);
+      return this.#bytes;
+    }
+    if (held + MIN_SPACE > this.#bytes.length) {
+      // A long packet gets its memory as its bytes come, and not on its word.
+      const whole = this.#header + this.#lengthAt(0);
+      const bytes = allocate(Math.min(whole, held * 8) + 2 * MIN_SPACE);
+      bytes.set(this.#bytes.subarray(0, held));
+      this.#bytes = bytes;
+    }
+    return this.#bytes.subarray(held);
+  }
+
+  /** Reports the packets that `count` more bytes complete. */
+  filled(count: number): void {
+    const bytes = this.#bytes;
+    const end = this.#held + count;
+    let at = 0;
+    while (at + this.#header <= end) {
+      const start = at + this.#header;
+      const next = start + this.#lengthAt(at);
+      if (next > end) break;
+      this.#packet(bytes.subarray(start, next));
+      at = next;
+    }
+    if (at > 0 && at < end) bytes.copyWithin(0, at, end);
+    this.#held = end - at;
+  }
+
+  #lengthAt(at: number): number {
+    let length = 0;
+    for (let i = 0; i < this.#header; i++) length = length * 256 + this.#bytes[at + i];
+    return length;
+  }
+}
+
+/** Makes a packet of each value. */
+export class PacketWriter {
+  readonly #header: PacketSize;
+  readonly #compress: boolean | number;
+  readonly #write: (bytes: Uint8Array) => void;
+  // Absent while in use, since a getter in a value may send too.
+  #idle: Encoder | undefined;
+
+  /** `write` gets one whole packet at a time. Its bytes are valid only during the call. */
+  constructor(header: PacketSize, compress: boolean | number, write: (bytes: Uint8Array) => void) {
+    this.#header = header;
+    this.#compress = compress;
+    this.#write = write;
+  }
+
+  /** Writes a whole packet, or throws an `EncodeError` or a `RangeError` and writes nothing. */
+  send(value: unknown): void {
+    const header = this.#header;
+    const encoder = this.#idle ?? new Encoder();
+    this.#idle = undefined;
+    try {
+      encoder.u32(0);
+      if (this.#compress) encoder.raw(encode(value, { compress: this.#compress }));
+      else {
+        encoder.u8(VERSION);
+        encoder.term(value);
+      }
+      const size = encoder.length - 4;
+      if (size > LARGEST[header]) {
+        throw new RangeError(
+          `Cannot send a term of ${size} bytes: {packet, ${header}} holds at most ${
+            LARGEST[header]
+          }`,
+        );
+      }
+      encoder.patchU32(0, size);
+      this.#write(encoder.bytes.subarray(4 - header, encoder.length));
+    } finally {
+      encoder.reset();
+      this.#idle = encoder;
+    }
+  }
+}
