@@ -1,3 +1,4 @@
+import { askName } from "../dist/ask_name.ts";
 import { parseNodeName } from "../dist/node_name.ts";
 import type { PeerInfo } from "../node/options.ts";
 import type { Runtime } from "../node/runtime.ts";
@@ -8,13 +9,16 @@ import type { Proc } from "../process/process.ts";
 import type { Address, CallOptions, Name, RpcOptions, WaitOptions } from "../process/types.ts";
 import { checkWait, WAIT_OPTIONS } from "../process/wait.ts";
 import { Atom, decode, Pid, Ref, type Term } from "../term/mod.ts";
-import { askName } from "./ask_name.ts";
 import { Backlog, Waiter } from "./backlog.ts";
 import { envelopeOf, EnvelopeTap, withBytes } from "./tap.ts";
 import type { CNode, Envelope, NodeAddress, PendingRpc, Recipient } from "./types.ts";
 
 // Older peers keep 15 bits of the id of a pid.
 const IDS = 2 ** 15;
+
+// Each name that a BEAM hears is an atom for good, so a few are used in turn.
+const ALIASES = 16;
+let asked = 0;
 
 /** A C node that has started. The waits that can give undefined have their exact types in `CNode`. */
 export class RunningCNode implements CNode {
@@ -109,8 +113,10 @@ export class RunningCNode implements CNode {
       }
       const began = performance.now();
       const cancel = AbortSignal.any([this.#self.signal, options.signal ?? []].flat());
-      const { alive, host } = this;
-      name = await askName({ hostname, port }, { alive, host, tls }, timeout, cancel);
+      // Under our own name, the peer could take the real handshake for a second one and refuse it.
+      const { host } = this;
+      const alias = `${this.alive}_ask${asked++ % ALIASES}@${host}`;
+      name = await askName({ hostname, port }, { host, name: alias, tls }, timeout, cancel);
       timeout = Math.max(0, Math.ceil(timeout - (performance.now() - began)));
       route.hostname = hostname;
     }
