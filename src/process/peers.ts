@@ -181,13 +181,13 @@ export class Peers implements Receiver {
    * someone may wait for it; what follows is written together when the processes have had their turn.
    */
   sent(peer: Peer, isMessage: boolean): void {
-    if (!peer.dirty) {
-      peer.dirty = true;
-      if (this.#dirty.push(peer) === 1) nextTick(this.#flush);
+    if (isMessage && !this.#wroteThisTurn) {
+      this.#wroteThisTurn = true;
+      peer.outbox!.flush();
     }
-    if (!isMessage || this.#wroteThisTurn) return;
-    this.#wroteThisTurn = true;
-    peer.outbox!.flush();
+    if (peer.dirty && this.#dirty.length > 0) return;
+    peer.dirty = true;
+    if (this.#dirty.push(peer) === 1) nextTick(this.#flush);
   }
 
   readonly #flush = (): void => {
