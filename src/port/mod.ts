@@ -4,4 +4,4 @@
  * @module
  */
 
-export type { PacketSize } from "./packets.ts";
+export { openPort, type PortOptions, type RawPort } from "./raw_port.ts";

@@ -14,6 +14,15 @@ const MIN_SPACE = 64 * 1024;
 // A BEAM reads a length of four bytes as signed.
 const LARGEST = { 1: 0xff, 2: 0xffff, 4: 0x7fff_ffff };
 
+/** A term that does not fit in a packet. */
+export class TooLarge extends RangeError {
+  constructor(readonly size: number, header: PacketSize) {
+    super(
+      `Cannot send a term of ${size} bytes: {packet, ${header}} holds at most ${LARGEST[header]}`,
+    );
+  }
+}
+
 /** Cuts a stream into packets. Read into `space()`, then call `filled`. */
 export class PacketReader {
   readonly #header: PacketSize;
@@ -100,13 +109,7 @@ export class PacketWriter {
         encoder.term(value);
       }
       const size = encoder.length - 4;
-      if (size > LARGEST[header]) {
-        throw new RangeError(
-          `Cannot send a term of ${size} bytes: {packet, ${header}} holds at most ${
-            LARGEST[header]
-          }`,
-        );
-      }
+      if (size > LARGEST[header]) throw new TooLarge(size, header);
       encoder.patchU32(0, size);
       this.#write(encoder.bytes.subarray(4 - header, encoder.length));
     } finally {
