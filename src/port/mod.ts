@@ -5,3 +5,4 @@
  */
 
 export { openPort, type PortOptions, type RawPort } from "./raw_port.ts";
+export { callErlang, instancePid, onMessage, send } from "./instance.ts";

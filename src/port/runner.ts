@@ -1,0 +1,176 @@
+// The program that the OTP application `deno` runs. src/deno_instance.erl lists the messages.
+// Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
+
+import { ATOMS } from "../process/atoms.ts";
+import { exitReasonOf, jsError } from "../process/exception.ts";
+import { applyExposed, toRelay } from "../process/exposed.ts";
+import { atom, decode, EncodeError, type Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { attach, type Instance } from "./instance.ts";
+import { type PacketSize, PacketWriter } from "./packets.ts";
+import { type Loaded, Modules } from "./runner_modules.ts";
+import { captureOutput } from "./runner_output.ts";
+import { openWire } from "./runner_wire.ts";
+
+const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
+  "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
+const UNLIMITED = { maxInflatedSize: 2 ** 32 };
+const utf8 = new TextDecoder();
+
+class Runner {
+  readonly #writer: PacketWriter;
+  readonly #modules: Modules;
+  readonly #calls: Instance["calls"] = new Map();
+  /** How many UTF-16 units of text are sure to fit a packet. */
+  readonly #textRoom: number;
+  #handler: ((message: Term) => unknown) | undefined;
+  #waiting: Term[] = [];
+
+  constructor([packet, level, stdio, ...path]: string[]) {
+    const header = Number(packet) as PacketSize;
+    const write = openWire(stdio === "true", header, (bytes) => this.#receive(bytes));
+    this.#writer = new PacketWriter(header, Number(level), write);
+    this.#modules = new Modules(path);
+    this.#textRoom = Math.floor((Math.min(256 ** header, 2 ** 24) - 64) / 3);
+  }
+
+  print(text: string): void {
+    for (let at = 0; at < text.length;) {
+      let end = at + this.#textRoom;
+      if (text.codePointAt(end - 1)! > 0xffff) end--;
+      this.#writer.send(tuple(OUTPUT, text.slice(at, end)));
+      at = end;
+    }
+  }
+
+  crash(error: unknown): never {
+    try {
+      this.#sendFirst(
+        () => tuple(CRASH, exitReasonOf(error)),
+        () => tuple(CRASH, tuple(this.#shortened(error), [])),
+      );
+    } finally {
+      Deno.exit(1);
+    }
+  }
+
+  #receive(bytes: Uint8Array): void {
+    try {
+      const term = bytes[1] === 80 ? decode(bytes, UNLIMITED) : decode(bytes);
+      const [tag, a, b, c, d, e] = (term as Tuple).elements;
+      if (tag === CALL) this.#apply(a as number, b, c, d, e);
+      else if (tag === REPLY) this.#calls.get(a as number)?.((b as Tuple).elements);
+      else if (tag === CAST) this.#apply(undefined, a, b, c, d);
+      else if (tag === MESSAGE) this.#deliver(a);
+      else if (tag === START) this.#start(a as Pid);
+    } catch (error) {
+      this.crash(error);
+    }
+  }
+
+  #start(pid: Pid): void {
+    attach({
+      pid,
+      calls: this.#calls,
+      write: (term) => this.#writer.send(term),
+      setHandler: (handler) => {
+        this.#handler = handler;
+        // Later, since the module that sets it may not have run to its end.
+        queueMicrotask(() => this.#drain());
+      },
+    });
+    this.#writer.send(READY);
+  }
+
+  #deliver(message: Term): void {
+    this.#waiting.push(message);
+    this.#drain();
+  }
+
+  #drain(): void {
+    const failed = (error: unknown): void => this.#log("the message handler", error);
+    let taken = 0;
+    while (this.#handler && taken < this.#waiting.length) {
+      try {
+        const result = (0, this.#handler)(this.#waiting[taken++]);
+        if (result instanceof Promise) result.catch(failed);
+      } catch (error) {
+        failed(error);
+      }
+    }
+    if (taken > 0) this.#waiting = this.#waiting.slice(taken);
+  }
+
+  /** A cast has no id. A function that is not async is answered without a turn of any queue. */
+  #apply(id: number | undefined, plain: Term, module: Term, fun: Term, args: Term): void {
+    const name = utf8.decode(module as Uint8Array);
+    const failed = (error: unknown): void => {
+      if (id === undefined) this.#log(`the cast of ${name}:${fun}`, error);
+      else this.#raise(id, error);
+    };
+    const done = (value: unknown): void => {
+      if (id !== undefined) this.#writer.send(tuple(id, tuple(ATOMS.return, value)));
+    };
+    const run = (loaded: Loaded): unknown =>
+      applyExposed(() => plain ? loaded.plain : loaded.exact, atom(name), fun, args);
+    try {
+      const loaded = this.#modules.get(name);
+      const result = loaded instanceof Promise ? loaded.then(run) : run(loaded);
+      if (isThenable(result)) Promise.resolve(result).then(done).catch(failed);
+      else done(result);
+    } catch (error) {
+      failed(error);
+    }
+  }
+
+  #raise(id: number, error: unknown): void {
+    if (error instanceof EncodeError && /\b(Atom|Tuple|TermMap|Float)\b/.test(error.message)) {
+      error.message += " (is it from another copy of Beamlet than the option beamlet names?)";
+    }
+    const raised = (): Term[] => toRelay(error)[0] as Term[];
+    this.#sendFirst(
+      () => tuple(id, new Tuple(raised())),
+      () => tuple(id, new Tuple(raised().map((part, i) => i === 2 ? [] : part))),
+      () => tuple(id, tuple(ATOMS.error, this.#shortened(error), [])),
+    );
+  }
+
+  #log(what: string, error: unknown): void {
+    const text = `${what} failed: ${Deno.inspect(error)}`;
+    this.#writer.send(tuple(LOG, text.slice(0, this.#textRoom).toWellFormed()));
+  }
+
+  #shortened(error: unknown): Term {
+    const [tag, ...texts] = (jsError(error) as Tuple).elements;
+    const cut = (text: Term, size: number): Term =>
+      new TextEncoder().encode(utf8.decode((text as Uint8Array).subarray(0, size)));
+    return tuple(tag, cut(texts[0], 40), cut(texts[1], this.#textRoom * 2));
+  }
+
+  /** Sends the first of these that fits a packet. */
+  #sendFirst(term: () => unknown, ...shorter: (() => unknown)[]): void {
+    try {
+      this.#writer.send(term());
+    } catch (error) {
+      if (shorter.length === 0) throw error;
+      this.#sendFirst(shorter[0], ...shorter.slice(1));
+    }
+  }
+}
+
+function isThenable(value: unknown): boolean {
+  return typeof (value as { then?: unknown } | null | undefined)?.then === "function";
+}
+
+if (import.meta.main) {
+  const runner = new Runner(Deno.args);
+  captureOutput((text) => runner.print(text));
+  // The verdict waits for the program's own listeners, which may call `preventDefault`.
+  const uncaught = (event: Event, error: unknown): void => {
+    let handled = false;
+    event.preventDefault();
+    event.preventDefault = () => void (handled = true);
+    queueMicrotask(() => handled || runner.crash(error));
+  };
+  addEventListener("error", (event) => uncaught(event, event.error));
+  addEventListener("unhandledrejection", (event) => uncaught(event, event.reason));
+}

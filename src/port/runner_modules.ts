@@ -1,0 +1,67 @@
+// Finds and loads the modules that `deno:call` names.
+
+import { isAbsolute, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { type Functions, functionsOf } from "../process/exposed.ts";
+import { signatureOf } from "../process/typed.ts";
+
+const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];
+
+/** A module's functions, for each way of passing arguments. A missing module has neither. */
+export interface Loaded {
+  exact?: Functions;
+  plain?: Functions;
+}
+
+/** The modules in some folders. */
+export class Modules {
+  readonly #path: string[];
+  readonly #known = new Map<string, Loaded | Promise<Loaded>>();
+
+  constructor(path: string[]) {
+    this.#path = path;
+  }
+
+  /** A module, at once if it has been loaded. */
+  get(name: string): Loaded | Promise<Loaded> {
+    const known = this.#known.get(name);
+    if (known) return known;
+    const file = this.#find(name);
+    if (file === undefined) return {};
+    const loading = load(name, file);
+    this.#known.set(name, loading);
+    loading.then((loaded) => this.#known.set(name, loaded), () => this.#known.delete(name));
+    return loading;
+  }
+
+  #find(name: string): string | undefined {
+    if (isAbsolute(name) || name.split(/[\\/]/).includes("..")) {
+      throw new TypeError(`Cannot load ${name}: a module is named from within the option path`);
+    }
+    return this.#path.flatMap((folder) => ENDINGS.map((ending) => join(folder, name + ending)))
+      .find(isFile);
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return Deno.statSync(path).isFile;
+  } catch {
+    return false;
+  }
+}
+
+async function load(name: string, file: string): Promise<Loaded> {
+  const exports = await import(pathToFileURL(file).href);
+  for (const [key, value] of Object.entries(exports)) {
+    // `typed` gives its functions this name, and only its own copy of Beamlet knows their schemas.
+    if (typeof value !== "function" || value.name !== "signed" || key === "signed") continue;
+    if (signatureOf(value)) continue;
+    const root = new URL("../..", import.meta.url);
+    throw new Error(
+      `Cannot load ${name}: ${key} has schemas from another copy of Beamlet than ${root}; ` +
+        "import that one, or give yours as the option beamlet",
+    );
+  }
+  return { exact: functionsOf(name, exports, false), plain: functionsOf(name, exports, true) };
+}

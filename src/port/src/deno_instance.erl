@@ -1,0 +1,184 @@
+%% @private The process that owns one Deno. Its counterpart is ../runner.ts.
+%%
+%% To Deno:   {call, Id, Plain, M, F, Args}, {cast, Plain, M, F, Args}, {message, Term},
+%%            {reply, Id, Outcome}, and first of all {start, Pid}.
+%% From Deno: {Id, Outcome}, {call, Id, M, F, Args}, {send, To, Term}, {send, global, Name, Term},
+%%            {output, Text}, {log, Text},
+%%            {crash, Reason}, ready, and empty packets, by which it learns that the port is open.
+-module(deno_instance).
+-behaviour(gen_server).
+
+-export([init/1, handle_call/3, handle_cast/2, handle_info/2]).
+
+-include_lib("kernel/include/logger.hrl").
+
+-record(state, {
+    port :: port(),
+    largest :: pos_integer(),
+    compressed :: 0..9,
+    plain :: boolean(),
+    timeout :: timeout(),
+    next = 0 :: non_neg_integer(),
+    %% Calls into Deno. An id is never used twice, so a late answer finds nobody.
+    calls = #{} :: #{integer() => {gen_server:from(), reference() | undefined}},
+    %% The processes that run Deno's calls, by their monitors.
+    workers = #{} :: #{reference() => integer()},
+    crash :: undefined | {crash, term()}
+}).
+
+init(#{packet := Packet, start_timeout := Timeout} = Options) ->
+    %% So that even the normal exit of the parent ends the instance.
+    process_flag(trap_exit, true),
+    State = #state{
+        port = open(Options),
+        largest = min(1 bsl (8 * Packet), 1 bsl 31) - 1,
+        compressed = maps:get(compressed, Options),
+        plain = maps:get(plain, Options),
+        timeout = maps:get(call_timeout, Options)
+    },
+    ok = write({start, self()}, State),
+    await_ready(State, Timeout).
+
+open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Options) ->
+    Stdio = case Options of #{nouse_stdio := true} -> nouse_stdio; _ -> use_stdio end,
+    Port = open_port({spawn_executable, Deno}, [
+        {args, Args}, {cd, Cd}, {packet, Packet}, Stdio, binary, exit_status, hide,
+        {env, [{"NO_COLOR", "1"}, {"DENO_NO_UPDATE_CHECK", "1"} | Env]},
+        %% A busy port would suspend this process, which must see timeouts and exits.
+        {busy_limits_port, disabled}
+    ]),
+    monitor(port, Port),
+    Instance = self(),
+    Guard = spawn(fun() -> guard(Instance, Port) end),
+    Ref = monitor(process, Guard),
+    receive
+        {Guard, linked} -> demonitor(Ref, [flush]), unlink(Port);
+        {'DOWN', Ref, _, _, _} -> true
+    end,
+    Port.
+
+%% A port that closes in the usual way first waits for its output to be read, which a Deno in an
+%% endless loop never does. Only the reason `kill' closes it at once.
+guard(Instance, Port) ->
+    process_flag(trap_exit, true),
+    monitor(process, Instance),
+    catch link(Port),
+    Instance ! {self(), linked},
+    receive
+        {'DOWN', _, process, Instance, _} -> exit(Port, kill)
+    end.
+
+await_ready(#state{port = Port} = State, Timeout) ->
+    Ready = term_to_binary(ready, [{minor_version, 2}]),
+    receive
+        {Port, {data, Ready}} -> {ok, State};
+        {Port, {exit_status, Status}} -> {stop, {deno_exited, Status}};
+        {'DOWN', _, port, Port, Reason} -> {stop, {port_closed, Reason}}
+    after Timeout -> {stop, start_timeout}
+    end.
+
+handle_call({call, Timeout, Plain, M, F, Args}, From, #state{next = Id, calls = Calls} = State) ->
+    case write({call, Id, or_else(Plain, State#state.plain), M, F, Args}, State) of
+        ok ->
+            Timer = start_timer(or_else(Timeout, State#state.timeout), Id),
+            {noreply, State#state{next = Id + 1, calls = Calls#{Id => {From, Timer}}}};
+        {error, Reason} ->
+            {reply, {error, Reason, []}, State}
+    end;
+handle_call(Request, _, State) ->
+    {reply, {error, {unknown_request, Request}}, State}.
+
+handle_cast({apply, M, F, Args}, State) -> tell({cast, State#state.plain, M, F, Args}, State);
+handle_cast({message, Message}, State) -> tell({message, Message}, State);
+handle_cast(Other, State) -> tell({message, {'$gen_cast', Other}}, State).
+
+handle_info({Port, {data, <<>>}}, #state{port = Port} = State) ->
+    {noreply, State};
+handle_info({Port, {data, Bytes}}, #state{port = Port} = State) ->
+    {noreply, from_deno(binary_to_term(Bytes), State)};
+handle_info({Port, {exit_status, Status}}, #state{port = Port} = State) ->
+    ended({deno_exited, Status}, State);
+handle_info({'DOWN', _, port, Port, Reason}, #state{port = Port} = State) ->
+    ended({port_closed, Reason}, State);
+handle_info({'EXIT', _, normal}, State) ->
+    {noreply, State};
+handle_info({'EXIT', _, Reason}, State) ->
+    {stop, Reason, State};
+handle_info({timeout, _, {?MODULE, Id}}, State) ->
+    {noreply, answer(Id, {failed, timeout}, State)};
+handle_info({'DOWN', Ref, _, _, Exit}, #state{workers = All} = State) when is_map_key(Ref, All) ->
+    {Id, Workers} = maps:take(Ref, All),
+    Outcome = case Exit of {shutdown, {?MODULE, Done}} -> Done; _ -> {signal, Exit} end,
+    case write({reply, Id, Outcome}, State) of
+        ok -> ok;
+        {error, Reason} -> write({reply, Id, {error, Reason, []}}, State)
+    end,
+    {noreply, State#state{workers = Workers}};
+handle_info(Message, State) ->
+    tell({message, Message}, State).
+
+from_deno({Id, Outcome}, State) when is_integer(Id) ->
+    answer(Id, Outcome, State);
+from_deno({call, Id, M, F, Args}, #state{workers = Workers} = State) ->
+    {_, Ref} = spawn_monitor(fun() -> exit({shutdown, {?MODULE, run(M, F, Args)}}) end),
+    State#state{workers = Workers#{Ref => Id}};
+from_deno({send, To, Message}, State) ->
+    %% As between nodes, a message for a name that nobody has is dropped.
+    catch To ! Message,
+    State;
+from_deno({send, global, Name, Message}, State) ->
+    catch global:send(Name, Message),
+    State;
+from_deno({output, Text}, State) ->
+    catch io:put_chars(Text),
+    State;
+from_deno({log, Text}, State) ->
+    ?LOG_ERROR("Deno instance ~p: ~ts", [self(), Text]),
+    State;
+from_deno({crash, _} = Crash, State) ->
+    State#state{crash = Crash}.
+
+run(M, F, Args) ->
+    try
+        {return, apply(M, F, Args)}
+    catch
+        error:Reason:Stack -> {error, Reason, [Frame || Frame <- Stack, element(1, Frame) =/= ?MODULE]};
+        Class:Reason -> {Class, Reason}
+    end.
+
+answer(Id, Outcome, #state{calls = All} = State) ->
+    case maps:take(Id, All) of
+        {{From, Timer}, Calls} ->
+            gen_server:reply(From, Outcome),
+            Timer =:= undefined orelse erlang:cancel_timer(Timer, [{async, true}, {info, false}]),
+            State#state{calls = Calls};
+        error ->
+            State
+    end.
+
+ended(_, #state{crash = {crash, Reason}} = State) -> {stop, {deno_crashed, Reason}, State};
+ended(Reason, State) -> {stop, Reason, State}.
+
+start_timer(infinity, _) -> undefined;
+start_timer(Timeout, Id) -> erlang:start_timer(Timeout, self(), {?MODULE, Id}).
+
+or_else(default, Default) -> Default;
+or_else(Value, _) -> Value.
+
+tell(Term, State) ->
+    case write(Term, State) of
+        ok -> ok;
+        {error, Reason} -> ?LOG_ERROR("Deno instance ~p dropped a message: ~p", [self(), Reason])
+    end,
+    {noreply, State}.
+
+write(Term, #state{port = Port, largest = Largest, compressed = Level}) ->
+    Bytes = case Level of 0 -> term_to_iovec(Term); _ -> term_to_binary(Term, [{compressed, Level}]) end,
+    case iolist_size(Bytes) of
+        Size when Size > Largest ->
+            {error, {packet_too_large, Size, Largest}};
+        _ ->
+            %% If the port has closed, the news is on its way.
+            try port_command(Port, Bytes) catch error:badarg -> true end,
+            ok
+    end.

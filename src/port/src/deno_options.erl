@@ -1,0 +1,156 @@
+%% @private Checks options, and makes Deno's command line of them.
+-module(deno_options).
+
+-export([to_map/1, of_call/1, of_start/1]).
+
+-define(RUNNER, "src/port/runner.ts").
+
+-spec to_map(deno:options()) -> map().
+to_map(Options) when is_map(Options) -> Options;
+to_map(Options) -> maps:from_list(lists:reverse(proplists:unfold(Options))).
+
+%% The timeout of a call, and whether its arguments are plain.
+-spec of_call(deno:options()) -> {timeout() | default, boolean() | default}.
+of_call(Options) ->
+    maps:fold(
+        fun
+            (timeout, Value, {_, Plain}) -> {call_option(timeout, call_timeout, Value), Plain};
+            (plain, Value, {Timeout, _}) -> {Timeout, call_option(plain, plain, Value)};
+            (Key, _, _) -> error({unknown_option, Key})
+        end,
+        {default, default},
+        to_map(Options)
+    ).
+
+call_option(Key, Like, Value) ->
+    try check(Like, Value) catch error:_ -> error({bad_option, {Key, Value}}) end.
+
+%% Every option, and `args' for the executable.
+-spec of_start(deno:options()) -> {ok, map()} | {error, term()}.
+of_start(Given) ->
+    Defaults = #{
+        deno => application:get_env(deno, deno, "deno"),
+        beamlet => application:get_env(deno, beamlet, default),
+        config => default,
+        permissions => [],
+        path => ["."],
+        cd => ".",
+        env => [],
+        packet => 4,
+        compressed => 0,
+        nouse_stdio => element(1, os:type()) =:= unix,
+        plain => false,
+        start_timeout => 10000,
+        call_timeout => 5000
+    },
+    try
+        Options = maps:map(fun start_option/2, maps:merge(Defaults, to_map(Given))),
+        #{deno := Deno, cd := Cd, path := Path} = Options,
+        Folders = [folder(path, filename:absname(Each, Cd)) || Each <- Path],
+        {ok, Options#{deno := executable(Deno), args => args(Options#{path := Folders})}}
+    catch
+        throw:Reason -> {error, Reason}
+    end.
+
+start_option(Key, Value) ->
+    try check(Key, Value) catch error:_ -> throw({bad_option, {Key, Value}}) end.
+
+check(name, Name) when is_atom(Name), Name =/= undefined -> Name;
+check(name, {local, Atom} = Name) when is_atom(Atom) -> Name;
+check(name, {global, _} = Name) -> Name;
+check(name, {via, Module, _} = Name) when is_atom(Module) -> Name;
+check(deno, File) -> text(File);
+check(Key, default) when Key =:= beamlet; Key =:= config -> default;
+check(Key, File) when Key =:= beamlet; Key =:= config -> filename:absname(text(File));
+check(cd, Folder) -> folder(cd, filename:absname(text(Folder)));
+check(path, Path) when is_binary(Path); is_integer(hd(Path)) -> [text(Path)];
+check(path, Path) -> [text(Each) || Each <- Path];
+check(permissions, all) -> all;
+check(permissions, Permissions) -> lists:map(fun permission/1, pairs(Permissions));
+check(env, Env) -> lists:map(fun variable/1, pairs(Env));
+check(packet, N) when N =:= 1; N =:= 2; N =:= 4 -> N;
+check(compressed, true) -> 6;
+check(compressed, false) -> 0;
+check(compressed, Level) when is_integer(Level), Level >= 0, Level =< 9 -> Level;
+check(Key, Flag) when Key =:= nouse_stdio; Key =:= plain -> true = is_boolean(Flag), Flag;
+check(Key, Time) when Key =:= start_timeout; Key =:= call_timeout ->
+    true = Time =:= infinity orelse (is_integer(Time) andalso Time >= 0 andalso Time < 1 bsl 32),
+    Time;
+check(Key, _) ->
+    false = lists:member(Key, [name, packet, compressed]),
+    throw({unknown_option, Key}).
+
+pairs(Map) when is_map(Map) -> maps:to_list(Map);
+pairs(List) -> proplists:unfold(List).
+
+text(Text) ->
+    [_ | _] = Characters = unicode:characters_to_list(Text),
+    false = lists:member(0, Characters),
+    Characters.
+
+variable({Name, Value}) ->
+    false = lists:member($=, text(Name)),
+    {text(Name), if Value =:= false; Value =:= nil; Value =:= ""; Value =:= <<>> -> false;
+                    true -> text(Value) end}.
+
+permission({Name, Scope}) ->
+    true = lists:member(Name, [read, write, net, env, sys, run, ffi, import]),
+    {Name, if is_boolean(Scope) -> Scope; true -> [text(Each) || Each <- Scope] end}.
+
+folder(Key, Folder) ->
+    filelib:is_dir(Folder) orelse throw({no_such_folder, {Key, Folder}}),
+    Folder.
+
+executable(Deno) ->
+    Name = case filename:split(Deno) of [_] -> Deno; _ -> filename:absname(Deno) end,
+    case os:find_executable(Name) of
+        false -> throw({deno_not_found, Deno});
+        Found -> filename:absname(Found)
+    end.
+
+args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStdio} = Options) ->
+    Root = beamlet(Options),
+    Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path],
+    ["run", "--no-prompt", "--quiet"] ++ config(Options, Root) ++ allow(Options, Code) ++
+        [filename:join(Root, ?RUNNER), integer_to_list(Packet), integer_to_list(Level)] ++
+        [atom_to_list(not NoStdio) | Path].
+
+%% The last two are a copy in a release, and the checkout that this file was compiled in.
+beamlet(#{beamlet := default}) ->
+    Source = proplists:get_value(source, module_info(compile), ?FILE),
+    Checkout = lists:foldl(fun(_, File) -> filename:dirname(File) end, Source, [1, 2, 3, 4]),
+    first_beamlet([filename:join(code:root_dir(), "beamlet"), filename:absname(Checkout)]);
+beamlet(#{beamlet := Root}) ->
+    first_beamlet([Root]).
+
+first_beamlet(Roots) ->
+    case [Root || Root <- Roots, filelib:is_regular(filename:join(Root, ?RUNNER))] of
+        [Root | _] -> Root;
+        [] -> throw({beamlet_not_found, Roots})
+    end.
+
+%% Left to itself, Deno would take the configuration beside the runner, which is Beamlet's own.
+config(#{config := default, path := Path, cd := Cd}, Root) ->
+    Files = [filename:join(Dir, Name) || Dir <- Path ++ [Cd], Name <- ["deno.json", "deno.jsonc"]],
+    case lists:filter(fun filelib:is_regular/1, Files) of
+        [File | _] -> ["--config=" ++ File];
+        [] -> ["--no-config", "--import-map=" ++ filename:join(Root, "src/port/import_map.json")]
+    end;
+config(#{config := File}, _) ->
+    ["--config=" ++ File].
+
+allow(#{permissions := all}, _) ->
+    ["--allow-all"];
+allow(#{permissions := Given}, Code) ->
+    All = [{read, Code} | [Each || {_, Scope} = Each <- Given, Scope =/= false, Scope =/= []]],
+    [flag(Name, proplists:get_all_values(Name, All)) || Name <- proplists:get_keys(All)].
+
+flag(Name, Scopes) ->
+    Flag = "--allow-" ++ atom_to_list(Name),
+    case lists:member(true, Scopes) of
+        true -> Flag;
+        false ->
+            %% Deno takes two commas for one that is part of a path.
+            Escaped = [string:replace(Each, ",", ",,", all) || Each <- lists:append(Scopes)],
+            lists:flatten([Flag, $= | lists:join($,, Escaped)])
+    end.
