@@ -131,6 +131,23 @@ Deno.test("a BEAM's open_port, to a program with no permissions", async (t) => {
     await run("raw:put(P, hello), port_close(P)");
     await beam.waitForOutput("was it opened with {packet, 4}?");
   });
+
+  await t.step("the program ends when the port's owner is killed", async () => {
+    await open({});
+    await is("raw:ask(P, {echo, 1})", "{ok,1}");
+    const pid = await run("element(2, erlang:port_info(P, os_pid))");
+    await run(`Owner = spawn(timer, sleep, [infinity]),
+      erlang:port_connect(P, Owner), unlink(P), exit(Owner, kill)`);
+    await beam.waitForOutput(`ended ${pid}\n`);
+  });
+
+  await t.step("the program ends when the BEAM is killed", async () => {
+    await open({ stdio: false });
+    await is("raw:ask(P, {echo, 1})", "{ok,1}");
+    const pid = await run("element(2, erlang:port_info(P, os_pid))");
+    await beam.kill();
+    assert.ok(beam.output.includes(`ended ${pid}\n`), beam.output);
+  });
 });
 
 Deno.test("a program that no BEAM started is told so", async () => {
