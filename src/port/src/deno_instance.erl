@@ -62,7 +62,7 @@ open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Opt
 guard(Instance, Port) ->
     process_flag(trap_exit, true),
     monitor(process, Instance),
-    catch link(Port),
+    try link(Port) catch _:_ -> ok end,
     Instance ! {self(), linked},
     receive
         {'DOWN', _, process, Instance, _} -> exit(Port, kill)
@@ -124,13 +124,13 @@ from_deno({call, Id, M, F, Args}, #state{workers = Workers} = State) ->
     State#state{workers = Workers#{Ref => Id}};
 from_deno({send, To, Message}, State) ->
     %% As between nodes, a message for a name that nobody has is dropped.
-    catch To ! Message,
+    try To ! Message catch _:_ -> ok end,
     State;
 from_deno({send, global, Name, Message}, State) ->
-    catch global:send(Name, Message),
+    try global:send(Name, Message) catch _:_ -> ok end,
     State;
 from_deno({output, Text}, State) ->
-    catch io:put_chars(Text),
+    try io:put_chars(Text) catch _:_ -> ok end,
     State;
 from_deno({log, Text}, State) ->
     ?LOG_ERROR("Deno instance ~p: ~ts", [self(), Text]),
@@ -142,7 +142,7 @@ run(M, F, Args) ->
     try
         {return, apply(M, F, Args)}
     catch
-        error:Reason:Stack -> {error, Reason, [Frame || Frame <- Stack, element(1, Frame) =/= ?MODULE]};
+        error:Reason:Stack -> {error, Reason, [At || At <- Stack, element(1, At) =/= ?MODULE]};
         Class:Reason -> {Class, Reason}
     end.
 
@@ -173,7 +173,11 @@ tell(Term, State) ->
     {noreply, State}.
 
 write(Term, #state{port = Port, largest = Largest, compressed = Level}) ->
-    Bytes = case Level of 0 -> term_to_iovec(Term); _ -> term_to_binary(Term, [{compressed, Level}]) end,
+    Bytes =
+        case Level of
+            0 -> term_to_iovec(Term);
+            _ -> term_to_binary(Term, [{compressed, Level}])
+        end,
     case iolist_size(Bytes) of
         Size when Size > Largest ->
             {error, {packet_too_large, Size, Largest}};

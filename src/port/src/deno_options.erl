@@ -90,8 +90,10 @@ text(Text) ->
 
 variable({Name, Value}) ->
     false = lists:member($=, text(Name)),
-    {text(Name), if Value =:= false; Value =:= nil; Value =:= ""; Value =:= <<>> -> false;
-                    true -> text(Value) end}.
+    case lists:member(Value, [false, nil, "", <<>>]) of
+        true -> {text(Name), false};
+        false -> {text(Name), text(Value)}
+    end.
 
 permission({Name, Scope}) ->
     true = lists:member(Name, [read, write, net, env, sys, run, ffi, import]),
@@ -115,7 +117,7 @@ args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStd
         [filename:join(Root, ?RUNNER), integer_to_list(Packet), integer_to_list(Level)] ++
         [atom_to_list(not NoStdio) | Path].
 
-%% The last two are a copy in a release, and the checkout that this file was compiled in.
+%% By default a copy in the release, or else the checkout that this file was compiled in.
 beamlet(#{beamlet := default}) ->
     Source = proplists:get_value(source, module_info(compile), ?FILE),
     Checkout = lists:foldl(fun(_, File) -> filename:dirname(File) end, Source, [1, 2, 3, 4]),
@@ -123,8 +125,10 @@ beamlet(#{beamlet := default}) ->
 beamlet(#{beamlet := Root}) ->
     first_beamlet([Root]).
 
+%% A sparse checkout has the runner, but not what it imports.
 first_beamlet(Roots) ->
-    case [Root || Root <- Roots, filelib:is_regular(filename:join(Root, ?RUNNER))] of
+    Has = fun(Root, File) -> filelib:is_regular(filename:join(Root, File)) end,
+    case [Root || Root <- Roots, Has(Root, ?RUNNER), Has(Root, "src/term/mod.ts")] of
         [Root | _] -> Root;
         [] -> throw({beamlet_not_found, Roots})
     end.
@@ -150,7 +154,8 @@ flag(Name, Scopes) ->
     case lists:member(true, Scopes) of
         true -> Flag;
         false ->
-            %% Deno takes two commas for one that is part of a path.
-            Escaped = [string:replace(Each, ",", ",,", all) || Each <- lists:append(Scopes)],
-            lists:flatten([Flag, $= | lists:join($,, Escaped)])
+            %% Deno would split such a path in two, and allow both.
+            Items = lists:append(Scopes),
+            [throw({comma_in_permission, {Name, Item}}) || Item <- Items, lists:member($,, Item)],
+            lists:flatten([Flag, $= | lists:join($,, Items)])
     end.

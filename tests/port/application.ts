@@ -1,0 +1,51 @@
+// Compiles the OTP application `deno`, and starts a BEAM that has it.
+
+import assert from "node:assert/strict";
+import { fileURLToPath } from "node:url";
+import { setTimeout } from "node:timers/promises";
+import { startBeam } from "../support/beam.ts";
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const MODULES = `${ROOT}tests/port/modules`;
+
+// Another OTP may run in a chroot, which sees neither Deno nor these files.
+Deno.env.delete("BEAMLET_ERL");
+
+export async function run(program: string, args: string[], options: Deno.CommandOptions = {}) {
+  const { success, stdout, stderr } = await new Deno.Command(program, { args, ...options })
+    .output();
+  const [out, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+  assert.ok(success, `${program} ${args.join(" ")}: ${out}${errors}`);
+  return out;
+}
+
+export function temporaryFolder() {
+  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "beamlet port " }));
+  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+export async function compile(ebin: string) {
+  const sources = ["deno", "deno_instance", "deno_options"];
+  await run("erlc", ["-Werror", "-o", ebin, ...sources.map((m) => `${ROOT}src/port/src/${m}.erl`)]);
+}
+
+/** `Start(Options)` starts an instance, and `Try(Fun)` gives a result or `{Class, Reason}`. */
+export async function startHost(ebin: string) {
+  const beam = await startBeam({ distributed: false, args: ["-pa", ebin] });
+  await beam.eval(`
+    Base = #{deno => "${Deno.execPath()}", path => "${MODULES}", start_timeout => 30000,
+             call_timeout => 30000},
+    Start = fun(More) -> {ok, Started} = deno:start(maps:merge(Base, More)), Started end,
+    Try = fun(Tried) -> try Tried() catch Class:Why -> {Class, Why} end end, ok.`);
+  return beam;
+}
+
+/** Waits for the end of a process that is not our child. A zombie has ended. */
+export async function gone(pid: string) {
+  for (const deadline = Date.now() + 15_000; Date.now() < deadline; await setTimeout(50)) {
+    const { stdout } = await new Deno.Command("ps", { args: ["-o", "stat=", "-p", pid] }).output();
+    if (/^\s*(Z|$)/.test(new TextDecoder().decode(stdout))) return;
+  }
+  Deno.kill(Number(pid), "SIGKILL");
+  assert.fail(`Deno ${pid} was left running`);
+}
