@@ -53,6 +53,14 @@ class Runner {
     }
   }
 
+  exiting(): void {
+    try {
+      this.#writer.send(tuple(ATOMS.exit, Deno.exitCode));
+    } catch {
+      // The port has closed, so nobody waits for the news.
+    }
+  }
+
   #receive(bytes: Uint8Array): void {
     try {
       const term = bytes[1] === 80 ? decode(bytes, UNLIMITED) : decode(bytes);
@@ -164,6 +172,7 @@ function isThenable(value: unknown): boolean {
 if (import.meta.main) {
   const runner = new Runner(Deno.args);
   captureOutput((text) => runner.print(text));
+  addEventListener("unload", () => runner.exiting());
   // The verdict waits for the program's own listeners, which may call `preventDefault`.
   const uncaught = (event: Event, error: unknown): void => {
     let handled = false;

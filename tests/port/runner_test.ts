@@ -182,6 +182,14 @@ Deno.test("the OTP application deno", async (t) => {
     },
   );
 
+  await t.step("Deno's exit is seen while its subprocess holds the pipe", async () => {
+    await like(
+      `I = Start(#{permissions => all}), deno:call(I, sample, echo, [1]),
+       Try(fun() -> deno:call(I, sample, leaveChild, [], [{timeout, 2500}]) end)`,
+      /^\{exit,\{\{deno_exited,2\}/,
+    );
+  });
+
   // The unread megabyte keeps a port from closing in the usual way.
   const stuck = `deno:cast(I, sample, spin, [self(), 1 bsl 20]),
     OsPid = receive {spinning, Spinning, _} -> Spinning end, I ! <<0:(8 bsl 20)>>,

@@ -3,12 +3,12 @@
 %% To Deno:   {call, Id, Plain, M, F, Args}, {cast, Plain, M, F, Args}, {message, Term},
 %%            {reply, Id, Outcome}, and first of all {start, Pid}.
 %% From Deno: {Id, Outcome}, {call, Id, M, F, Args}, {send, To, Term}, {send, global, Name, Term},
-%%            {output, Text}, {log, Text},
-%%            {crash, Reason}, ready, and empty packets, by which it learns that the port is open.
+%%            {output, Text}, {log, Text}, {crash, Reason}, {exit, Status}, ready,
+%%            and empty packets, by which it learns that the port is open.
 -module(deno_instance).
 -behaviour(gen_server).
 
--export([init/1, handle_call/3, handle_cast/2, handle_info/2]).
+-export([init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
 -include_lib("kernel/include/logger.hrl").
 
@@ -104,6 +104,8 @@ handle_info({'EXIT', _, normal}, State) ->
     {noreply, State};
 handle_info({'EXIT', _, Reason}, State) ->
     {stop, Reason, State};
+handle_info({timeout, _, {?MODULE, exited, Status}}, State) ->
+    ended({deno_exited, Status}, State);
 handle_info({timeout, _, {?MODULE, Id}}, State) ->
     {noreply, answer(Id, {failed, timeout}, State)};
 handle_info({'DOWN', Ref, _, _, Exit}, #state{workers = All} = State) when is_map_key(Ref, All) ->
@@ -116,6 +118,9 @@ handle_info({'DOWN', Ref, _, _, Exit}, #state{workers = All} = State) when is_ma
     {noreply, State#state{workers = Workers}};
 handle_info(Message, State) ->
     tell({message, Message}, State).
+
+%% An application that stops may kill the guard before it has acted.
+terminate(_, #state{port = Port}) -> exit(Port, kill).
 
 from_deno({Id, Outcome}, State) when is_integer(Id) ->
     answer(Id, Outcome, State);
@@ -134,6 +139,10 @@ from_deno({output, Text}, State) ->
     State;
 from_deno({log, Text}, State) ->
     ?LOG_ERROR("Deno instance ~p: ~ts", [self(), Text]),
+    State;
+from_deno({exit, Status}, State) ->
+    %% The port reports no status while a subprocess of Deno's holds the pipe open.
+    erlang:start_timer(200, self(), {?MODULE, exited, Status}),
     State;
 from_deno({crash, _} = Crash, State) ->
     State#state{crash = Crash}.

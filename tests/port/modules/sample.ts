@@ -21,6 +21,12 @@ export const env = (name: string) => Deno.env.get(name);
 export const read = (file: string) => Deno.readTextFileSync(file);
 export const exit = (status: number) => Deno.exit(status);
 
+export function leaveChild() {
+  const args = ["eval", "await Deno.stdin.read(new Uint8Array(1)); setTimeout(() => {}, 3000)"];
+  new Deno.Command(Deno.execPath(), { args, stdin: "piped", stderr: "null" }).spawn();
+  Deno.exit(2);
+}
+
 export function fail(size = 1) {
   throw new RangeError("é".repeat(size));
 }
