@@ -9,7 +9,7 @@ Deno.env.delete("BEAMLET_ERL");
 
 await using stage = await Stage.open();
 const beam = await stage.beam();
-const application = pathOf("../src/port/src");
+const application = pathOf("../src/port/deno/src");
 const sources = [...Deno.readDirSync(application)].map(({ name }) => `${application}/${name}`);
 for (const file of [pathOf("port_bench.erl"), ...sources]) {
   if (file.endsWith(".erl")) await beam.load(await Deno.readTextFile(file));

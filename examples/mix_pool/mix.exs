@@ -9,7 +9,7 @@ defmodule TextPool.MixProject do
       app: :text_pool,
       version: "0.1.0",
       elixir: "~> 1.14",
-      deps: [{:deno, path: "../../src/port"}]
+      deps: [{:deno, path: "../../src/port/deno"}]
     ]
   end
 

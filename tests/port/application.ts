@@ -26,7 +26,12 @@ export function temporaryFolder() {
 
 export async function compile(ebin: string) {
   const sources = ["deno", "deno_instance", "deno_options"];
-  await run("erlc", ["-Werror", "-o", ebin, ...sources.map((m) => `${ROOT}src/port/src/${m}.erl`)]);
+  await run("erlc", [
+    "-Werror",
+    "-o",
+    ebin,
+    ...sources.map((m) => `${ROOT}src/port/deno/src/${m}.erl`),
+  ]);
 }
 
 /** `Start(Options)` starts an instance, and `Try(Fun)` gives a result or `{Class, Reason}`. */

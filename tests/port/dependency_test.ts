@@ -22,7 +22,7 @@ Deno.test("Mix takes the OTP application from git", async () => {
       `defmodule App.MixProject do
         use Mix.Project
         def project, do: [app: :app, version: "0.1.0",
-          deps: [{:deno, git: "${repository}", ${how}: "src/port"}]]
+          deps: [{:deno, git: "${repository}", ${how}: "src/port/deno"}]]
       end`,
     );
     const script = `options = [deno: "${Deno.execPath()}", start_timeout: 30_000]

@@ -120,7 +120,7 @@ args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStd
 %% By default a copy in the release, or else the checkout that this file was compiled in.
 beamlet(#{beamlet := default}) ->
     Source = proplists:get_value(source, module_info(compile), ?FILE),
-    Checkout = lists:foldl(fun(_, File) -> filename:dirname(File) end, Source, [1, 2, 3, 4]),
+    Checkout = lists:foldl(fun(_, File) -> filename:dirname(File) end, Source, [1, 2, 3, 4, 5]),
     first_beamlet([filename:join(code:root_dir(), "beamlet"), filename:absname(Checkout)]);
 beamlet(#{beamlet := Root}) ->
     first_beamlet([Root]).
