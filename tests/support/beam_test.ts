@@ -20,9 +20,16 @@ Deno.test("a test BEAM carries bytes and modules, whatever it prints", async () 
   const bytes = Uint8Array.from({ length: 1_000_000 }, (_, i) => i % 251);
   await beam.bind("B", Uint8Array.of(1));
   await beam.bind("B", bytes);
-  const noise = `io:format("☃~n"), erlang:display(raw), logger:error("logged")`;
-  assert.deepEqual(await beam.evalBytes(`${noise}, B`), bytes);
-  for (const text of ["☃", "raw", "logged"]) await beam.waitForOutput(text);
+  // One at a time, since erlang:display writes a character at a time and others can cut in.
+  const noises = {
+    "☃": `io:format("☃~n")`,
+    raw: "erlang:display(raw)",
+    logged: `logger:error("logged")`,
+  };
+  for (const [text, noise] of Object.entries(noises)) {
+    assert.deepEqual(await beam.evalBytes(`${noise}, B`), bytes);
+    await beam.waitForOutput(text);
+  }
   await beam.load("-module(m).\n-export([f/0]).\nf() -> ?MODULE.\n");
   assert.equal(await beam.eval("m:f()"), "m");
   await assert.rejects(beam.load("-module(n).\n-export([f/0]).\n"), /undefined_function/);
