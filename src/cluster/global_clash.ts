@@ -2,8 +2,9 @@
 
 import { brief, RpcError } from "../process/errors.ts";
 import type { Proc } from "../process/process.ts";
+import { elementsOf } from "../term/internal.ts";
 import { type Atom, atom, compare, equals, Fun, Pid, type Term, tuple } from "../term/mod.ts";
-import { elementsOf, GLOBAL, type Tables } from "./global_tables.ts";
+import { GLOBAL, type Tables } from "./global_tables.ts";
 
 /** The functions of OTP's `global` that settle a clash. The first is the default. */
 export const METHODS = ["random_exit_name", "random_notify_name", "notify_all_name"] as const;

@@ -7,8 +7,8 @@
 import { randomInt } from "node:crypto";
 import { NAME_SERVER } from "../process/global_address.ts";
 import type { Proc } from "../process/process.ts";
+import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, equals, type Term, Tuple, tuple } from "../term/mod.ts";
-import { elementsOf } from "./global_tables.ts";
 
 /** The version of the protocol. */
 export const VERSION = 8;

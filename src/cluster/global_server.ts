@@ -7,10 +7,11 @@ import { Caller } from "../process/gen.ts";
 import { NAME_SERVER } from "../process/global_address.ts";
 import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
+import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, equals, Pid, type Term, tuple } from "../term/mod.ts";
 import { Locker, type Session, type Shared } from "./global_locker.ts";
 import { Mesh, VERSION } from "./global_mesh.ts";
-import { elementsOf, Tables } from "./global_tables.ts";
+import { Tables } from "./global_tables.ts";
 
 // Beamlet nodes know each other by a message to this name, which a BEAM drops without a word.
 const GREETER = atom("beamlet_global");

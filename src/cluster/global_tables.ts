@@ -2,15 +2,11 @@
 // a process, so each member monitors those that have a name or hold a lock.
 
 import type { Proc } from "../process/process.ts";
-import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
 
 /** The resource whose lock guards every change to the names. */
 export const GLOBAL = atom("global");
-
-/** The elements of a tuple, and none of anything else. */
-export function elementsOf(term: Term | undefined): Term[] {
-  return term instanceof Tuple ? term.elements : [];
-}
 
 /** A name's process, and the fun that settles a clash over it. */
 export interface Registration {

@@ -7,8 +7,8 @@ import { ATOMS } from "../process/atoms.ts";
 import { answeringProcesses } from "../process/info.ts";
 import type { Proc } from "../process/process.ts";
 import type { Process, ProcessInfo } from "../process/types.ts";
-import { copyTerm, toAtom } from "../term/internal.ts";
-import { atom, charlist, equals, Pid, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
+import { copyTerm, elementsOf, toAtom } from "../term/internal.ts";
+import { atom, charlist, equals, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
 import { kindOf, labelOf } from "./observer_process.ts";
 
 const POLL_TIME = 2000;
@@ -16,10 +16,6 @@ const PATIENCE = 1000;
 const APP = atom("app");
 const APP_CTRL = atom("app_ctrl");
 const NO_TREE = tuple([], [], [], []);
-
-function elementsOf(term: Term | undefined): Term[] {
-  return term instanceof Tuple ? term.elements : [];
-}
 
 /** Starts a server, which ends with its client, on any exit signal, or when the tab is left. */
 export function startAppmon(node: Node, client: Pid): Pid {

@@ -15,8 +15,9 @@
 import { messageOf } from "../dist/errors.ts";
 import type { Proc } from "../process/process.ts";
 import type { Address, Process } from "../process/types.ts";
+import { elementsOf } from "../term/internal.ts";
 import { type Atom, atom, equals, Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
-import { Tuple, tuple } from "../term/mod.ts";
+import { tuple } from "../term/mod.ts";
 import { MemberTable } from "./pg_table.ts";
 
 /** The two changes of a membership. */
@@ -43,11 +44,6 @@ interface Probe {
   readonly node: Atom;
   readonly done: PromiseWithResolvers<void>;
   answers: number;
-}
-
-/** The elements of a tuple, or none. */
-export function elementsOf(term: Term | undefined): Term[] {
-  return term instanceof Tuple ? term.elements : [];
 }
 
 function pidsOf(term: Term | undefined): Pid[] {

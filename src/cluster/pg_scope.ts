@@ -4,8 +4,9 @@ import { genServer, noReply } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { From } from "../process/gen.ts";
 import type { Behaviour, Process } from "../process/types.ts";
+import { elementsOf } from "../term/internal.ts";
 import { Atom, equals, type Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
-import { elementsOf, JOIN, LEAVE, ScopePeers } from "./pg_peers.ts";
+import { JOIN, LEAVE, ScopePeers } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
 
 class Scope {

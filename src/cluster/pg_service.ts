@@ -6,8 +6,7 @@ import type { Node } from "../node/types.ts";
 import { Caller } from "../process/gen.ts";
 import type { Behaviour, Sender } from "../process/types.ts";
 import { type Atom, atom, equals, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
-import { toAtom } from "../term/internal.ts";
-import { elementsOf } from "./pg_peers.ts";
+import { elementsOf, toAtom } from "../term/internal.ts";
 
 const SERVICE = atom("beamlet_pg");
 

@@ -11,9 +11,10 @@ import { messageOf } from "../dist/errors.ts";
 import { genServer } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Address, Behaviour, Process } from "../process/types.ts";
+import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, equals, type Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
 import { tuple } from "../term/mod.ts";
-import { elementsOf, isReachable, JOIN } from "./pg_peers.ts";
+import { isReachable, JOIN } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
 
 /** Phoenix.PubSub's pg scope, which is also its default dispatcher. */

@@ -7,6 +7,7 @@ import { Caller } from "../process/gen.ts";
 import type { Peer } from "../process/peer.ts";
 import type { Proc } from "../process/process.ts";
 import type { Tap } from "../process/signals.ts";
+import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, encode, equals, Pid, type Ref, type Term, Tuple } from "../term/mod.ts";
 import type { Envelope, IncomingCall } from "./types.ts";
 
@@ -87,10 +88,6 @@ export class EnvelopeTap implements Tap {
     if (!(to instanceof Pid)) return to instanceof Atom;
     return equals(to, this.#self.pid) || (this.#isOurs(to) && !this.#self.scheduler.hasMade(to));
   }
-}
-
-function elementsOf(term: Term | undefined): Term[] {
-  return term instanceof Tuple ? term.elements : [];
 }
 
 function callIn(self: Proc, message: Term): IncomingCall | undefined {

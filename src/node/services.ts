@@ -8,15 +8,11 @@ import { exitReasonOf } from "../process/exception.ts";
 import { Caller } from "../process/gen.ts";
 import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
-import { toAtom } from "../term/internal.ts";
-import { atom, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf, toAtom } from "../term/internal.ts";
+import { atom, Pid, type Term, tuple } from "../term/mod.ts";
 
 const REX = atom("rex");
 const BLOCK_CALL = atom("block_call");
-
-function elementsOf(term: Term | undefined): Term[] {
-  return term instanceof Tuple ? term.elements : [];
-}
 
 /** Starts the services on a node's main scheduler. */
 export function startServices(scheduler: Scheduler): void {

@@ -6,13 +6,14 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { Caller, type From } from "../process/gen.ts";
 import { checkDuration, checkOptions, show } from "../process/options.ts";
+import { isThenable } from "../process/thenable.ts";
 import { checkSchema } from "../process/typed.ts";
 import type { Behaviour, Process, Startup } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Pid, type Schema, type Term, Tuple } from "../term/mod.ts";
 import { isSystem, parentExit, serveSystem, type Subject, terminateMessage, view } from "./sys.ts";
 import { type Cause, end } from "./sys_ending.ts";
-import { breathe, isThenable, STEPS_PER_BREATH } from "./sys_steps.ts";
+import { breathe, STEPS_PER_BREATH } from "./sys_steps.ts";
 
 /** Returned from `handleCall` to answer later, with `from.reply`. */
 export const noReply: unique symbol = Symbol("noReply");

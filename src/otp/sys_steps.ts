@@ -9,8 +9,3 @@ export const STEPS_PER_BREATH = 64;
 export function breathe(self: Process): Promise<unknown> {
   return self.receive(() => false, { timeout: 0 });
 }
-
-/** Whether a callback's result must be awaited. */
-export function isThenable(value: unknown): boolean {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
-}

@@ -4,6 +4,7 @@
 import { ATOMS } from "../process/atoms.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import { applyExposed, toRelay } from "../process/exposed.ts";
+import { isThenable } from "../process/thenable.ts";
 import { atom, decode, EncodeError, type Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
 import { type PacketSize, PacketWriter } from "./packets.ts";
@@ -163,10 +164,6 @@ class Runner {
       this.#sendFirst(shorter[0], ...shorter.slice(1));
     }
   }
-}
-
-function isThenable(value: unknown): boolean {
-  return typeof (value as { then?: unknown } | null | undefined)?.then === "function";
 }
 
 if (import.meta.main) {

@@ -25,6 +25,7 @@ import { copySignal, type Peer } from "./peer.ts";
 import { Peers } from "./peers.ts";
 import { Proc } from "./process.ts";
 import { handleSignal, type Tap } from "./signals.ts";
+import { isThenable } from "./thenable.ts";
 import { Timers } from "./timers.ts";
 import type { Address, Logger } from "./types.ts";
 import type { Watch } from "./watch.ts";
@@ -281,7 +282,7 @@ function run(process: Proc, code: (self: Proc) => unknown): void {
   if (!process.alive) return;
   try {
     const result = code(process);
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") {
+    if (!isThenable(result)) {
       return process.terminate(ATOMS.normal);
     }
     (result as PromiseLike<unknown>).then(

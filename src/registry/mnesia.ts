@@ -4,7 +4,8 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { brief, RpcError } from "../process/errors.ts";
 import type { Sender } from "../process/types.ts";
-import { type Atom, atom, equals, Fun, type Term, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { type Atom, atom, equals, Fun, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { BackupError } from "./error.ts";
 import { ATTRIBUTES } from "./row.ts";
 
@@ -29,10 +30,6 @@ function funOf([name, ...args]: Call): Fun {
 /** The arguments with which `lists:zipwith/3` makes the calls. */
 function series(calls: Call[]): unknown[] {
   return [APPLY, calls.map(funOf), calls.map((call) => call.slice(1))];
-}
-
-function elementsOf(term: Term): Term[] {
-  return term instanceof Tuple ? term.elements as Term[] : [];
 }
 
 /** A table on a BEAM, for the length of one dump or restore. */

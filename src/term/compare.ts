@@ -6,11 +6,11 @@
 import { Atom, toAtom, WIRE } from "./atom.ts";
 import { decode, type DecodeOptions } from "./codec.ts";
 import { copyTerm } from "./copy.ts";
-import { hasParts } from "./equality.ts";
+import { hasParts, partsOf } from "./equality.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
 import { KEYS, TermMap, VALUES } from "./term_map.ts";
-import { BitString, Float, ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
+import { BitString, Float, ImproperList, type NativeRecord, type Term, Tuple } from "./types.ts";
 
 const NUMBER = 0, ATOM = 1, REF = 2, FUN = 3, PORT = 4, PID = 5, TUPLE = 6, RECORD = 7, MAP = 8;
 const NIL = 9, LIST = 10, BITS = 11;
@@ -157,16 +157,6 @@ function rankOf(term: Term): number {
   if (term instanceof Port) return PORT;
   if (term instanceof Fun) return FUN;
   return term instanceof ImproperList ? LIST : RECORD;
-}
-
-/** The terms within a term, other than the keys of a map. */
-function partsOf(term: Term): readonly Term[] {
-  if (term instanceof Tuple) return term.elements;
-  if (Array.isArray(term)) return term;
-  if (term instanceof TermMap) return term[VALUES];
-  if (term instanceof ImproperList) return [...term.elements, term.tail];
-  if (term instanceof NativeRecord) return term.values;
-  return (term as Fun).closure?.free ?? [];
 }
 
 function pick(terms: readonly Term[], positions: number[]): Term[] {

@@ -195,7 +195,8 @@ function seedWithin(seed: number, term: Term): number {
   return mix(seed, Array.isArray(term) ? 13 : term instanceof TermMap ? 14 : 15);
 }
 
-function partsOf(term: Term): readonly Term[] {
+/** The terms within a term, other than the keys of a map. */
+export function partsOf(term: Term): readonly Term[] {
   if (term instanceof Tuple) return term.elements;
   if (Array.isArray(term)) return term;
   if (term instanceof TermMap) return term[VALUES];

@@ -2,9 +2,10 @@
 
 export { atomFromUtf8, toAtom } from "./atom.ts";
 export { AtomRefs } from "./atom_refs.ts";
-export { allocate, copyBytes, moveBytes } from "./bytes.ts";
+export { allocate, moveBytes } from "./bytes.ts";
 export { copyTerm } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";
 export { sameTerm } from "./equality.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
+export { elementsOf } from "./types.ts";

@@ -44,6 +44,11 @@ export function tuple<T extends unknown[]>(...elements: T): Tuple<T> {
   return new Tuple(elements);
 }
 
+/** The elements of a tuple, and none of anything else. */
+export function elementsOf(term: Term | undefined): Term[] {
+  return term instanceof Tuple ? term.elements : [];
+}
+
 /** A float that stays one even when it is whole. Only whole floats decode to this class. */
 export class Float {
   /** The number. */
