@@ -19,6 +19,8 @@ export const Flag = {
   ALIAS: 0x800000000n,
   ALTACT_SIG: 0x2000000000n,
   NATIVE_RECORDS: 0x4000000000n,
+  // Our own, far above OTP's bits and below the two that Ergo takes.
+  BEAMLET_COMPRESSION: 1n << 56n,
 } as const;
 
 /** What every node since OTP 25 must offer, and so what Beamlet may assume. */
@@ -41,6 +43,7 @@ export interface Features {
   readonly spawn: boolean;
   readonly alias: boolean;
   readonly altact: boolean;
+  readonly compression: boolean;
 }
 
 /** Reads the flags that both sides offered. */
@@ -57,5 +60,6 @@ export function featuresOf(flags: bigint): Features {
     spawn: has(Flag.SPAWN),
     alias: has(Flag.ALIAS),
     altact: has(Flag.ALTACT_SIG),
+    compression: has(Flag.BEAMLET_COMPRESSION),
   };
 }

@@ -2,7 +2,9 @@ import { copyShared } from "../ring/copy.ts";
 import { allocate, Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { AtomCache } from "./atom_cache.ts";
+import { inflatePayload, isCompressed } from "./compression.ts";
 import { malformed } from "./errors.ts";
+import type { Features } from "./flags.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
 import { PAYLOAD_FOLLOWS, readControl } from "./read_control.ts";
@@ -28,9 +30,11 @@ export class Inbox {
   readonly #decoder = new Decoder();
   readonly #sequences = new Map<string, Sequence>();
   readonly #limits: Limits;
+  readonly #inflates: boolean;
   readonly #deliver: (signal: Signal) => void;
 
-  constructor(limits: Limits, deliver: (signal: Signal) => void) {
+  constructor(limits: Limits, features: Features, deliver: (signal: Signal) => void) {
+    this.#inflates = features.compression;
     this.#limits = limits;
     this.#deliver = deliver;
   }
@@ -58,6 +62,10 @@ export class Inbox {
     if (signal === undefined) return;
     if (signal.body === PAYLOAD_FOLLOWS || signal.kind === Kind.spawnRequest) {
       if (passThrough) skipVersion(decoder);
+      if (this.#inflates && isCompressed(bytes, decoder.offset, end)) {
+        const plain = inflatePayload(bytes, decoder.offset, end, this.#limits);
+        decoder.reset(plain, 0, plain.length, atoms, owned = true);
+      }
       const payload = decoder.term();
       if (signal.kind !== Kind.spawnRequest) signal.body = payload;
       else if (Array.isArray(payload)) signal.body.args = payload;

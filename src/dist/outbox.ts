@@ -4,6 +4,7 @@
 
 import { Queue } from "../ring/queue.ts";
 import { Encoder } from "../term/internal.ts";
+import { compressFrame, type Compression } from "./compression.ts";
 import type { Features } from "./flags.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { FRAGMENT_HEADER, Tag } from "./ops.ts";
@@ -64,17 +65,21 @@ export class Outbox {
   }
 
   /** Encodes a signal from the process with the id `sender`. If it throws, nothing was sent. */
-  send(signal: Outgoing, sender: number): void {
+  send(signal: Outgoing, sender: number, compression?: Compression): void {
     const out = this.#out;
     const start = out.length;
-    const hasPayload = writeFrame(out, signal, this.#features);
-    const size = out.length - start;
+    const payloadSize = writeFrame(out, signal, this.#features);
+    let size = out.length - start;
     if (size > this.#limits.messageSize) {
       out.length = start;
       throw new RangeError(`Cannot send ${overLimit(size, this.#limits)}`);
     }
+    if (compression !== undefined && payloadSize > 0) {
+      compressFrame(out, start, out.length - payloadSize, compression);
+      size = out.length - start;
+    }
     const isTie = signal.kind !== Kind.message;
-    const cut = size > FRAGMENT_SIZE && hasPayload && this.#features.fragments;
+    const cut = size > FRAGMENT_SIZE && payloadSize > 0 && this.#features.fragments;
     if (cut || (this.#held.size > 0 && this.#held.has(sender))) {
       return this.#hold(start, sender, isTie, cut);
     }

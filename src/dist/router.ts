@@ -6,6 +6,7 @@ import { MAIN } from "../ring/hub.ts";
 import { Decoder, toAtom } from "../term/internal.ts";
 import { Atom, Pid } from "../term/mod.ts";
 import { AtomCache, CACHE_SLOTS, NEW_ENTRY } from "./atom_cache.ts";
+import { inflatePayloadStart, isCompressed } from "./compression.ts";
 import { malformed } from "./errors.ts";
 import { skipVersion } from "./inbox.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
@@ -98,14 +99,16 @@ export class Router {
     decoder.reset(bytes, at, end, this.#hasAtoms ? this.#cache.refs : undefined);
     if (!this.#hasAtoms) skipVersion(decoder);
     const signal = readControl(decoder);
-    const link = this.#owner.linkTo(signal === undefined ? MAIN : this.#schedulerFor(signal));
+    const link = this.#owner.linkTo(
+      signal === undefined ? MAIN : this.#schedulerFor(signal, bytes, end),
+    );
     if (signal !== undefined && signal.kind !== Kind.message) link.ledger?.incoming(signal);
     return link;
   }
 
-  #schedulerFor(signal: Signal): number {
+  #schedulerFor(signal: Signal, bytes: Uint8Array, end: number): number {
     if (signal.kind === Kind.spawnRequest) {
-      return this.#directory.schedulerOf(Space.module, this.#moduleToRun(signal));
+      return this.#directory.schedulerOf(Space.module, this.#moduleToRun(signal, bytes, end));
     }
     const { to } = signal;
     if (to instanceof Pid) return to.serial;
@@ -114,10 +117,15 @@ export class Router {
   }
 
   /** The module that a spawn request runs. For an rpc it is among the first of the arguments. */
-  #moduleToRun({ body }: SignalOf<"spawnRequest">): string {
+  #moduleToRun({ body }: SignalOf<"spawnRequest">, bytes: Uint8Array, end: number): string {
     if (body.module.name !== "erpc") return body.module.name;
     const decoder = this.#decoder;
     if (!this.#hasAtoms) skipVersion(decoder);
+    const { offset } = decoder;
+    if (isCompressed(bytes, offset, end)) {
+      const plain = inflatePayloadStart(bytes, offset, end);
+      decoder.reset(plain, 0, plain.length, this.#cache.refs);
+    }
     if (decoder.u8() !== LIST) return "";
     for (let length = 0; length < 4; length++) decoder.u8();
     if (body.function.name === "execute_call") decoder.term();

@@ -14,10 +14,10 @@ const SMALL_INTEGER = 97;
 const refs = new AtomRefs();
 
 /**
- * Appends a signal's frame, with its length. It returns whether the frame has a payload, without
- * which it cannot be cut into fragments. If the body cannot be encoded it throws and appends nothing.
+ * Appends a signal's frame, with its length. It returns the size of the payload, or 0 if there is
+ * none. If the body cannot be encoded it throws and appends nothing.
  */
-export function writeFrame(out: Encoder, signal: Outgoing, features: Features): boolean {
+export function writeFrame(out: Encoder, signal: Outgoing, features: Features): number {
   const start = out.length;
   try {
     out.u32(0);
@@ -25,20 +25,23 @@ export function writeFrame(out: Encoder, signal: Outgoing, features: Features): 
       out.u16(Tag.VERSION << 8 | Tag.HEADER);
       out.u8(0);
     } else out.u16(Tag.PASS_THROUGH << 8 | Tag.VERSION);
-    const hasPayload = writeControl(out, signal, features);
-    if (hasPayload) {
+    let payloadSize = 0;
+    if (writeControl(out, signal, features)) {
+      const payloadStart = out.length;
       const payload = signal.kind === Kind.spawnRequest ? signal.body.args : signal.body;
       if (features.headers) {
         refs.reset();
         out.term(payload, refs);
+        payloadSize = out.length - payloadStart;
         if (refs.atoms.length > 0) out.expand(start + 6, refs.section());
       } else {
         out.u8(Tag.VERSION);
         out.term(payload);
+        payloadSize = out.length - payloadStart - 1;
       }
     }
     out.patchU32(start, out.length - start - 4);
-    return hasPayload;
+    return payloadSize;
   } catch (error) {
     out.length = start;
     throw error;

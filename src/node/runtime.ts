@@ -5,6 +5,7 @@ import type { ConnectorConfig } from "../dist/connector.ts";
 import { ConnectionError, type Failure } from "../dist/errors.ts";
 import { Flag, OFFERED } from "../dist/flags.ts";
 import type { Identity } from "../dist/handshake.ts";
+import { CompressionSettings } from "../process/compression.ts";
 import { Scheduler, type SchedulerHost } from "../process/scheduler.ts";
 import type { Logger } from "../process/types.ts";
 import { Directory } from "../ring/directory.ts";
@@ -47,7 +48,8 @@ export class Runtime implements Guest, NetKernelOwner {
     const { limits, trace } = this.settings;
     const tracesSignals = trace === "signals";
     const { id: node, name } = this;
-    const config = { node, name, creation, limits, tracesSignals, directory: this.#directory };
+    const memory = { directory: this.#directory, compression: CompressionSettings.allocate() };
+    const config = { node, name, creation, limits, tracesSignals, ...memory };
     this.scheduler = new Scheduler(this.host.hub, config, nearby(this.#hostFor(() => MAIN)));
   }
 

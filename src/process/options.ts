@@ -17,6 +17,18 @@ export function checkOptions(what: string, options: unknown, known: readonly str
   }
 }
 
+/** Throws unless an option is `valid`, saying what is `wanted`. */
+export function checkOption(valid: boolean, option: string, wanted: string, value: unknown): void {
+  if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
+}
+
+/** Throws unless an option is left out, or is a whole number within bounds. */
+export function checkInteger(option: string, value: unknown, least: number, most: number): void {
+  const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
+  const wanted = `a whole number from ${least} to ${most}`;
+  checkOption(value === undefined || valid, option, wanted, value);
+}
+
 /** Throws unless `value` is a number of milliseconds. `Infinity` is one. */
 export function checkDuration(what: string, value: unknown): void {
   if (typeof value === "number" && value >= 0) return;

@@ -1,3 +1,4 @@
+import type { Compression } from "../dist/compression.ts";
 import { ConnectionError } from "../dist/errors.ts";
 import { type Features, featuresOf, Flag, OFFERED } from "../dist/flags.ts";
 import { Inbox } from "../dist/inbox.ts";
@@ -22,7 +23,7 @@ import { traceSignal } from "./trace.ts";
 import { Traffic } from "./traffic.ts";
 
 // Rings cut large records up by themselves, so schedulers need no fragments between them.
-const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false };
+const SIBLING_FEATURES: Features = { ...featuresOf(OFFERED), fragments: false, compression: false };
 
 /**
  * Another node, for the life of one connection, or another scheduler of this node. Signals wait here
@@ -47,7 +48,7 @@ export class Peer implements Wire {
   readonly #scheduler: Scheduler;
   readonly #traces: boolean;
   readonly #traffic: Traffic;
-  #pending: [Signal, number][] = [];
+  #pending: [Signal, number, Compression][] = [];
   #pendingBytes = 0;
   #creation = 0;
   #unconfirmed = 0;
@@ -77,7 +78,7 @@ export class Peer implements Wire {
     this.epoch = epoch;
     this.visible = (flags & Flag.PUBLISHED) !== 0n;
     this.#open(channel, creation, featuresOf(flags));
-    for (const [signal, sender] of this.#pending.splice(0)) this.sendOrReport(signal, sender);
+    for (const waiting of this.#pending.splice(0)) this.sendOrReport(...waiting);
     for (const waiter of this.waiters) waiter();
   }
 
@@ -87,26 +88,34 @@ export class Peer implements Wire {
     this.features = features;
     this.#creation = creation;
     this.outbox = new Outbox(this, features, scheduler.limits, scheduler.id);
-    this.inbox = new Inbox(scheduler.limits, (signal) => {
+    this.inbox = new Inbox(scheduler.limits, features, (signal) => {
       if (this.#traces) traceSignal(scheduler, `gets from ${this.node}`, signal);
       this.#traffic.messagesIn++;
       handleSignal(scheduler, signal, this);
     });
   }
 
-  /** Sends a signal for the process with the id `sender`. If it throws, nothing was sent. */
-  send(signal: Outgoing, sender: number): void {
+  /**
+   * Sends a signal for the process with the id `sender`. If it throws, nothing was sent. `compression`
+   * is given for one that has waited, since its sender may have exited.
+   */
+  send(signal: Outgoing, sender: number, compression?: Compression): void {
     if (this.gone) return;
     if (this.outbox === undefined) {
       this.#pendingBytes += this.#measure(signal);
-      this.#pending.push([copySignal(signal), sender]);
+      this.#pending.push([copySignal(signal), sender, this.#compressionOf(sender)]);
       return this.connect();
     }
     if (!this.#accepts(signal)) return;
-    this.outbox.send(signal, sender);
+    const how = this.features!.compression ? compression ?? this.#compressionOf(sender) : undefined;
+    this.outbox.send(signal, sender, how);
     this.#traffic.messagesOut++;
     if (this.#traces) traceSignal(this.#scheduler, `sends to ${this.node}`, signal);
     this.#scheduler.peers.sent(this, signal.kind === Kind.message);
+  }
+
+  #compressionOf(sender: number): Compression {
+    return this.#scheduler.compression.of(this.#scheduler.processes.get(sender));
   }
 
   // The limits hold before the connection is up too, while the sender can still be told.
@@ -119,9 +128,9 @@ export class Peer implements Wire {
   }
 
   /** Sends a signal whose sender is no longer there to catch an error. */
-  sendOrReport(signal: Outgoing, sender: number): void {
+  sendOrReport(signal: Outgoing, sender: number, compression?: Compression): void {
     try {
-      this.send(signal, sender);
+      this.send(signal, sender, compression);
     } catch (error) {
       // Dropping it would leave a monitor that never fires, or a gap in what arrives.
       const body = ATOMS.system_limit;

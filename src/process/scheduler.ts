@@ -16,6 +16,7 @@ import type { Hub } from "../ring/hub.ts";
 import { Queue } from "../ring/queue.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { CompressionSettings } from "./compression.ts";
 import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
 import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
@@ -42,6 +43,7 @@ export interface SchedulerConfig {
   limits: Limits;
   tracesSignals: boolean;
   directory: SharedArrayBuffer;
+  compression: SharedArrayBuffer;
 }
 
 /** The host, as a scheduler sees it. */
@@ -66,6 +68,7 @@ export class Scheduler {
   readonly creation: number;
   readonly limits: Limits;
   readonly directory: Directory;
+  readonly compression: CompressionSettings;
   readonly peers: Peers = new Peers(this);
   readonly globals: GlobalAddresses = new GlobalAddresses(this);
   readonly logger: Logger = {
@@ -98,6 +101,7 @@ export class Scheduler {
     this.creation = config.creation;
     this.limits = config.limits;
     this.directory = new Directory(config.directory);
+    this.compression = new CompressionSettings(config.compression);
     hub.bind(schedulerEndpoint(config.node), this.peers);
     ignoreOwnExits();
   }

@@ -12,6 +12,7 @@ export const VERSION = 131;
 export const COMPRESSED = 80;
 const COMPRESSED_HEADER = 6;
 const DEFAULT_LEVEL = 6;
+const Z_SYNC_FLUSH = 2;
 const DEFAULT_MAX_INFLATED = 256 * 1024 * 1024;
 /** From this size, giving the encoder's buffer away is cheaper than copying out of it. */
 const SMALLEST_TAKEN = 4 * 1024 * 1024;
@@ -34,7 +35,7 @@ interface Zlib {
   deflateSync(bytes: Uint8Array, options: { level: number }): Uint8Array;
   inflateSync(
     bytes: Uint8Array,
-    options: { maxOutputLength: number; info: true },
+    options: { maxOutputLength?: number; finishFlush?: number; info: true },
   ): { buffer: Uint8Array; engine: { bytesWritten: number } };
 }
 
@@ -61,7 +62,7 @@ export function encode(value: unknown, options?: EncodeOptions): Uint8Array {
   try {
     encoder.u8(VERSION);
     encoder.term(value);
-    if (level > 0) compress(encoder, level);
+    if (level > 0) compressFrom(encoder, 1, level);
     const { bytes, length } = encoder;
     if (length < SMALLEST_TAKEN || length * 2 < bytes.length) return copyBytes(bytes, 0, length);
     return encoder.take();
@@ -130,11 +131,13 @@ function zlib(action: string): Zlib {
   throw new Error(`Cannot ${action} a term: this runtime has no node:zlib`);
 }
 
-function compress(encoder: Encoder, level: number): void {
-  const size = encoder.length - 1;
-  const packed = zlib("compress").deflateSync(encoder.bytes.subarray(1, encoder.length), { level });
-  if (COMPRESSED_HEADER + packed.length >= encoder.length) return;
-  encoder.length = 1;
+/** Compresses the term that an encoder holds from `at` on, if that makes it smaller. */
+export function compressFrom(encoder: Encoder, at: number, level: number): void {
+  const size = encoder.length - at;
+  const plain = encoder.bytes.subarray(at, encoder.length);
+  const packed = zlib("compress").deflateSync(plain, { level });
+  if (COMPRESSED_HEADER + packed.length > size) return;
+  encoder.length = at;
   encoder.u8(COMPRESSED);
   encoder.u32(size);
   encoder.raw(packed);
@@ -169,6 +172,11 @@ export function inflate(
     throw new DecodeError(problem, start);
   }
   return { plain: new Uint8Array(plain.buffer, plain.byteOffset, size), end: start + consumed };
+}
+
+/** Inflates the start of a zlib stream, as far as it goes. */
+export function inflateStart(packed: Uint8Array): Uint8Array {
+  return zlib("inflate").inflateSync(packed, { finishFlush: Z_SYNC_FLUSH, info: true }).buffer;
 }
 
 /** Refuses options that are no object, or that have a name other than those known. */

@@ -8,7 +8,11 @@ import { Kind } from "../../src/dist/signal.ts";
 
 Deno.test("on a slow wire, others pass a large message, but not its sender's next", () => {
   const sizes: number[] = [];
-  const inbox = new Inbox(DEFAULT_LIMITS, ({ body }) => sizes.push((body as Uint8Array).length));
+  const inbox = new Inbox(
+    DEFAULT_LIMITS,
+    featuresOf(OFFERED),
+    ({ body }) => sizes.push((body as Uint8Array).length),
+  );
   const wire = {
     queued: 0,
     write(bytes: Uint8Array, start: number, end: number) {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { atom, decode, formatTerm, type Term, tuple } from "../../mod.ts";
+import { featuresOf, OFFERED } from "../../src/dist/flags.ts";
 import { Inbox } from "../../src/dist/inbox.ts";
 import { DEFAULT_LIMITS } from "../../src/dist/limits.ts";
 import { Kind, type Signal } from "../../src/dist/signal.ts";
@@ -45,7 +46,11 @@ Deno.test("every form of control message is read, and a bad one is refused", asy
     const frame = await beam.evalBytes(`(fun(F) -> <<(byte_size(F)):32, F/binary>> end)(
       iolist_to_binary([112 | [term_to_binary(X) || X <- [${terms.filter(Boolean)}]]]))`);
     const signals: Signal[] = [];
-    new Inbox(DEFAULT_LIMITS, (signal) => signals.push(signal)).read(frame, 0, frame.length);
+    new Inbox(DEFAULT_LIMITS, featuresOf(OFFERED), (signal) => signals.push(signal)).read(
+      frame,
+      0,
+      frame.length,
+    );
     return signals.map(({ kind, from, to, ref, body }) => {
       const shown = kind === Kind.spawnRequest ? tuple(...Object.values(body)) : body;
       return [Object.keys(Kind)[kind], ...[from, to, ref, shown].map(show)].join(" ");
