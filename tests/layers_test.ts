@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 
 const SOURCE = new URL("../src/", import.meta.url);
 const LAYERS =
-  "term ring epmd dist process node otp cluster proxy compression cnode registry port cli".split(
-    " ",
-  );
+  "term ring epmd dist process node otp saga cluster proxy compression cnode registry port cli"
+    .split(
+      " ",
+    );
 
 function* filesIn(folder: URL): Generator<URL> {
   for (const { name, isDirectory } of Deno.readDirSync(folder)) {
