@@ -4,11 +4,15 @@
  *
  * ```ts
  * import type { Node } from "@beamlet/node";
- * import { transaction } from "@beamlet/node/saga";
+ * import { participant, transaction } from "@beamlet/node/saga";
  *
  * export async function book(node: Node): Promise<boolean> {
+ *   const flights = await node.start(participant({
+ *     run: () => console.log("booked"),
+ *     compensate: () => console.log("refunded"),
+ *   }));
  *   const outcome = await transaction(node, async ({ step }) => {
- *     await step("flights", "OSL");
+ *     await step(flights, "OSL");
  *     await step({ name: "hotels", node: "app@127.0.0.1" }, "Oslo");
  *   });
  *   return outcome.status === "committed";
