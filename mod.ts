@@ -35,7 +35,12 @@ export type * from "./src/process/types.ts";
 export type { Group } from "./src/node/group.ts";
 export type { NodeOptions, PeerInfo } from "./src/node/options.ts";
 export { startNode } from "./src/cluster/start.ts";
-export type { Transport, TransportConnection, TransportListener } from "./src/node/transport.ts";
+export type {
+  Transport,
+  TransportConnection,
+  TransportListener,
+  TransportOptions,
+} from "./src/node/transport.ts";
 export type { NodeStats } from "./src/node/stats.ts";
 export type { Node } from "./src/node/types.ts";
 

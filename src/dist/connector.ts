@@ -28,6 +28,12 @@ export interface ConnectorConfig {
   directory: SharedArrayBuffer;
 }
 
+/** How one connection differs from the node's others. */
+export interface Manner {
+  overTls: boolean;
+  hidden: boolean;
+}
+
 /** A peer that has proved the cookie. */
 export interface Proved extends Origin {
   name: string;
@@ -71,11 +77,11 @@ export class Connector implements Receiver, ConnectionContext {
   }
 
   /** Shakes hands with the node that was dialled under this name. */
-  dial(id: number, name: string, open: Open): void {
-    this.#establish(id, () => `Cannot connect to ${name}`, async (setup) => {
+  dial(id: number, name: string, open: Open, manner?: Manner): void {
+    this.#establish(id, manner, () => `Cannot connect to ${name}`, async (setup) => {
       const origin = await setup.open(open);
       const stillWanted = (): Promise<boolean> => setup.until(this.#arbiter.wants(id));
-      const self = { ...this.config.self };
+      const self = this.#identity(manner);
       const peer = await initiate(setup, self, this.#cookieFor(name), name, stillWanted);
       if (peer === undefined) return undefined;
       const named = self.flags & Flag.NAME_ME
@@ -87,12 +93,12 @@ export class Connector implements Receiver, ConnectionContext {
   }
 
   /** Answers a peer that has connected to the listener. */
-  accept(id: number, open: Open): void {
+  accept(id: number, open: Open, manner?: Manner): void {
     let claimed = "a peer";
-    this.#establish(id, () => `Cannot accept ${claimed}`, async (setup) => {
+    this.#establish(id, manner, () => `Cannot accept ${claimed}`, async (setup) => {
       const origin = await setup.open(open);
       let epoch = 0;
-      const peer = await accept(setup, this.config.self, (name) => this.#cookieFor(name), {
+      const peer = await accept(setup, this.#identity(manner), (name) => this.#cookieFor(name), {
         status: (name) => setup.until(this.#arbiter.claim(id, claimed = name)),
         proved: async ({ name }) => {
           epoch = await this.#commit(id, setup, { ...origin, name });
@@ -101,6 +107,11 @@ export class Connector implements Receiver, ConnectionContext {
       });
       return peer && { peer, epoch };
     });
+  }
+
+  #identity(manner: Manner | undefined): Identity {
+    const { self } = this.config;
+    return { ...self, flags: manner?.hidden ? self.flags & ~Flag.PUBLISHED : self.flags };
   }
 
   #cookieFor(name: string): string {
@@ -115,10 +126,11 @@ export class Connector implements Receiver, ConnectionContext {
 
   async #establish(
     id: number,
+    manner: Manner | undefined,
     action: () => string,
     handshake: (setup: Setup) => Promise<{ peer: Identity; epoch: number } | undefined>,
   ): Promise<void> {
-    const setup = new Setup(this.config.limits, this.config.tls !== undefined);
+    const setup = new Setup(this.config.limits, manner?.overTls ?? this.config.tls !== undefined);
     this.#setups.set(id, setup);
     let failure: Failure | undefined;
     try {

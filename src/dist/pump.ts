@@ -5,6 +5,7 @@ import type { Duplex } from "node:stream";
 import { type Channel, NO_BYTES, type Receiver } from "../ring/channel.ts";
 import type { Hub } from "../ring/hub.ts";
 import { Queue } from "../ring/queue.ts";
+import { ConnectionError } from "./errors.ts";
 import { pour, type Sink, type Stream } from "./stream.ts";
 
 const BYTES = 0;
@@ -46,11 +47,16 @@ export class SocketPump extends PumpEnd implements Receiver {
     super(hub, worker, connection);
     this.bind(this);
     this.#socket = socket;
-    socket.on("error", () => socket.destroy());
+    let why = "";
+    socket.on("error", (error) => {
+      // A transport can say why it broke, which the system's errors add nothing to.
+      if (error instanceof ConnectionError) why = error.message;
+      socket.destroy();
+    });
     const closed = (): void => {
       // Before the window opens, the worker's end may not be there to hear it.
       if (!this.#opened) return;
-      this.send(CLOSED);
+      this.send(CLOSED, 0, new TextEncoder().encode(why));
       this.bind(undefined);
     };
     socket.on("close", this.#closed = closed);
@@ -93,7 +99,7 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
 
   receive(_: Channel, kind: number, _a: number, _b: number, ...[bytes, start, end]: Span): void {
     if (kind === CONFIRM) return this.#writes.take()();
-    if (kind === CLOSED) return this.#close();
+    if (kind === CLOSED) return this.#close(new TextDecoder().decode(bytes.slice(start, end)));
     this.#unconfirmed += end - start;
     pour(this.#sink, bytes.subarray(start, end));
     this.#confirm();
@@ -125,10 +131,10 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
     this.#close();
   }
 
-  #close(): void {
+  #close(why = ""): void {
     if (!this.#open) return;
     this.#open = false;
     this.bind(undefined);
-    queueMicrotask(() => this.#sink.ended());
+    queueMicrotask(() => this.#sink.ended(why ? new ConnectionError("closed", why) : undefined));
   }
 }

@@ -5,6 +5,7 @@ import { ConnectionError, type Failure, failureOf } from "../dist/errors.ts";
 import { SETUP_TIME } from "../dist/limits.ts";
 import { type Origin, protect } from "../dist/open.ts";
 import { SocketPump } from "../dist/pump.ts";
+import type { AddedTransport } from "./added_transport.ts";
 import { findWay, type Way } from "./finding.ts";
 import type { Carrier, Host } from "./host.ts";
 import type { Settings } from "./settings.ts";
@@ -36,6 +37,7 @@ export class Attempt {
   constructor(
     node: AttemptOwner,
     public name: string | undefined,
+    readonly added: AddedTransport | undefined,
     failed: (failure: Failure) => void,
   ) {
     this.carrier = node.carrier();
@@ -48,7 +50,7 @@ export class Attempt {
   /** Dials its name. */
   dial(): void {
     const find = (signal: AbortSignal): Promise<Way> =>
-      findWay(this.#node.settings, this.name!, signal);
+      findWay(this.#node.settings, this.added, this.name!, signal);
     this.#prepare(`Cannot connect to ${this.name}`, find);
   }
 
@@ -56,7 +58,7 @@ export class Attempt {
   accept(socket: Duplex): void {
     const descriptor = duplicateDescriptor(socket as Socket);
     if (descriptor === undefined) {
-      const { tls } = this.#node.settings;
+      const { tls } = this.added ?? this.#node.settings;
       this.#prepare("Cannot accept a peer", (signal) => protect(socket, tls, undefined, signal));
       return;
     }
@@ -89,9 +91,11 @@ export class Attempt {
     const { id, carrier, name } = this;
     if ("route" in way) return void carrier.api.open(node, id, name, way);
     this.origin = way.origin;
-    if (carrier === host.inline) return void carrier.api.open(node, id, name, way);
+    // Few nodes can reach a peer over an added transport, so it must stay out of the mesh.
+    const manner = this.added && { overTls: this.added.tls !== undefined, hidden: true };
+    if (carrier === host.inline) return void carrier.api.open(node, id, name, way, manner);
     new SocketPump(host.hub, carrier.address.isolate, id, this.#pumped = way.socket);
-    carrier.api.open(node, id, name, { pumped: true });
+    carrier.api.open(node, id, name, { pumped: true }, manner);
   }
 
   /** Ends it at once. */

@@ -1,7 +1,7 @@
 // The host's agent in an isolate that runs connections: a worker of the pool, or the main isolate.
 
 import type { Duplex } from "node:stream";
-import { type Arbiter, Connector, type ConnectorConfig } from "../dist/connector.ts";
+import { type Arbiter, Connector, type ConnectorConfig, type Manner } from "../dist/connector.ts";
 import { adoptDescriptor } from "../dist/descriptor.ts";
 import { dial, type Route } from "../dist/dial.ts";
 import { type Open, openSocket } from "../dist/open.ts";
@@ -59,7 +59,7 @@ export class ConnectionAgent {
   }
 
   /** Starts a connection: to the node `name`, or without one from a peer that has called. */
-  open(node: number, id: number, name: string | undefined, source: Source): void {
+  open(node: number, id: number, name: string | undefined, source: Source, manner?: Manner): void {
     const connector = this.#connectors.get(node)!;
     const { tls, epmdPort, self } = connector.config;
     let open: Open;
@@ -72,8 +72,8 @@ export class ConnectionAgent {
     } else if ("socket" in source) {
       open = (sink) => ({ stream: SocketStream.wrap(source.socket, sink) });
     } else open = (sink) => ({ stream: new PumpedStream(this.#hub, MAIN, id, sink) });
-    if (name === undefined) connector.accept(id, open);
-    else connector.dial(id, name, open);
+    if (name === undefined) connector.accept(id, open, manner);
+    else connector.dial(id, name, open, manner);
   }
 
   /** Ends a connection at once. */

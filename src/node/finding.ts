@@ -6,6 +6,7 @@ import type { Route } from "../dist/dial.ts";
 import { ConnectionError, messageOf } from "../dist/errors.ts";
 import { parseNodeName } from "../dist/node_name.ts";
 import { type Origin, protect } from "../dist/open.ts";
+import type { AddedTransport } from "./added_transport.ts";
 import { checkAddress, type Settings } from "./settings.ts";
 import { duplexOf } from "./transport.ts";
 
@@ -13,8 +14,14 @@ import { duplexOf } from "./transport.ts";
 export type Way = { route: Route } | { socket: Duplex; origin: Origin };
 
 /** Finds the way to a node. It rejects with a `ConnectionError`. */
-export async function findWay(settings: Settings, name: string, signal: AbortSignal): Promise<Way> {
-  const { allow, transport, routes, resolve, epmd, listen, tls } = settings;
+export async function findWay(
+  settings: Settings,
+  added: AddedTransport | undefined,
+  name: string,
+  signal: AbortSignal,
+): Promise<Way> {
+  const { allow, routes, resolve, epmd, listen } = settings;
+  const transport = added ?? settings.transport;
   if (allow && !allow.has(name)) {
     throw new ConnectionError("refused", "it is not in this node's allow option");
   }
@@ -23,7 +30,7 @@ export async function findWay(settings: Settings, name: string, signal: AbortSig
     const socket = await asUser("unreachable", "the transport failed: ", async () => {
       return duplexOf(await transport.connect(name, { signal }));
     });
-    return await protect(socket, tls, host, signal);
+    return await protect(socket, (added ?? settings).tls, host, signal);
   }
   const route = routes.get(name) ?? await asUser("unreachable", "resolve failed: ", async () => {
     const { ...route } = await resolve?.(name, { signal }) ?? {};
@@ -45,6 +52,7 @@ async function asUser<T>(
   try {
     return await work();
   } catch (error) {
+    if (error instanceof ConnectionError) throw error;
     throw new ConnectionError(code, prefix + messageOf(error));
   }
 }

@@ -9,6 +9,7 @@ import { type Failure, failureOf, messageOf } from "../dist/errors.ts";
 import type { Identity, Status } from "../dist/handshake.ts";
 import { SETUP_TIME } from "../dist/limits.ts";
 import { isLongName } from "../dist/node_name.ts";
+import type { AddedTransport } from "./added_transport.ts";
 import { Attempt, type AttemptOwner } from "./attempt.ts";
 import type { Carrier } from "./host.ts";
 
@@ -44,6 +45,7 @@ export class NetKernel implements Arbiter {
   readonly #peers = new Map<string, PeerState>();
   readonly #failed = new Map<string, { at: number; pause: number }>();
   readonly #onClosed = new Set<() => void>();
+  readonly #added = new Set<AddedTransport>();
   #closing = false;
 
   constructor(owner: NetKernelOwner) {
@@ -87,23 +89,56 @@ export class NetKernel implements Arbiter {
       return;
     }
     try {
-      (peer.current = this.#attempt(name)).dial();
+      (peer.current = this.#attempt(name, this.#transportTo(name))).dial();
       this.#trace(`dials ${name}`);
     } catch (error) {
       this.#fail(name, failureOf(`Cannot connect to ${name}`, error));
     }
   }
 
-  /** Takes a socket from the listener. */
-  accept(socket: Duplex): void {
-    if (this.#closing) socket.destroy();
-    else this.#attempt(undefined).accept(socket);
+  #transportTo(name: string): AddedTransport | undefined {
+    return this.#added.values().find(({ nodes }) => nodes.has(name));
   }
 
-  #attempt(name: string | undefined): Attempt {
+  /** Dials the nodes of a transport over it, from now until it is removed. */
+  addTransport(added: AddedTransport): void {
+    const taken = added.nodes.values().find((name) => this.#transportTo(name));
+    if (taken) throw new Error(`Cannot add a transport to ${taken}: it has one already`);
+    this.#added.add(added);
+  }
+
+  /** The nodes that a transport dials, and those that have come over it. */
+  nodesOver(added: AddedTransport): string[] {
+    const callers = this.#attemptsOver(added).filter(({ epoch, dialled }) => epoch && !dialled);
+    return [...added.nodes, ...callers.map(({ name }) => name!)];
+  }
+
+  #attemptsOver(added: AddedTransport): Attempt[] {
+    return [...this.#attempts.values()].filter((attempt) => attempt.added === added);
+  }
+
+  /** Stops a transport and closes its connections, after writing what was sent on them. */
+  closeTransport(added: AddedTransport): Promise<void> {
+    added.stop();
+    return this.#close(this.#attemptsOver(added));
+  }
+
+  /** Dials the nodes of a closed transport in the usual way again. */
+  removeTransport(added: AddedTransport): void {
+    this.#added.delete(added);
+  }
+
+  /** Takes a socket from the listener, or from that of an added transport. */
+  accept(socket: Duplex, added?: AddedTransport): void {
+    if (this.#closing) socket.destroy();
+    else this.#attempt(undefined, added).accept(socket);
+  }
+
+  #attempt(name: string | undefined, added: AddedTransport | undefined): Attempt {
     const attempt: Attempt = new Attempt(
       this.#owner,
       name,
+      added,
       (failure) => this.closed(attempt.id, failure),
     );
     attempt.carrier.load++;
@@ -118,7 +153,8 @@ export class NetKernel implements Arbiter {
   }
 
   claim(id: number, name: string): Promise<Status> {
-    this.#attempts.get(id)!.name = name;
+    const attempt = this.#attempts.get(id)!;
+    attempt.name = name;
     const { allow, logger } = this.#owner.settings;
     const current = this.#peers.get(name)?.current;
     let status: Status = "ok";
@@ -127,8 +163,13 @@ export class NetKernel implements Arbiter {
       logger.warn(`Cannot accept ${name}: it is not in this node's allow option`);
       status = "not_allowed";
     } else if (current?.epoch) status = "alive";
-    // When both dial at once, the dial of the greater name is kept.
-    else if (current) status = this.#owner.name > name ? "nok" : "ok_simultaneous";
+    else if (current) {
+      // When both dial at once, the dial of the greater name is kept. But a transport is added where
+      // the usual way may lead nowhere, so a dial over one comes first.
+      const alike = !current.added === !attempt.added;
+      const keepsOwn = alike ? this.#owner.name > name : current.added !== undefined;
+      status = keepsOwn ? "nok" : "ok_simultaneous";
+    }
     this.#trace(`is dialled by ${name}, and answers ${status}`);
     return Promise.resolve(status);
   }

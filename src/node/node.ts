@@ -3,9 +3,11 @@ import { ATOMS } from "../process/atoms.ts";
 import { ExposedModules, type ExposeOptions } from "../process/exposed.ts";
 import { nameOf } from "../process/options.ts";
 import type { Proc } from "../process/process.ts";
+import type { Scheduler } from "../process/scheduler.ts";
 import type * as api from "../process/types.ts";
 import { checkWait } from "../process/wait.ts";
 import type { Pid } from "../term/mod.ts";
+import { AddedTransport } from "./added_transport.ts";
 import { Connecting } from "./connecting.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import { nodeEvents } from "./events.ts";
@@ -15,6 +17,7 @@ import { Root } from "./root.ts";
 import type { Runtime } from "./runtime.ts";
 import { startServices } from "./services.ts";
 import { type NodeStats, Stats } from "./stats.ts";
+import type { Transport, TransportOptions } from "./transport.ts";
 import type { Node } from "./types.ts";
 
 /** A node that has started. */
@@ -28,6 +31,8 @@ export class HostedNode implements Node {
   readonly #exposed: ExposedModules;
   readonly #stats = new Stats();
   readonly #groups = new Set<HostedGroup>();
+  /** What closes each added transport. */
+  readonly #transports = new Set<() => Promise<void>>();
   readonly #closed = Promise.withResolvers<void>();
   #state: "running" | "stopping" | "stopped" = "running";
 
@@ -42,6 +47,11 @@ export class HostedNode implements Node {
     this.#exposed = new ExposedModules(scheduler);
     scheduler.onSpawnRequest = (request, peer) => this.#exposed.serve(request, peer);
     startServices(scheduler);
+  }
+
+  /** The main scheduler of a node that runs, for the layers above. */
+  static schedulerOf(node: HostedNode): Scheduler {
+    return node.#self().scheduler;
   }
 
   get closed(): Promise<void> {
@@ -141,6 +151,35 @@ export class HostedNode implements Node {
     scheduler.hub.catchUp();
   }
 
+  async addTransport(
+    transport: Transport,
+    options: TransportOptions = {},
+  ): Promise<AsyncDisposable> {
+    const { scheduler } = this.#self();
+    const { netKernel, settings } = this.#runtime;
+    const added = new AddedTransport(settings, transport, options);
+    netKernel.addTransport(added);
+    const shut = async (): Promise<void> => {
+      const names = netKernel.nodesOver(added).map((name) => nameOf("The node", name));
+      await this.#whileWriting(Promise.all(names.map((name) => scheduler.peers.flushed(name))));
+      await netKernel.closeTransport(added);
+      scheduler.hub.catchUp();
+      this.#transports.delete(close);
+      // The processes of a closing node must not fall back on dialling these nodes directly.
+      if (this.#state === "running") netKernel.removeTransport(added);
+    };
+    let closing: Promise<void> | undefined;
+    const close = (): Promise<void> => closing ??= shut();
+    this.#transports.add(close);
+    try {
+      await added.listen(this.name, (socket) => netKernel.accept(socket, added));
+    } catch (error) {
+      await close();
+      throw error;
+    }
+    return { [Symbol.asyncDispose]: close };
+  }
+
   nodes(options?: { visible?: boolean }): string[] {
     return this.#self().nodes(options);
   }
@@ -161,21 +200,23 @@ export class HostedNode implements Node {
     const { scheduler } = this.#runtime;
     await this.#root.stopChildren();
     await atMost(SHUTDOWN_TIME, scheduler.globals.settled());
+    // A transport may rest on this node's processes and connections, or on an older transport.
+    for (const close of [...this.#transports].reverse()) await close();
     this.#state = "stopped";
     scheduler.stop(ATOMS.shutdown);
     await Promise.all([...this.#groups].map((group) => group.close()));
-    // A peer that takes nothing must not keep the program alive, but a slow one gets its time.
-    const flushed = scheduler.peers.flushed();
-    for (
-      let left = Infinity;
-      !await atMost(SHUTDOWN_TIME, flushed);
-      left = scheduler.peers.queued
-    ) {
-      if (scheduler.peers.queued >= left) break;
-    }
+    await this.#whileWriting(scheduler.peers.flushed());
     this.#listener?.close();
     await this.#publication?.close();
     await this.#runtime.close();
+  }
+
+  // A peer that takes nothing must not keep the program alive, but a slow one gets its time.
+  async #whileWriting(flushed: Promise<unknown>): Promise<void> {
+    const { peers } = this.#runtime.scheduler;
+    for (let left = Infinity; !await atMost(SHUTDOWN_TIME, flushed); left = peers.queued) {
+      if (peers.queued >= left) break;
+    }
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -49,11 +49,13 @@ const KEYS = [
   "trace",
 ];
 
-function check(valid: boolean, option: string, wanted: string, value: unknown): void {
+/** Throws unless an option is valid. */
+export function check(valid: boolean, option: string, wanted: string, value: unknown): void {
   if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
 }
 
-function checkInteger(option: string, value: unknown, least: number, most: number): void {
+/** Throws unless an option is left out, or is a whole number in a range. */
+export function checkInteger(option: string, value: unknown, least: number, most: number): void {
   const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
   check(value === undefined || valid, option, `a whole number from ${least} to ${most}`, value);
 }
@@ -94,9 +96,10 @@ function checkHooks(options: NodeOptions): void {
   }
 }
 
-function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
+/** Checks the option `tls`. The error never shows a key. */
+export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
   // No value that may be a key is shown.
-  if (typeof tls !== "object" || Array.isArray(tls)) {
+  if (typeof tls !== "object" || tls === null || Array.isArray(tls)) {
     throw new TypeError("The option tls must be an object, such as { cert, key, ca }");
   }
   checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);

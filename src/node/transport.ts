@@ -1,8 +1,9 @@
-// A transport of the user's, in place of TCP and EPMD. It lives in the main isolate, which pumps its
-// bytes to and from the connection.
+// A transport of the user's, in place of TCP and EPMD or beside them. It lives in the main isolate,
+// which pumps its bytes to and from the connection.
 
 import { Duplex } from "node:stream";
 import { ConnectionError, messageOf } from "../dist/errors.ts";
+import type { TlsOptions } from "../dist/tls.ts";
 
 /** A reliable byte stream in both directions. A `Deno.Conn` is one. */
 export interface TransportConnection {
@@ -20,10 +21,18 @@ export interface TransportListener extends AsyncIterable<TransportConnection> {
 
 /** How a node reaches others, and is reached, without TCP and EPMD. */
 export interface Transport {
-  /** Opens a connection to the node with this full name. */
+  /** Opens a connection to the node with this full name. A `ConnectionError` keeps its code. */
   connect(node: string, options: { signal: AbortSignal }): Promise<TransportConnection>;
   /** Listens for the node with this full name. Without it, the node only dials. */
   listen?(node: string): TransportListener | Promise<TransportListener>;
+}
+
+/** Options of `addTransport`. */
+export interface TransportOptions {
+  /** The full names of the nodes that are dialled over it, and in no other way. */
+  nodes?: readonly string[];
+  /** The TLS of its connections, or false for none. By default it is the node's. */
+  tls?: TlsOptions | false;
 }
 
 /** A transport's connection as the kind of stream that sockets and TLS are. */

@@ -2,6 +2,7 @@ import type { ExposeOptions } from "../process/exposed.ts";
 import type { Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
 import type { NodeStats } from "./stats.ts";
+import type { Transport, TransportOptions } from "./transport.ts";
 
 /** A running node. Once it has closed, its methods throw or reject. */
 export interface Node extends Sender, AsyncDisposable {
@@ -26,6 +27,11 @@ export interface Node extends Sender, AsyncDisposable {
   connect(node: Name, options?: WaitOptions): Promise<void>;
   /** Closes the connection to a node, if there is one, after writing what was sent on it. */
   disconnect(node: Name): Promise<void>;
+  /**
+   * Connects over a transport as well: it dials `nodes`, and whatever it listens to is accepted. Its
+   * connections are hidden. Disposing of the result closes them, after writing what was sent.
+   */
+  addTransport(transport: Transport, options?: TransportOptions): Promise<AsyncDisposable>;
   /** The nodes that go up and down from now on. It ends when this node closes. */
   events(): AsyncIterableIterator<NodeEvent>;
   /** Its counters and gauges. It waits for a busy group until the timeout, 1000 ms by default. */
