@@ -19,7 +19,7 @@ export class ConnectionError extends Error {
   /** The kind of failure. */
   readonly code: ConnectionErrorCode;
 
-  /** Makes the error. Beamlet does that; programs only catch it. */
+  /** Makes the error. A transport or `resolve` may throw one, to give a failure its code. */
   constructor(code: ConnectionErrorCode, message: string) {
     super(message);
     this.code = code;

@@ -4,9 +4,9 @@ import type { Duplex } from "node:stream";
 import { ConnectionError } from "../dist/errors.ts";
 import { parseNodeName } from "../dist/node_name.ts";
 import type { TlsOptions } from "../dist/tls.ts";
-import { checkOptions } from "../process/options.ts";
+import { checkOption, checkOptions } from "../process/options.ts";
 import { type Listener, listenOnTransport } from "./listener.ts";
-import { check, type Settings, tlsOf } from "./settings.ts";
+import { type Settings, tlsOf } from "./settings.ts";
 import type { Transport, TransportConnection, TransportOptions } from "./transport.ts";
 
 /** A user's transport with its checked options. Once stopped, it makes no more connections. */
@@ -21,11 +21,11 @@ export class AddedTransport {
 
   constructor(settings: Settings, transport: Transport, options: TransportOptions) {
     const connects = typeof transport?.connect === "function";
-    check(connects, "transport", "an object with connect", transport);
+    checkOption(connects, "transport", "an object with connect", transport);
     checkOptions("addTransport", options, ["nodes", "tls"]);
     const { nodes = [], tls = settings.tls ?? false } = options;
     const valid = Array.isArray(nodes) && nodes.every((name) => typeof name === "string");
-    check(valid, "nodes", "an array of node names", nodes);
+    checkOption(valid, "nodes", "an array of node names", nodes);
     for (const name of nodes) parseNodeName(name);
     this.nodes = new Set(nodes);
     this.tls = tls === false ? undefined : tlsOf(tls, transport.listen !== undefined);

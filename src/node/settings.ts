@@ -1,11 +1,11 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { Route } from "../dist/dial.ts";
 import { messageOf } from "../dist/errors.ts";
-import { DEFAULT_LIMITS, type Limits } from "../dist/limits.ts";
+import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits } from "../dist/limits.ts";
 import { parseNodeName } from "../dist/node_name.ts";
 import type { TlsOptions } from "../dist/tls.ts";
 import { defaultEpmdPort } from "../epmd/client.ts";
-import { checkOptions, show } from "../process/options.ts";
+import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 import type { Logger } from "../process/types.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
@@ -50,49 +50,50 @@ const KEYS = [
 ];
 
 /** Throws unless an option is valid. */
-export function check(valid: boolean, option: string, wanted: string, value: unknown): void {
-  if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
-}
-
 /** Throws unless an option is left out, or is a whole number in a range. */
-export function checkInteger(option: string, value: unknown, least: number, most: number): void {
-  const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
-  check(value === undefined || valid, option, `a whole number from ${least} to ${most}`, value);
-}
-
 /** Throws unless an option is a host name, a port, or both. */
 export function checkAddress(option: string, address: Route, leastPort: number): void {
   checkOptions(option, address, ["hostname", "port"]);
   const { hostname = "any", port } = address;
-  check(typeof hostname === "string" && hostname !== "", `${option}.hostname`, "text", hostname);
+  checkOption(
+    typeof hostname === "string" && hostname !== "",
+    `${option}.hostname`,
+    "text",
+    hostname,
+  );
   checkInteger(`${option}.port`, port, leastPort, 65535);
 }
 
 function nameOf({ name, hidden, listen }: NodeOptions): Pick<Settings, "name" | "namedBy"> {
   if (typeof name !== "object" || name === null) {
-    check(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
+    checkOption(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
     parseNodeName(name);
     return { name, namedBy: undefined };
   }
   checkOptions("name", name, ["from", "host"]);
-  check(typeof name.from === "string", "name.from", "a node's full name", name.from);
+  checkOption(typeof name.from === "string", "name.from", "a node's full name", name.from);
   const { host = parseNodeName(name.from).host } = name;
   parseNodeName(`any@${host}`);
-  check(hidden !== false, "hidden", "true for a dynamic name", hidden);
-  check(!listen, "listen", "false for a dynamic name", listen);
+  checkOption(hidden !== false, "hidden", "true for a dynamic name", hidden);
+  checkOption(!listen, "listen", "false for a dynamic name", listen);
   return { name: host, namedBy: name.from };
 }
 
 function checkHooks(options: NodeOptions): void {
   for (const key of ["resolve", "authorize"] as const) {
     const hook = options[key];
-    check(hook === undefined || typeof hook === "function", key, "a function", hook);
+    checkOption(hook === undefined || typeof hook === "function", key, "a function", hook);
   }
   const { transport } = options;
   if (transport === undefined) return;
-  check(typeof transport?.connect === "function", "transport", "an object with connect", transport);
+  checkOption(
+    typeof transport?.connect === "function",
+    "transport",
+    "an object with connect",
+    transport,
+  );
   for (const key of ["listen", "epmd", "routes", "resolve"] as const) {
-    check(!options[key], key, "left out, since transport replaces it", options[key]);
+    checkOption(!options[key], key, "left out, since transport replaces it", options[key]);
   }
 }
 
@@ -104,8 +105,8 @@ export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
   }
   checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);
   const { cert, key, ca, verify = true, serverName = "any" } = tls;
-  check(typeof verify === "boolean", "tls.verify", "a boolean", verify);
-  check(
+  checkOption(typeof verify === "boolean", "tls.verify", "a boolean", verify);
+  checkOption(
     typeof serverName === "string" && serverName !== "",
     "tls.serverName",
     "a host name",
@@ -149,12 +150,17 @@ export function settingsOf(options: NodeOptions): Settings {
   const { transport, resolve, authorize, trace, allow, cookies = {}, hidden = true } = options;
   const { listen = !namedBy && {}, epmd = !transport && {}, routes = {}, limits = {} } = options;
   const { connections = "workers", tickTime = 60_000, logger = console } = options;
-  check(typeof hidden === "boolean", "hidden", "a boolean", hidden);
+  checkOption(typeof hidden === "boolean", "hidden", "a boolean", hidden);
   checkHooks(options);
-  check(allow === undefined || Array.isArray(allow), "allow", "an array of node names", allow);
+  checkOption(
+    allow === undefined || Array.isArray(allow),
+    "allow",
+    "an array of node names",
+    allow,
+  );
   for (const peer of allow ?? []) parseNodeName(String(peer));
   // The value is not shown, since it holds secrets.
-  check(
+  checkOption(
     cookies?.constructor === Object,
     "cookies",
     "an object with node names as keys",
@@ -165,8 +171,8 @@ export function settingsOf(options: NodeOptions): Settings {
     checkCookie(cookie, `"cookies" option for ${peer}`);
   }
   const traces = trace === undefined || trace === "handshakes" || trace === "signals";
-  check(traces, "trace", `"handshakes" or "signals"`, trace);
-  check(
+  checkOption(traces, "trace", `"handshakes" or "signals"`, trace);
+  checkOption(
     !trace || typeof logger?.debug === "function",
     "logger",
     "one with debug, to trace",
@@ -176,28 +182,34 @@ export function settingsOf(options: NodeOptions): Settings {
   if (epmd !== false) {
     checkOptions("epmd", epmd, ["port", "embedded"]);
     checkInteger("epmd.port", epmd.port, 1, 65535);
-    check(
+    checkOption(
       typeof (epmd.embedded ?? true) === "boolean",
       "epmd.embedded",
       "a boolean",
       epmd.embedded,
     );
   }
-  check(routes?.constructor === Object, "routes", "an object with node names as keys", routes);
+  checkOption(
+    routes?.constructor === Object,
+    "routes",
+    "an object with node names as keys",
+    routes,
+  );
   for (const [peer, route] of Object.entries(routes)) {
     parseNodeName(peer);
     checkAddress(`routes["${peer}"]`, route, 1);
   }
   const placed = connections === "workers" || connections === "inline";
-  check(placed, "connections", `"workers" or "inline"`, connections);
+  checkOption(placed, "connections", `"workers" or "inline"`, connections);
   checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
   checkOptions("limits", limits, Object.keys(DEFAULT_LIMITS));
   const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  checkInteger("limits.messageSize", limits.messageSize, 1024, 2 ** 31 - 1);
-  // Written bytes are confirmed in large steps, so a smaller limit could refuse sends for ever.
-  checkInteger("limits.queuedBytes", limits.queuedBytes, 1024 * 1024, Number.MAX_SAFE_INTEGER);
+  for (const [name, value] of given) {
+    const { least, most } = LIMIT_RANGES[name as keyof Limits];
+    checkInteger(`limits.${name}`, value, least, most);
+  }
   const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
-  check(logs, "logger", "an object with the methods error and warn", logger);
+  checkOption(logs, "logger", "an object with the methods error and warn", logger);
   return {
     name,
     namedBy,

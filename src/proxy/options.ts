@@ -1,7 +1,7 @@
 import { parseNodeName } from "../dist/node_name.ts";
 import type { TlsOptions } from "../dist/tls.ts";
-import { check, checkAddress, checkInteger } from "../node/settings.ts";
-import { checkOptions } from "../process/options.ts";
+import { checkAddress } from "../node/settings.ts";
+import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 
 /** Tunnels that a node relays. */
 export interface RelayRule {
@@ -43,7 +43,7 @@ export interface Policy {
 
 function namesOf(option: string, names: readonly string[]): string[] {
   const valid = Array.isArray(names) && names.every((name) => typeof name === "string");
-  check(valid && names.length > 0, option, "an array of one or more node names", names);
+  checkOption(valid && names.length > 0, option, "an array of one or more node names", names);
   for (const name of names) parseNodeName(name);
   return [...names];
 }
@@ -53,7 +53,7 @@ function byNode<T, U>(
   table: Record<string, T>,
   convert: (option: string, value: T, host: string) => U,
 ): Map<string, U> {
-  check(table?.constructor === Object, option, "an object with node names as keys", table);
+  checkOption(table?.constructor === Object, option, "an object with node names as keys", table);
   return new Map(
     Object.entries(table).map(([name, value]) => [
       name,
@@ -66,8 +66,8 @@ function byNode<T, U>(
 export function policyOf(name: string, options: ProxyOptions): Policy {
   checkOptions("startProxy", options, ["routes", "accept", "relay", "tcp", "tls", "maxHops"]);
   const { routes = {}, accept = false, relay = [], tcp = {}, maxHops = 8 } = options;
-  check(typeof accept === "boolean", "accept", "a boolean", accept);
-  check(Array.isArray(relay), "relay", "an array of rules, such as [{ from, to }]", relay);
+  checkOption(typeof accept === "boolean", "accept", "a boolean", accept);
+  checkOption(Array.isArray(relay), "relay", "an array of rules, such as [{ from, to }]", relay);
   checkInteger("maxHops", maxHops, 1, 16);
   return {
     name,
@@ -81,7 +81,7 @@ export function policyOf(name: string, options: ProxyOptions): Policy {
     }),
     tcp: byNode("tcp", tcp, (option, address, host) => {
       checkAddress(option, address, 1);
-      check(address.port !== undefined, `${option}.port`, "a port", address.port);
+      checkOption(address.port !== undefined, `${option}.port`, "a port", address.port);
       return { hostname: address.hostname ?? host, port: address.port };
     }),
   };
