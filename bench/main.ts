@@ -3,7 +3,7 @@
 import { parseArgs } from "node:util";
 import { pathOf } from "./stage.ts";
 
-const PARTS = ["yardstick", "codec", "local", "caller", "port", "scale", "load", "idle"];
+const PARTS = ["yardstick", "codec", "local", "caller", "port", "raft", "scale", "load", "idle"];
 
 const { values, positionals } = parseArgs({
   args: Deno.args,

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 
 const SOURCE = new URL("../src/", import.meta.url);
 const LAYERS =
-  "term ring epmd dist process node otp saga cluster proxy compression cnode registry port cli"
+  "term ring epmd dist process node otp saga cluster proxy compression cnode registry raft port cli"
     .split(
       " ",
     );

@@ -1,0 +1,222 @@
+// A client that repeats its requests until some member answers. A session carries one command at a
+// time, so the client has as many sessions as it has had commands under way, up to a bound.
+
+import { setTimeout as sleep } from "node:timers/promises";
+import { CallError } from "../process/errors.ts";
+import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import { Atom, atom, decode, encode, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
+import { RaftError, type RaftErrorCode } from "./error.ts";
+import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
+import { checkSchemas, nodeOf, nodesOf } from "./options.ts";
+import type { RaftClient, RaftClientOptions, RaftSchemas, RaftStatus } from "./types.ts";
+import { STATUS } from "./wire.ts";
+
+const DEFAULT_TIMEOUT = 5000;
+const FIRST_PATIENCE = 1000;
+const PAUSE = 20;
+const MAX_SESSIONS = 256;
+const [OK, ERROR, COMMAND, QUERY] = ["ok", "error", "command", "query"].map((name) => atom(name));
+
+const REFUSALS: Record<string, string> = {
+  session_expired: "its session expired while it was repeated, so it may have been applied",
+  too_large: "it is over 4 MiB",
+  too_few: `a cluster has at least ${MIN_MEMBERS} members`,
+  too_many: `a cluster has at most ${MAX_MEMBERS} members`,
+  unreachable: "no member of this cluster answers on that node",
+};
+
+interface Session {
+  /** Undefined until it is opened. */
+  id?: Term;
+  serial: number;
+}
+
+/** One request, over all its attempts. */
+interface Errand {
+  readonly action: string;
+  readonly timeout: number;
+  readonly deadline: number;
+  readonly signal: AbortSignal | undefined;
+  /** Whether an attempt may have reached the log. */
+  inDoubt: boolean;
+}
+
+/** Makes a client of a cluster, for a node or a process. It holds nothing that must be closed. */
+export function raftClient<Command = unknown, Reply = Term, Query = unknown, Answer = Term>(
+  sender: Sender,
+  options: RaftClientOptions<Command, Reply, Query, Answer>,
+): RaftClient<Command, Reply, Query, Answer> {
+  if (typeof sender?.call !== "function") {
+    throw new TypeError(`A raftClient needs a node or a process, not ${show(sender)}`);
+  }
+  checkOptions("raftClient", options, ["name", "members", "schemas"]);
+  const { schemas = {} } = options;
+  checkSchemas(schemas);
+  const name = nameOf("The name of a raftClient", options.name);
+  return new Client(sender, name, nodesOf("a raftClient", options.members), schemas);
+}
+
+class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply, Query, Answer> {
+  readonly #sender: Sender;
+  readonly #name: Atom;
+  readonly #nodes: string[];
+  readonly #schemas: RaftSchemas<Command, Reply, Query, Answer>;
+  readonly #idle: Session[] = Array.from({ length: MAX_SESSIONS }, () => ({ serial: 0 }));
+  readonly #queue = new Set<(session: Session) => void>();
+  #current = 0;
+
+  constructor(
+    sender: Sender,
+    name: Atom,
+    nodes: string[],
+    schemas: RaftSchemas<Command, Reply, Query, Answer>,
+  ) {
+    this.#sender = sender;
+    this.#name = name;
+    this.#nodes = nodes;
+    this.#schemas = schemas;
+  }
+
+  async command(command: Command, options?: WaitOptions): Promise<Reply> {
+    const errand = errandOf("command", "apply a command", options);
+    const { command: input, reply: output } = this.#schemas;
+    // It may be sent later, and again, when the caller has changed its value.
+    const term = decode(encode(input ? input.toTerm(command) : command));
+    const session = this.#idle.pop() ?? await this.#nextIdle(errand);
+    try {
+      for (;;) {
+        session.id ??= await this.#ask(errand, atom("open_session"));
+        errand.inDoubt = false;
+        try {
+          const reply = await this.#ask(errand, tuple(COMMAND, session.id, ++session.serial, term));
+          return output ? output.fromTerm(reply) : reply as Reply;
+        } catch (error) {
+          if (!(error instanceof RaftError && error.code === "session_expired")) throw error;
+          session.id = undefined;
+          if (errand.inDoubt) throw error;
+        }
+      }
+    } finally {
+      const [next] = this.#queue;
+      if (next) next(session);
+      else this.#idle.push(session);
+    }
+  }
+
+  async query(query: Query, options?: WaitOptions): Promise<Answer> {
+    const errand = errandOf("query", "answer a query", options);
+    const { query: input, answer: output } = this.#schemas;
+    const answer = await this.#ask(errand, tuple(QUERY, input ? input.toTerm(query) : query));
+    return output ? output.fromTerm(answer) : answer as Answer;
+  }
+
+  async addMember(member: Name, options?: WaitOptions): Promise<void> {
+    const node = nodeOf(member);
+    const errand = errandOf("addMember", `add ${node}`, options);
+    await this.#ask(errand, tuple(atom("add_member"), atom(node)));
+    if (!this.#nodes.includes(node)) this.#nodes.push(node);
+  }
+
+  async removeMember(member: Name, options?: WaitOptions): Promise<void> {
+    const node = nodeOf(member);
+    const errand = errandOf("removeMember", `remove ${node}`, options);
+    const left = await this.#ask(errand, tuple(atom("remove_member"), atom(node))) as Atom[];
+    if (!this.#nodes.includes(node)) return;
+    const others = this.#nodes.filter((each) => each !== node);
+    this.#nodes.splice(0, Infinity, ...(others.length > 0 ? others : left.map(({ name }) => name)));
+    this.#current = 0;
+  }
+
+  async status(node: Name, options?: WaitOptions): Promise<RaftStatus> {
+    const { timeout, signal } = errandOf("status", "get a status", options);
+    const to = { name: this.#name, node: nodeOf(node) };
+    const reply = await this.#sender.call(to, atom("status"), { timeout, signal });
+    return STATUS.fromTerm(this.#partsOf(to.node, reply)[1]);
+  }
+
+  #nextIdle(errand: Errand): Promise<Session> {
+    const { signal, timeout } = errand;
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        this.#queue.delete(take);
+        clearTimeout(timer);
+        signal?.removeEventListener("abort", abort);
+      };
+      const take = (session: Session): void => (leave(), resolve(session));
+      const abort = (): void => (leave(), reject(signal!.reason));
+      const expire = (): void => (leave(), reject(this.#timedOut(errand, "it was never sent")));
+      // setTimeout fires at once for anything longer.
+      const timer = timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
+      signal?.addEventListener("abort", abort);
+      this.#queue.add(take);
+    });
+  }
+
+  async #ask(errand: Errand, request: unknown): Promise<Term> {
+    const { signal, deadline } = errand;
+    let last = "it was never sent";
+    for (let attempt = 1, patience = FIRST_PATIENCE;; attempt++) {
+      const timeout = Math.min(patience, deadline - performance.now());
+      if (timeout <= 0) throw this.#timedOut(errand, last);
+      const node = this.#nodes[this.#current];
+      try {
+        const reply = await this.#sender.call({ name: this.#name, node }, request, {
+          timeout,
+          signal,
+        });
+        const [tag, value] = this.#partsOf(node, reply);
+        if (tag === OK) return value;
+        if (value === atom("in_doubt")) errand.inDoubt = true;
+        else if (value !== atom("no_leader")) throw this.#refused(errand, value);
+        last = `${node} ${value === atom("no_leader") ? "knows no" : "lost its"} leader`;
+      } catch (error) {
+        if (!(error instanceof CallError)) throw error;
+        errand.inDoubt = true;
+        if (error.reason === atom("timeout")) patience *= 1.5;
+        last = error.message;
+      }
+      // Requests that fail together move on by one member, not by one each.
+      if (this.#nodes[this.#current] === node) {
+        this.#current = (this.#current + 1) % this.#nodes.length;
+      }
+      if (attempt % this.#nodes.length === 0) await sleep(PAUSE);
+    }
+  }
+
+  #partsOf(node: string, reply: Term): Term[] {
+    const parts = reply instanceof Tuple ? reply.elements : [];
+    if (parts.length === 2 && (parts[0] === OK || parts[0] === ERROR)) return parts;
+    const found = formatTerm(reply, { maxLength: 200 });
+    throw new TypeError(`${this.#name.name} on ${node} is no Raft member: it replied ${found}`);
+  }
+
+  #refused({ action }: Errand, why: Term): Error {
+    const start = `Cannot ${action} in ${this.#name.name}`;
+    if (why instanceof Atom && Object.hasOwn(REFUSALS, why.name)) {
+      return new RaftError(why.name as RaftErrorCode, why, `${start}: ${REFUSALS[why.name]}`);
+    }
+    const raised = why instanceof Tuple && why.elements[0] === atom("raised");
+    const reason = raised ? why.elements[1] : why;
+    const text = formatTerm(reason, { maxLength: 2000 });
+    return raised
+      ? new RaftError("raised", reason, `${start}: it raised ${text}`)
+      : new TypeError(`${start}: the reply is {error,${text}}`);
+  }
+
+  #timedOut({ action, timeout }: Errand, last: string): RaftError {
+    const message = `Cannot ${action} in ${this.#name.name}: no answer in ${timeout} ms (${last})`;
+    return new RaftError("timeout", atom("timeout"), message);
+  }
+}
+
+function errandOf(method: string, action: string, options: WaitOptions = {}): Errand {
+  checkOptions(method, options, ["timeout", "signal"]);
+  const { timeout = DEFAULT_TIMEOUT, signal } = options;
+  checkDuration(`The timeout of ${method}`, timeout);
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw new TypeError(`The signal of ${method} must be an AbortSignal, not ${show(signal)}`);
+  }
+  signal?.throwIfAborted();
+  return { action, timeout, signal, deadline: performance.now() + timeout, inDoubt: false };
+}

@@ -1,0 +1,94 @@
+// Checks of what a user gives to a member or a client.
+
+import { types } from "node:util";
+import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkSchema } from "../process/typed.ts";
+import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
+import type { AnyMachine } from "./machine.ts";
+import type { RaftMemberOptions } from "./types.ts";
+
+/** A member's options, checked and with their defaults. */
+export interface Settings {
+  readonly name: string;
+  readonly path: string;
+  /** Empty for a member that joins. */
+  readonly founders: readonly string[];
+  readonly electionTimeout: number;
+  readonly snapshotEvery: number;
+  readonly maxSessions: number;
+  readonly machine: AnyMachine;
+}
+
+const CALLBACKS = ["init", "apply", "query"] as const;
+const NUMBERS = ["electionTimeout", "snapshotEvery", "maxSessions"];
+
+/** Whether text has the form `name@host`. */
+export function isNodeName(text: string): boolean {
+  return /^[^@\s]+@[^@\s]+$/.test(text);
+}
+
+/** The full name of a member's node. */
+export function nodeOf(member: unknown): string {
+  const { name } = nameOf("A Raft member", member);
+  if (isNodeName(name)) return name;
+  throw new TypeError(`A Raft member must be a node's name, as in "a@host", not ${show(member)}`);
+}
+
+/** The nodes in a `members` option. */
+export function nodesOf(what: string, members: unknown): string[] {
+  if (!Array.isArray(members) || members.length === 0) {
+    throw new TypeError(`The members of ${what} must be a list of nodes, not ${show(members)}`);
+  }
+  const nodes = members.map(nodeOf);
+  const twice = nodes.find((node, i) => nodes.indexOf(node) !== i);
+  if (twice) throw new TypeError(`The members of ${what} have ${twice} twice`);
+  return nodes;
+}
+
+/** Throws unless this is a `schemas` option. */
+export function checkSchemas(schemas: object): void {
+  checkOptions("schemas", schemas, ["state", "command", "reply", "query", "answer"]);
+  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+}
+
+/** Checks the options of `raftMember`. */
+export function settingsOf(
+  options: RaftMemberOptions<unknown, unknown, unknown, unknown, unknown>,
+): Settings {
+  const known = ["name", "path", "members", "schemas", ...CALLBACKS, ...NUMBERS];
+  checkOptions("raftMember", options, known);
+  const { path, members, schemas } = options;
+  const { name } = nameOf("The name of a raftMember", options.name);
+  if (typeof path !== "string" || path === "") {
+    throw new TypeError(`The path of a raftMember must name a file, not ${show(path)}`);
+  }
+  const founders = members === "join" ? [] : nodesOf("a raftMember", members);
+  if (members !== "join" && (founders.length < MIN_MEMBERS || founders.length > MAX_MEMBERS)) {
+    throw new RangeError(
+      `A Raft cluster has ${MIN_MEMBERS} to ${MAX_MEMBERS} members, not ${founders.length}`,
+    );
+  }
+  if (schemas?.state === undefined) {
+    throw new TypeError("A raftMember needs schemas.state, to write its state in snapshots");
+  }
+  checkSchemas(schemas);
+  for (const key of CALLBACKS) {
+    if (types.isAsyncFunction(options[key])) {
+      throw new TypeError(`The ${key} of a raftMember must be synchronous, not async`);
+    }
+    if (typeof options[key] === "function") continue;
+    throw new TypeError(`The ${key} of a raftMember must be a function, not ${show(options[key])}`);
+  }
+  const { electionTimeout = 500, snapshotEvery = 10_000, maxSessions = 4096 } = options;
+  checkAtLeast("electionTimeout", electionTimeout, 10);
+  checkAtLeast("snapshotEvery", snapshotEvery, 1);
+  checkAtLeast("maxSessions", maxSessions, 1);
+  return { name, path, founders, electionTimeout, snapshotEvery, maxSessions, machine: options };
+}
+
+function checkAtLeast(key: string, value: number, least: number): void {
+  if (Number.isSafeInteger(value) && value >= least) return;
+  throw new RangeError(
+    `The ${key} of a raftMember must be a whole number from ${least} up, not ${show(value)}`,
+  );
+}
