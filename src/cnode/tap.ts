@@ -16,20 +16,20 @@ const IS_AUTH = atom("is_auth");
 
 /** The tap of a C node. */
 export class EnvelopeTap implements Tap {
-  readonly #self: Proc;
+  readonly owner: Proc;
 
   constructor(self: Proc) {
-    this.#self = self;
+    this.owner = self;
     self.trapExit();
   }
 
   /** Adds an envelope to the queue. */
   put(envelope: Envelope): void {
-    if (this.#self.alive) this.#self.mailbox.put(envelope as unknown as Term);
+    if (this.owner.alive) this.owner.mailbox.put(envelope as unknown as Term);
   }
 
   message(from: Pid | undefined, to: Pid | Atom, message: Term, peer: Peer | undefined): boolean {
-    const self = this.#self;
+    const self = this.owner;
     const node = (peer?.node ?? self.pid.node).name;
     const call = callIn(self, message);
     if (to instanceof Atom) {
@@ -43,7 +43,7 @@ export class EnvelopeTap implements Tap {
   }
 
   signal(signal: Signal, peer: Peer | undefined): boolean {
-    const self = this.#self;
+    const self = this.owner;
     if (!self.alive || !this.#standsFor(signal.to)) return false;
     if (signal.kind === Kind.monitor) {
       self.addWatcher(signal.ref, signal.from, signal.to, peer);
@@ -79,14 +79,14 @@ export class EnvelopeTap implements Tap {
   }
 
   #isOurs({ node, creation }: Pid): boolean {
-    return node === this.#self.pid.node && creation === this.#self.pid.creation;
+    return node === this.owner.pid.node && creation === this.owner.pid.creation;
   }
 
   // The node's own helpers keep their pids even when they have ended: a finished rpc's group leader
   // must be seen to be gone, or whoever prints to it waits for ever.
   #standsFor(to: Pid | Atom | Ref): boolean {
     if (!(to instanceof Pid)) return to instanceof Atom;
-    return equals(to, this.#self.pid) || (this.#isOurs(to) && !this.#self.scheduler.hasMade(to));
+    return equals(to, this.owner.pid) || (this.#isOurs(to) && !this.owner.scheduler.hasMade(to));
   }
 }
 

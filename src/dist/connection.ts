@@ -4,7 +4,7 @@ import type { Channel } from "../ring/channel.ts";
 import type { Directory } from "../ring/directory.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { Encoder } from "../term/internal.ts";
-import type { Term } from "../term/mod.ts";
+import type { Ref, Term } from "../term/mod.ts";
 import { ConnectionError, type Failure, failureOf, messageOf } from "./errors.ts";
 import { featuresOf } from "./flags.ts";
 import type { Framer } from "./framer.ts";
@@ -50,7 +50,8 @@ export class Connection implements RouterOwner {
   #timer: ReturnType<typeof setInterval>;
   #silentChecks = 0;
   #lastTick = performance.now();
-  #pauses = 0;
+  // Runs while the stream is not read.
+  #pausedTicks: ReturnType<typeof setInterval> | undefined;
   #closing = false;
   #closed = false;
 
@@ -65,7 +66,7 @@ export class Connection implements RouterOwner {
     this.#stream = setup.stream;
     this.#framer = setup.framer;
     this.#writer = new Writer(setup.stream);
-    this.#router = new Router(this, context.directory);
+    this.#router = new Router(this, context.directory, setup.framer.limits);
     this.#onClosed = onClosed;
     this.#timer = setInterval(() => this.#check(), context.tickTime / CHECKS_PER_TICK_TIME);
   }
@@ -83,23 +84,42 @@ export class Connection implements RouterOwner {
     return exists ? this.#addLink(scheduler) : this.linkTo(MAIN);
   }
 
+  schedulerWatched(ref: Ref): number {
+    for (const [scheduler, { ledger }] of this.#links) if (ledger?.hasWatcher(ref)) return scheduler;
+    return MAIN;
+  }
+
   #addLink(scheduler: number): SchedulerLink {
     const channel = this.#context.hub.channel(scheduler);
     const endpoint = schedulerEndpoint(this.#context.node);
-    const link = new SchedulerLink(channel, endpoint, this.#epoch, (change) => {
-      this.#pauses += change;
-      if (!this.#closed) this.#stream.setPaused(this.#pauses > 0 && !this.#closing);
-    });
+    const link = new SchedulerLink(channel, endpoint, this.#epoch, () => this.#pauseIfAsked());
     this.#links.set(scheduler, link);
     const { name, creation, flags } = this.#peer;
     sendNote(channel, endpoint, Record.up, this.#epoch, { name, creation, flags: String(flags) });
     return link;
   }
 
+  /** Takes a scheduler's word on whether one of its mailboxes is congested. */
+  pauseFor(from: Channel, congested: boolean): void {
+    const link = this.#links.get(from.isolate);
+    if (link !== undefined) link.congested = congested;
+    this.#pauseIfAsked();
+  }
+
+  #pauseIfAsked(): void {
+    const paused = !this.#closing && this.#links.values().some((link) => link.wantsPause);
+    if (paused === (this.#pausedTicks !== undefined)) return;
+    clearInterval(this.#pausedTicks);
+    // The peer's ticks go unanswered meanwhile, and its net_ticktime may be shorter than ours.
+    this.#pausedTicks = paused ? setInterval(() => this.#tick(), ECHO_GAP) : undefined;
+    if (!this.#closed) this.#stream.setPaused(paused);
+  }
+
   /** Sends the exit signals of a group that has died, and forgets it. */
   removeScheduler(scheduler: number, reason: Term): void {
     const ledger = this.#links.get(scheduler)?.ledger;
     this.#links.delete(scheduler);
+    this.#pauseIfAsked();
     if (!ledger || this.#closing) return;
     const out = new Encoder();
     const features = featuresOf(this.#peer.flags);
@@ -138,7 +158,7 @@ export class Connection implements RouterOwner {
   #check(): void {
     if (!this.#writer.wrote) this.#tick();
     // While we do not read, the peer's silence is our own doing.
-    const heard = this.#framer.heard || this.#pauses > 0;
+    const heard = this.#framer.heard || this.#pausedTicks !== undefined;
     this.#writer.wrote = this.#framer.heard = false;
     this.#silentChecks = heard ? 0 : this.#silentChecks + 1;
     if (this.#silentChecks < CHECKS_PER_TICK_TIME) return;
@@ -152,7 +172,7 @@ export class Connection implements RouterOwner {
     if (this.#closing) return;
     this.#closing = true;
     // Closing with bytes unread would reset the connection, and could cost the peer our last ones.
-    this.#stream.setPaused(false);
+    this.#pauseIfAsked();
     this.#writer.end();
     clearInterval(this.#timer);
     const began = performance.now();
@@ -172,6 +192,7 @@ export class Connection implements RouterOwner {
     );
     this.#closed = this.#closing = true;
     clearInterval(this.#timer);
+    this.#pauseIfAsked();
     this.#stream.destroy();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
     const endpoint = schedulerEndpoint(this.#context.node);

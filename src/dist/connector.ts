@@ -200,6 +200,7 @@ export class Connector implements Receiver, ConnectionContext {
   ): void {
     const connection = this.#byEpoch.get(epoch);
     if (kind === Record.frames) return connection?.write(from, b === 1, bytes, start, end);
+    if (kind === Record.pause) return connection?.pauseFor(from, readNote(bytes, start, end));
     const { code, message } = readNote<Failure>(bytes, start, end);
     connection?.abort(new ConnectionError(code, message));
   }

@@ -1,5 +1,5 @@
 import { copyShared } from "../ring/copy.ts";
-import { allocate, Decoder } from "../term/internal.ts";
+import { allocate, Bounds, Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { AtomCache } from "./atom_cache.ts";
 import { inflatePayload, isCompressed } from "./compression.ts";
@@ -9,6 +9,7 @@ import { type Limits, overLimit } from "./limits.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
 import { PAYLOAD_FOLLOWS, readControl } from "./read_control.ts";
 import { Kind, type Signal } from "./signal.ts";
+import { Unfinished } from "./unfinished.ts";
 
 /** A message of which some fragments have come. */
 interface Sequence {
@@ -22,20 +23,26 @@ const NO_ATOMS: Atom[] = [];
 
 // A peer's word that a message will be large buys it this much memory before the bytes arrive.
 const MAX_ADVANCE = 16 * 1024 * 1024;
+// Once its other messages have this much, one gets only twice what has come of it.
+const MAX_GENEROUS = 64 * 1024 * 1024;
 
 /** Turns the frames from one peer into signals, on the scheduler that they are for. */
 export class Inbox {
   /** This scheduler's copy of the connection's atom cache. */
   readonly cache: AtomCache = new AtomCache();
-  readonly #decoder = new Decoder();
-  readonly #sequences = new Map<string, Sequence>();
+  readonly #decoder: Decoder;
+  readonly #sequences: Unfinished<Sequence>;
   readonly #limits: Limits;
   readonly #inflates: boolean;
-  readonly #deliver: (signal: Signal) => void;
+  readonly #deliver: (signal: Signal, size: number) => void;
+  // The memory of all unfinished messages.
+  #allocated = 0;
 
-  constructor(limits: Limits, features: Features, deliver: (signal: Signal) => void) {
+  constructor(limits: Limits, features: Features, deliver: (signal: Signal, size: number) => void) {
     this.#inflates = features.compression;
     this.#limits = limits;
+    this.#decoder = new Decoder(new Bounds(limits));
+    this.#sequences = new Unfinished(limits);
     this.#deliver = deliver;
   }
 
@@ -58,12 +65,14 @@ export class Inbox {
     const passThrough = atoms === NO_ATOMS;
     decoder.reset(bytes, start, end, atoms, owned);
     if (passThrough) skipVersion(decoder);
+    let size = end - start;
     const signal = readControl(decoder);
     if (signal === undefined) return;
     if (signal.body === PAYLOAD_FOLLOWS || signal.kind === Kind.spawnRequest) {
       if (passThrough) skipVersion(decoder);
       if (this.#inflates && isCompressed(bytes, decoder.offset, end)) {
         const plain = inflatePayload(bytes, decoder.offset, end, this.#limits);
+        size = plain.length;
         decoder.reset(plain, 0, plain.length, atoms, owned = true);
       }
       const payload = decoder.term();
@@ -73,7 +82,7 @@ export class Inbox {
     }
     // Or the decoder would keep a large message alive until the next one comes.
     if (owned) decoder.reset(EMPTY, 0, 0);
-    this.#deliver(signal);
+    this.#deliver(signal, size);
   }
 
   #fragment(bytes: Uint8Array, start: number, end: number): void {
@@ -86,26 +95,28 @@ export class Inbox {
       at = this.cache.read(bytes, at, end);
       // The slots can be overwritten before the last fragment, so the atoms are looked up now.
       const atoms = [...this.cache.refs];
-      const expected = Math.min(left * (end - start), MAX_ADVANCE);
-      this.#sequences.set(
-        id,
-        sequence = { atoms, bytes: allocate(expected), size: 0, left },
-      );
+      this.#sequences.begin(id, sequence = { atoms, bytes: EMPTY, size: 0, left }, atoms);
     }
     if (sequence?.left !== left) throw malformed("a fragment out of sequence");
     const size = sequence.size + end - at;
     if (size > this.#limits.messageSize) throw malformed(overLimit(size, this.#limits));
-    if (size > sequence.bytes.length) {
-      const expected = size + (left - 1) * (end - at);
-      const larger = allocate(Math.min(expected, size * 8, this.#limits.messageSize));
-      larger.set(sequence.bytes.subarray(0, sequence.size));
-      sequence.bytes = larger;
-    }
+    if (left > 1) this.#sequences.add(id, end - start);
+    if (size > sequence.bytes.length) this.#grow(sequence, size, size + (left - 1) * (end - start));
     copyShared(bytes, at, end, sequence.bytes, sequence.size);
     sequence.size = size;
     if (--sequence.left > 0) return;
-    this.#sequences.delete(id);
+    this.#sequences.end(id);
+    this.#allocated -= sequence.bytes.length;
     this.#signal(sequence.bytes, 0, size, sequence.atoms, true);
+  }
+
+  #grow(sequence: Sequence, size: number, expected: number): void {
+    const others = this.#allocated - sequence.bytes.length;
+    const most = others < MAX_GENEROUS ? Math.max(size * 8, MAX_ADVANCE) : size * 2;
+    const larger = allocate(Math.min(expected, most, this.#limits.messageSize));
+    larger.set(sequence.bytes.subarray(0, sequence.size));
+    sequence.bytes = larger;
+    this.#allocated = others + larger.length;
   }
 }
 

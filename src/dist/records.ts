@@ -2,7 +2,6 @@
 // connection: a number that the host gives it once the handshake is done, greater than any before.
 
 import type { Channel } from "../ring/channel.ts";
-import type { Failure } from "./errors.ts";
 
 /** The kinds of record. */
 export const Record = {
@@ -16,6 +15,14 @@ export const Record = {
   cached: 3,
   /** To a scheduler: `b` more bytes of its frames have left. */
   written: 4,
+  /** To a connection: whether a mailbox of the scheduler's needs it to stop reading. */
+  pause: 5,
+  /** Between schedulers: the id of a process, and the `Pressure` in its mailbox. */
+  pressure: 6,
+  /** Between schedulers: a `Probe` to follow. */
+  probe: 7,
+  /** Between schedulers: a `Probe` that has found a deadlock. */
+  deadlock: 8,
 } as const;
 
 /** A scheduler hears what has been written in steps of this size, and not for every frame. */
@@ -45,19 +52,19 @@ export function connectionsEndpoint(node: number): number {
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
-/** Sends a record whose payload is an `Up` or a `Failure`. */
+/** Sends a record of any kind that is rare enough to have JSON as its payload. */
 export function sendNote(
   channel: Channel,
   endpoint: number,
-  kind: typeof Record.up | typeof Record.down,
+  kind: number,
   epoch: number,
-  note: Up | Failure,
+  note: unknown,
 ): void {
   const bytes = encoder.encode(JSON.stringify(note));
   channel.send(endpoint, kind, epoch, 0, bytes, 0, bytes.length);
 }
 
 /** Reads what `sendNote` sent. */
-export function readNote<T extends Up | Failure>(bytes: Uint8Array, start: number, end: number): T {
+export function readNote<T>(bytes: Uint8Array, start: number, end: number): T {
   return JSON.parse(decoder.decode(bytes.subarray(start, end)));
 }

@@ -23,20 +23,27 @@ export class SchedulerLink {
   /** Only a group has a ledger: the main isolate cannot die and leave the connection behind. */
   readonly ledger: Ledger | undefined;
   readonly channel: Channel;
+  /** Whether one of the scheduler's mailboxes has too much from this connection. */
+  congested = false;
   readonly #endpoint: number;
   readonly #epoch: number;
-  readonly #pause: (change: number) => void;
+  readonly #changed: () => void;
   readonly #unfinished = new Map<string, Signal | undefined>();
   #pausing = false;
   #unconfirmed = 0;
 
-  /** `pause` hears 1 when the scheduler falls behind, and -1 when it has caught up. */
-  constructor(channel: Channel, endpoint: number, epoch: number, pause: (change: number) => void) {
+  /** `changed` hears when the scheduler falls behind, and when it has caught up. */
+  constructor(channel: Channel, endpoint: number, epoch: number, changed: () => void) {
     this.channel = channel;
     this.ledger = channel.isolate === MAIN ? undefined : new Ledger();
     this.#endpoint = endpoint;
     this.#epoch = epoch;
-    this.#pause = pause;
+    this.#changed = changed;
+  }
+
+  /** Whether the socket should not be read for now. */
+  get wantsPause(): boolean {
+    return this.#pausing || this.congested;
   }
 
   /** Sends the scheduler a record about this connection. */
@@ -49,10 +56,10 @@ export class SchedulerLink {
     this.channel.send(this.#endpoint, Record.frames, this.#epoch, 0, bytes, start, end);
     if (this.channel.backlog < PAUSE_AT || this.#pausing) return;
     this.#pausing = true;
-    this.#pause(1);
+    this.#changed();
     this.channel.whenDrained(() => {
       this.#pausing = false;
-      this.#pause(-1);
+      this.#changed();
     });
   }
 

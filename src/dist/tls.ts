@@ -5,6 +5,7 @@ import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { checkChain } from "./chain.ts";
 import { ConnectionError, messageOf } from "./errors.ts";
+import { passPausesOn } from "./tls_pause.ts";
 
 const CLOSE_GRACE = 50;
 
@@ -82,6 +83,7 @@ export async function secure(
     }
     secured = await promise;
     if (verify) checkChain(secured.getPeerCertificate(true), ca!);
+    passPausesOn(secured, socket);
     return secured;
   } catch (error) {
     secured?.destroy();

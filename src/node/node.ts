@@ -68,6 +68,10 @@ export class HostedNode implements Node {
     this.#self().send(to, message);
   }
 
+  async room(to: api.Address, options?: api.WaitOptions): Promise<boolean> {
+    return await this.#self().room(to, options);
+  }
+
   cast(to: api.Address, request: unknown): void {
     this.#self().cast(to, request);
   }

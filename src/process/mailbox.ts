@@ -2,6 +2,7 @@ import { Queue } from "../ring/queue.ts";
 import { MATCH, NO_MATCH } from "../term/internal.ts";
 import type { Matcher, Term } from "../term/mod.ts";
 import type { Bound } from "./bound.ts";
+import type { Congestion } from "./congestion.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import type { WaitOptions } from "./types.ts";
@@ -38,6 +39,9 @@ class Receive extends Wait<unknown> {
 export class Mailbox {
   /** How many messages it has taken in. */
   count = 0;
+  /** About how many bytes wait. */
+  bytes = 0;
+  congestion: Congestion | undefined = undefined;
   #messages: Queue<Term> | undefined;
   // A process can have several receives pending, and the oldest has the first pick.
   #receives: Receive | undefined;
@@ -45,6 +49,11 @@ export class Mailbox {
   /** How many messages wait. */
   get length(): number {
     return this.#messages?.length ?? 0;
+  }
+
+  /** Whether a receive waits, and so wants none of the messages that are there. */
+  get isReceiving(): boolean {
+    return this.#receives !== undefined;
   }
 
   /** Gives a message to a receive that wants it, or keeps it if `bound` leaves room. */
@@ -73,7 +82,10 @@ export class Mailbox {
     for (let index = 0; index < messages.length; index++) {
       const value = select(match, messages.at(index));
       if (value === NO_MATCH) continue;
+      // Each counts for the mean, which spares keeping a size for every message.
+      this.bytes -= Math.floor(this.bytes / messages.length);
       messages.take(index);
+      this.congestion?.shrank();
       return value;
     }
     return NO_MATCH;

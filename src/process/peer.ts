@@ -9,14 +9,16 @@ import {
   connectionsEndpoint,
   Record,
   schedulerEndpoint,
+  sendNote,
   SIBLING,
 } from "../dist/records.ts";
 import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
 import { writeFrame } from "../dist/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
-import { copyTerm, Encoder } from "../term/internal.ts";
+import { copyTerm, Encoder, WIDEST_LIMITS } from "../term/internal.ts";
 import { Atom, Pid, Ref, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { Flow } from "./flow.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handleSignal, refuseSignal } from "./signals.ts";
 import { traceSignal } from "./trace.ts";
@@ -45,6 +47,7 @@ export class Peer implements Wire {
   visible = false;
   /** Called when the connection is up, or with the error when it will not be. */
   readonly waiters: Set<(error?: Error) => void> = new Set();
+  readonly flow: Flow;
   readonly #scheduler: Scheduler;
   readonly #traces: boolean;
   readonly #traffic: Traffic;
@@ -56,6 +59,7 @@ export class Peer implements Wire {
   /** `sibling` is the id of the other scheduler, or -1 for another node. */
   constructor(scheduler: Scheduler, readonly node: Atom, readonly sibling: number) {
     this.#scheduler = scheduler;
+    this.flow = new Flow(this, scheduler);
     this.#traces = scheduler.config.tracesSignals && sibling < 0;
     // What passes between schedulers is counted where nobody looks, which saves a branch.
     this.#traffic = sibling < 0 ? scheduler.peers.traffic : new Traffic();
@@ -80,6 +84,7 @@ export class Peer implements Wire {
     this.#open(channel, creation, featuresOf(flags));
     for (const waiting of this.#pending.splice(0)) this.sendOrReport(...waiting);
     for (const waiter of this.waiters) waiter();
+    this.flow.changed();
   }
 
   #open(channel: Channel, creation: number, features: Features): void {
@@ -88,10 +93,12 @@ export class Peer implements Wire {
     this.features = features;
     this.#creation = creation;
     this.outbox = new Outbox(this, features, scheduler.limits, scheduler.id);
-    this.inbox = new Inbox(scheduler.limits, features, (signal) => {
+    // A sibling's terms were in this node's memory already, and there is no connection to close.
+    const limits = this.sibling < 0 ? scheduler.limits : { ...scheduler.limits, ...WIDEST_LIMITS };
+    this.inbox = new Inbox(limits, features, (signal, size) => {
       if (this.#traces) traceSignal(scheduler, `gets from ${this.node}`, signal);
       this.#traffic.messagesIn++;
-      handleSignal(scheduler, signal, this);
+      handleSignal(scheduler, signal, this, size);
     });
   }
 
@@ -102,7 +109,7 @@ export class Peer implements Wire {
   send(signal: Outgoing, sender: number, compression?: Compression): void {
     if (this.gone) return;
     if (this.outbox === undefined) {
-      this.#pendingBytes += this.#measure(signal);
+      this.#pendingBytes += this.measure(signal);
       this.#pending.push([copySignal(signal), sender, this.#compressionOf(sender)]);
       return this.connect();
     }
@@ -118,8 +125,8 @@ export class Peer implements Wire {
     return this.#scheduler.compression.of(this.#scheduler.processes.get(sender));
   }
 
-  // The limits hold before the connection is up too, while the sender can still be told.
-  #measure(signal: Outgoing): number {
+  /** The size of a signal that must wait. It throws over a limit, while the sender can be told. */
+  measure(signal: Outgoing): number {
     const { limits } = this.#scheduler;
     const out = new Encoder();
     writeFrame(out, signal, SIBLING_FEATURES);
@@ -162,16 +169,9 @@ export class Peer implements Wire {
     return !(to instanceof Ref) || features.alias || features.altact;
   }
 
-  /** Throws if the peer is so far behind that no more messages may be queued for it. */
-  checkRoom(): void {
-    const limit = this.#scheduler.limits.queuedBytes;
-    const queued = this.outbox?.queued ?? this.#pendingBytes;
-    if (queued < limit) return;
-    const who = this.sibling < 0 ? this.node.name : "a group";
-    throw new RangeError(
-      `Cannot send to ${who}: it has not yet taken ${queued} bytes, ` +
-        `and limits.queuedBytes is ${limit}`,
-    );
+  /** The bytes that have been sent to it, and that it is not known to have taken. */
+  get unsent(): number {
+    return this.outbox?.queued ?? this.#pendingBytes;
   }
 
   get queued(): number {
@@ -189,14 +189,31 @@ export class Peer implements Wire {
   confirm(count: number): void {
     this.#unconfirmed -= count;
     if (this.outbox!.isHolding) this.#scheduler.peers.sent(this, false);
+    this.flow.changed();
   }
 
   write(bytes: Uint8Array, start: number, end: number, hasTies: boolean): void {
-    const { node } = this.#scheduler.config;
-    const endpoint = this.sibling < 0 ? connectionsEndpoint(node) : schedulerEndpoint(node);
     this.#unconfirmed += end - start;
     this.#traffic.bytesOut += end - start;
-    this.channel!.send(endpoint, Record.frames, this.epoch, hasTies ? 1 : 0, bytes, start, end);
+    this.channel!.send(
+      this.#endpoint,
+      Record.frames,
+      this.epoch,
+      hasTies ? 1 : 0,
+      bytes,
+      start,
+      end,
+    );
+  }
+
+  /** Sends a note to its connection, or to the other scheduler. */
+  tell(kind: number, note: unknown): void {
+    if (this.channel && !this.gone) sendNote(this.channel, this.#endpoint, kind, this.epoch, note);
+  }
+
+  get #endpoint(): number {
+    const { node } = this.#scheduler.config;
+    return this.sibling < 0 ? connectionsEndpoint(node) : schedulerEndpoint(node);
   }
 
   /** Whether signals wait for a connection, or behind a large message. */
@@ -211,6 +228,7 @@ export class Peer implements Wire {
     this.outbox = this.inbox = undefined;
     const error = cause ?? new ConnectionError("closed", "The node has closed");
     for (const waiter of this.waiters) waiter(error);
+    this.flow.changed();
   }
 }
 

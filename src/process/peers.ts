@@ -2,19 +2,13 @@
 
 import { nextTick } from "node:process";
 import { ConnectionError, type Failure, failureOf } from "../dist/errors.ts";
-import {
-  connectionsEndpoint,
-  readNote,
-  Record,
-  sendNote,
-  SIBLING,
-  type Up,
-} from "../dist/records.ts";
+import { readNote, Record, SIBLING, type Up } from "../dist/records.ts";
 import type { Channel, Receiver } from "../ring/channel.ts";
 import { MAIN } from "../ring/hub.ts";
 import { atomFromUtf8 } from "../term/internal.ts";
 import { type Atom, atom, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { probe, report } from "./deadlock.ts";
 import { Peer } from "./peer.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { handlePeerDown } from "./signals.ts";
@@ -107,9 +101,7 @@ export class Peers implements Receiver {
   abort(peer: Peer, error: unknown): void {
     if (peer.gone) return;
     const { code, message } = failureOf("", error);
-    const endpoint = connectionsEndpoint(this.#scheduler.config.node);
-    const note = { code, message: message.slice(2) };
-    if (peer.channel) sendNote(peer.channel, endpoint, Record.down, peer.epoch, note);
+    peer.tell(Record.down, { code, message: message.slice(2) });
     this.#lose(peer, { code, message: `Lost the connection to ${peer.node}${message}` });
   }
 
@@ -140,7 +132,10 @@ export class Peers implements Receiver {
   ): void {
     if (epoch === SIBLING) {
       const sibling = this.#siblings.get(from.isolate) ?? this.#addSibling(from.isolate);
-      return sibling.inbox!.read(bytes, start, end);
+      if (kind === Record.frames) return sibling.inbox!.read(bytes, start, end);
+      if (kind === Record.probe) return probe(this.#scheduler, readNote(bytes, start, end));
+      if (kind === Record.deadlock) return report(this.#scheduler, readNote(bytes, start, end));
+      return sibling.flow.hear(...readNote<[number, number]>(bytes, start, end));
     }
     if (kind === Record.up) return this.#up(from, epoch, readNote(bytes, start, end));
     const peer = this.#connections.get(epoch);

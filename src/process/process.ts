@@ -1,20 +1,21 @@
 import { IdMap } from "../dist/id_map.ts";
 import { Kind } from "../dist/signal.ts";
-import { Space } from "../ring/directory.ts";
 import { copyTerm, MATCH } from "../term/internal.ts";
 import { type Atom, equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { Bound } from "./bound.ts";
 import { call } from "./call.ts";
-import { brief, ErlangError, ExitError } from "./errors.ts";
+import { brief, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
 import { globalNameIn } from "./global_address.ts";
 import { allProcesses, processInfo } from "./info.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
+import { register, unregister } from "./names.ts";
 import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import { spawnOn } from "./remote_spawn.ts";
+import { room } from "./room.ts";
 import { rpc } from "./rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { ACTIVE } from "./signals.ts";
@@ -83,6 +84,10 @@ export class Proc implements api.Process {
     if (target === undefined) return this.scheduler.globals.send(this, globalNameIn(address), body);
     const signal = { kind: Kind.message, from: this.pid, to: target.to, ref: undefined, body };
     this.scheduler.send(signal, this, target.peer);
+  }
+
+  room(to: api.Address, options?: api.WaitOptions): Promise<boolean> {
+    return this.alive ? room(this, to, options) : this.#refuse();
   }
 
   cast(to: api.Address, request: unknown): void {
@@ -209,6 +214,8 @@ export class Proc implements api.Process {
     }
     if (!this.alive) return this.makeRef();
     const target = this.scheduler.resolve(address);
+    // As on a BEAM, a process that monitors itself gets a reference and no monitor.
+    if (target.to instanceof Pid && equals(target.to, this.pid)) return this.makeRef();
     const node = target.peer?.node ?? this.scheduler.node;
     const { watch } = new Monitor(this, target.name ? tuple(target.name, node) : target.to);
     watch.monitor(target);
@@ -272,18 +279,7 @@ export class Proc implements api.Process {
   register(given: api.Name): void {
     const name = nameOf("The name", given);
     if (!this.alive) throw this.exitError;
-    const refuse = (reason: unknown, why: string): never => {
-      throw new ErlangError(reason, `Cannot register ${brief(name)}: ${why}`);
-    };
-    if (name.name === "undefined") refuse(ATOMS.badarg, "Erlang keeps that name for no process");
-    if (this.name) refuse(ATOMS.badarg, `${this.pid} is already called ${brief(this.name)}`);
-    const owner = { scheduler: this.scheduler.id, id: this.id };
-    while (!this.scheduler.directory.claim(Space.process, name.name, owner)) {
-      const holder = this.scheduler.whereis(name);
-      if (holder) refuse(tuple(ATOMS.already_started, holder), `${holder} has that name`);
-    }
-    this.name = name;
-    this.scheduler.names.set(name, this);
+    register(this, name);
   }
 
   /** Registers a process that is being started, for which a name that is taken is no crash. */
@@ -296,11 +292,7 @@ export class Proc implements api.Process {
   }
 
   unregister(): void {
-    const { name, scheduler } = this;
-    if (name === undefined) return;
-    this.name = undefined;
-    scheduler.names.delete(name);
-    scheduler.directory.release(Space.process, name.name, { scheduler: scheduler.id, id: this.id });
+    unregister(this);
   }
 
   sendAfter(delay: number, to: api.Address, message: unknown): api.Timer {

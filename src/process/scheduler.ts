@@ -14,9 +14,11 @@ import {
 import { Directory, Space } from "../ring/directory.ts";
 import type { Hub } from "../ring/hub.ts";
 import { Queue } from "../ring/queue.ts";
+import { lastCopySize } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { CompressionSettings } from "./compression.ts";
+import { mailboxFull, Pressure } from "./congestion.ts";
 import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
 import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
@@ -81,6 +83,10 @@ export class Scheduler {
   readonly watches: Map<number, Watch> = new Map();
   /** The processes that have, or have had, a link or a monitor that leaves this scheduler. */
   readonly tiedToPeers: Set<Proc> = new Set();
+  /** How many of its mailboxes are over their limit. */
+  congestions = 0;
+  /** The processes that gave up a name under which another node monitors them. */
+  readonly renamed: Set<Proc> = new Set();
   /** The last unlink id. */
   unlinks = 0;
   /** Serves a request for a new process. Whoever makes the scheduler sets it. */
@@ -135,7 +141,7 @@ export class Scheduler {
     peer: Peer | undefined,
     code: (self: Proc) => unknown,
     hasLeader = true,
-  ): void {
+  ): Proc {
     const process = this.spawn(code);
     if (hasLeader) process.groupLeader = leader;
     let flags = 0;
@@ -152,6 +158,7 @@ export class Scheduler {
       process.id,
       peer,
     );
+    return process;
   }
 
   /** Makes a reference. A call's is marked, so that a reply to the caller's pid is recognised. */
@@ -236,24 +243,35 @@ export class Scheduler {
 
   /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
   send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
-    if (peer === undefined) return this.dispatch(copySignal(signal));
-    peer.checkRoom();
+    // An exit signal needs no room in a mailbox.
+    const to = signal.kind === Kind.message ? signal.to : undefined;
+    if (peer === undefined) {
+      const receiver = this.congestions > 0 && to !== undefined ? this.processAt(to) : undefined;
+      if (receiver?.mailbox.congestion?.pressure === Pressure.full && receiver !== sender) {
+        throw mailboxFull(receiver.label);
+      }
+      if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
+      return this.dispatch(copySignal(signal), lastCopySize());
+    }
+    peer.flow.check(to);
+    if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
     peer.send(signal, sender.id);
   }
 
   /** Sends a signal that the scheduler made, for the process with the id `sender`. */
   post(signal: Signal, sender: number, peer: Peer | undefined): void {
+    if (this.globals.holding && this.globals.hold(signal, sender, peer, false)) return;
     if (peer === undefined) this.dispatch(copySignal(signal));
     else peer.sendOrReport(signal, sender);
   }
 
   /** Delivers a signal on this scheduler. Its body must be a term that nobody else holds. */
-  dispatch(signal: Signal): void {
+  dispatch(signal: Signal, size = 0): void {
     // An exit can set off a million more, so signals wait their turn here and not on the stack.
     if (this.#dispatching) return this.#signals.push(signal);
     this.#dispatching = true;
     try {
-      handleSignal(this, signal, undefined);
+      handleSignal(this, signal, undefined, size);
       while (this.#signals.length > 0) handleSignal(this, this.#signals.take(), undefined);
     } finally {
       this.#dispatching = false;
@@ -272,6 +290,7 @@ export class Scheduler {
   stop(reason: Term): void {
     this.#stopped = true;
     for (const process of [...this.processes.values()].reverse()) process.terminate(reason);
+    this.globals.stop();
     this.timers.stop();
   }
 

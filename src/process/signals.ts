@@ -8,8 +8,10 @@ import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../dis
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { charge } from "./congestion.ts";
 import { serveInspection } from "./info.ts";
 import { Listening } from "./monitors.ts";
+import { demonitorRenamed } from "./names.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
@@ -20,16 +22,23 @@ export const ACTIVE = 0;
 
 /** Sees signals before the processes that they are for. Each method returns whether it took one. */
 export interface Tap {
+  /** The process in whose mailbox it keeps what it takes. */
+  readonly owner: Proc;
   /** A message to a pid or a name. */
   message(from: Pid | undefined, to: Pid | Atom, message: Term, peer: Peer | undefined): boolean;
   /** Any other signal to a process, once its sender has been checked. */
   signal(signal: Signal, peer: Peer | undefined): boolean;
 }
 
-/** Acts on a signal. `peer` is where it came from, unless it is from this scheduler. */
-export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | undefined): void {
+/** Acts on a signal of about `size` bytes, which is from `peer` or else from this scheduler. */
+export function handleSignal(
+  scheduler: Scheduler,
+  signal: Signal,
+  peer: Peer | undefined,
+  size = 0,
+): void {
   if (signal.kind === Kind.message) {
-    return deliver(scheduler, signal.from, signal.to, signal.body, peer);
+    return deliver(scheduler, signal.from, signal.to, signal.body, peer, size);
   }
   if (peer !== undefined) {
     if (peer.gone) return;
@@ -50,12 +59,14 @@ export function handleSignal(scheduler: Scheduler, signal: Signal, peer: Peer | 
   }
   if (scheduler.tap?.signal(signal, peer)) return;
   const process = scheduler.processAt(signal.to);
+  if (signal.kind === Kind.demonitor) {
+    if (!process?.watchers?.delete(signal.ref)) demonitorRenamed(scheduler, signal.ref);
+    return;
+  }
   if (process === undefined) return answerFor(scheduler, signal, ATOMS.noproc, peer);
   switch (signal.kind) {
     case Kind.monitor:
       return process.addWatcher(signal.ref, signal.from, signal.to, peer);
-    case Kind.demonitor:
-      return void process.watchers?.delete(signal.ref);
     case Kind.link:
       if (process.links?.get(signal.from) === undefined) process.addLink(signal.from, peer);
       return;
@@ -84,18 +95,32 @@ function deliver(
   to: Pid | Atom | Ref,
   message: Term,
   peer: Peer | undefined,
+  size: number,
 ): void {
-  if (to instanceof Ref) return scheduler.watchOf(to)?.listener.message?.(message);
+  if (to instanceof Ref) {
+    const watch = scheduler.watchOf(to);
+    if (watch === undefined) return;
+    const before = watch.owner.mailbox.length;
+    watch.listener.message?.(message);
+    return charge(watch.owner, before, size, peer);
+  }
   // A C node or an old server answers a call at the caller's pid, whatever the tag asks for.
   if (message instanceof Tuple && message.elements[0] instanceof ImproperList) {
     const { tail } = message.elements[0];
     if (tail instanceof Ref && scheduler.isCallRef(tail)) {
-      return deliver(scheduler, from, tail, message, peer);
+      return deliver(scheduler, from, tail, message, peer, size);
     }
   }
-  if (scheduler.tap?.message(from, to, message, peer)) return;
+  const { tap } = scheduler;
+  if (tap !== undefined) {
+    const before = tap.owner.mailbox.length;
+    if (tap.message(from, to, message, peer)) return charge(tap.owner, before, size, peer);
+  }
   const process = scheduler.processAt(to);
-  process?.mailbox.put(message, from === process.pid ? undefined : process.bound);
+  if (process === undefined) return;
+  const before = process.mailbox.length;
+  process.mailbox.put(message, from === process.pid ? undefined : process.bound);
+  charge(process, before, size, peer);
 }
 
 function exitSignal(process: Proc, from: Pid, reason: Term): void {

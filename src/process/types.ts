@@ -159,6 +159,12 @@ export interface Sender {
    */
   send(to: Address, message: unknown): void;
   /**
+   * Waits until the way to an address has room: its node or group has taken most of what was sent, and
+   * its mailbox, if it is on this node, is within `limits.mailboxBytes`. A sender that awaits this
+   * between messages holds memory flat. It gives false if the timeout, by default none, comes first.
+   */
+  room(to: Exclude<Address, { global: unknown }>, options?: WaitOptions): Promise<boolean>;
+  /**
    * Calls a gen_server and resolves with its reply, or rejects with a `CallError`. The timeout is
    * 5000 ms by default, and a reply that comes after it reaches nobody.
    */

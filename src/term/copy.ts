@@ -11,12 +11,21 @@ import { BitString, Float, ImproperList, NativeRecord, type Term, Tuple } from "
 import { enter, fault, type Frame, loneSurrogate, notFinite } from "./walk.ts";
 
 const UNDEFINED = atom("undefined");
+const WORD = 8;
+
+let copied = 0;
+
+/** About how many bytes the last `copyTerm` allocated. */
+export function lastCopySize(): number {
+  return copied;
+}
 
 /**
  * What `decode(encode(value))` gives or throws, without the bytes. What cannot change, such as an
  * atom or a pid, is shared with the original.
  */
 export function copyTerm(value: unknown): Term {
+  copied = 0;
   if (value instanceof Atom) return value[WIRE].term;
   const leaf = copyLeaf(value, undefined);
   return leaf !== undefined ? leaf : copyContainer(value, undefined);
@@ -57,7 +66,10 @@ function copyLeaf(value: unknown, frame: Frame | undefined): Term | undefined {
   if (typeof value === "object") {
     if (value instanceof Atom) return value[WIRE].term;
     if (value instanceof Tuple || Array.isArray(value)) return undefined;
-    if (value instanceof Uint8Array) return copyBytes(value, 0, value.length);
+    if (value instanceof Uint8Array) {
+      copied += value.length;
+      return copyBytes(value, 0, value.length);
+    }
     if (value instanceof TermMap) return undefined;
     if (value === null || value instanceof Pid || value instanceof Ref) return value;
     return copyRareLeaf(value, frame);
@@ -65,6 +77,7 @@ function copyLeaf(value: unknown, frame: Frame | undefined): Term | undefined {
   if (typeof value === "string") {
     const bytes = textToBytes(value);
     if (bytes === undefined) throw loneSurrogate(frame);
+    copied += bytes.length;
     return bytes;
   }
   if (typeof value === "boolean") return value;
@@ -94,6 +107,7 @@ function open(value: unknown, parent: Frame | undefined): Frame {
   const frame = enter(value, parent);
   const { length } = frame.items;
   frame.copies = new Array(length);
+  copied += (length + 4) * WORD;
   if (frame.keys !== undefined && !(value instanceof TermMap && value[KEYS].share())) {
     frame.keyCopies = new Array(length);
   }

@@ -1,12 +1,13 @@
 // What the other layers use of terms, beyond the public API.
 
-export { atomFromUtf8, toAtom } from "./atom.ts";
+export { atomFromUtf8, toAtom, WIRE } from "./atom.ts";
 export { AtomRefs } from "./atom_refs.ts";
 export { allocate, moveBytes } from "./bytes.ts";
-export { COMPRESSED, compressFrom, inflate, inflateStart } from "./codec.ts";
-export { copyTerm } from "./copy.ts";
+export { COMPRESSED, compressFrom, decodeWithin, inflate, inflateStart } from "./codec.ts";
+export { copyTerm, lastCopySize } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";
 export { sameTerm } from "./equality.ts";
+export { Bounds, TERM_LIMIT_RANGES, type TermLimits, WIDEST_LIMITS } from "./limits.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
 export { elementsOf } from "./types.ts";

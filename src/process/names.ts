@@ -1,0 +1,47 @@
+// Registered names. The directory makes one unique across the schedulers of a node.
+
+import { Space } from "../ring/directory.ts";
+import { Atom, type Ref, tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
+import { brief, ErlangError } from "./errors.ts";
+import type { Proc } from "./process.ts";
+import type { Scheduler } from "./scheduler.ts";
+
+/** Gives a process a name, or throws an `ErlangError`. */
+export function register(process: Proc, name: Atom): void {
+  const { scheduler, id, pid } = process;
+  const refuse = (reason: unknown, why: string): never => {
+    throw new ErlangError(reason, `Cannot register ${brief(name)}: ${why}`);
+  };
+  if (name.name === "undefined") refuse(ATOMS.badarg, "Erlang keeps that name for no process");
+  if (process.name) refuse(ATOMS.badarg, `${pid} is already called ${brief(process.name)}`);
+  while (!scheduler.directory.claim(Space.process, name.name, { scheduler: scheduler.id, id })) {
+    const holder = scheduler.whereis(name);
+    if (holder) refuse(tuple(ATOMS.already_started, holder), `${holder} has that name`);
+  }
+  process.name = name;
+  scheduler.names.set(name, process);
+}
+
+/** Frees the name of a process, if it has one. */
+export function unregister(process: Proc): void {
+  const { name, scheduler, id } = process;
+  if (!process.alive && scheduler.renamed.size > 0) scheduler.renamed.delete(process);
+  if (name === undefined) return;
+  if (process.alive) scheduler.directory.noteUnregister();
+  if (isMonitoredByName(process)) scheduler.renamed.add(process);
+  process.name = undefined;
+  scheduler.names.delete(name);
+  scheduler.directory.release(Space.process, name.name, { scheduler: scheduler.id, id });
+}
+
+function isMonitoredByName({ watchers }: Proc): boolean {
+  return watchers?.entries().some(([, { item }]) => item instanceof Atom) ?? false;
+}
+
+/** Undoes another node's monitor of a name, which its process may have given up since. */
+export function demonitorRenamed({ renamed }: Scheduler, ref: Ref): void {
+  for (const process of renamed) {
+    if (process.watchers?.delete(ref) && !isMonitoredByName(process)) renamed.delete(process);
+  }
+}

@@ -1,0 +1,270 @@
+import assert from "node:assert/strict";
+import { setTimeout as delay } from "node:timers/promises";
+import { atom, encode, genServer, tuple } from "../../mod.ts";
+import { selfSignedCertificate } from "../../src/cluster/mod.ts";
+import { together } from "../dist/helpers.ts";
+import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { SOAK_SECONDS } from "../support/soak.ts";
+import * as floods from "./floods.ts";
+
+const FLOODS = new URL("./floods.ts", import.meta.url);
+const MiB = 1024 * 1024;
+const SIZE = 16 * 1024;
+const COUNT = 5000;
+// A mailbox at its limit still gets what had been read: at most a ring, and the 16 MiB behind it.
+const MOST = 24 * MiB / SIZE;
+const limits = { mailboxBytes: MiB };
+const bytes = (text) => new TextEncoder().encode(text);
+
+async function until(condition) {
+  while (!await condition()) await delay(20);
+}
+
+/** The exit reason of a process that is alive now. */
+function ending(node, pid) {
+  return run(node, async (self) => (self.monitor(pid), (await self.receive()).elements[4]));
+}
+
+const open = (node) => node.spawn((self) => self.receive(), { name: "gate" });
+const waiting = async (node, pid) => (await node.processInfo(pid)).queueLength;
+
+/** Has the BEAM flood a name, from the process `flooder`. */
+function flood(beam, node, name, count = COUNT, wrap = "{N, B}") {
+  return beam.eval(`register(flooder, spawn(fun() -> B = binary:copy(<<0>>, ${SIZE}),
+    [{${name}, '${node.name}'} ! ${wrap} || N <- lists:seq(1, ${count})] end))`);
+}
+
+const heldBack = (beam) =>
+  until(async () =>
+    await beam.eval("process_info(whereis(flooder), status)") === "{status,suspended}"
+  );
+
+async function congest(cluster, pid) {
+  await flood(cluster.beam, cluster.node, "slow");
+  await until(async () => await waiting(cluster.node, pid) * SIZE >= MiB - SIZE);
+  await heldBack(cluster.beam);
+}
+
+async function floodedByBeam(connections, inGroup) {
+  const beam = { args: ["-kernel", "net_ticktime", "4"] };
+  await using cluster = await startCluster({ connections, beam, node: { limits } });
+  const { node } = cluster;
+  const group = inGroup ? await node.startGroup(FLOODS) : undefined;
+  const sink = group?.behaviour("sink", "gate", COUNT) ?? floods.sink(bytes("gate"), COUNT);
+  const pid = await node.start(sink, { name: "slow" });
+  const ended = ending(node, pid);
+  await congest(cluster, pid);
+  // The warning comes after more than the BEAM's tick time.
+  await until(() => cluster.logs.length > 0);
+  assert.match(cluster.logs.join(), /Nothing is read from .* until slow .*limits\.mailboxBytes/);
+  assert.ok(await waiting(node, pid) < MOST);
+  assert.equal(await cluster.beam.eval("nodes(hidden)"), `['${node.name}']`);
+  open(node);
+  assert.equal(await ended, atom("normal"));
+}
+
+async function floodsStoppedBeam(connections, inGroup) {
+  await using cluster = await startCluster({ connections });
+  const { node, beam } = cluster;
+  await beam.eval("register(sink, self())");
+  const sink = await node.rpc(beam.name, "erlang", "whereis", [atom("sink")]);
+  const group = inGroup ? await node.startGroup(FLOODS) : undefined;
+  await beam.kill("SIGSTOP");
+  try {
+    await node.start(
+      group?.behaviour("source", sink, COUNT, SIZE) ?? floods.source(sink, COUNT, SIZE),
+    );
+    let before, now = await node.stats();
+    do [before, now] = [now, await delay(300).then(() => node.stats())]; while (
+      now.queuedBytes < MiB || now.bytesOut > before.bytesOut
+    );
+    assert.ok(now.queuedBytes < 3 * MiB && now.bytesOut < 0.75 * COUNT * SIZE);
+  } finally {
+    await beam.kill("SIGCONT");
+  }
+  const inOrder = `[receive {M, _} -> M = N end || N <- lists:seq(1, ${COUNT})], ok`;
+  assert.equal(await beam.eval(inOrder), "ok");
+}
+
+Deno.test("backpressure", (t) => {
+  const cases = {};
+  for (const connections of PLACEMENTS) {
+    for (const inGroup of [false, true]) {
+      const where = `${inGroup ? "a group" : "the main isolate"}, connections ${connections}`;
+      cases[`a BEAM that floods a slow process is held back, and stays connected: ${where}`] = () =>
+        floodedByBeam(connections, inGroup);
+      cases[`a process that floods a stopped BEAM waits for room: ${where}`] = () =>
+        floodsStoppedBeam(connections, inGroup);
+    }
+  }
+  return together(t, cases);
+});
+
+Deno.test("a congested process", async (t) => {
+  await using cluster = await startCluster({ node: { limits } });
+  const { node, beam } = cluster;
+  const done = () => until(async () => await beam.eval("whereis(flooder)") === "undefined");
+
+  await t.step("gets the answers that are behind the flood, also by way of a group", async () => {
+    await using group = await node.startGroup(FLOODS);
+    const asker = await node.start(group.behaviour("asker", atom(beam.name)));
+    const asks = [
+      (self) => self.rpc(beam.name, "erlang", "node"),
+      (self) => self.call(asker, 1, { timeout: Infinity }),
+    ];
+    for (const ask of asks) {
+      await run(node, async (self) => {
+        self.register("slow");
+        await flood(beam, node, "slow", 1500);
+        await until(async () => await waiting(node, self.pid) * SIZE >= MiB - SIZE);
+        assert.equal(await ask(self), atom(beam.name));
+        await floods.take(self, 1500);
+      });
+      await done();
+    }
+  });
+
+  await t.step("hears sys:resume behind the flood", async () => {
+    let casts = 0;
+    const server = genServer({
+      init: () => ({}),
+      handleCast: () => void casts++,
+      handleCall: () => casts,
+    });
+    await node.start(server, { name: "paused" });
+    const to = `{paused, '${node.name}'}`;
+    await beam.eval(`sys:suspend(${to})`);
+    await flood(beam, node, "paused", 150, "{'$gen_cast', {N, B}}");
+    await done();
+    assert.equal(
+      await beam.eval(`sys:resume(${to}, infinity), gen_server:call(${to}, count)`),
+      "150",
+    );
+  });
+
+  await t.step("frees the connection when it exits, or its group dies", async () => {
+    const group = await node.startGroup(FLOODS);
+    const kill = (pid) => run(node, (self) => self.exit(pid, atom("kill")));
+    const crash = () => node.start(group.behaviour("crash")).catch(() => {});
+    for (const end of [kill, crash]) {
+      const pid = await node.start(group.behaviour("sink", "never", 1), { name: "slow" });
+      await congest(cluster, pid);
+      await end(pid);
+      await done();
+      assert.equal(await node.rpc(beam.name, "erlang", "node"), atom(beam.name));
+    }
+  });
+});
+
+Deno.test("between the processes of Beamlet nodes", async (t) => {
+  const tls = await selfSignedCertificate();
+  await using cluster = await startCluster({ beam: false, node: { limits, tls } });
+  const { node } = cluster;
+  const [one, two] = [await node.startGroup(FLOODS), await node.startGroup(FLOODS)];
+
+  await t.step("two groups that flood each other before they read do not deadlock", async () => {
+    const first = await node.start(one.behaviour("rival", atom("b"), 1000, SIZE), { name: "a" });
+    const ended = ending(node, first);
+    const second = await node.start(two.behaviour("rival", atom("a"), 1000, SIZE), { name: "b" });
+    assert.deepEqual(await Promise.all([ended, ending(node, second)]), [
+      atom("normal"),
+      atom("normal"),
+    ]);
+  });
+
+  await t.step("pressure passes along a chain: a node over TLS, groups, one isolate", async () => {
+    const far = await cluster.startNode({ tls });
+    const count = COUNT;
+    const chain = [await node.start(floods.sink(bytes("gate"), count))];
+    const ended = ending(node, chain[0]);
+    chain.push(await node.start(floods.forwarder(chain[0], count)));
+    for (const group of [one, two, one]) {
+      chain.push(await node.start(group.behaviour("forwarder", chain.at(-1), count)));
+    }
+    await far.start(floods.source(chain.at(-1), count, SIZE));
+    await until(() => cluster.logs.length > 0);
+    for (const pid of chain) assert.ok(await waiting(node, pid) < MOST);
+    assert.ok((await far.stats()).queuedBytes < 3 * MiB);
+    assert.equal(await far.room(chain.at(-1), { timeout: 10 }), false);
+    open(node);
+    assert.equal(await ended, atom("normal"));
+    assert.equal(await far.room(chain[0]), true);
+  });
+});
+
+Deno.test("past limits.queuedBytes", async (t) => {
+  const options = { limits: { mailboxBytes: MiB, queuedBytes: 8 * MiB } };
+  await using cluster = await startCluster({ node: options });
+  const { node, beam } = cluster;
+
+  await t.step(
+    "a sender that does not wait is refused, and nothing that it sent is lost",
+    async () => {
+      const group = await node.startGroup(FLOODS);
+      for (const sink of [floods.sink(bytes("never"), 0), group.behaviour("sink", "never", 0)]) {
+        const pid = await node.start(sink);
+        const ended = ending(node, pid);
+        let sent = 0;
+        await assert.rejects(async () => {
+          for (;; sent++) {
+            node.send(pid, new Uint8Array(4 * SIZE));
+            await waiting(node, pid);
+          }
+        }, /^RangeError: Cannot send to .*: its mailbox holds more than limits\.queuedBytes/);
+        assert.equal(await waiting(node, pid), sent);
+        assert.ok(sent >= 120 && sent <= 130);
+        await run(node, (self) => self.exit(pid, atom("kill")));
+        assert.equal(await ended, atom("killed"));
+      }
+    },
+  );
+
+  await t.step("a process that waits for what never comes is ended", async () => {
+    const pid = node.spawn((self) => self.receive(() => false), { name: "picky" });
+    const ended = ending(node, pid);
+    await flood(beam, node, "picky");
+    assert.equal(await ended, atom("system_limit"));
+    assert.match(cluster.logs.join(), /picky .* was ended: .*limits\.queuedBytes/);
+    assert.equal(await node.rpc(beam.name, "erlang", "node"), atom(beam.name));
+  });
+
+  await t.step("room takes a signal, and no global name", async () => {
+    await assert.rejects(node.room("any", { signal: AbortSignal.abort("no") }), /no/);
+    await assert.rejects(node.room({ global: "x" }), /look the name up/);
+  });
+});
+
+// With the default limits, and the memory of the whole program as the judge.
+Deno.test("an endless flood at a slow process leaves memory flat", async () => {
+  await using cluster = await startCluster();
+  const { node, beam } = cluster;
+  const seconds = SOAK_SECONDS / 2;
+  for (const size of seconds ? [0, SIZE] : [SIZE]) {
+    let taken = 0;
+    const pid = node.spawn(async (self) => {
+      for await (const { elements: [n] } of self) {
+        assert.equal(n, ++taken);
+        if (n % (size ? 10 : 100) === 0) await delay(1);
+      }
+    }, { name: `slow${size}` });
+    await beam.eval(`register(flooder, spawn(fun() -> B = binary:copy(<<0>>, ${size}),
+      (fun F(N) -> {slow${size}, '${node.name}'} ! {N, B}, F(N + 1) end)(1) end))`);
+    const start = performance.now();
+    const samples = [];
+    const message = encode(tuple(1, new Uint8Array(size))).length + 64;
+    while (taken * SIZE < 100 * MiB || performance.now() - start < seconds * 1000) {
+      assert.ok(await waiting(node, pid) * message < 80 * MiB);
+      samples.push(Math.round(Deno.memoryUsage().rss / MiB));
+      await delay(100);
+    }
+    await beam.eval("exit(whereis(flooder), kill)");
+    await run(node, (self) => self.exit(pid, atom("kill")));
+    assert.deepEqual(cluster.logs, []);
+    if (!seconds) continue;
+    const [early, late] = [samples.splice(0, samples.length / 2), samples].map((half) =>
+      Math.max(...half)
+    );
+    console.log(`${taken} messages of ${size} bytes; resident: ${early} MiB, then ${late} MiB`);
+    assert.ok(late < early * 1.25);
+  }
+});
