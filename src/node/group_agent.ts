@@ -8,6 +8,7 @@ import { GROUP_EXPORT, startExport } from "../process/start.ts";
 import type { ChannelMemory } from "../ring/channel.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { decode } from "../term/mod.ts";
+import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import { serveIfWorker } from "./worker.ts";
 
 /** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
@@ -75,6 +76,8 @@ export class GroupAgent {
 
   /** Ends every process, and resolves once all that they sent is in the rings. */
   async stop(): Promise<void> {
+    // The other half of the time is for writing.
+    await atMost(SHUTDOWN_TIME / 2, this.#scheduler.globals.settled());
     this.#scheduler.stop(ATOMS.shutdown);
     await this.#scheduler.peers.flushed();
   }

@@ -38,13 +38,14 @@ class Call extends Request<Term> {
     const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
     this.watch.monitor(server);
     const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
-    if (server.peer) owner.scheduler.send(signal, owner, server.peer);
+    const { peer } = server;
+    if (peer || owner.scheduler.globals.holding) owner.scheduler.send(signal, owner, peer);
     else owner.scheduler.dispatch(signal as Signal);
   }
 
   sendToGlobal(name: Term, request: Term): void {
     const { scheduler } = this.owner;
-    scheduler.globals.lookUp(name, request, (to) => {
+    scheduler.globals.lookUp(this.owner, name, request, (to) => {
       if (scheduler.watchOf(this.watch.ref) === undefined) return;
       if (to === undefined) return this.fail(ATOMS.noproc, "there is no such process");
       if (to instanceof Error) return this.fail(ATOMS.noproc, to.message, to);

@@ -1,12 +1,14 @@
 // The address `{ global: name }`. The main isolate of a visible node has the table of names. A group
 // asks that isolate, and a hidden node asks a member of the cluster, so their signals wait in line.
+// Whatever the same process sends meanwhile waits behind them, since it may be for the same receiver.
 
 import { once } from "node:events";
 import { messageOf } from "../dist/errors.ts";
-import { Kind } from "../dist/signal.ts";
+import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
 import { brief, ErlangError } from "./errors.ts";
+import { copySignal, type Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Address, Sender } from "./types.ts";
@@ -62,14 +64,31 @@ async function probe(caller: Sender, node: string): Promise<string> {
 /** Takes the pid that has a name, undefined if none has, or the error of asking. It must not throw. */
 export type Found = (result: Pid | undefined | Error) => void;
 
+/** A question that has no answer yet, and the signals that its process has sent since. */
+interface Lookup {
+  sender: Proc;
+  name: Term;
+  found: Found;
+  bytes: number;
+  behind: { signal: Signal; peer: Peer | undefined; size: number }[];
+  /** The processes of this scheduler that any waiting signal of the sender is for. */
+  receivers: Set<Proc | undefined>;
+}
+
 /** One scheduler's way to the global names. */
 export class GlobalAddresses {
   /** Reads the table of names, if it is in this isolate. */
   table: ((name: Term) => Pid | undefined) | undefined;
+  /** Whether any process waits for a name. Until one does, no signal need be offered to `hold`. */
+  holding = false;
   readonly #scheduler: Scheduler;
   readonly #member = new Member();
-  #waiting: [Term, Found][] = [];
+  readonly #waiting = new Set<Lookup>();
+  // The newest lookup of each process, by its id.
+  readonly #newest = new Map<number, Lookup>();
+  readonly #wantRoom = new Set<() => void>();
   #waitingBytes = 0;
+  #answering: Proc | undefined;
   #asker: Proc | undefined;
 
   constructor(scheduler: Scheduler) {
@@ -86,7 +105,7 @@ export class GlobalAddresses {
     const pid = this.table?.(name);
     if (pid) return deliver(pid, message);
     const body = copyTerm(message);
-    this.lookUp(name, body, (result) => {
+    this.lookUp(sender, name, body, (result) => {
       try {
         if (result instanceof Error) throw result;
         if (result) deliver(result, body);
@@ -98,18 +117,70 @@ export class GlobalAddresses {
   }
 
   /** Looks a name up for the sake of `body`. The answers come in the order of the questions. */
-  lookUp(name: Term, body: Term, found: Found): void {
+  lookUp(sender: Proc, name: Term, body: Term, found: Found): void {
     if (this.table) return found(this.table(name));
-    const { queuedBytes } = this.#scheduler.limits;
-    if (this.#waitingBytes >= queuedBytes) {
-      throw new RangeError(
-        `Cannot send to the global name ${brief(name)}: ${this.#waitingBytes} bytes wait for ` +
-          `names to be looked up, and limits.queuedBytes is ${queuedBytes}`,
-      );
-    }
-    this.#waitingBytes += encodedSize(body);
-    this.#waiting.push([name, found]);
+    this.#checkRoom(`the global name ${brief(name)}`);
+    const receivers = this.#newest.get(sender.id)?.receivers ?? new Set();
+    const lookup = { sender, name, found, bytes: encodedSize(body), behind: [], receivers };
+    this.#waitingBytes += lookup.bytes;
+    this.#waiting.add(lookup);
+    this.#newest.set(sender.id, lookup);
+    this.holding = true;
     if (!this.#asker?.alive) this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
+  }
+
+  #checkRoom(to: unknown): void {
+    const { queuedBytes } = this.#scheduler.limits;
+    if (this.#waitingBytes < queuedBytes) return;
+    throw new RangeError(
+      `Cannot send to ${to}: ${this.#waitingBytes} bytes wait for names to be looked up, ` +
+        `and limits.queuedBytes is ${queuedBytes}`,
+    );
+  }
+
+  /**
+   * Keeps a signal back if the process with the id `sender` waits for a name, and returns whether it
+   * did. With `mayThrow`, one that is over a limit is refused now, while its sender can be told.
+   */
+  hold(signal: Outgoing, sender: number, peer: Peer | undefined, mayThrow: boolean): boolean {
+    const lookup = this.#newest.get(sender);
+    if (lookup === undefined || lookup.sender === this.#answering) return false;
+    if (peer === undefined) {
+      const receiver = this.#scheduler.processAt(signal.to);
+      // A child must be linked or monitored before it runs, or its exit reason would be lost.
+      const ties = signal.kind === Kind.link || signal.kind === Kind.monitor;
+      if (receiver === lookup.sender || (ties && !lookup.receivers.has(receiver))) return false;
+      lookup.receivers.add(receiver);
+    }
+    if (mayThrow) this.#checkRoom(signal.to);
+    const copy = copySignal(signal);
+    const size = !mayThrow ? 0 : peer?.measure(copy) ?? encodedSize(copy.body);
+    lookup.behind.push({ signal: copy, peer, size });
+    lookup.bytes += size;
+    this.#waitingBytes += size;
+    return true;
+  }
+
+  #answer(lookup: Lookup, result: Pid | undefined | Error): void {
+    if (!this.#waiting.delete(lookup)) return;
+    const { sender } = lookup;
+    this.#answering = sender;
+    lookup.found(result);
+    this.#answering = undefined;
+    // One of these can end the sender, whose exit signals then join the line.
+    for (const { signal, peer, size } of lookup.behind) {
+      if (peer === undefined) this.#scheduler.dispatch(signal, size);
+      else peer.sendOrReport(signal, sender.id);
+    }
+    this.#waitingBytes -= lookup.bytes;
+    if (this.#newest.get(sender.id) === lookup) this.#newest.delete(sender.id);
+    this.holding = this.#newest.size > 0;
+    if (!this.#newest.has(sender.id)) { for (const waiter of this.#wantRoom) waiter(); }
+  }
+
+  /** Those who wait for room, if a process has none because its signals wait for a name. */
+  lineFor(sender: Proc): Set<() => void> | undefined {
+    return this.#newest.has(sender.id) ? this.#wantRoom : undefined;
   }
 
   /** Resolves once no signal waits for a name any more. */
@@ -118,18 +189,23 @@ export class GlobalAddresses {
     return asker?.alive ? once(asker.signal, "abort") : Promise.resolve();
   }
 
+  /** Gives up every lookup, so that what waits behind them leaves before the scheduler ends. */
+  stop(): void {
+    for (const lookup of this.#waiting) {
+      this.#answer(lookup, new Error("Cannot look the name up: its node or group has closed"));
+    }
+  }
+
   async #serve(self: Proc): Promise<void> {
-    while (this.#waiting.length > 0 && self.alive) {
-      const [batch, bytes] = [this.#waiting, this.#waitingBytes];
-      this.#waiting = [];
+    while (this.#waiting.size > 0 && self.alive) {
+      const batch = [...this.#waiting];
       const member = this.#member.find(self);
       const asked = new TermMap<Promise<Pid | undefined | Error>>();
-      const answers = batch.map(([name]) => {
+      const answers = batch.map(({ name }) => {
         if (!asked.has(name)) asked.set(name, ask(self, member, name));
         return asked.get(name);
       });
-      (await Promise.all(answers)).forEach((answer, i) => batch[i][1](answer));
-      this.#waitingBytes -= bytes;
+      (await Promise.all(answers)).forEach((answer, i) => this.#answer(batch[i], answer));
     }
     this.#asker = undefined;
   }

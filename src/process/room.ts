@@ -10,6 +10,8 @@ const YES = Promise.resolve(true);
 
 /** Those who wait for an address to have room, or undefined if it has. */
 function lineFor(owner: Proc, { to, peer }: Target): Set<() => void> | undefined {
+  const { globals } = owner.scheduler;
+  if (globals.holding && globals.lineFor(owner)) return globals.lineFor(owner);
   if (peer !== undefined) return peer.flow.lineFor(to);
   const congestion = owner.scheduler.processAt(to)?.mailbox.congestion;
   return congestion?.pressure ? congestion.waiters : undefined;
@@ -19,16 +21,20 @@ function lineFor(owner: Proc, { to, peer }: Target): Set<() => void> | undefined
 export class Room extends Wait<boolean> {
   readonly peer: Peer | undefined;
   readonly target: Pid | Atom | Ref;
-  readonly #line: Set<() => void> | undefined;
+  #line: Set<() => void> | undefined;
   readonly #check: () => void;
 
   constructor(owner: Proc, target: Target, options: WaitOptions | undefined) {
     super(owner, options?.timeout ?? Infinity, options?.signal);
     this.peer = target.peer;
     this.target = target.to;
-    this.#check = () => lineFor(owner, target) || this.resolve(true);
-    this.#line = lineFor(owner, target)?.add(this.#check);
-    if (this.#line === undefined) this.resolve(true);
+    this.#check = () => {
+      const line = lineFor(owner, target);
+      if (line === undefined) return this.resolve(true);
+      if (line !== this.#line) this.#line?.delete(this.#check);
+      this.#line = line.add(this.#check);
+    };
+    this.#check();
   }
 
   override ring(): void {
