@@ -85,7 +85,9 @@ export class Connection implements RouterOwner {
   }
 
   schedulerWatched(ref: Ref): number {
-    for (const [scheduler, { ledger }] of this.#links) if (ledger?.hasWatcher(ref)) return scheduler;
+    for (const [scheduler, { ledger }] of this.#links) {
+      if (ledger?.hasWatcher(ref)) return scheduler;
+    }
     return MAIN;
   }
 

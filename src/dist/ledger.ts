@@ -17,6 +17,11 @@ export class Ledger {
   // The peer keeps each link that it undoes until it is acknowledged.
   readonly #unlinks = new Map<string, SignalOf<"unlink">>();
 
+  /** Whether the peer has a monitor in the group under a reference. */
+  hasWatcher(ref: Ref): boolean {
+    return this.#watchers.get(ref) !== undefined;
+  }
+
   /** Notes a signal from the peer to the group. */
   incoming(signal: Signal): void {
     switch (signal.kind) {

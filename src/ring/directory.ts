@@ -15,6 +15,7 @@ const ARENA_USED = 0;
 const ENTRIES = 1;
 const GROUPS_STARTED = 2;
 const NEWEST_ENTRY = 3;
+const UNREGISTERED = 4;
 const INDEX = 16;
 const ARENA = (INDEX + SLOTS) * 4;
 
@@ -109,6 +110,16 @@ export class Directory {
   /** Whether the node has ever had a group. Until then all belongs to the main isolate. */
   get hasHadGroups(): boolean {
     return Atomics.load(this.#words, GROUPS_STARTED) === 1;
+  }
+
+  /** Notes that a process gives up its name and lives on. */
+  noteUnregister(): void {
+    Atomics.store(this.#words, UNREGISTERED, 1);
+  }
+
+  /** Whether one ever has. Until then a name leads to the process that was monitored under it. */
+  get hasHadUnregister(): boolean {
+    return Atomics.load(this.#words, UNREGISTERED) === 1;
   }
 
   /** Releases all that a scheduler holds, once it has ended. */
