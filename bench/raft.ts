@@ -85,9 +85,13 @@ async function failover(signal: Deno.Signal): Promise<string[]> {
     const child = children.get(leader)!;
     const began = performance.now();
     child.kill(signal);
-    await commit(client);
-    times.push(performance.now() - began);
-    if (signal !== "SIGKILL") child.kill("SIGKILL");
+    try {
+      await commit(client);
+      times.push(performance.now() - began);
+    } finally {
+      // No other signal ends a process that is stopped.
+      if (signal !== "SIGKILL") child.kill("SIGKILL");
+    }
     await child.status;
     await start(leader);
   }

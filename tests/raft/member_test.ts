@@ -17,7 +17,7 @@ Deno.test("a cluster of members", async (t) => {
   const [a, b, c, d] = nodes.keys();
   const members = [a, b, c];
   const pathOf = (name: string) => `${folder.path}/${name}.db`;
-  const tuning = { snapshotEvery: 50, maxSessions: 300, electionTimeout: 400 };
+  const tuning = { snapshotEvery: 50, maxSessions: 600, electionTimeout: 400 };
   for (const name of members) {
     const start = ledger(pathOf(name), members, tuning);
     const children = [{ id: "ledger", name: "ledger", start }];
@@ -48,8 +48,8 @@ Deno.test("a cluster of members", async (t) => {
     const before = await idle.command("first", PATIENT);
     await Promise.all(
       Array.from(
-        { length: 300 },
-        () => node.call({ name: "ledger", node: a }, atom("open_session")),
+        { length: 600 },
+        () => node.call({ name: "ledger", node: a }, atom("open_session"), PATIENT),
       ),
     );
     assert.equal(await idle.command("second", PATIENT), before + 1);
@@ -95,6 +95,14 @@ Deno.test("a cluster of members", async (t) => {
     }
     await beam.eval(`{ok, #{role := _, members := [_, _, _]}} = Call('${a}', status)`);
     await beam.eval(`#{applied := _} = sys:get_state({ledger, '${a}'})`);
+  });
+
+  await t.step("the Erlang client in the docs gets past a member that is missing", async () => {
+    const page = await Deno.readTextFile(new URL("../../docs/raft.md", import.meta.url));
+    const code = /```erlang\n(.*?)```/s.exec(page)![1].replace("{bank,", "{ledger,");
+    await beam.load(`-module(documented).\n-export([command/4]).\n${code}`);
+    const reply = `{ok,${await count() + 1}}`;
+    assert.equal(await beam.eval(`documented:command(['${d}', '${b}'], S, 3, <<"doc">>)`), reply);
   });
 
   await t.step("stray messages and casts are ignored", async () => {
