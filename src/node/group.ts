@@ -56,6 +56,11 @@ export class HostedGroup implements Group {
     this.#onClosed = onClosed;
   }
 
+  /** The worker that runs now, if one does. */
+  get worker(): GroupWorker | undefined {
+    return this.#loaded;
+  }
+
   /** The worker, once its module is loaded. It is started if there is none. */
   running(): Promise<GroupWorker> {
     if (this.#closed) return Promise.reject(new Error(`The group ${this.#url} has closed`));

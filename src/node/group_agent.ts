@@ -74,6 +74,9 @@ export class GroupAgent {
     this.#scheduler.peers.siblingLost(isolate, decode(reason));
   }
 
+  /** Does nothing, which a worker that is stuck cannot. */
+  ping(): void {}
+
   /** Ends every process, and resolves once all that they sent is in the rings. */
   async stop(): Promise<void> {
     // The other half of the time is for writing.

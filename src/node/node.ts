@@ -17,6 +17,7 @@ import { Root } from "./root.ts";
 import type { Runtime } from "./runtime.ts";
 import { startServices } from "./services.ts";
 import { type NodeStats, Stats } from "./stats.ts";
+import { StuckGroups } from "./stuck_groups.ts";
 import type { Transport, TransportOptions } from "./transport.ts";
 import type { Node } from "./types.ts";
 
@@ -202,14 +203,16 @@ export class HostedNode implements Node {
 
   async #stop(): Promise<void> {
     const { scheduler } = this.#runtime;
-    await this.#root.stopChildren();
+    const stuck = new StuckGroups(scheduler, this.#groups);
+    await this.#root.stopChildren(stuck);
     await atMost(SHUTDOWN_TIME, scheduler.globals.settled());
     // A transport may rest on this node's processes and connections, or on an older transport.
     for (const close of [...this.#transports].reverse()) await close();
     this.#state = "stopped";
     scheduler.stop(ATOMS.shutdown);
-    await Promise.all([...this.#groups].map((group) => group.close()));
-    await this.#whileWriting(scheduler.peers.flushed());
+    const groups = stuck.doomAll(Promise.all([...this.#groups].map((group) => group.close())));
+    // A peer that takes nothing holds up the groups too, and is waited for once.
+    await Promise.all([groups, this.#whileWriting(scheduler.peers.flushed())]);
     this.#listener?.close();
     await this.#publication?.close();
     await this.#runtime.close();

@@ -6,6 +6,7 @@ import { start } from "../process/start.ts";
 import type { Startable, StartOptions } from "../process/types.ts";
 import { atom, type Pid, TermMap, Tuple } from "../term/mod.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
+import type { StuckGroups } from "./stuck_groups.ts";
 
 const SUPERVISING: unknown[] = [atom("supervisor"), atom("application")];
 
@@ -46,7 +47,7 @@ export class Root {
   }
 
   /** Shuts the children down as a supervisor would: the newest first, and by force if need be. */
-  async stopChildren(): Promise<void> {
+  async stopChildren(stuck: StuckGroups): Promise<void> {
     for (const [pid, child] of [...this.#children].sort((a, b) => b[1].order - a[1].order)) {
       if (!this.#children.has(pid)) continue;
       const ended = new Promise<void>((resolve) => child.ended = resolve);
@@ -54,6 +55,7 @@ export class Root {
       const [root, from, to] = [this.process, child.parent, pid as Pid];
       const signal = { kind: Kind.exit2, from, to, ref: undefined, body: ATOMS.shutdown };
       this.#scheduler.post(signal, root.id, this.#scheduler.peerOf(to));
+      stuck.doom(to);
       while (!await atMost(SHUTDOWN_TIME, ended)) {
         if (await this.#supervises(to)) continue;
         this.process.exit(to, ATOMS.kill);

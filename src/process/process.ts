@@ -318,6 +318,7 @@ export class Proc implements api.Process {
     if (!this.alive) return;
     const signal = { kind: Kind.exit2, from: this.pid, to: pid, ref: undefined, body };
     this.scheduler.send(signal, this, peer);
+    if (body === ATOMS.kill) this.scheduler.onKill?.(pid);
   }
 
   /** Notes that the loss of a peer may concern this process. */

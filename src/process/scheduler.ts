@@ -91,6 +91,8 @@ export class Scheduler {
   unlinks = 0;
   /** Serves a request for a new process. Whoever makes the scheduler sets it. */
   onSpawnRequest!: (request: SignalOf<"spawnRequest">, peer: Peer | undefined) => void;
+  /** Hears of each pid that one of its processes kills. */
+  onKill: ((pid: Pid) => void) | undefined = undefined;
   /** Only a C node has one. */
   tap: Tap | undefined = undefined;
   readonly #signals = new Queue<Signal>();
