@@ -15,6 +15,8 @@ export class WorkerHandle<T> {
   /** Resolves when the worker has ended, with the error that ended it, if one did. */
   readonly ended: Promise<Error | undefined>;
   readonly #worker: Worker;
+  readonly #waits = new Set<(error: Error) => void>();
+  #death: Error | undefined;
 
   /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
   constructor(url: string, host: object) {
@@ -27,12 +29,20 @@ export class WorkerHandle<T> {
     this.ended = new Promise((resolve) => {
       this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
     });
+    this.ended.then((error) => {
+      this.#death = error ?? new Error("its worker ended");
+      for (const reject of this.#waits) reject(this.#death);
+    });
   }
 
   /** Waits for the answer to a call, unless the worker ends first. */
   until<R>(answer: Promise<R>): Promise<R> {
-    const died = this.ended.then((error) => Promise.reject(error ?? new Error("its worker ended")));
-    return Promise.race([answer, died]);
+    // A race with `ended` would leave something on that promise for as long as the worker lives.
+    return new Promise((resolve, reject) => {
+      if (this.#death) reject(this.#death);
+      else this.#waits.add(reject);
+      answer.then(resolve, reject).then(() => this.#waits.delete(reject));
+    });
   }
 
   /** Ends the worker. One that is stuck in a loop may go on running, but is no longer heard. */

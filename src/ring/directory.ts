@@ -3,6 +3,8 @@
 //
 // Entries are only ever added, like atoms in a BEAM. A slot of the open-addressed index holds the
 // offset of an entry: its owner (64 bits, 0 for none), its space and length, then its UTF-16 text.
+//
+// Groups come and go without end, so they are not entries. Each has a seat that the next can take.
 
 const SLOTS = 1 << 21;
 const ARENA_BYTES = 96 * 1024 * 1024;
@@ -10,13 +12,16 @@ const ARENA_BYTES = 96 * 1024 * 1024;
 /** How many different names a node can register over its life. */
 export const MAX_NAMES = 1 << 20;
 
-// The first words of the memory, then the index, then the arena.
+const MAX_GROUPS = 1 << 16;
+
+// The first words of the memory, then the groups' seats, then the index, then the arena.
 const ARENA_USED = 0;
 const ENTRIES = 1;
-const GROUPS_STARTED = 2;
+const SEATS_USED = 2;
 const NEWEST_ENTRY = 3;
 const UNREGISTERED = 4;
-const INDEX = 16;
+const SEATS = 16;
+const INDEX = SEATS + MAX_GROUPS;
 const ARENA = (INDEX + SLOTS) * 4;
 
 // The words of an entry.
@@ -25,7 +30,7 @@ const PREVIOUS_ENTRY = 3;
 const TEXT_BYTES = 16;
 
 /** The kinds of name, which do not clash with each other. */
-export const Space = { process: 0, module: 1, group: 2 } as const;
+export const Space = { process: 0, module: 1 } as const;
 /** One of the kinds of name. */
 export type Space = typeof Space[keyof typeof Space];
 
@@ -40,11 +45,7 @@ export class Directory {
   readonly #words: Int32Array;
   readonly #owners: BigInt64Array;
   readonly #text: Uint16Array;
-  readonly #found = [
-    new Map<string, number>(),
-    new Map<string, number>(),
-    new Map<string, number>(),
-  ];
+  readonly #found = [new Map<string, number>(), new Map<string, number>()];
 
   /** Untouched pages of the memory cost nothing, so it is made at its full size. */
   constructor(readonly memory: SharedArrayBuffer = new SharedArrayBuffer(ARENA + ARENA_BYTES)) {
@@ -72,7 +73,7 @@ export class Directory {
     const entry = this.#find(space, name) || this.#add(space, name);
     if (Atomics.compareExchange(this.#owners, entry >> 3, 0n, pack(owner)) !== 0n) return false;
     // The worker of a group that was given up can still run, and nobody would free its name again.
-    const ended = space !== Space.group && owner.scheduler > 0 && !this.hasGroup(owner.scheduler);
+    const ended = owner.scheduler > 0 && !this.hasGroup(owner.scheduler);
     if (ended) this.release(space, name, owner);
     return true;
   }
@@ -83,33 +84,38 @@ export class Directory {
     if (entry !== 0) Atomics.compareExchange(this.#owners, entry >> 3, pack(owner), 0n);
   }
 
-  /** Records that a group's scheduler exists. */
+  /** Records that a group's scheduler exists. Only the main isolate adds and removes groups. */
   addGroup(scheduler: number): void {
-    this.claim(Space.group, String(scheduler), { scheduler, id: 0 });
-    Atomics.store(this.#words, GROUPS_STARTED, 1);
+    const used = this.#words[SEATS_USED];
+    const seat = this.#seatOf(0) ?? SEATS + used;
+    if (seat === INDEX) throw new RangeError(`Cannot start a group: ${MAX_GROUPS} run already`);
+    Atomics.store(this.#words, seat, scheduler);
+    if (seat === SEATS + used) Atomics.store(this.#words, SEATS_USED, used + 1);
+  }
+
+  #seatOf(scheduler: number): number | undefined {
+    const end = SEATS + Atomics.load(this.#words, SEATS_USED);
+    for (let seat = SEATS; seat < end; seat++) {
+      if (Atomics.load(this.#words, seat) === scheduler) return seat;
+    }
+    return undefined;
   }
 
   /** Whether a group's scheduler exists now. */
   hasGroup(scheduler: number): boolean {
-    return scheduler > 0 && this.schedulerOf(Space.group, String(scheduler)) === scheduler;
+    return scheduler > 0 && this.#seatOf(scheduler) !== undefined;
   }
 
-  /** The schedulers that exist now, the main isolate's first. */
+  /** The schedulers that exist now, the main isolate's first and then the oldest. */
   schedulers(): number[] {
-    const groups: number[] = [];
-    let entry = Atomics.load(this.#words, NEWEST_ENTRY);
-    for (; entry !== 0; entry = this.#words[(entry >> 2) + PREVIOUS_ENTRY]) {
-      const owner = Atomics.load(this.#words, (entry >> 2) + 1);
-      if ((this.#words[(entry >> 2) + KEY] & 3) === Space.group && owner > 0) {
-        groups.push(owner - 1);
-      }
-    }
-    return [0, ...groups.reverse()];
+    const length = Atomics.load(this.#words, SEATS_USED);
+    const seats = Array.from({ length }, (_, seat) => Atomics.load(this.#words, SEATS + seat));
+    return [0, ...seats.filter((scheduler) => scheduler > 0).sort((a, b) => a - b)];
   }
 
   /** Whether the node has ever had a group. Until then all belongs to the main isolate. */
   get hasHadGroups(): boolean {
-    return Atomics.load(this.#words, GROUPS_STARTED) === 1;
+    return Atomics.load(this.#words, SEATS_USED) > 0;
   }
 
   /** Notes that a process gives up its name and lives on. */
@@ -125,7 +131,8 @@ export class Directory {
   /** Releases all that a scheduler holds, once it has ended. */
   removeGroup(scheduler: number): void {
     // First, so that a claim which the sweep misses sees that it has come too late.
-    this.release(Space.group, String(scheduler), { scheduler, id: 0 });
+    const seat = this.#seatOf(scheduler);
+    if (seat !== undefined) Atomics.store(this.#words, seat, 0);
     let entry = Atomics.load(this.#words, NEWEST_ENTRY);
     for (; entry !== 0; entry = this.#words[(entry >> 2) + PREVIOUS_ENTRY]) {
       if (Atomics.load(this.#words, (entry >> 2) + 1) !== scheduler + 1) continue;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
-import { Directory, Space } from "../../src/ring/directory.ts";
+import { Directory, MAX_NAMES, Space } from "../../src/ring/directory.ts";
 
 Deno.test("a name has one owner in each space, and only that owner releases it", () => {
   const directory = new Directory();
@@ -45,4 +45,16 @@ Deno.test("workers that race for names win each once, and lose them with their g
     directory.claim(Space.process, "too late", { scheduler, id: 1 });
     assert.equal(directory.ownerOf(Space.process, "too late"), undefined);
   }
+});
+
+Deno.test("groups that come and go use up no names", () => {
+  const directory = new Directory();
+  directory.addGroup(1);
+  directory.addGroup(2);
+  for (let group = 3; group < MAX_NAMES + 9; group++) {
+    directory.addGroup(group);
+    directory.removeGroup(group - 1);
+  }
+  assert.deepEqual(directory.schedulers(), [0, 1, MAX_NAMES + 8]);
+  assert(directory.claim(Space.process, "still", { scheduler: 1, id: 1 }));
 });
