@@ -10,7 +10,7 @@ import { CONFIRM_AT, Record } from "./records.ts";
 import type { Signal } from "./signal.ts";
 
 // How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
-const PAUSE_AT = 16 * 1024 * 1024;
+const PAUSE_AT = 4 * 1024 * 1024;
 
 const decoder = new Decoder();
 // Our own headers depend on no earlier one, and only payloads refer to them.

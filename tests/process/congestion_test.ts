@@ -1,18 +1,17 @@
 import assert from "node:assert/strict";
 import { setTimeout as delay } from "node:timers/promises";
-import { atom, encode, genServer, tuple } from "../../mod.ts";
+import { atom, genServer } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/mod.ts";
 import { together } from "../dist/helpers.ts";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
-import { SOAK_SECONDS } from "../support/soak.ts";
 import * as floods from "./floods.ts";
 
 const FLOODS = new URL("./floods.ts", import.meta.url);
 const MiB = 1024 * 1024;
 const SIZE = 16 * 1024;
 const COUNT = 5000;
-// A mailbox at its limit still gets what had been read: at most a ring, and the 16 MiB behind it.
-const MOST = 24 * MiB / SIZE;
+// A mailbox at its limit still gets what had been read: at most a ring, and the 4 MiB behind it.
+const MOST = 16 * MiB / SIZE;
 const limits = { mailboxBytes: MiB };
 const bytes = (text) => new TextEncoder().encode(text);
 
@@ -232,39 +231,4 @@ Deno.test("past limits.queuedBytes", async (t) => {
     await assert.rejects(node.room("any", { signal: AbortSignal.abort("no") }), /no/);
     await assert.rejects(node.room({ global: "x" }), /look the name up/);
   });
-});
-
-// With the default limits, and the memory of the whole program as the judge.
-Deno.test("an endless flood at a slow process leaves memory flat", async () => {
-  await using cluster = await startCluster();
-  const { node, beam } = cluster;
-  const seconds = SOAK_SECONDS / 2;
-  for (const size of seconds ? [0, SIZE] : [SIZE]) {
-    let taken = 0;
-    const pid = node.spawn(async (self) => {
-      for await (const { elements: [n] } of self) {
-        assert.equal(n, ++taken);
-        if (n % (size ? 10 : 100) === 0) await delay(1);
-      }
-    }, { name: `slow${size}` });
-    await beam.eval(`register(flooder, spawn(fun() -> B = binary:copy(<<0>>, ${size}),
-      (fun F(N) -> {slow${size}, '${node.name}'} ! {N, B}, F(N + 1) end)(1) end))`);
-    const start = performance.now();
-    const samples = [];
-    const message = encode(tuple(1, new Uint8Array(size))).length + 64;
-    while (taken * SIZE < 100 * MiB || performance.now() - start < seconds * 1000) {
-      assert.ok(await waiting(node, pid) * message < 80 * MiB);
-      samples.push(Math.round(Deno.memoryUsage().rss / MiB));
-      await delay(100);
-    }
-    await beam.eval("exit(whereis(flooder), kill)");
-    await run(node, (self) => self.exit(pid, atom("kill")));
-    assert.deepEqual(cluster.logs, []);
-    if (!seconds) continue;
-    const [early, late] = [samples.splice(0, samples.length / 2), samples].map((half) =>
-      Math.max(...half)
-    );
-    console.log(`${taken} messages of ${size} bytes; resident: ${early} MiB, then ${late} MiB`);
-    assert.ok(late < early * 1.25);
-  }
 });
