@@ -181,7 +181,7 @@ function isIndifferent(state, wire) {
   if (!isAlive(self)) return true;
   const [{ kind, alias, dying }, second] = state.wires[wire];
   if (self.todo.length > 0 || (dying && second?.dying)) return false;
-  // A `DOWN` for a monitor that has been undone is ignored.
+  // A late demonitor costs only a `DOWN` that is ignored.
   return kind === "down" || kind === "demonitor" || (kind === "message" && alias === undefined);
 }
 

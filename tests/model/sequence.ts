@@ -5,8 +5,10 @@ import fc from "fast-check";
 import { isAlive, namesAt } from "./rules.ts";
 
 const MAX_PROCESSES = 8;
+// A pick below this is of a process for which the operation does something, if there is one.
+const APT = 45;
 
-const place = fc.constantFrom("main", "group", "sibling", "beam");
+const place = fc.noBias(fc.constantFrom("main", "group", "sibling", "beam", "beam"));
 const pick = fc.noBias(fc.nat(59));
 const name = fc.constantFrom(...namesAt("main"), ...namesAt("beam"));
 const reason = fc.constantFrom("boom", "normal", "kill", "shutdown");
@@ -55,21 +57,51 @@ const crossing = burst(
   3,
 );
 
+const steps = fc.oneof(
+  { weight: 8, arbitrary: fc.tuple(burst(operation, 5)) },
+  { weight: 2, arbitrary: fc.tuple(burst(spawn, 1)) },
+  { weight: 2, arbitrary: fc.tuple(burst(operation, 3), burst(operation, 3)) },
+  { weight: 2, arbitrary: fc.tuple(crossing, crossing) },
+);
+
+// Plots are runs of steps that chance alone would seldom put together.
+const someone = fc.noBias(fc.nat(APT - 1));
+const act = (by, ...operations) => [{ by, operations }];
+
+// What follows the unlink shows whether an exit signal came after it.
+const unlinkFromDying = fc.tuple(someone, someone, flag, operation).map(([by, to, on, last]) => [
+  act(by, { op: "trap", on }, { op: "link", to }),
+  act(by, { op: "signal", to, reason: "kill" }, { op: "unlink", to, anyone: true }, {
+    op: "trap",
+    on: !on,
+  }, last),
+]);
+
+// A monitor stays with its process when the name moves on.
+const nameMoves = fc.tuple(someone, someone, someone, pick, operation).map((
+  [watcher, first, second, name, last],
+) => [
+  act(first, { op: "register", name }),
+  act(watcher, { op: "monitor", nameOf: first }),
+  act(first, { op: "unregister" }),
+  act(second, { op: "register", name }),
+  act(watcher, { op: "demonitor", ref: -1, flush: false }, last),
+]);
+
 /** The first processes, and the steps. */
 export const sequences = plain({
   first: fc.array(plain({ place, traps: flag }), { minLength: 2, maxLength: 5, size: "max" }),
   steps: fc.array(
     fc.oneof(
-      { weight: 8, arbitrary: fc.tuple(burst(operation, 5)) },
-      { weight: 2, arbitrary: fc.tuple(burst(spawn, 1)) },
-      { weight: 2, arbitrary: fc.tuple(burst(operation, 3), burst(operation, 3)) },
-      { weight: 2, arbitrary: fc.tuple(crossing, crossing) },
+      { weight: 12, arbitrary: steps.map((step) => [step]) },
+      { weight: 1, arbitrary: unlinkFromDying },
+      { weight: 2, arbitrary: nameMoves },
     ),
-    { maxLength: 30, size: "max" },
-  ),
+    { maxLength: 24, size: "max" },
+  ).map((runs) => runs.flat()),
 });
 
-const choose = (list, number) => list[number % list.length];
+const choose = (list, number) => list.at(number % list.length);
 
 /** Turns the choices of steps into processes and references. It keeps count over one sequence. */
 export class Chooser {
@@ -101,17 +133,21 @@ export class Chooser {
   }
 
   #fill(choice, by, other, processes, known) {
-    const operation = { ...choice, id: ++this.#count };
+    const { anyone, nameOf, ...fields } = choice;
+    const operation = { ...fields, id: ++this.#count };
+    if (nameOf !== undefined) {
+      const { name, place } = choose(processes.filter(isAlive), nameOf);
+      operation.name = name ?? namesAt(place)[0];
+    }
     const { op, to, ref, alias, id } = operation;
     if (op === "spawn" && processes.length >= MAX_PROCESSES) return [];
     if (op === "register") operation.name = choose(namesAt(processes[by].place), choice.name);
     if (to !== undefined) {
-      // Most choices are of a process for which the operation does something.
       const all = [...processes.keys()];
       const apt = all.filter((i) =>
-        op === "unlink" ? processes[by].links[i] : isAlive(processes[i])
+        op === "unlink" && !anyone ? processes[by].links[i] : isAlive(processes[i])
       );
-      operation.to = to === "other" ? other : choose(to < 45 && apt.length > 0 ? apt : all, to);
+      operation.to = to === "other" ? other : choose(to < APT && apt.length > 0 ? apt : all, to);
     }
     if (ref !== undefined) {
       const own = this.#made.filter((m) => m.by === by && m.isAlias === (op === "unalias"));
