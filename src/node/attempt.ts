@@ -7,6 +7,7 @@ import { type Origin, protect } from "../dist/open.ts";
 import { SocketPump } from "../dist/pump.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { findWay, type Way } from "./finding.ts";
+import { hand, type HandedDescriptor, takeBack } from "./handed_descriptor.ts";
 import type { Carrier, Host } from "./host.ts";
 import type { Settings } from "./settings.ts";
 
@@ -28,10 +29,19 @@ export class Attempt {
   epoch = 0;
   /** Set if the host holds the socket, and so knows more of it than the connection does. */
   origin: Origin | undefined;
+  /** Where a caller comes from, if its socket says. */
+  address: string | undefined;
+  /** When a caller was told to go on with the name that it gave. */
+  claimedAt: number | undefined;
+  /** Whether the peer has proved the cookie. */
+  proved = false;
+  /** Why the host gave it up, if it did so before the proof. */
+  dropped: Failure | undefined;
   readonly #node: AttemptOwner;
   readonly #failed: (failure: Failure) => void;
   #preparing: AbortController | undefined;
   #pumped: Duplex | undefined;
+  #handed: HandedDescriptor | undefined;
 
   /** `name` is the one to dial; later it is the one claimed. `failed` hears if no carrier gets it. */
   constructor(
@@ -56,6 +66,7 @@ export class Attempt {
 
   /** Answers a socket from a listener. */
   accept(socket: Duplex): void {
+    this.address = (socket as Socket).remoteAddress;
     const descriptor = duplicateDescriptor(socket as Socket);
     if (descriptor === undefined) {
       const { tls } = this.added ?? this.#node.settings;
@@ -63,7 +74,7 @@ export class Attempt {
       return;
     }
     socket.destroy();
-    this.carrier.api.open(this.#node.id, this.id, undefined, { descriptor });
+    this.carrier.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
   }
 
   #prepare(action: string, find: (signal: AbortSignal) => Promise<Way>): void {
@@ -113,6 +124,7 @@ export class Attempt {
   /** Lets go of what the host holds for it, because its worker has died. */
   abandon(why: string): void {
     this.#pumped?.destroy();
+    if (this.#handed) takeBack(this.#handed);
     this.#preparing?.abort(new ConnectionError("closed", why));
   }
 }

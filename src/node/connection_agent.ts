@@ -10,13 +10,14 @@ import { SocketStream } from "../dist/socket_stream.ts";
 import type { ChannelMemory } from "../ring/channel.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { decode } from "../term/mod.ts";
+import { type HandedDescriptor, take } from "./handed_descriptor.ts";
 import { serveIfWorker } from "./worker.ts";
 
 /** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
 export const CONNECTION_WORKER: string = import.meta.url;
 
 /** Where a connection's bytes come from. A socket that the host holds already has its TLS. */
-export type Source = { route: Route } | { descriptor: number } | { socket: Duplex } | {
+export type Source = { route: Route } | HandedDescriptor | { socket: Duplex } | {
   pumped: true;
 };
 
@@ -68,6 +69,7 @@ export class ConnectionAgent {
       const route = { ...source.route, epmdPort, ownHost: hostOf(self.name) };
       open = openSocket((onread, signal) => dial(name!, route, onread, signal), tls, hostOf(name!));
     } else if ("descriptor" in source) {
+      if (!take(source)) return;
       open = openSocket((onread) => adoptDescriptor(source.descriptor, onread), tls);
     } else if ("socket" in source) {
       open = (sink) => ({ stream: SocketStream.wrap(source.socket, sink) });
