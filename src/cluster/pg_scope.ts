@@ -1,13 +1,20 @@
 // The process of a scope. It owns this node's memberships, and serves the calls of `PgScope`.
 
+import { messageOf } from "../dist/errors.ts";
 import { genServer, noReply } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { From } from "../process/gen.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
-import { Atom, equals, type Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
+import { Atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
 import { JOIN, LEAVE, ScopePeers } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
+
+const BADARG = tuple(ATOMS.error, ATOMS.badarg);
+
+function arePids(term: Term | undefined): term is Pid[] {
+  return Array.isArray(term) && term.every((pid) => pid instanceof Pid);
+}
 
 class Scope {
   readonly #self: Process;
@@ -24,12 +31,13 @@ class Scope {
 
   call(request: Term, from: From): unknown {
     const [verb, first, second] = elementsOf(request);
+    // A peer can give any pid as its own, so even a local caller's arguments are checked.
     const isLocal = from.pid.node === this.#self.pid.node;
     switch (isLocal && verb instanceof Atom && verb.name) {
       case "join":
-        return this.#join(first, second as Pid[]);
+        return arePids(second) ? this.#join(first, second) : BADARG;
       case "leave":
-        return this.#leave(first, second as Pid[]);
+        return arePids(second) ? this.#leave(first, second) : BADARG;
       case "members":
         return this.#membersOf(first);
       case "local_members":
@@ -37,7 +45,8 @@ class Scope {
       case "groups":
         return this.#groups();
       case "monitor": {
-        const ref = this.#self.monitor(first as Pid);
+        if (!(first instanceof Pid)) return BADARG;
+        const ref = this.#self.monitor(first);
         this.#watchers.set(ref, { pid: first, group: second });
         return tuple(ref, second === undefined ? this.#groups() : this.#membersOf(second));
       }
@@ -49,7 +58,7 @@ class Scope {
       case "settle":
         return this.#replyWhenSettled(from);
       default:
-        return tuple(ATOMS.error, ATOMS.badarg);
+        return BADARG;
     }
   }
 
@@ -66,7 +75,9 @@ class Scope {
   }
 
   #replyWhenSettled(from: From): unknown {
-    this.#peers.settled().then(() => from.reply(ATOMS.ok));
+    // An answer that cannot be sent must not end the program.
+    this.#peers.settled().then(() => from.reply(ATOMS.ok))
+      .catch((error) => this.#self.logger.warn(`Cannot answer a request: ${messageOf(error)}`));
     return noReply;
   }
 

@@ -15,20 +15,29 @@ export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (no
   return (node) => {
     node.spawn(async (self) => {
       const started = new TermMap<Pid>();
+      // A server that ends is started again on its next use.
+      self.trapExit();
       for await (const message of self) {
         const [, from, request] = elementsOf(message);
         const caller = Caller.of(self, from);
         if (caller?.pid.node !== self.pid.node) continue;
-        const [kind, name] = elementsOf(request).map((term) => toAtom(term)!);
+        const [kind, name] = elementsOf(request).map((term) => toAtom(term));
+        if (!kind || !name || !Object.hasOwn(kinds, kind.name)) continue;
+        let answer: unknown;
         try {
           const running = self.whereis(name);
           if (running && !equals(running, started.get(request))) {
             throw new Error(`the name ${name.name} belongs to another process, ${running}`);
           }
           if (!running) started.set(request, await self.start(kinds[kind.name](name), { name }));
-          caller.reply(started.get(request));
+          answer = started.get(request);
         } catch (error) {
-          caller.reply(messageOf(error));
+          answer = messageOf(error);
+        }
+        try {
+          caller.reply(answer);
+        } catch (error) {
+          self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
         }
       }
     }, { name: SERVICE });

@@ -1,5 +1,7 @@
 import { equals, type Pid, type Term, TermMap } from "../term/mod.ts";
 
+const MOST_SEARCHED = 64;
+
 /** The members that one node has in a scope. A process is listed once for each time it joined. */
 export class MemberTable {
   readonly #groups = new TermMap<Pid[]>();
@@ -23,7 +25,15 @@ export class MemberTable {
 
   /** Removes each pid once, and returns those that were members. */
   remove(group: Term, pids: readonly Pid[]): Pid[] {
-    const members = this.#groups.get(group) ?? [];
+    const members = this.#groups.get(group);
+    if (members === undefined) return [];
+    if (pids.length > MOST_SEARCHED) {
+      // A search for each would take quadratic time.
+      const [kept] = subtract(members, pids);
+      if (kept.length > 0) this.#groups.set(group, kept);
+      else this.#groups.delete(group);
+      return subtract(pids, members)[1];
+    }
     const removed = pids.filter((pid) => {
       const at = members.findIndex((member) => member.id === pid.id && equals(member, pid));
       if (at >= 0) members.splice(at, 1);
@@ -35,15 +45,21 @@ export class MemberTable {
 
   /** The memberships that this table has and another has not. */
   without(other: MemberTable): [Term, Pid[]][] {
-    return this.entries().map(([group, pids]): [Term, Pid[]] => {
-      const counts = new TermMap<number>();
-      for (const pid of other.get(group)) counts.set(pid, (counts.get(pid) ?? 0) + 1);
-      const extra = pids.filter((pid) => {
-        const left = counts.get(pid) ?? 0;
-        if (left > 0) counts.set(pid, left - 1);
-        return left === 0;
-      });
-      return [group, extra];
-    }).filter(([, pids]) => pids.length > 0);
+    return this.entries()
+      .map(([group, pids]): [Term, Pid[]] => [group, subtract(pids, other.get(group))[0]])
+      .filter(([, pids]) => pids.length > 0);
   }
+}
+
+/** Erlang's `pids -- others`, and the pids that it takes away. */
+function subtract(pids: readonly Pid[], others: readonly Pid[]): [Pid[], Pid[]] {
+  const counts = new TermMap<number>();
+  for (const pid of others) counts.set(pid, (counts.get(pid) ?? 0) + 1);
+  const parts: [Pid[], Pid[]] = [[], []];
+  for (const pid of pids) {
+    const left = counts.get(pid) ?? 0;
+    if (left > 0) counts.set(pid, left - 1);
+    parts[left > 0 ? 1 : 0].push(pid);
+  }
+  return parts;
 }

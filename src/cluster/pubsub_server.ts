@@ -12,7 +12,7 @@ import { genServer } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Address, Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
-import { Atom, atom, equals, type Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
+import { Atom, atom, equals, Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
 import { tuple } from "../term/mod.ts";
 import { isReachable, JOIN } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
@@ -55,7 +55,9 @@ class PubSubServer {
     const [verb, topic, ...rest] = elementsOf(request);
     switch (caller.node === this.#self.pid.node && verb instanceof Atom && verb.name) {
       case "subscribe":
-        this.#subscribe(topic, rest[0] as Pid);
+        // A peer can give any pid as its own, so even a local caller's arguments are checked.
+        if (!(rest[0] instanceof Pid)) return tuple(ATOMS.error, ATOMS.badarg);
+        this.#subscribe(topic, rest[0]);
         return ATOMS.ok;
       case "unsubscribe":
         this.#unsubscribe(topic, rest[0] as Pid);

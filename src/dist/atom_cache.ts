@@ -35,7 +35,7 @@ export class AtomCache {
       if (bits & 8) {
         const size = long ? bytes[at++] << 8 | bytes[at++] : bytes[at++];
         if (!(at + size <= end)) throw malformed("a frame that ends in its header");
-        this.slots[slot] = atomFromUtf8(bytes, at, at += size);
+        this.slots[slot] = atomIn(bytes, at, at += size);
       }
       const atom = this.slots[slot];
       if (at > end) throw malformed("a frame that ends in its header");
@@ -44,6 +44,14 @@ export class AtomCache {
       this.used[i] = bits & 8 ? slot | NEW_ENTRY : slot;
     }
     return at;
+  }
+}
+
+function atomIn(bytes: Uint8Array, start: number, end: number): Atom {
+  try {
+    return atomFromUtf8(bytes, start, end);
+  } catch {
+    throw malformed("a header with an atom that is not UTF-8 of at most 255 characters");
   }
 }
 

@@ -29,8 +29,9 @@ export class Framer implements Sink {
   heard = false;
   /** What broke the stream, if something did. */
   error: unknown;
+  /** The limits of its connection. */
+  readonly limits: Limits;
   readonly #listener: FrameListener;
-  readonly #limits: Limits;
   #bytes = allocate(HANDSHAKE_BUFFER);
   #start = 0;
   #end = 0;
@@ -41,7 +42,7 @@ export class Framer implements Sink {
 
   constructor(listener: FrameListener, limits: Limits) {
     this.#listener = listener;
-    this.#limits = limits;
+    this.limits = limits;
   }
 
   space(): Uint8Array {
@@ -108,7 +109,7 @@ export class Framer implements Sink {
     let at = start;
     let size = 0;
     while (at + 4 <= this.#end && at + 4 + (size = readU32(bytes, at)) <= this.#end) {
-      if (size > this.#limits.messageSize) break;
+      if (size > this.limits.messageSize) break;
       at += 4 + size;
       size = 0;
     }
@@ -123,8 +124,8 @@ export class Framer implements Sink {
       : Math.max(usual, Math.min(size + 4 + MIN_SPACE, (this.#end - at) * 8));
     try {
       if (at > start) this.#listener.frames(bytes, start, at);
-      if (size > this.#limits.messageSize) {
-        throw new ConnectionError("protocol", `it sent ${overLimit(size, this.#limits)}`);
+      if (size > this.limits.messageSize) {
+        throw new ConnectionError("protocol", `it sent ${overLimit(size, this.limits)}`);
       }
     } catch (error) {
       this.ended(error);

@@ -7,7 +7,7 @@
 
 import { Buffer } from "node:buffer";
 import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
-import { ConnectionError, malformed } from "./errors.ts";
+import { ConnectionError, malformed, messageOf } from "./errors.ts";
 import { Flag, MANDATORY } from "./flags.ts";
 import { isLongName, parseNodeName } from "./node_name.ts";
 
@@ -67,7 +67,8 @@ export async function initiate(
     stream.write(frame("s", Buffer.from(String(wanted))));
     if (!wanted) return undefined;
   } else if (status === "not_allowed") {
-    throw new ConnectionError("refused", `it does not allow ${self.name} to connect`);
+    const why = `it does not allow ${self.name} to connect. Its own log may say why`;
+    throw new ConnectionError("refused", why);
   } else if (status !== "ok" && status !== "ok_simultaneous") throw malformed("an unknown status");
 
   const offer = await expect(stream, "N", 18);
@@ -96,7 +97,7 @@ export async function accept(
     peer.name = `${randomBytes(8).toString("hex")}@${peer.name}`;
     peer.creation = Math.max(randomBytes(4).readUInt32BE(), 4);
   }
-  parseNodeName(peer.name);
+  checkName(peer.name);
 
   const status = peer.flags ? await node.status(peer.name) : "not_allowed";
   if (nameMe && status === "ok") {
@@ -125,8 +126,16 @@ function adoptName(self: Identity, status: Buffer): void {
     throw new ConnectionError("refused", "it did not give this node a name");
   }
   const name = status.toString("utf8", start, end);
-  parseNodeName(name);
+  checkName(name);
   Object.assign(self, { name, creation: status.readUInt32BE(end) });
+}
+
+function checkName(name: string): void {
+  try {
+    parseNodeName(name);
+  } catch (error) {
+    throw malformed(`a bad name: ${messageOf(error)}`);
+  }
 }
 
 /** The peer, whose flags are 0 if it lacks a mandatory one. */

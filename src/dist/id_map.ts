@@ -1,4 +1,4 @@
-import { sameTerm } from "../term/internal.ts";
+import { sameTerm, WIRE } from "../term/internal.ts";
 import { Pid, type Ref } from "../term/mod.ts";
 
 interface Entry<K, V> {
@@ -61,9 +61,16 @@ export class IdMap<K extends Pid | Ref, V> {
   }
 }
 
+// Random and odd, so that a peer cannot prepare pids or references that collide.
+const FACTORS = crypto.getRandomValues(new Int32Array(6)).map((factor) => factor | 1);
+
 function hash(key: Pid | Ref): number {
-  const mixed = key instanceof Pid
-    ? key.id ^ key.serial << 15
-    : key.words[0] ^ key.words[1] << 18 ^ key.words[2] << 9;
-  return (mixed ^ key.creation) & 0x3fffffff;
+  let sum = key.node[WIRE].hash + Math.imul(key.creation, FACTORS[5]) | 0;
+  if (key instanceof Pid) {
+    sum = sum + Math.imul(key.id, FACTORS[0]) + Math.imul(key.serial, FACTORS[1]) | 0;
+  } else {
+    const { words } = key;
+    for (let i = 0; i < words.length; i++) sum = sum + Math.imul(words[i], FACTORS[i]) | 0;
+  }
+  return sum >>> 2;
 }

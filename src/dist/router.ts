@@ -3,17 +3,19 @@
 
 import { type Directory, Space } from "../ring/directory.ts";
 import { MAIN } from "../ring/hub.ts";
-import { Decoder, toAtom } from "../term/internal.ts";
-import { Atom, Pid } from "../term/mod.ts";
+import { Bounds, Decoder } from "../term/internal.ts";
+import { Atom, DecodeError, Pid, type Ref } from "../term/mod.ts";
 import { AtomCache, CACHE_SLOTS, NEW_ENTRY } from "./atom_cache.ts";
 import { inflatePayloadStart, isCompressed } from "./compression.ts";
 import { malformed } from "./errors.ts";
 import { skipVersion } from "./inbox.ts";
+import type { Limits } from "./limits.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "./ops.ts";
 import { readControl } from "./read_control.ts";
 import { Record } from "./records.ts";
 import type { SchedulerLink } from "./scheduler_link.ts";
 import { Kind, schedulerOf, type Signal, type SignalOf } from "./signal.ts";
+import { Unfinished } from "./unfinished.ts";
 
 const LIST = 108;
 const utf8 = new TextEncoder();
@@ -22,6 +24,8 @@ const utf8 = new TextEncoder();
 export interface RouterOwner {
   /** The link to a scheduler, or to the main isolate's if that one is gone, to say `noproc`. */
   linkTo(scheduler: number): SchedulerLink;
+  /** The scheduler that has the peer's monitor with a reference. */
+  schedulerWatched(ref: Ref): number;
   /** A tick has come. */
   ticked(): void;
 }
@@ -29,14 +33,16 @@ export interface RouterOwner {
 /** Routes the frames of one connection. */
 export class Router {
   readonly #cache = new AtomCache();
-  readonly #decoder = new Decoder();
-  readonly #sequences = new Map<string, SchedulerLink>();
+  readonly #decoder: Decoder;
+  readonly #sequences: Unfinished<SchedulerLink>;
   readonly #owner: RouterOwner;
   readonly #directory: Directory;
   // Whether the last frame had a cache section.
   #hasAtoms = false;
 
-  constructor(owner: RouterOwner, directory: Directory) {
+  constructor(owner: RouterOwner, directory: Directory, limits: Limits) {
+    this.#decoder = new Decoder(new Bounds(limits));
+    this.#sequences = new Unfinished(limits);
     this.#owner = owner;
     this.#directory = directory;
   }
@@ -82,9 +88,12 @@ export class Router {
     if ((link === undefined) !== (tag === Tag.FIRST_FRAGMENT)) {
       throw malformed("a fragment out of sequence");
     }
-    link ??= this.#afterHeader(bytes, start + FRAGMENT_HEADER, end, choose);
-    if (fragmentsLeftAt(bytes, start) > 1) this.#sequences.set(sequence, link);
-    else this.#sequences.delete(sequence);
+    if (link === undefined) {
+      link = this.#afterHeader(bytes, start + FRAGMENT_HEADER, end, choose);
+      this.#sequences.begin(sequence, link, this.#cache.refs);
+    }
+    if (fragmentsLeftAt(bytes, start) > 1) this.#sequences.add(sequence, end - start);
+    else this.#sequences.end(sequence);
     return link;
   }
 
@@ -112,13 +121,26 @@ export class Router {
     }
     const { to } = signal;
     if (to instanceof Pid) return to.serial;
-    if (to instanceof Atom) return this.#directory.schedulerOf(Space.process, to.name);
-    return schedulerOf(to);
+    if (!(to instanceof Atom)) return schedulerOf(to);
+    if (signal.kind === Kind.demonitor && this.#directory.hasHadUnregister) {
+      return this.#owner.schedulerWatched(signal.ref);
+    }
+    return this.#directory.schedulerOf(Space.process, to.name);
   }
 
   /** The module that a spawn request runs. For an rpc it is among the first of the arguments. */
   #moduleToRun({ body }: SignalOf<"spawnRequest">, bytes: Uint8Array, end: number): string {
     if (body.module.name !== "erpc") return body.module.name;
+    try {
+      return this.#moduleOfRpc(body.function, bytes, end);
+    } catch (error) {
+      // An argument may go on in the next fragment, and is then no module. The scheduler will judge.
+      if (error instanceof DecodeError) return "";
+      throw error;
+    }
+  }
+
+  #moduleOfRpc(fun: Atom, bytes: Uint8Array, end: number): string {
     const decoder = this.#decoder;
     if (!this.#hasAtoms) skipVersion(decoder);
     const { offset } = decoder;
@@ -128,8 +150,8 @@ export class Router {
     }
     if (decoder.u8() !== LIST) return "";
     for (let length = 0; length < 4; length++) decoder.u8();
-    if (body.function.name === "execute_call") decoder.term();
-    return toAtom(decoder.term())?.name ?? "";
+    if (fun.name === "execute_call") decoder.skipTerm();
+    return decoder.atom().name;
   }
 
   // A scheduler sees only its own frames, and so misses the cache entries that others' frames made.

@@ -23,22 +23,33 @@ export class TooLarge extends RangeError {
   }
 }
 
+/** The largest packet to take. A larger one is reported as soon as its length has come, and dropped. */
+export interface PacketLimit {
+  readonly size: number;
+  exceeded(size: number): void;
+}
+
 /** Cuts a stream into packets. Read into `space()`, then call `filled`. */
 export class PacketReader {
   readonly #header: PacketSize;
   readonly #packet: (bytes: Uint8Array) => void;
   #bytes = allocate(USUAL_BUFFER);
   #held = 0;
+  readonly #limit: PacketLimit | undefined;
+  // Of a packet that is over the limit, how many bytes have been dropped, and how many are to come.
+  #dropped = 0;
+  #toDrop = 0;
 
   /** The bytes that `packet` gets are valid only during the call. It must not throw. */
-  constructor(header: PacketSize, packet: (bytes: Uint8Array) => void) {
+  constructor(header: PacketSize, packet: (bytes: Uint8Array) => void, limit?: PacketLimit) {
+    this.#limit = limit;
     this.#header = header;
     this.#packet = packet;
   }
 
   /** How many bytes of an unfinished packet have come. */
   get held(): number {
-    return this.#held;
+    return this.#toDrop > 0 ? this.#dropped : this.#held;
   }
 
   /** Where the next bytes go. */
@@ -62,16 +73,30 @@ export class PacketReader {
   filled(count: number): void {
     const bytes = this.#bytes;
     const end = this.#held + count;
-    let at = 0;
+    let at = this.#toDrop > 0 ? this.#drop(count) : 0;
     while (at + this.#header <= end) {
       const start = at + this.#header;
       const next = start + this.#lengthAt(at);
+      if (this.#limit !== undefined && next - start > this.#limit.size) {
+        this.#limit.exceeded(next - start);
+        this.#dropped = 0;
+        this.#toDrop = next - at;
+        at += this.#drop(end - at);
+        continue;
+      }
       if (next > end) break;
       this.#packet(bytes.subarray(start, next));
       at = next;
     }
     if (at > 0 && at < end) bytes.copyWithin(0, at, end);
     this.#held = end - at;
+  }
+
+  #drop(available: number): number {
+    const count = Math.min(available, this.#toDrop);
+    this.#toDrop -= count;
+    this.#dropped += count;
+    return count;
   }
 
   #lengthAt(at: number): number {

@@ -1,10 +1,12 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
+import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits, overLimit } from "../dist/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
 import { checkOptions, show } from "../process/options.ts";
-import { decode, type Term } from "../term/mod.ts";
+import { Bounds, decodeWithin, TERM_LIMIT_RANGES } from "../term/internal.ts";
+import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
-import { openPipes, type Pipes } from "./pipes.ts";
+import { openPipes, type Pipes, type PipeSink } from "./pipes.ts";
 import { serveRequests } from "./raw_serve.ts";
 import { divertStdout } from "./raw_stdout.ts";
 
@@ -16,6 +18,13 @@ export interface PortOptions {
   stdio?: boolean;
   /** Compresses what is sent: a zlib level from 0 to 9, or `true` for 6. By default false. */
   compress?: boolean | number;
+  /** Bounds on what is received, as a node has them. A packet past one is like one that is no term. */
+  limits?: Partial<
+    Pick<
+      Limits,
+      "messageSize" | "nesting" | "inflatedSize" | "integerSize" | "elements" | "newAtoms"
+    >
+  >;
 }
 
 /** The port through which a BEAM runs this program. Iterating it receives until it closes. */
@@ -61,26 +70,41 @@ const opened = new Set<boolean>();
  * @throws {Error} If the descriptors are not pipes, or have been opened before.
  */
 export function openPort(options: PortOptions = {}): RawPort {
-  checkOptions("openPort", options, ["packet", "stdio", "compress"]);
+  checkOptions("openPort", options, ["packet", "stdio", "compress", "limits"]);
   const { packet = 4, stdio = true, compress = false } = options;
   check([1, 2, 4].includes(packet), "packet", "1, 2 or 4", packet);
   check(typeof stdio === "boolean", "stdio", "a boolean", stdio);
   const isLevel = Number.isInteger(compress) && +compress >= 0 && +compress <= 9;
   check(typeof compress === "boolean" || isLevel, "compress", "a boolean or 0 to 9", compress);
+  const limits = limitsOf(options.limits ?? {});
   if (opened.has(stdio)) throw new Error("Cannot open the port: this program has opened it before");
-  const port = new OpenPort(packet, stdio, compress);
+  const port = new OpenPort(packet, compress, limits, (sink) => openPipes(stdio, sink));
   opened.add(stdio);
   if (stdio) divertStdout();
   return port;
+}
+
+function limitsOf(given: Partial<Limits>): Limits {
+  checkOptions("limits", given, ["messageSize", ...Object.keys(TERM_LIMIT_RANGES)]);
+  const limits = { ...DEFAULT_LIMITS };
+  for (const [name, value] of Object.entries(given) as [keyof Limits, number | undefined][]) {
+    if (value === undefined) continue;
+    const { least, most } = LIMIT_RANGES[name];
+    const fits = Number.isInteger(value) && value >= least && value <= most;
+    check(fits, `limits.${name}`, `an integer from ${least} to ${most}`, value);
+    limits[name] = value;
+  }
+  return limits;
 }
 
 function check(holds: boolean, option: string, wanted: string, value: unknown): void {
   if (!holds) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
 }
 
-class OpenPort implements RawPort {
-  readonly #end = Promise.withResolvers<void>();
-  readonly closed = this.#end.promise;
+/** A port over the pipes that `open` gives. */
+export class OpenPort implements RawPort {
+  readonly #end: PromiseWithResolvers<void> = Promise.withResolvers<void>();
+  readonly closed: Promise<void> = this.#end.promise;
   readonly #pipes: Pipes;
   readonly #writer: PacketWriter;
   readonly #receivers: PromiseWithResolvers<Term | undefined>[] = [];
@@ -91,18 +115,28 @@ class OpenPort implements RawPort {
   #ended = false;
   #closing: Promise<void> | undefined;
 
-  constructor(packet: PacketSize, stdio: boolean, compress: boolean | number) {
+  constructor(
+    packet: PacketSize,
+    compress: boolean | number,
+    limits: Limits,
+    open: (sink: PipeSink) => Pipes,
+  ) {
+    const bounds = new Bounds(limits);
     const reader = new PacketReader(packet, (bytes) => {
       try {
-        this.#arrive({ term: decode(bytes), size: bytes.length });
+        this.#arrive({ term: decodeWithin(bytes, bounds), size: bytes.length });
       } catch (error) {
         this.#arrive({ error, size: bytes.length + packet });
       }
+    }, {
+      size: limits.messageSize,
+      exceeded: (size) =>
+        this.#arrive({ error: new DecodeError(`it is ${overLimit(size, limits)}`, 0), size }),
     });
     this.#writer = new PacketWriter(packet, compress, (bytes) => {
       if (!this.#ended) this.#pipes.write(bytes);
     });
-    this.#pipes = openPipes(stdio, {
+    this.#pipes = open({
       space: () => reader.space(),
       filled: (count) => reader.filled(count),
       ended: (error) => {

@@ -2,10 +2,12 @@
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
 import { ATOMS } from "../process/atoms.ts";
+import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import { applyExposed, toRelay } from "../process/exposed.ts";
 import { isThenable } from "../process/thenable.ts";
-import { atom, decode, EncodeError, type Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { Bounds, decodeWithin, elementsOf, WIDEST_LIMITS } from "../term/internal.ts";
+import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
 import { type PacketSize, PacketWriter } from "./packets.ts";
 import { type Loaded, Modules } from "./runner_modules.ts";
@@ -14,10 +16,12 @@ import { openWire } from "./runner_wire.ts";
 
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
-const UNLIMITED = { maxInflatedSize: 2 ** 32 };
+// The BEAM owns this program, and may have it run any code.
+const UNLIMITED = new Bounds(WIDEST_LIMITS);
 const utf8 = new TextDecoder();
 
-class Runner {
+/** Serves the BEAM that owns this program, over the wire that `open` gives. */
+export class Runner {
   readonly #writer: PacketWriter;
   readonly #modules: Modules;
   readonly #calls: Instance["calls"] = new Map();
@@ -26,9 +30,9 @@ class Runner {
   #handler: ((message: Term) => unknown) | undefined;
   #waiting: Term[] = [];
 
-  constructor([packet, level, stdio, ...path]: string[]) {
+  constructor([packet, level, stdio, ...path]: string[], open: typeof openWire = openWire) {
     const header = Number(packet) as PacketSize;
-    const write = openWire(stdio === "true", header, (bytes) => this.#receive(bytes));
+    const write = open(stdio === "true", header, (bytes) => this.#receive(bytes));
     this.#writer = new PacketWriter(header, Number(level), write);
     this.#modules = new Modules(path);
     this.#textRoom = Math.floor((Math.min(256 ** header, 2 ** 24) - 64) / 3);
@@ -64,13 +68,16 @@ class Runner {
 
   #receive(bytes: Uint8Array): void {
     try {
-      const term = bytes[1] === 80 ? decode(bytes, UNLIMITED) : decode(bytes);
-      const [tag, a, b, c, d, e] = (term as Tuple).elements;
-      if (tag === CALL) this.#apply(a as number, b, c, d, e);
-      else if (tag === REPLY) this.#calls.get(a as number)?.((b as Tuple).elements);
-      else if (tag === CAST) this.#apply(undefined, a, b, c, d);
-      else if (tag === MESSAGE) this.#deliver(a);
-      else if (tag === START) this.#start(a as Pid);
+      const term = decodeWithin(bytes, UNLIMITED);
+      const parts = elementsOf(term);
+      const [tag, a, b, c, d, e] = parts;
+      const hasId = typeof a === "number";
+      if (tag === CALL && hasId && parts.length === 6) this.#apply(a, b, c, d, e);
+      else if (tag === REPLY && hasId && b instanceof Tuple) this.#calls.get(a)?.(b.elements);
+      else if (tag === CAST && parts.length === 5) this.#apply(undefined, a, b, c, d);
+      else if (tag === MESSAGE && parts.length === 2) this.#deliver(a);
+      else if (tag === START && a instanceof Pid) this.#start(a);
+      else throw unknown(term);
     } catch (error) {
       this.crash(error);
     }
@@ -111,9 +118,10 @@ class Runner {
 
   /** A cast has no id. A function that is not async is answered without a turn of any queue. */
   #apply(id: number | undefined, plain: Term, module: Term, fun: Term, args: Term): void {
-    const name = utf8.decode(module as Uint8Array);
+    if (!(module instanceof Uint8Array)) throw unknown(module);
+    const name = utf8.decode(module);
     const failed = (error: unknown): void => {
-      if (id === undefined) this.#log(`the cast of ${name}:${fun}`, error);
+      if (id === undefined) this.#log(`the cast of ${name}:${brief(fun)}`, error);
       else this.#raise(id, error);
     };
     const done = (value: unknown): void => {
@@ -164,6 +172,10 @@ class Runner {
       this.#sendFirst(shorter[0], ...shorter.slice(1));
     }
   }
+}
+
+function unknown(term: Term): Error {
+  return new Error(`Cannot serve the port: ${brief(term)} is not of the runner's protocol`);
 }
 
 if (import.meta.main) {

@@ -4,9 +4,9 @@
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
 import { isThenable } from "../process/thenable.ts";
+import { Bounds, decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
 import {
   atom,
-  decode,
   encode,
   type Schema,
   schema as s,
@@ -56,8 +56,8 @@ export class Machine {
   /** Applies a committed entry. It never throws because of the user's code. */
   apply(index: number, { kind, data }: Entry): Uint8Array | undefined {
     if (kind === Kind.members) return undefined;
-    if (kind === Kind.session) return this.#open(index, decode(data) as number);
-    const [id, serial, command] = (decode(data) as Tuple<[number, number, Term]>).elements;
+    if (kind === Kind.session) return this.#open(index, read(data) as number);
+    const [id, serial, command] = (read(data) as Tuple<[number, number, Term]>).elements;
     if (id === NO_SESSION) return this.#run(index, command);
     const session = this.#sessions.get(id);
     if (!session) return failure("session_expired");
@@ -75,7 +75,7 @@ export class Machine {
   query(data: Uint8Array): Uint8Array {
     const { query, answer } = this.#user.schemas;
     const context = { state: this.#state };
-    return attempt(decode(data), query, answer, (value) => this.#user.query(value, context));
+    return attempt(read(data), query, answer, (value) => this.#user.query(value, context));
   }
 
   /** The data of a snapshot. It throws if the state does not fit its schema. */
@@ -86,7 +86,7 @@ export class Machine {
 
   /** Takes the state in a snapshot's data. */
   restore(data: Uint8Array): void {
-    const [sessions, state] = IMAGE.fromTerm(decode(data));
+    const [sessions, state] = IMAGE.fromTerm(read(data));
     this.#state = this.#user.schemas.state.fromTerm(state);
     this.#sessions = new Map(sessions.map(([id, serial, reply]) => [id, { serial, reply }]));
   }
@@ -107,6 +107,12 @@ export class Machine {
     this.#state = context.state;
     return result;
   }
+}
+
+// A state may outgrow the limits on one message, and the limit on new atoms would make a committed
+// entry fail on some members and not on others.
+function read(data: Uint8Array): Term {
+  return decodeWithin(data, new Bounds(WIDEST_LIMITS));
 }
 
 // The entry is committed whatever the user's code makes of it. Were an exception to end the member,

@@ -8,11 +8,12 @@ export const WIRE: unique symbol = Symbol("wire");
 /** What the codec needs of an atom, worked out once. */
 export interface AtomWire {
   /** The name in UTF-8. */
-  readonly utf8: readonly number[];
+  readonly utf8: ArrayLike<number>;
   /** Tag, length and name as big-endian 32-bit words, the last one padded. */
   readonly words: readonly number[];
   /** How many bytes of `words` count. */
   readonly size: number;
+  /** Random, so that no choice of names makes keys collide. */
   readonly hash: number;
   /** What the atom decodes to: itself, or `true`, `false` or `null`. */
   readonly term: Term;
@@ -23,6 +24,8 @@ export interface AtomWire {
 
 const MAX_CHARACTERS = 255;
 const STRONG_ATOMS = 16_384;
+/** A longer name is costly to keep, and no program depends on its speed. */
+export const LONGEST_USUAL_NAME = 128;
 const CACHE_SLOTS = 8192;
 const INTERNING = Symbol("interning");
 const SEED = crypto.getRandomValues(new Int32Array(1))[0];
@@ -62,10 +65,10 @@ function wireOf(self: Atom): AtomWire {
   }
   const term = name === "true" ? true : name === "false" ? false : name === "nil" ? null : self;
   return {
-    utf8,
+    utf8: length > LONGEST_USUAL_NAME ? bytes : utf8,
     words,
     size: all.length,
-    hash: hashName(bytes, 0, length),
+    hash: Math.random() * 2 ** 32 | 0,
     term,
     message: 0,
     ref: -1,
@@ -96,6 +99,11 @@ export function atom(name: string): Atom {
   return strong.get(name) ?? weak.get(name)?.deref() ?? intern(name);
 }
 
+/** Whether this isolate has an atom of this name now. */
+export function isAtomKnown(name: string): boolean {
+  return strong.has(name) || weak.get(name)?.deref() !== undefined;
+}
+
 function intern(name: string): Atom {
   if (typeof name !== "string") {
     throw new TypeError(`Cannot make an atom: its name is of type ${typeof name}, not a string`);
@@ -110,7 +118,7 @@ function intern(name: string): Atom {
     throw new RangeError(`Cannot make an atom: ${JSON.stringify(name)} has a lone surrogate`);
   }
   const made = new Atom(name, INTERNING);
-  if (strong.size < STRONG_ATOMS) strong.set(name, made);
+  if (strong.size < STRONG_ATOMS && made[WIRE].size <= LONGEST_USUAL_NAME) strong.set(name, made);
   else {
     weak.set(name, new WeakRef(made));
     collected.register(made, name);
@@ -139,17 +147,34 @@ function isNamed(candidate: Atom, bytes: Uint8Array, start: number, end: number)
 }
 
 /**
- * The atom whose name is these bytes. A recently seen one is found without making a string.
+ * The atom whose name is these bytes. A recently seen one is found without making a string. Any
+ * other comes from `maker`.
  *
  * @throws {RangeError} If the bytes are not UTF-8, or make more than 255 characters.
  */
-export function atomFromUtf8(bytes: Uint8Array, start: number, end: number): Atom {
+export function atomFromUtf8(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  maker?: AtomMaker,
+): Atom {
   const slot = hashName(bytes, start, end) & (CACHE_SLOTS - 2);
   const first = byBytes[slot];
-  return isNamed(first, bytes, start, end) ? first : secondChoice(slot, bytes, start, end);
+  return isNamed(first, bytes, start, end) ? first : secondChoice(slot, bytes, start, end, maker);
 }
 
-function secondChoice(slot: number, bytes: Uint8Array, start: number, end: number): Atom {
+/** One who has a say in which atoms are made. */
+export interface AtomMaker {
+  makeAtom(name: string): Atom;
+}
+
+function secondChoice(
+  slot: number,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  maker: AtomMaker | undefined,
+): Atom {
   if (isNamed(byBytes[slot + 1], bytes, start, end)) return byBytes[slot + 1];
   let name: string;
   try {
@@ -157,7 +182,7 @@ function secondChoice(slot: number, bytes: Uint8Array, start: number, end: numbe
   } catch {
     throw new RangeError("Cannot make an atom: its name is not valid UTF-8");
   }
-  const found = atom(name);
+  const found = maker ? maker.makeAtom(name) : atom(name);
   byBytes[slot + 1] = byBytes[slot];
   return byBytes[slot] = found;
 }

@@ -4,6 +4,7 @@ import { builtin, copyBytes } from "./bytes.ts";
 import { Decoder } from "./decoder.ts";
 import { Encoder } from "./encoder.ts";
 import { DecodeError } from "./errors.ts";
+import { type Bounds, boundsOf, LIMIT_OPTIONS, USUAL_BOUNDS } from "./limits.ts";
 import type { Term } from "./types.ts";
 
 /** The byte that starts an encoded term. */
@@ -13,7 +14,6 @@ export const COMPRESSED = 80;
 const COMPRESSED_HEADER = 6;
 const DEFAULT_LEVEL = 6;
 const Z_SYNC_FLUSH = 2;
-const DEFAULT_MAX_INFLATED = 256 * 1024 * 1024;
 /** From this size, giving the encoder's buffer away is cheaper than copying out of it. */
 const SMALLEST_TAKEN = 4 * 1024 * 1024;
 /** Up to this size, copying the input is cheaper than making a `DataView` of it. */
@@ -29,6 +29,14 @@ export interface EncodeOptions {
 export interface DecodeOptions {
   /** The most bytes that a compressed term may inflate to. By default 256 MiB. */
   maxInflatedSize?: number;
+  /** The most levels that a term may nest. By default 100,000, and it cannot be more. */
+  maxNesting?: number;
+  /** The most bytes that one integer may take. By default 4 MiB. */
+  maxIntegerSize?: number;
+  /** The most elements, keys and values that a term may have, at all depths. By default 2^24. */
+  maxElements?: number;
+  /** The most atoms that a term may name which this isolate does not have. By default 2^18. */
+  maxNewAtoms?: number;
 }
 
 interface Zlib {
@@ -76,19 +84,25 @@ export function encode(value: unknown, options?: EncodeOptions): Uint8Array {
  * Decodes one term of the external term format, like `binary_to_term`. The result shares nothing
  * with `bytes`. Its small binaries are views on larger buffers, so copy one before transferring it.
  *
- * @throws {DecodeError} If the bytes are not a term, are cut short, or go on after it.
+ * @throws {DecodeError} If the bytes are not a term, are cut short, go on after it, or are past
+ * a limit.
  */
 export function decode(bytes: Uint8Array, options?: DecodeOptions): Term {
   if (!(bytes instanceof Uint8Array)) {
     throw new TypeError("Cannot decode: the input is not a Uint8Array");
   }
-  const limit = options === undefined ? DEFAULT_MAX_INFLATED : limitOf(options);
+  return decodeWithin(bytes, options === undefined ? USUAL_BOUNDS : limitOf(options));
+}
+
+/** `decode`, for a caller that has its limits at hand. */
+export function decodeWithin(bytes: Uint8Array, bounds: Bounds): Term {
+  decoder.bounds = bounds;
   if (bytes[0] !== VERSION) {
     const found = bytes.length === 0 ? "the input is empty" : `the input starts with ${bytes[0]}`;
     throw new DecodeError(`${found}, where the version byte ${VERSION} must be`, 0);
   }
   if (bytes[1] !== COMPRESSED) return decodeAll(bytes, 1, false);
-  const { plain, end } = inflate(bytes, 0, limit);
+  const { plain, end } = inflate(bytes, 0, bounds);
   if (end < bytes.length) throw trailing(bytes, end);
   try {
     return decodeAll(plain, 0, true);
@@ -147,16 +161,14 @@ export function compressFrom(encoder: Encoder, at: number, level: number): void 
 export function inflate(
   bytes: Uint8Array,
   at: number,
-  limit: number,
+  bounds: Bounds,
 ): { plain: Uint8Array; end: number } {
   const start = at + COMPRESSED_HEADER;
   if (bytes.length < start) {
     throw new DecodeError("the input is cut short in the size of a compressed term", at + 2);
   }
   const size = new DataView(bytes.buffer, bytes.byteOffset).getUint32(at + 2);
-  if (size > limit) {
-    throw new DecodeError(`it inflates to ${size} bytes, but maxInflatedSize is ${limit}`, at + 2);
-  }
+  if (size > bounds.inflatedSize) throw new DecodeError(bounds.past("inflatedSize", size), at + 2);
   const module = zlib("inflate");
   const packed = bytes.subarray(start);
   let result;
@@ -174,9 +186,14 @@ export function inflate(
   return { plain: new Uint8Array(plain.buffer, plain.byteOffset, size), end: start + consumed };
 }
 
-/** Inflates the start of a zlib stream, as far as it goes. */
+/** Inflates the start of a zlib stream, as far as it goes. It gives nothing for a bad one. */
 export function inflateStart(packed: Uint8Array): Uint8Array {
-  return zlib("inflate").inflateSync(packed, { finishFlush: Z_SYNC_FLUSH, info: true }).buffer;
+  const module = zlib("inflate");
+  try {
+    return module.inflateSync(packed, { finishFlush: Z_SYNC_FLUSH, info: true }).buffer;
+  } catch {
+    return new Uint8Array(0);
+  }
 }
 
 /** Refuses options that are no object, or that have a name other than those known. */
@@ -186,7 +203,8 @@ export function checkOnly(action: string, options: object, ...known: string[]): 
   }
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown === undefined) return;
-  const names = `${known.length > 1 ? "ones are" : "one is"} "${known.join('" and "')}"`;
+  const list = known.map((name) => `"${name}"`).join(", ").replace(/, (?!.*, )/, " and ");
+  const names = `${known.length > 1 ? "ones are" : "one is"} ${list}`;
   throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only ${names}`);
 }
 
@@ -198,10 +216,8 @@ function levelOf(options: EncodeOptions): number {
   throw new RangeError(`Cannot encode: compress is ${compress}, not a boolean or a level 0 to 9`);
 }
 
-/** The most bytes that a term may inflate to. `others` are the caller's further options. */
-export function limitOf(options: DecodeOptions, ...others: string[]): number {
-  checkOnly("decode", options, "maxInflatedSize", ...others);
-  const { maxInflatedSize: limit = DEFAULT_MAX_INFLATED } = options;
-  if (typeof limit === "number" && limit >= 0) return limit;
-  throw new RangeError(`Cannot decode: maxInflatedSize is ${limit}, not a number of bytes`);
+/** The limits that options set. `others` are the caller's further options. */
+export function limitOf(options: DecodeOptions, ...others: string[]): Bounds {
+  checkOnly("decode", options, ...LIMIT_OPTIONS, ...others);
+  return boundsOf("decode", options);
 }

@@ -6,7 +6,7 @@ import { keyListOf } from "./key_list.ts";
 import { Reader } from "./reader.ts";
 import { mapOf } from "./term_map.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
-import { type Kind, MAX_DEPTH } from "./walk.ts";
+import type { Kind } from "./walk.ts";
 
 /** V8 ends the program, rather than throw, when an array grows to a few times this. */
 const MAX_ELEMENTS = 2 ** 25;
@@ -32,6 +32,8 @@ interface Open {
 export class Decoder extends Reader {
   /** How many more parts the headers of this term may announce. */
   #budget = 0;
+  /** Where this term starts. */
+  #origin = 0;
 
   /** Reads the start of a tuple and gives its arity. Its elements follow. */
   tupleHeader(): number {
@@ -47,7 +49,7 @@ export class Decoder extends Reader {
    * @throws {DecodeError} If the bytes are cut short or are not a term.
    */
   term(): Term {
-    this.#budget = this.end - this.offset;
+    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.bounds.elements);
     let open: Open | undefined;
     for (;;) {
       let value: Term;
@@ -78,6 +80,7 @@ export class Decoder extends Reader {
           case 107: // STRING_EXT
             value = this.byteList();
             this.#deeper(open, at, value.length);
+            this.#announce(at, value.length, 0);
             break;
           case 116: // MAP_EXT
             open = this.#open(open, at, "map", this.u32());
@@ -107,7 +110,7 @@ export class Decoder extends Reader {
    * @throws {DecodeError} If the bytes are cut short or are not a term.
    */
   skipTerm(): void {
-    this.#budget = this.end - this.offset;
+    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.bounds.elements);
     for (let pending = 1; pending > 0; pending--) {
       const at = this.offset;
       const tag = this.u8();
@@ -134,19 +137,26 @@ export class Decoder extends Reader {
 
   #deeper(parent: Open | undefined, at: number, size: number): number {
     const depth = parent === undefined ? 1 : parent.depth + 1;
-    if (depth <= MAX_DEPTH || size === 0) return depth;
-    throw this.fault(at, `it is nested more than ${MAX_DEPTH} levels deep`);
+    if (depth <= this.bounds.nesting || size === 0) return depth;
+    throw this.fault(at, this.bounds.past("nesting"));
   }
 
   // Every part takes a byte at least, so all the headers together cannot announce more parts than
   // there are bytes. That bounds what is allocated, however the headers nest.
   #announce(at: number, parts: number, length: number): void {
-    if ((this.#budget -= parts) < 0) {
-      throw this.fault(at, `the input is cut short: it cannot hold ${parts} more terms`);
-    }
+    if ((this.#budget -= parts) < 0) throw this.#overBudget(at, parts);
     if (length > MAX_ELEMENTS) {
       throw this.fault(at, `it has ${length} elements, more than the limit of ${MAX_ELEMENTS}`);
     }
+  }
+
+  #overBudget(at: number, parts: number): Error {
+    const { bounds } = this;
+    const fits = bounds.elements - this.#budget <= this.end - this.#origin;
+    if (fits && bounds.elements < this.end - this.#origin) {
+      return this.fault(at, bounds.past("elements"));
+    }
+    return this.fault(at, `the input is cut short: it cannot hold ${parts} more terms`);
   }
 
   /** Reads the tail of a list, and tells whether there are more parts to read. */
@@ -155,7 +165,9 @@ export class Decoder extends Reader {
     if (tag === 106) return false;
     const at = this.offset - 1;
     if (tag === 107) {
-      for (const byte of this.byteList()) open.items.push(byte);
+      const bytes = this.byteList();
+      this.#announce(at, bytes.length, open.count + bytes.length);
+      for (const byte of bytes) open.items.push(byte);
       return false;
     }
     if (tag === 108) {

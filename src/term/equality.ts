@@ -189,7 +189,8 @@ function seedWithin(seed: number, term: Term): number {
   }
   if (term instanceof NativeRecord) {
     const names = [term.module, term.name, ...term.fields];
-    return names.reduce((hash, name) => mix(hash, name[WIRE].hash), mix(seed, 11));
+    seed = mix(mix(seed, 11), Number(term.exported));
+    return names.reduce((hash, name) => mix(hash, name[WIRE].hash), seed);
   }
   if (term instanceof Tuple) return mix(seed, 12);
   return mix(seed, Array.isArray(term) ? 13 : term instanceof TermMap ? 14 : 15);

@@ -1,6 +1,6 @@
 // The keys of a map, apart from its values so that maps of one shape can share them.
 
-import { Atom, WIRE } from "./atom.ts";
+import { Atom, LONGEST_USUAL_NAME, WIRE } from "./atom.ts";
 import { hashTerm, hasParts, sameTerm } from "./equality.ts";
 import type { Term } from "./types.ts";
 
@@ -169,8 +169,12 @@ export function keyListOf(keys: Term[]): KeyList | number {
   const list = new KeyList(keys);
   const duplicate = list.duplicate();
   if (duplicate >= 0) return duplicate;
-  if (slot >= 0) shapes[slot] = list.share();
+  if (slot >= 0 && keys.every(isUsual)) shapes[slot] = list.share();
   return list;
+}
+
+function isUsual(key: Term): boolean {
+  return (key as Atom)[WIRE].size <= LONGEST_USUAL_NAME;
 }
 
 function shapeSlot(keys: Term[]): number {

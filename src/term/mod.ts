@@ -36,7 +36,7 @@ export * as schema from "./schema/mod.ts";
 export { SchemaError } from "./schema/error.ts";
 export { TO_TERM } from "./walk.ts";
 export type { PlainWith, ToJSOptions } from "./to_js.ts";
-export { parseTerm } from "./parse.ts";
+export { type ParseOptions, parseTerm } from "./parse.ts";
 export { ParseError } from "./parse_error.ts";
 export { type Pattern, pattern } from "./pattern.ts";
 export type { Bindings } from "./pattern_types.ts";

@@ -1,20 +1,29 @@
 // Reads a term from Erlang's syntax.
 
+import { checkOnly, type DecodeOptions } from "./codec.ts";
+import { boundsOf, LIMIT_OPTIONS, optionOf } from "./limits.ts";
 import { buildTerm, planTerm } from "./parse_build.ts";
 import { parseTree } from "./parse_tree.ts";
 import { Source } from "./scan_source.ts";
 import type { Term } from "./types.ts";
 
+const OPTIONS = LIMIT_OPTIONS.filter((name) => name !== optionOf("inflatedSize"));
+
+/** Options of {@link parseTerm}: the limits of `decode`. A pair of parentheses counts as a level. */
+export type ParseOptions = Omit<DecodeOptions, "maxInflatedSize">;
+
 /**
  * The term that a text stands for in Erlang's syntax. The text is one literal, with or without a
  * final dot; nothing in it is evaluated. As in Erlang, `"abc"` is a list and `<<"abc">>` a binary.
  *
- * @throws {ParseError} If the text is anything else. The error has the line and the column.
+ * @throws {ParseError} If the text is anything else, or is past a limit. The error has the line
+ * and the column.
  */
-export function parseTerm(text: string): Term {
+export function parseTerm(text: string, options: ParseOptions = {}): Term {
   if (typeof text !== "string") {
     throw new TypeError(`Cannot parse a term: the text is of type ${typeof text}, not a string`);
   }
-  const source = new Source([text]);
+  checkOnly("parse a term", options, ...OPTIONS);
+  const source = new Source([text], boundsOf("parse a term", options));
   return buildTerm(source, planTerm(source, parseTree(source, false)), []);
 }

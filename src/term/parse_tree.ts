@@ -8,7 +8,6 @@ import { type Layout, parseLayout } from "./parse_layout.ts";
 import { Scanner, type Token } from "./scan.ts";
 import type { Source } from "./scan_source.ts";
 import { Float, type Term } from "./types.ts";
-import { MAX_DEPTH } from "./walk.ts";
 
 /** A term or pattern as it is written, starting at the offset `at`. */
 export type Tree =
@@ -38,9 +37,12 @@ export function parseTree(source: Source, isPattern: boolean): Tree {
     if (step.done) {
       tree = step.value;
       rules.pop();
-    } else if (rules.length > MAX_DEPTH) {
-      throw source.fault(scanner.token.at, `it is nested more than ${MAX_DEPTH} levels deep`);
-    } else rules.push(start(scanner));
+    } else if (rules.length > source.bounds.nesting) {
+      throw source.fault(scanner.token.at, source.bounds.past("nesting"));
+    } else {
+      source.count(scanner.token.at);
+      rules.push(start(scanner));
+    }
   }
   scanner.accept(".");
   if (scanner.token.kind !== "end") throw scanner.unexpected("the end of the text");

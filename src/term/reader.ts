@@ -1,12 +1,13 @@
 // Reads the terms of the external term format that hold no others. Tags are literals, each named
 // as in OTP's manual, because V8 makes a jump table only of those.
 
-import { type Atom, atom, atomFromUtf8, WIRE } from "./atom.ts";
+import { type Atom, atom, atomFromUtf8, type AtomMaker, isAtomKnown, WIRE } from "./atom.ts";
 import { copyBytes } from "./bytes.ts";
 import { bitStringOf } from "./copy.ts";
 import { DecodeError } from "./errors.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
+import { type Bounds, USUAL_BOUNDS } from "./limits.ts";
 import { floatTerm, fromDigits } from "./numbers.ts";
 import type { Term } from "./types.ts";
 
@@ -16,7 +17,9 @@ const NO_BYTES = new Uint8Array(0);
 const NO_VIEW = new DataView(NO_BYTES.buffer);
 
 /** A position in some bytes. Every read throws a `DecodeError` rather than pass their end. */
-export class Reader {
+export class Reader implements AtomMaker {
+  /** What one term may cost. */
+  bounds: Bounds;
   /** Where the next read starts, as an index into the bytes. */
   offset = 0;
   protected bytes: Uint8Array = NO_BYTES;
@@ -25,6 +28,11 @@ export class Reader {
   #start = 0;
   #atoms: readonly Atom[] | undefined = undefined;
   #owned = false;
+  #newAtoms = 0;
+
+  constructor(bounds: Bounds = USUAL_BOUNDS) {
+    this.bounds = bounds;
+  }
 
   /**
    * Starts on `bytes[start..end)`. Errors count their offset from `start`.
@@ -49,6 +57,7 @@ export class Reader {
     this.end = end;
     this.#atoms = atoms;
     this.#owned = owned;
+    this.#newAtoms = 0;
   }
 
   /** Reads a byte. */
@@ -69,6 +78,12 @@ export class Reader {
   /** Reads an atom, as an `Atom` even if it is `true`, `false` or `nil`. */
   atom(): Atom {
     return this.#atom(this.u8());
+  }
+
+  /** The atom of a name that has just been read, within the limit on new ones since `reset`. */
+  makeAtom(name: string): Atom {
+    if (isAtomKnown(name) || ++this.#newAtoms <= this.bounds.newAtoms) return atom(name);
+    throw this.fault(this.offset, this.bounds.past("newAtoms"));
   }
 
   /** Passes over `size` bytes, and gives the index of the first. */
@@ -211,11 +226,12 @@ export class Reader {
     if (tag < 118 && (size > 255 || !isAscii(bytes, start, end))) {
       if (size > 255) throw this.fault(at, `an atom has ${size} characters, more than 255`);
       this.offset = start;
-      return atom(this.#latin1(size));
+      return this.makeAtom(this.#latin1(size));
     }
     try {
-      return atomFromUtf8(bytes, start, end);
-    } catch {
+      return atomFromUtf8(bytes, start, end, this);
+    } catch (error) {
+      if (error instanceof DecodeError) throw error;
       throw this.fault(at, "an atom is not UTF-8 of at most 255 characters");
     }
   }
@@ -258,6 +274,7 @@ export class Reader {
   #big(at: number, size: number): Term {
     const negative = this.u8() !== 0;
     const start = this.skip(size);
+    if (size > this.bounds.integerSize) throw this.fault(at, this.bounds.past("integerSize", size));
     try {
       return fromDigits(this.bytes, start, start + size, negative);
     } catch {

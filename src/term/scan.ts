@@ -1,6 +1,6 @@
 // Splits text into the tokens of Erlang's terms and patterns.
 
-import { atom, WIRE } from "./atom.ts";
+import { atom, isAtomKnown, WIRE } from "./atom.ts";
 import { scanNumber } from "./scan_number.ts";
 import type { Source } from "./scan_source.ts";
 import { scanCharacter, scanQuoted, scanTripleQuoted } from "./scan_text.ts";
@@ -34,6 +34,7 @@ export class Scanner {
   token: Token;
   readonly #source: Source;
   #holes = 0;
+  #newAtoms = 0;
 
   constructor(source: Source) {
     this.#source = source;
@@ -131,6 +132,10 @@ export class Scanner {
   #atom(name: string, at: number, end: number): Token {
     if (name.length > 255 && [...name].length > 255) {
       throw this.#source.fault(at, "this atom has more than 255 characters");
+    }
+    const { bounds } = this.#source;
+    if (!isAtomKnown(name) && ++this.#newAtoms > bounds.newAtoms) {
+      throw this.#source.fault(at, bounds.past("newAtoms"));
     }
     return { kind: "atom", value: atom(name)[WIRE].term, at, end };
   }

@@ -25,7 +25,16 @@ export function scanNumber(source: Source, at: number): [number | bigint | Float
     throw fault("has an underscore that is not between two digits");
   }
   const plain = written.replaceAll("_", "");
-  if (/^\d+$/.test(plain)) return [integerTerm(BigInt(plain)), end];
+  // Judged by its digits, since it is the conversion that is costly. This may be a digit too kind.
+  const checkSize = (digits: string, base: number): void => {
+    const size = Math.ceil((digits.replace(/^0+/, "").length - 1) * Math.log2(base) / 8);
+    const { bounds } = source;
+    if (size > bounds.integerSize) throw source.fault(at, bounds.past("integerSize", size));
+  };
+  if (/^\d+$/.test(plain)) {
+    checkSize(plain, 10);
+    return [integerTerm(BigInt(plain)), end];
+  }
   if (/^\d+\.\d+(e[+-]?\d+)?$/i.test(plain)) return [finite(Number(plain)), end];
   const [, radix, whole, fraction, exponent = "0"] = BASED.exec(plain.toLowerCase()) ?? [];
   if (!radix) throw fault("is not a number; numbers look like 12, 1.0e5 and 16#ff");
@@ -35,7 +44,8 @@ export function scanNumber(source: Source, at: number): [number | bigint | Float
   for (const digit of digits) {
     if (DIGITS.indexOf(digit) >= base) throw fault(`has the digit ${digit}, not of base ${base}`);
   }
-  const integer = valueOf(digits, base);
+  checkSize(digits, base);
+  const integer = valueOf(digits.replace(/^0+(?=.)/, ""), base);
   if (fraction === undefined) return [integerTerm(integer), end];
   // A based float, as from OTP 28.
   if (base === 10) return [finite(Number(`${whole}.${fraction}e${exponent}`)), end];

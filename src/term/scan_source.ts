@@ -1,18 +1,36 @@
 // The text that is parsed, and the places in it where a template has values.
 
+import { type Bounds, USUAL_BOUNDS } from "./limits.ts";
 import { ParseError } from "./parse_error.ts";
+
+/** What to say of a text for which `isMisreadUtf16` holds. */
+export const MISREAD_UTF16 =
+  "the text is UTF-16 that was read as another encoding. Save it as UTF-8, or decode it as UTF-16";
+
+/**
+ * Whether a text begins as UTF-16 or UTF-32 does when it is read as UTF-8 or Latin-1: with a garbled
+ * byte-order mark, or with a NUL beside each character.
+ */
+export function isMisreadUtf16(text: string): boolean {
+  return /^\0{0,3}(\ufffd\ufffd|ÿþ|þÿ|\ufffe|[^\0]\0{1,3}[^\0]\0)/.test(text);
+}
 
 /** A text, or the pieces of one with a hole between each two. */
 export class Source {
   readonly text: string;
   /** The offset of each hole. Only this list makes a hole, so no text can pass for one. */
   readonly holes: readonly number[];
+  readonly bounds: Bounds;
+  #elements = 0;
 
-  constructor(pieces: readonly string[]) {
+  constructor(pieces: readonly string[], bounds: Bounds = USUAL_BOUNDS) {
+    this.bounds = bounds;
     const joined = pieces.join("\ufffc");
     this.text = joined.replace(/^\ufeff/, "");
     let at = this.text.length - joined.length - 1;
     this.holes = pieces.slice(0, -1).map((piece) => at += piece.length + 1);
+    // A NUL is a blank to Erlang, so some such texts would parse, and to the wrong term.
+    if (isMisreadUtf16(this.text)) throw this.fault(0, MISREAD_UTF16);
   }
 
   /** The error for a fault at an offset. */
@@ -23,6 +41,11 @@ export class Source {
       else column++;
     }
     return new ParseError(problem, line, column);
+  }
+
+  /** Counts an element, or a character in quotes, that starts at an offset. */
+  count(at: number): void {
+    if (++this.#elements > this.bounds.elements) throw this.fault(at, this.bounds.past("elements"));
   }
 
   /** What a sticky expression matches at an offset, or the empty string. */

@@ -39,6 +39,7 @@ export function scanCharacter(
     } else code = ESCAPES.get(letter) ?? code;
   }
   if (!isCodePoint(code)) throw source.fault(at, `16#${code.toString(16)} is not a character`);
+  if (codes.length > 0) source.count(at);
   codes.push(code);
   return start + length;
 }

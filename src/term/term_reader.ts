@@ -18,7 +18,7 @@ import type { Pid, Port, Ref } from "./identifiers.ts";
 import { chardataToText, iolistToBytes } from "./iolist.ts";
 import type { BitString, Float, Term } from "./types.ts";
 
-/** Options of a {@link TermReader}. */
+/** Options of a {@link TermReader}. The limits hold for what one read builds. */
 export interface TermReaderOptions extends DecodeOptions {
   /** Whether each outermost term starts with the version byte, as `encode`'s do. By default true. */
   versioned?: boolean;
@@ -53,7 +53,6 @@ type Type = TermHead["type"];
 export class TermReader {
   readonly #decoder = new HeadDecoder();
   readonly #versioned: boolean;
-  readonly #limit: number;
   #place: Place;
   /** `#place`, past any version byte. It is kept so that a term is inflated only once. */
   #entered: Place | undefined;
@@ -63,7 +62,7 @@ export class TermReader {
     if (!(bytes instanceof Uint8Array)) {
       throw new TypeError("Cannot make a TermReader: the input is not a Uint8Array");
     }
-    this.#limit = limitOf(options, "versioned");
+    this.#decoder.bounds = limitOf(options, "versioned");
     const { versioned = true } = options;
     if (typeof versioned !== "boolean") {
       throw new TypeError(`Cannot make a TermReader: versioned is ${versioned}, not a boolean`);
@@ -85,8 +84,8 @@ export class TermReader {
 
   /** A second cursor at the same place, to look ahead with or to come back to. */
   clone(): TermReader {
-    const options = { versioned: this.#versioned, maxInflatedSize: this.#limit };
-    const clone = new TermReader(this.#place.bytes, options);
+    const clone = new TermReader(this.#place.bytes, { versioned: this.#versioned });
+    clone.#decoder.bounds = this.#decoder.bounds;
     clone.#place = this.#place;
     clone.#entered = this.#entered;
     return clone;
@@ -298,7 +297,7 @@ export class TermReader {
       throw fault(place, `found ${bytes[offset]} where the version byte ${VERSION} must be`);
     }
     if (bytes[offset + 1] !== COMPRESSED) return { ...place, offset: offset + 1, pending: 1 };
-    const { plain, end } = inflate(bytes, offset, this.#limit);
+    const { plain, end } = inflate(bytes, offset, this.#decoder.bounds);
     const detour: Detour = { kind: "inflated", origin: offset, after: { ...place, offset: end } };
     return { bytes: plain, offset: 0, pending: 1, detour };
   }

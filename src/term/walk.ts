@@ -4,11 +4,9 @@
 import { Atom } from "./atom.ts";
 import { EncodeError } from "./errors.ts";
 import { Fun } from "./fun.ts";
+import { MAX_DEPTH } from "./limits.ts";
 import { KEYS, TermMap, VALUES } from "./term_map.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
-
-/** How deep terms may nest. The elements of one list, however long, are all at one depth. */
-export const MAX_DEPTH = 100_000;
 
 /**
  * The key of the method by which a class gives its term form: anything that `encode` accepts. It is

@@ -22,3 +22,15 @@ Deno.test("the difference of two tables counts repeats", () => {
   assert.deepEqual(more.without(fewer), [[1, [a]], [2, [b]]]);
   assert.deepEqual(fewer.without(more), []);
 });
+
+Deno.test("many members leave at once as they would one by one", () => {
+  const pids = (count, step) =>
+    Array.from({ length: count }, (_, i) => new Pid(atom("a@b"), i * step % 90, 0, 1));
+  const [together, singly] = [new MemberTable(), new MemberTable()];
+  for (const table of [together, singly]) table.add(1, pids(200, 2));
+  const leaving = pids(150, 7);
+  assert.deepEqual(together.remove(1, leaving), leaving.flatMap((pid) => singly.remove(1, [pid])));
+  assert.deepEqual(together.entries(), singly.entries());
+  together.remove(1, pids(200, 2));
+  assert.deepEqual(together.entries(), []);
+});

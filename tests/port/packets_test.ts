@@ -54,3 +54,18 @@ Deno.test("a getter that sends does not mix two packets", () => {
   });
   assert.deepEqual([sent[0], sent[1], sent[2].get("key")], [0, 1, 2]);
 });
+
+Deno.test("a packet over the limit is reported at its length and dropped, however it is cut", () => {
+  const stream = Uint8Array.of(1, 7, 4, 9, 9, 9, 9, 3, 1, 2, 3);
+  for (let step = 1; step <= stream.length; step++) {
+    const seen: unknown[] = [];
+    const limit = { size: 3, exceeded: (size) => seen.push(size) };
+    const reader = new PacketReader(1, (bytes) => seen.push([...bytes]), limit);
+    for (let at = 0; at < stream.length; at += step) {
+      const piece = stream.subarray(at, at + step);
+      reader.space().set(piece);
+      reader.filled(piece.length);
+    }
+    assert.deepEqual([seen, reader.held], [[[7], 4, [1, 2, 3]], 0]);
+  }
+});

@@ -126,6 +126,26 @@ Deno.test("a BEAM's open_port, to a program with no permissions", async (t) => {
     await close();
   });
 
+  await t.step("a term past a limit is refused by its name, and the port goes on", async () => {
+    const limits = { messageSize: 2000, nesting: 20, integerSize: 20, inflatedSize: 5000 };
+    await open({ limits: { ...limits, elements: 300, newAtoms: 64 } });
+    for (
+      const [limit, term] of Object.entries({
+        messageSize: "rand:bytes(3000000)",
+        inflatedSize: "<<0:50000>>",
+        nesting: "lists:foldl(fun(_, T) -> {T} end, 0, lists:seq(1, 20))",
+        integerSize: "1 bsl 160",
+        elements: "lists:duplicate(300, [])",
+        newAtoms: "[list_to_atom([$n, N]) || N <- lists:seq(1, 99)]",
+      })
+    ) {
+      const ask = `port_command(P, term_to_binary({echo, ${term}}, [compressed])), raw:get(P)`;
+      assert.match(await run(ask), new RegExp(`^{error,.*DecodeError.*limits\\.${limit}`));
+      await is("raw:ask(P, {echo, 1})", "{ok,1}");
+    }
+    await close();
+  });
+
   await t.step("another packet size than the BEAM's is named when the port closes", async () => {
     await open({ mode: "echo", packet: 4 }, 2);
     await run("raw:put(P, hello), port_close(P)");
@@ -168,5 +188,7 @@ Deno.test("bad options are refused by name", () => {
   assert.throws(() => openPort({ packet: 3 }), /packet must be 1, 2 or 4, not 3/);
   assert.throws(() => openPort({ stdio: 0 }), /stdio must be a boolean/);
   assert.throws(() => openPort({ compress: 10 }), /compress must be/);
+  assert.throws(() => openPort({ limits: { nesting: 0 } }), /limits.nesting must be an integer/);
+  assert.throws(() => openPort({ limits: { queuedBytes: 1 } }), /"queuedBytes"/);
   assert.throws(() => openPort({ compressed: true }), /Unknown option "compressed"/);
 });

@@ -44,7 +44,7 @@ Deno.test("every pattern matches every term as on a BEAM", async () => {
       try erl_eval:expr(Match, [{'It', Term}]) of
         {value, _, Bound} -> maps:from_list([{atom_to_binary(K), V} || {K, V} <- Bound, K /= 'It'])
       catch error:{badmatch, _} -> undefined end.`);
-  const terms = TERMS.map(parseTerm);
+  const terms = TERMS.map((text) => parseTerm(text));
   await beam.bind("In", encode([PATTERNS, terms]));
   const verdicts = decode(
     await beam.evalBytes(

@@ -3,7 +3,7 @@
 
 import { Atom } from "../atom.ts";
 import { NO_MATCH } from "../matcher.ts";
-import { MAX_DEPTH } from "../walk.ts";
+import { MAX_DEPTH } from "../limits.ts";
 
 /** Several recursive schemas may be passed for each level of a term. */
 const MAX_RECURSION = 4 * MAX_DEPTH;

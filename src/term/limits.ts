@@ -1,0 +1,119 @@
+// Bounds on what one term may cost to read. Its size in bytes is not enough: one byte of input can
+// take a hundred in memory.
+
+/** How deep terms may nest. The elements of one list, however long, are all at one depth. */
+export const MAX_DEPTH = 100_000;
+
+/** Bounds on one term that is read. */
+export interface TermLimits {
+  /** How many levels deep a term may be. 100,000 by default, which is also the most. */
+  nesting: number;
+  /** How many bytes a compressed term may inflate to. 256 MiB by default. */
+  inflatedSize: number;
+  /** How many bytes one integer may take. 4 MiB by default, which holds any that a BEAM can make. */
+  integerSize: number;
+  /** How many elements, keys and values a term may have, at all depths. 2^24 by default. */
+  elements: number;
+  /**
+   * How many atoms a term may name that this isolate does not have yet. 2^18 by default. They are
+   * kept only for as long as something holds them.
+   */
+  newAtoms: number;
+}
+
+/** Each limit's default, and the least and the most that a node or a port may set it to. */
+export const TERM_LIMIT_RANGES: Record<
+  keyof TermLimits,
+  { usual: number; least: number; most: number }
+> = {
+  // The least of each leaves room for OTP's own messages.
+  nesting: { usual: MAX_DEPTH, least: 16, most: MAX_DEPTH },
+  inflatedSize: { usual: 2 ** 28, least: 1024, most: 2 ** 31 - 1 },
+  integerSize: { usual: 2 ** 22, least: 16, most: 2 ** 27 },
+  elements: { usual: 2 ** 24, least: 256, most: 2 ** 31 - 1 },
+  newAtoms: { usual: 2 ** 18, least: 64, most: 2 ** 23 },
+};
+
+const NAMES = Object.keys(TERM_LIMIT_RANGES) as (keyof TermLimits)[];
+
+/** Limits, and the words for going past one. */
+export class Bounds implements TermLimits {
+  readonly nesting: number;
+  readonly inflatedSize: number;
+  readonly integerSize: number;
+  readonly elements: number;
+  readonly newAtoms: number;
+  readonly #nameOf: (limit: string) => string;
+
+  /** `nameOf` gives the name under which the user sets a limit. */
+  constructor(limits: TermLimits, nameOf = (limit: string): string => `limits.${limit}`) {
+    this.nesting = limits.nesting;
+    this.inflatedSize = limits.inflatedSize;
+    this.integerSize = limits.integerSize;
+    this.elements = limits.elements;
+    this.newAtoms = limits.newAtoms;
+    this.#nameOf = nameOf;
+  }
+
+  /** The words for a term that is past a limit. `size` is what a limit on bytes was compared with. */
+  past(limit: keyof TermLimits, size?: number): string {
+    const most = this[limit];
+    const name = this.#nameOf(limit);
+    switch (limit) {
+      case "inflatedSize":
+        return `it inflates to ${size} bytes, but ${name} is ${most}`;
+      case "integerSize":
+        return `an integer takes ${size} bytes, but ${name} is ${most}`;
+      case "nesting":
+        return `it is nested more than ${most} levels deep, which is ${name}`;
+      case "elements":
+        return `it has more than ${most} elements in all, which is ${name}`;
+      case "newAtoms":
+        return `it has more than ${most} new atoms, which is ${name}`;
+    }
+  }
+}
+
+/** The option of `decode` that sets a limit: `maxNesting` for `nesting`. */
+export function optionOf(limit: string): string {
+  return `max${limit[0].toUpperCase()}${limit.slice(1)}`;
+}
+
+function limitsBy(valueOf: (limit: keyof TermLimits) => number): TermLimits {
+  return Object.fromEntries(NAMES.map((name) => [name, valueOf(name)])) as Record<
+    keyof TermLimits,
+    number
+  >;
+}
+
+/** The limits of a caller that sets none. */
+export const USUAL_BOUNDS: Bounds = new Bounds(
+  limitsBy((name) => TERM_LIMIT_RANGES[name].usual),
+  optionOf,
+);
+
+/** The limits for what this program wrote itself, or its owner did. */
+export const WIDEST_LIMITS: TermLimits = limitsBy((name) => TERM_LIMIT_RANGES[name].most);
+
+/** The names of the options that set limits. */
+export const LIMIT_OPTIONS: readonly string[] = NAMES.map(optionOf);
+
+/** The limits that options such as `maxNesting` set. Any other option is the caller's to check. */
+export function boundsOf(action: string, options: object): Bounds {
+  let bounds: Record<keyof TermLimits, number> | undefined;
+  for (let i = 0; i < NAMES.length; i++) {
+    const value = (options as Record<string, unknown>)[LIMIT_OPTIONS[i]];
+    if (value === undefined) continue;
+    const { most } = TERM_LIMIT_RANGES[NAMES[i]];
+    // Nothing could encode, copy or print a deeper term.
+    const isNesting = NAMES[i] === "nesting";
+    if (typeof value !== "number" || !(value >= 0) || (isNesting && value > most)) {
+      const wanted = isNesting ? `from 0 to ${most}` : "from 0 up";
+      throw new RangeError(
+        `Cannot ${action}: ${LIMIT_OPTIONS[i]} is ${String(value)}, not a number ${wanted}`,
+      );
+    }
+    (bounds ??= { ...USUAL_BOUNDS })[NAMES[i]] = Math.floor(value);
+  }
+  return bounds ? new Bounds(bounds, optionOf) : USUAL_BOUNDS;
+}
