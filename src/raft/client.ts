@@ -93,7 +93,8 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
           return output ? output.fromTerm(reply) : reply as Reply;
         } catch (error) {
           if (!(error instanceof RaftError && error.code === "session_expired")) throw error;
-          session.id = undefined;
+          // Those that have been idle for longer are gone too, and using one would risk this doubt.
+          for (const each of [session, ...this.#idle]) each.id = undefined;
           if (errand.inDoubt) throw error;
         }
       }

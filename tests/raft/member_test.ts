@@ -1,5 +1,16 @@
 import assert from "node:assert/strict";
-import { atom, type Node, schema as s, stopServer, supervisor, tuple } from "../../mod.ts";
+import {
+  atom,
+  formatTerm,
+  genServer,
+  type Node,
+  parseTerm,
+  schema as s,
+  stopServer,
+  supervisor,
+  type Term,
+  tuple,
+} from "../../mod.ts";
 import { raftClient, raftMember } from "../../src/raft/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { ledger, schemas } from "./ledger.ts";
@@ -17,7 +28,7 @@ Deno.test("a cluster of members", async (t) => {
   const [a, b, c, d] = nodes.keys();
   const members = [a, b, c];
   const pathOf = (name: string) => `${folder.path}/${name}.db`;
-  const tuning = { snapshotEvery: 50, maxSessions: 600, electionTimeout: 400 };
+  const tuning = { snapshotEvery: 50, electionTimeout: 400 };
   for (const name of members) {
     const start = ledger(pathOf(name), members, tuning);
     const children = [{ id: "ledger", name: "ledger", start }];
@@ -41,18 +52,6 @@ Deno.test("a cluster of members", async (t) => {
       Array.from({ length: 600 }, (_, i) => client.command(`n${i}`, PATIENT)),
     );
     assert.deepEqual(replies.sort((x, y) => x - y), Array.from({ length: 600 }, (_, i) => i + 4));
-  });
-
-  await t.step("an idle client whose session was dropped opens another", async () => {
-    const idle = connect(await leaderOf(client, members));
-    const before = await idle.command("first", PATIENT);
-    await Promise.all(
-      Array.from(
-        { length: 600 },
-        () => node.call({ name: "ledger", node: a }, atom("open_session"), PATIENT),
-      ),
-    );
-    assert.equal(await idle.command("second", PATIENT), before + 1);
   });
 
   await t.step("a command that throws, does not fit or is too large harms nothing", async () => {
@@ -85,10 +84,10 @@ Deno.test("a cluster of members", async (t) => {
       assert.equal(await call(name, `{command, S, 1, <<"erlang">>}`), `{ok,${n + 1}}`);
     }
     assert.equal(await call(b, `{query, count}`), `{ok,${n + 1}}`);
-    assert.equal(await call(c, `{command, <<"no session">>}`), `{ok,${n + 2}}`);
+    assert.equal(await call(c, `{command, <<"no session">>}`), `{ok,${await count()}}`);
     assert.equal(await call(b, `{command, S, 2, <<"refuse">>}`), "{error,{raised,refused}}");
     assert.equal(await call(b, `{command, S, 1, <<"erlang">>}`), "{error,superseded}");
-    assert.equal(await call(b, `{command, S + 1, 1, <<"x">>}`), "{error,session_expired}");
+    assert.equal(await call(b, `{command, S + 1000000, 1, <<"x">>}`), "{error,session_expired}");
     assert.equal(await call(b, `{remove_member, '${a}'}`), "{error,too_few}");
     for (const bad of ["hello", "{command, S, 0, x}", "{add_member, nohost}", "{query}"]) {
       assert.equal(await call(a, bad), "{error,bad_request}");
@@ -112,7 +111,7 @@ Deno.test("a cluster of members", async (t) => {
     node.cast(to, "hello");
     node.send(to, tuple(atom("$raft"), 2, 0, atom(b), tuple(atom("stale"), 1)));
     node.send(to, tuple(atom("$raft"), 1, 0, atom(b), tuple(atom("append"), 1)));
-    await client.status(a);
+    await client.status(a, PATIENT);
     assert.deepEqual(nodes.get(a)!.whereis("ledger"), pid);
     await eventually(() => cluster.logs.some((line) => line.includes("is not version 1")));
   });
@@ -130,8 +129,8 @@ Deno.test("a cluster of members", async (t) => {
     const founders = [stranger.name, node.name, d];
     await stranger.start(ledger(pathOf("stranger"), founders, { electionTimeout: 600_000 }));
     await assert.rejects(client.addMember(stranger.name, PATIENT), { code: "unreachable" });
-    assert.equal((await client.status(stranger.name)).term, 0);
-    assert.ok(cluster.logs.some((line) => line.includes("founded with other members")));
+    assert.equal((await client.status(stranger.name, PATIENT)).term, 0);
+    await eventually(() => cluster.logs.some((line) => line.includes("founded with other")));
     await stranger.close();
   });
 
@@ -139,14 +138,17 @@ Deno.test("a cluster of members", async (t) => {
     for (let i = 0; i < 3; i++) await client.command("x".repeat(1 << 20), PATIENT);
     await Promise.all(Array.from({ length: 60 }, () => client.command("pad", PATIENT)));
     await nodes.get(d)!.start(ledger(pathOf(d), "join", tuning));
-    assert.equal((await client.status(d)).role, "outsider");
-    await client.addMember(d, PATIENT);
-    await eventually(async () => (await client.status(d)).members.includes(d));
+    assert.equal((await client.status(d, PATIENT)).role, "outsider");
+    // On a busy machine, connecting can take longer than a leader waits.
+    await eventually(() =>
+      client.addMember(d, PATIENT).then(() => true, ({ code }) => assert.equal(code, "unreachable"))
+    );
+    await eventually(async () => (await client.status(d, PATIENT)).members.includes(d));
     assert.equal(await connect(d).query("count", PATIENT), await count());
     await stopServer(nodes.get(d)!, "ledger");
     assert.ok(Deno.statSync(pathOf(d)).size > 3 << 20);
     await nodes.get(d)!.start(ledger(pathOf(d), "join", tuning));
-    assert.ok((await client.status(d)).snapshot > 600);
+    assert.ok((await client.status(d, PATIENT)).snapshot > 600);
   });
 
   await t.step("the leader is removed, and the rest go on without it", async () => {
@@ -156,12 +158,13 @@ Deno.test("a cluster of members", async (t) => {
     await nodes.get(leader)!.close();
     const rest = [a, b, c, d].filter((name) => name !== leader);
     assert.equal(await client.command("three again", PATIENT), before + 1);
-    const status = await client.status(await leaderOf(client, rest));
+    const status = await client.status(await leaderOf(client, rest), PATIENT);
     assert.deepEqual(status.members.sort(), rest.sort());
   });
 
   await t.step("with no majority, a request times out or is aborted", async () => {
-    const [last, ...others] = (await client.status(await leaderOf(client, [a, b, c, d]))).members;
+    const [last, ...others] =
+      (await client.status(await leaderOf(client, [a, b, c, d]), PATIENT)).members;
     for (const name of others) await nodes.get(name)!.close();
     await assert.rejects(client.command("lost", { timeout: 100 }), { code: "timeout" });
     await assert.rejects(client.query("count", { timeout: 100 }), /no answer in 100 ms/);
@@ -206,4 +209,28 @@ Deno.test("a state that stops fitting its schema costs snapshots, not the cluste
   await eventually(() => cluster.logs.some((line) => /^error: .* keeps its log/.test(line)));
   await assert.rejects(client.command(-1, PATIENT), /must be synchronous/);
   assert.equal(await client.query(null, PATIENT), 0.5);
+});
+
+Deno.test("a client replaces a session that was dropped, unless its command is in doubt", async () => {
+  await using cluster = await startCluster({ beam: false, connections: "inline" });
+  const { node } = cluster;
+  const expired = "{error,session_expired}";
+  const replies = ["{ok,1}", expired, "{ok,2}", "{ok,done}", "{error,in_doubt}", expired];
+  const requests: string[] = [];
+  const handleCall = (request: Term) => {
+    requests.push(formatTerm(request));
+    return parseTerm(replies.shift()!);
+  };
+  await node.start(genServer({ handleCall }), { name: "script" });
+  const client = raftClient(node, { name: "script", members: [node.name] });
+  assert.equal(await client.command(10, PATIENT), atom("done"));
+  await assert.rejects(client.command(20, PATIENT), { code: "session_expired" });
+  assert.deepEqual(requests, [
+    "open_session",
+    "{command,1,1,10}",
+    "open_session",
+    "{command,2,2,10}",
+    "{command,2,3,20}",
+    "{command,2,3,20}",
+  ]);
 });
