@@ -13,6 +13,9 @@ const CONFIRM = 1;
 const END = 2;
 const CLOSED = 3;
 const WINDOW = 1024 * 1024;
+// The window towards the worker starts small and doubles as it is used, since a peer that has not
+// proved the cookie must not be able to fill a large one.
+const FIRST_WINDOW = 8 * 1024;
 
 /** What both ends of a pump have: an endpoint of the same number. Nodes have the positive ones. */
 class PumpEnd {
@@ -87,14 +90,15 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
   readonly #sink: Sink;
   readonly #writes = new Queue<() => void>();
   #paused = false;
-  #unconfirmed = WINDOW;
+  #window = FIRST_WINDOW;
+  #unconfirmed = 0;
   #open = true;
 
   constructor(hub: Hub, host: number, connection: number, sink: Sink) {
     super(hub, host, connection);
     this.bind(this);
     this.#sink = sink;
-    this.#confirm();
+    this.send(CONFIRM, FIRST_WINDOW);
   }
 
   receive(_: Channel, kind: number, _a: number, _b: number, ...[bytes, start, end]: Span): void {
@@ -106,8 +110,10 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
   }
 
   #confirm(): void {
-    if (this.#paused || this.#unconfirmed < WINDOW / 2) return;
-    this.send(CONFIRM, this.#unconfirmed);
+    if (this.#paused || this.#unconfirmed < this.#window / 2) return;
+    const growth = Math.min(this.#window, WINDOW - this.#window);
+    this.#window += growth;
+    this.send(CONFIRM, this.#unconfirmed + growth);
     this.#unconfirmed = 0;
   }
 

@@ -3,6 +3,7 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { isLoopback } from "./addresses.ts";
+import { Lobby } from "./lobby.ts";
 import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
 import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
 
@@ -46,8 +47,8 @@ class Server implements EpmdServer {
   #idleTimeout: number;
   #listeners = new Map<Deno.TcpListener, Promise<void>>();
   #sessions = new Map<Client, Promise<void>>();
-  /** The clients that hold no name, oldest first. */
-  #waiting = new Set<Client>();
+  /** The clients that hold no name. */
+  #waiting = new Lobby<Client>(MAX_WAITING, (client) => client.close());
   #nextId = 0;
   #moving: Promise<unknown> = Promise.resolve();
   #closing = false;
@@ -112,6 +113,7 @@ class Server implements EpmdServer {
       } catch (error) {
         if (error instanceof Deno.errors.BadResource) return;
         // Running out of descriptors, or a client that left while it was queued, passes.
+        if (/^E[MN]FILE$/.test((error as { code?: string }).code ?? "")) Lobby.outOfDescriptors();
         await delay(ACCEPT_PAUSE);
       }
     }
@@ -124,13 +126,7 @@ class Server implements EpmdServer {
       id: this.#nextId++,
       close: () => closeQuietly(conn),
     };
-    // A real client is done in moments, so the oldest is the one most likely to be idle.
-    if (this.#waiting.size >= MAX_WAITING) {
-      const [oldest] = this.#waiting;
-      this.#waiting.delete(oldest);
-      oldest.close();
-    }
-    this.#waiting.add(client);
+    this.#waiting.enter(client, peer);
     this.#sessions.set(client, this.#serve(conn, client));
   }
 
@@ -144,7 +140,7 @@ class Server implements EpmdServer {
       if (next === "kill") this.close();
       if (next === "hold") {
         clearTimeout(timer);
-        this.#waiting.delete(client);
+        this.#waiting.leave(client);
         await untilEnd(conn);
       }
     } catch {
@@ -152,7 +148,7 @@ class Server implements EpmdServer {
     } finally {
       clearTimeout(timer);
       this.#registry.release(client);
-      this.#waiting.delete(client);
+      this.#waiting.leave(client);
       this.#sessions.delete(client);
       client.close();
     }

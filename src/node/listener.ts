@@ -1,10 +1,14 @@
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { resumeAccepting } from "../dist/descriptor.ts";
 import { isPermissionError } from "../dist/dial.ts";
 import { messageOf } from "../dist/errors.ts";
 import { formatAddress, isGranted, isLoopback, resolveHost } from "../epmd/addresses.ts";
 import type { Logger } from "../process/types.ts";
 import { duplexOf, type TransportListener } from "./transport.ts";
+
+const RESUME_SOON = 20;
+const RESUME_PERIOD = 1000;
 
 /** The sockets on which a node listens. */
 export interface Listener {
@@ -46,7 +50,26 @@ export async function listen(
   return {
     port: bound.port,
     loopback: isLoopback(bound.address),
-    close: () => servers.forEach((server) => server.close()),
+    close: keepAccepting(servers),
+  };
+}
+
+/**
+ * Keeps servers accepting through a shortage of descriptors, and gives what closes them. No event
+ * tells of one. It is likeliest right after a burst of callers, but the program can cause one too.
+ */
+function keepAccepting(servers: Server[]): () => void {
+  const resume = (): void => servers.forEach(resumeAccepting);
+  const periodic = setInterval(resume, RESUME_PERIOD);
+  let soon: ReturnType<typeof setTimeout> | undefined;
+  const resumeSoon = (): void => {
+    soon ??= setTimeout(() => (soon = undefined, resume()), RESUME_SOON);
+  };
+  for (const server of servers) server.on("connection", resumeSoon);
+  return () => {
+    clearInterval(periodic);
+    clearTimeout(soon);
+    for (const server of servers) server.close();
   };
 }
 

@@ -1,17 +1,19 @@
 // Decides which connections a node makes and keeps, as OTP's net_kernel does: one for each peer.
 //
-// A name that a peer has only claimed changes nothing. A connection takes over, and ends any other
-// to that peer, only when the peer has proved the cookie.
+// A name that a peer has only claimed can hold up a dial for GIVE_WAY, and changes nothing else. A
+// connection takes over, and ends any other to that peer, only when the peer has proved the cookie.
 
 import type { Duplex } from "node:stream";
 import type { Arbiter, Proved } from "../dist/connector.ts";
-import { type Failure, failureOf, messageOf } from "../dist/errors.ts";
+import { ConnectionError, type Failure, failureOf, messageOf } from "../dist/errors.ts";
 import type { Identity, Status } from "../dist/handshake.ts";
 import { SETUP_TIME } from "../dist/limits.ts";
 import { isLongName } from "../dist/node_name.ts";
+import { Lobby } from "../epmd/lobby.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { Attempt, type AttemptOwner } from "./attempt.ts";
 import type { Carrier } from "./host.ts";
+import { RefusalLog } from "./refusals.ts";
 
 // A dial that follows a failure waits, so that a busy sender does not hammer a peer that is down.
 const FIRST_PAUSE = 20;
@@ -34,6 +36,8 @@ interface PeerState {
   current?: Attempt;
   /** Set while we wait: before a dial, or for the peer's own connection. */
   timer?: ReturnType<typeof setTimeout>;
+  /** What the timer will do, if it waits only for callers that have given the peer's name. */
+  resume?: () => void;
   /** The latest request of each scheduler. A scheduler ignores an answer that it no longer needs. */
   requests: Map<number, number>;
 }
@@ -46,10 +50,23 @@ export class NetKernel implements Arbiter {
   readonly #failed = new Map<string, { at: number; pause: number }>();
   readonly #onClosed = new Set<() => void>();
   readonly #added = new Set<AddedTransport>();
+  readonly #connected = new Set<string>();
+  readonly #unproved: Lobby<Attempt>;
+  readonly #refusals: RefusalLog;
   #closing = false;
 
   constructor(owner: NetKernelOwner) {
+    const { limits: { pendingHandshakes }, logger } = owner.settings;
     this.#owner = owner;
+    this.#refusals = new RefusalLog(logger);
+    this.#unproved = new Lobby(pendingHandshakes, (attempt, short) => {
+      const why = short
+        ? "the program has run out of file descriptors"
+        : `limits.pendingHandshakes is ${pendingHandshakes}, and more callers have come`;
+      const who = attempt.address ? `a peer at ${attempt.address}` : "a peer";
+      attempt.dropped = { code: "closed", message: `Cannot accept ${who}: ${why}` };
+      attempt.abort(why);
+    });
   }
 
   /** Takes a scheduler's request for a connection. It has seen the one with the epoch `ended` end. */
@@ -73,22 +90,50 @@ export class NetKernel implements Arbiter {
     return peer;
   }
 
-  /** Whether a peer that gives this name is in the middle of its own handshake. */
-  #isCalling(name: string): boolean {
-    for (const other of this.#attempts.values()) {
-      if (other.name === name && !other.dialled && !other.epoch) return true;
-    }
-    return false;
+  /** The callers that have given this name, and are in the middle of their handshakes. */
+  #callers(name: string): Attempt[] {
+    return [...this.#attempts.values()].filter((other) =>
+      other.name === name && other.claimedAt !== undefined && !other.epoch
+    );
   }
 
-  #dial(name: string, peer: PeerState, giveWay = true): void {
-    peer.timer = undefined;
+  /**
+   * Goes on with `then` unless a caller of this name connects first. It waits for one that has proved
+   * the cookie, and for any other only while its claim is fresh, and never past `latest`.
+   */
+  #giveWay(
+    name: string,
+    peer: PeerState,
+    then: () => void,
+    latest = performance.now() + GIVE_WAY,
+  ): void {
+    clearTimeout(peer.timer);
+    peer.timer = peer.resume = undefined;
+    const now = performance.now();
+    const wait = this.#callers(name).reduce((wait, { proved, claimedAt }) => {
+      return Math.max(wait, proved ? GIVE_WAY : Math.min(claimedAt! + GIVE_WAY, latest) - now);
+    }, 0);
+    if (wait === 0) return then();
+    peer.resume = () => this.#giveWay(name, peer, then, latest);
+    peer.timer = setTimeout(peer.resume, wait);
+  }
+
+  /** Why there is no room for a connection to this node, if there is none. */
+  #whyFull(name: string): string | undefined {
+    const { connections } = this.#owner.settings.limits;
+    if (this.#connected.size < connections || this.#connected.has(name)) return undefined;
+    return `limits.connections is ${connections}, and that many nodes are connected`;
+  }
+
+  #dial(name: string, peer: PeerState): void {
     // It is too late to refuse the peer's dial, so each side could keep the one that the other drops.
-    if (giveWay && this.#isCalling(name)) {
-      peer.timer = setTimeout(() => this.#dial(name, peer, false), GIVE_WAY);
-      return;
-    }
+    this.#giveWay(name, peer, () => this.#dialNow(name, peer));
+  }
+
+  #dialNow(name: string, peer: PeerState): void {
     try {
+      const full = this.#whyFull(name);
+      if (full) throw new ConnectionError("refused", full);
       (peer.current = this.#attempt(name, this.#transportTo(name))).dial();
       this.#trace(`dials ${name}`);
     } catch (error) {
@@ -130,8 +175,10 @@ export class NetKernel implements Arbiter {
 
   /** Takes a socket from the listener, or from that of an added transport. */
   accept(socket: Duplex, added?: AddedTransport): void {
-    if (this.#closing) socket.destroy();
-    else this.#attempt(undefined, added).accept(socket);
+    if (this.#closing) return void socket.destroy();
+    const attempt = this.#attempt(undefined, added);
+    attempt.accept(socket);
+    this.#unproved.enter(attempt, `silent ${attempt.address}`);
   }
 
   #attempt(name: string | undefined, added: AddedTransport | undefined): Attempt {
@@ -155,12 +202,17 @@ export class NetKernel implements Arbiter {
   claim(id: number, name: string): Promise<Status> {
     const attempt = this.#attempts.get(id)!;
     attempt.name = name;
-    const { allow, logger } = this.#owner.settings;
+    // Sockets that say nothing then never displace a handshake that is under way.
+    if (this.#unproved.has(attempt)) this.#unproved.enter(attempt, `named ${attempt.address}`);
+    const { allow } = this.#owner.settings;
+    const refusal = allow && !allow.has(name)
+      ? "it is not in this node's allow option"
+      : this.#whyFull(name);
     const current = this.#peers.get(name)?.current;
     let status: Status = "ok";
     if (this.#closing || name === this.#owner.name) status = "not_allowed";
-    else if (allow && !allow.has(name)) {
-      logger.warn(`Cannot accept ${name}: it is not in this node's allow option`);
+    else if (refusal) {
+      this.#refusals.add({ code: "refused", message: `Cannot accept ${name}: ${refusal}` });
       status = "not_allowed";
     } else if (current?.epoch) status = "alive";
     else if (current) {
@@ -170,6 +222,7 @@ export class NetKernel implements Arbiter {
       const keepsOwn = alike ? this.#owner.name > name : current.added !== undefined;
       status = keepsOwn ? "nok" : "ok_simultaneous";
     }
+    if (status !== "nok" && status !== "not_allowed") attempt.claimedAt = performance.now();
     this.#trace(`is dialled by ${name}, and answers ${status}`);
     return Promise.resolve(status);
   }
@@ -181,6 +234,10 @@ export class NetKernel implements Arbiter {
 
   async commit(id: number, { named, name, ...origin }: Proved): Promise<number | string> {
     const attempt = this.#attempts.get(id)!;
+    // It is about to end, so it must not take the place of another.
+    if (attempt.dropped) return 0;
+    attempt.proved = true;
+    this.#unproved.leave(attempt);
     const { authorize } = this.#owner.settings;
     try {
       const peer = { ...origin, ...attempt.origin, name, dialled: attempt.dialled };
@@ -192,12 +249,15 @@ export class NetKernel implements Arbiter {
     }
     const gone = this.#closing || !this.#attempts.has(id);
     if (gone || (attempt.dialled && this.#peers.get(name)?.current !== attempt)) return 0;
+    const full = this.#whyFull(name);
+    if (full) return full;
+    this.#connected.add(name);
     if (named) this.#owner.named(named);
     const peer = this.#peer(name);
     if (peer.current !== attempt) peer.current?.abort("it connected again");
     this.#trace(`is connected to ${name}, which has proved the cookie`);
     clearTimeout(peer.timer);
-    peer.timer = undefined;
+    peer.timer = peer.resume = undefined;
     peer.current = attempt;
     this.#failed.delete(name);
     return attempt.epoch = this.#owner.host.nextId();
@@ -211,22 +271,25 @@ export class NetKernel implements Arbiter {
     );
     this.#attempts.delete(id);
     this.#owner.host.arbiters.delete(id);
+    this.#unproved.leave(attempt);
     attempt.carrier.load--;
     const { name, dialled, epoch } = attempt;
     const peer = name === undefined ? undefined : this.#peers.get(name);
     if (peer?.current === attempt) this.#ended(name!, peer, attempt, failure);
+    else peer?.resume?.();
     // Port scans and health checks connect and leave without a name, and are not worth a warning.
     const tried = name !== undefined || failure?.code === "tls";
     const refused = !dialled && !epoch && tried && failure?.code !== "closed";
     const broken = epoch > 0 && failure?.code !== "closed";
     for (const check of this.#onClosed) check();
-    if (failure && (refused || broken)) this.#owner.settings.logger.warn(failure.message);
+    if (attempt.dropped) this.#refusals.add(attempt.dropped);
+    else if (failure && refused) this.#refusals.add(failure);
+    else if (failure && broken) this.#owner.settings.logger.warn(failure.message);
   }
 
   #ended(name: string, peer: PeerState, attempt: Attempt, failure: Failure | undefined): void {
     peer.current = undefined;
     if (attempt.epoch || this.#closing) return this.#fail(name, failure ?? lost(name, "it ended"));
-    const coming = failure === undefined || this.#isCalling(name);
     const why = "it said that it was connecting to us, but never did";
     const { code, message } = failure ??
       { code: "timeout", message: `Cannot connect to ${name}: ${why}` };
@@ -240,14 +303,15 @@ export class NetKernel implements Arbiter {
       this.#failed.set(name, { at: performance.now(), pause });
       this.#fail(name, { code, message: message + mixed });
     };
-    if (coming) peer.timer = setTimeout(giveUp, SETUP_TIME);
-    else giveUp();
+    if (failure === undefined) peer.timer = setTimeout(giveUp, SETUP_TIME);
+    else this.#giveWay(name, peer, giveUp);
   }
 
   /** Answers the requests for a peer, and forgets it. */
   #fail(name: string, failure: Failure): void {
     const peer = this.#peers.get(name)!;
     this.#peers.delete(name);
+    this.#connected.delete(name);
     clearTimeout(peer.timer);
     for (const [scheduler, request] of peer.requests) {
       this.#owner.connectFailed(scheduler, name, request, failure);
@@ -276,6 +340,7 @@ export class NetKernel implements Arbiter {
       if (!peer.current) this.#fail(name, lost(name, "this node is closing"));
     }
     await this.#close([...this.#attempts.values()]);
+    this.#refusals.flush();
   }
 
   #close(attempts: Attempt[]): Promise<void> {

@@ -28,7 +28,7 @@ export class Runtime implements Guest, NetKernelOwner {
   /** Only its host, until a dynamic name has been given. */
   name: string;
   readonly logger: Logger;
-  readonly netKernel: NetKernel = new NetKernel(this);
+  readonly netKernel: NetKernel;
   /** The main isolate's scheduler, from `begin` on. */
   scheduler!: Scheduler;
   readonly settings: Settings;
@@ -41,6 +41,7 @@ export class Runtime implements Guest, NetKernelOwner {
     this.settings = settings;
     this.name = settings.name;
     this.logger = settings.logger;
+    this.netKernel = new NetKernel(this);
   }
 
   /** Makes the main scheduler, once EPMD has given the node its creation. */

@@ -50,6 +50,7 @@ Deno.test("simultaneous connects leave one connection, and lose nothing", async 
         await dialled.promise;
         // The BEAM's dial is now either done, or refused and waiting for ours.
         await beam.eval(`{inbox, '${name}'} ! in, timer:sleep(100)`);
+        if (alive === "a") await got;
         assert.deepEqual(node.nodes(), alive === "a" ? [beam.name] : []);
         crossed.resolve();
         assert.equal(await got, atom("in"));
