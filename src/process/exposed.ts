@@ -2,7 +2,7 @@
 // `erpc:execute_call(Ref, M, F, A)`, of `erpc:execute_cast(M, F, A)`, or of the function itself.
 // Each runs in a process of its own, and a call's result is that process's exit reason.
 
-import type { SignalOf } from "../dist/signal.ts";
+import { Kind, type SignalOf } from "../dist/signal.ts";
 import { Space } from "../ring/directory.ts";
 import { copyTerm, toAtom } from "../term/internal.ts";
 import { type Pid, type Term, toJS, tuple } from "../term/mod.ts";
@@ -14,6 +14,7 @@ import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { Spawnable } from "./spawnable.ts";
+import { Tie } from "./tie.ts";
 import { applySigned, signatureOf } from "./typed.ts";
 import type { Name } from "./types.ts";
 
@@ -77,11 +78,24 @@ export function applyExposed(
   throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
 }
 
+/** Counts a request until its function has returned, or its process has exited. */
+class Running extends Tie {
+  constructor(owner: Proc, readonly tally: { running: number }) {
+    super(owner);
+    tally.running++;
+  }
+
+  protected released(): void {
+    this.tally.running--;
+  }
+}
+
 /** The modules that one scheduler exposes. */
 export class ExposedModules {
   readonly #scheduler: Scheduler;
   readonly #modules = new Map<string, Functions>();
   readonly #find = (module: string): Functions | undefined => this.#modules.get(module);
+  readonly #tally = { running: 0 };
 
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
@@ -103,24 +117,41 @@ export class ExposedModules {
   /** Serves a spawn request. As on a BEAM, a function that is missing spawns and then fails. */
   serve(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void {
     const { module, function: fun, args } = request.body;
-    const { from } = request;
+    const { from, ref } = request;
+    const scheduler = this.#scheduler;
+    if (this.#tally.running >= scheduler.limits.rpcRequests) {
+      const refusal = { kind: Kind.spawnReply, from: ATOMS.system_limit, to: from, ref, body: 0 };
+      return scheduler.post(refusal, 0, peer);
+    }
     const [a, b, c, d] = args;
     let code: (self: Proc) => unknown;
     if (module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4) {
       code = (self) => this.#answer(self, from, a, b, c, d);
     } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
-      code = (self) => this.#run(self, from, a, b, c);
-    } else code = (self) => this.#run(self, from, module, fun, args);
-    this.#scheduler.spawnFor(request, peer, code);
+      code = (self) => this.#run(self, from, running, a, b, c);
+    } else code = (self) => this.#run(self, from, running, module, fun, args);
+    const process = scheduler.spawnFor(request, peer, code);
+    const running: Running | undefined = process.alive
+      ? new Running(process, this.#tally)
+      : undefined;
   }
 
   #apply(module: Term, fun: Term, args: Term): unknown {
     return applyExposed(this.#find, module, fun, args);
   }
 
-  async #run(self: Proc, from: Pid, module: Term, fun: Term, args: Term): Promise<void> {
+  async #run(
+    self: Proc,
+    from: Pid,
+    running: Tie | undefined,
+    module: Term,
+    fun: Term,
+    args: Term,
+  ): Promise<void> {
     const parent = self.links?.get(from) === undefined ? undefined : from;
     const result = await this.#apply(module, fun, args);
+    // What goes on from here is a process like any other, and no longer a request.
+    running?.release();
     if (result instanceof Spawnable) await result.run(self, parent);
   }
 

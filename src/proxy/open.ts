@@ -30,6 +30,8 @@ export interface Proxy {
   readonly policy: Policy;
   /** The process that all its others are linked to. */
   readonly server: Process;
+  /** How many tunnels it relays, or is opening onward. */
+  relayed: number;
 }
 
 /** Opens what is left of a tunnel from this node on, or rejects with a `ConnectionError`. */

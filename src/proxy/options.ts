@@ -28,6 +28,8 @@ export interface ProxyOptions {
   tls?: TlsOptions | false;
   /** How many relays a tunnel that this node has a part in may have, up to 16. 8 by default. */
   maxHops?: number;
+  /** How many tunnels this node relays at once. A further one is refused. 1,024 by default. */
+  maxTunnels?: number;
 }
 
 /** A proxy's options, checked and with their defaults. */
@@ -39,6 +41,7 @@ export interface Policy {
   relay: RelayRule[];
   tcp: Map<string, { hostname: string; port: number }>;
   maxHops: number;
+  maxTunnels: number;
 }
 
 function namesOf(option: string, names: readonly string[]): string[] {
@@ -64,15 +67,19 @@ function byNode<T, U>(
 
 /** Checks the options of the proxy of the node `name`. The error for a bad one names it. */
 export function policyOf(name: string, options: ProxyOptions): Policy {
-  checkOptions("startProxy", options, ["routes", "accept", "relay", "tcp", "tls", "maxHops"]);
-  const { routes = {}, accept = false, relay = [], tcp = {}, maxHops = 8 } = options;
+  const keys = ["routes", "accept", "relay", "tcp", "tls", "maxHops", "maxTunnels"];
+  checkOptions("startProxy", options, keys);
+  const { routes = {}, accept = false, relay = [], tcp = {}, maxHops = 8, maxTunnels = 1024 } =
+    options;
   checkOption(typeof accept === "boolean", "accept", "a boolean", accept);
   checkOption(Array.isArray(relay), "relay", "an array of rules, such as [{ from, to }]", relay);
   checkInteger("maxHops", maxHops, 1, 16);
+  checkInteger("maxTunnels", maxTunnels, 1, 2 ** 20);
   return {
     name,
     accept,
     maxHops,
+    maxTunnels,
     routes: byNode("routes", routes, namesOf),
     relay: relay.map((rule, i) => {
       checkOptions(`relay[${i}]`, rule, ["from", "to"]);

@@ -42,7 +42,7 @@ export async function startProxy(node: Node, options: ProxyOptions): Promise<Asy
   const started = Promise.withResolvers<Proxy>();
   // Spawned and not started, so that it outlives the node's children, whose last words may need it.
   node.spawn(async (server) => {
-    const proxy = { node, policy, server };
+    const proxy = { node, policy, server, relayed: 0 };
     server.trapExit();
     started.resolve(proxy);
     for await (const message of server) {
@@ -109,8 +109,10 @@ async function serve(
     if (Version !== VERSION) throw refusal(policy, `speaks only version ${VERSION} of tunnels`);
     if (Behind.at(-1) !== From.node.name) throw refusal(policy, "refuses a path that omits a hop");
     admit(policy, Behind, Ahead);
-    if (Ahead.length > 0) onward = await openOnward(proxy, Behind, Ahead, self.signal);
-    else if (!arrivals.open) throw refusal(policy, "is stopping its proxy");
+    if (Ahead.length > 0) {
+      reserve(proxy, self);
+      onward = await openOnward(proxy, Behind, Ahead, self.signal);
+    } else if (!arrivals.open) throw refusal(policy, "is stopping its proxy");
     else plan(policy, Behind, Ahead);
   } catch (error) {
     const code = error instanceof ConnectionError ? error.code : "unreachable";
@@ -122,6 +124,16 @@ async function serve(
   if (onward) splice(leg, onward, ended);
   else arrivals.add(leg);
   await ended;
+}
+
+/** Counts a relayed tunnel for as long as its process lives, or throws if there is no room. */
+function reserve(proxy: Proxy, self: Process): void {
+  const { policy } = proxy;
+  if (proxy.relayed >= policy.maxTunnels) {
+    throw refusal(policy, `relays as many tunnels as its maxTunnels of ${policy.maxTunnels}`);
+  }
+  proxy.relayed++;
+  self.signal.addEventListener("abort", () => proxy.relayed--);
 }
 
 // To answer a node that has been lost meanwhile would dial it.
