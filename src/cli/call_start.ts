@@ -31,7 +31,7 @@ export async function startErlang(flags: CallFlags, target: Target): Promise<Ses
   }
   const { script = "erl", node = "", longNames } = flags;
   // A cookie from the file is left for erl to read, which keeps it out of the list of processes.
-  const cookie = flags.cookie ?? Deno.env.get("RELEASE_COOKIE");
+  const cookie = (flags.cookie ?? Deno.env.get("RELEASE_COOKIE")) && target.cookie;
   if (node.startsWith("-") || /^[-+]/.test(cookie ?? "")) {
     throw failure("erl would take a name or cookie that starts with - or + for a flag");
   }

@@ -2,6 +2,7 @@
 
 import { messageOf } from "../dist/errors.ts";
 import type { TlsOptions } from "../dist/tls.ts";
+import { decodeText } from "../node/cookie.ts";
 import { UsageError } from "./command.ts";
 
 /** The flags, as `parseArgs` of `node:util` takes them. A "string" one is followed by a value. */
@@ -42,7 +43,7 @@ export async function readTls(flags: TlsFlags): Promise<TlsOptions | undefined> 
     const path = flags[`tls-${part}`];
     if (path === undefined) continue;
     try {
-      tls[part] = await Deno.readTextFile(path);
+      tls[part] = decodeText(await Deno.readFile(path));
     } catch (cause) {
       throw new Error(`Cannot read the file of --tls-${part}: ${messageOf(cause)}`, { cause });
     }

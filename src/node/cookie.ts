@@ -4,6 +4,7 @@
 import { randomInt } from "node:crypto";
 import { dirname, join } from "node:path";
 import { isGranted } from "../epmd/addresses.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../term/misread.ts";
 
 const RELEASE_COOKIE = "RELEASE_COOKIE";
 const FILE_NAME = ".erlang.cookie";
@@ -33,12 +34,17 @@ export function findCookie(option: string | undefined): string {
   return readCookie(inConfig) ?? createCookie(inHome || inConfig);
 }
 
-/** Throws unless a value can be a cookie. The error names its `source`, and never shows it. */
-export function checkCookie(option: unknown, source: string): string {
+/**
+ * The cookie in a value, without the byte-order mark and line ends of a file that it came from. The
+ * error for a bad one names its `source`, and never shows it.
+ */
+export function checkCookie(given: unknown, source: string): string {
   const refuse = (why: string): Error => new TypeError(`Cannot use the ${source}: ${why}`);
-  if (typeof option !== "string") {
-    throw refuse(`it is of type ${option === null ? "null" : typeof option}, and must be a string`);
+  if (typeof given !== "string") {
+    throw refuse(`it is of type ${given === null ? "null" : typeof given}, and must be a string`);
   }
+  if (isMisreadUtf16(given)) throw refuse(MISREAD_UTF16);
+  const option = given.replace(/^\ufeff/, "").replace(/[\r\n]\s*$/, "");
   if (option === "") throw refuse(`it is empty. Leave it out to use ~/${FILE_NAME}`);
   if (/[\u0100-\uffff]/.test(option)) {
     throw refuse("it has a character outside Latin-1, which Erlang's handshake cannot use");
@@ -119,7 +125,7 @@ function statOnceWritten(path: string): Deno.FileInfo {
 }
 
 /** Decodes by the byte-order mark, which it drops, and as UTF-8 without one. */
-function decodeText(bytes: Uint8Array): string {
+export function decodeText(bytes: Uint8Array): string {
   const mark = bytes[0] << 8 | bytes[1];
   const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
   return new TextDecoder(encoding).decode(bytes);

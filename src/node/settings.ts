@@ -7,6 +7,7 @@ import type { TlsOptions } from "../dist/tls.ts";
 import { defaultEpmdPort } from "../epmd/client.ts";
 import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 import type { Logger } from "../process/types.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../term/misread.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
 
@@ -120,11 +121,17 @@ export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
   for (const [option, text] of Object.entries({ cert, key, ca })) {
     if (text === undefined && !needed[option as keyof typeof needed]) continue;
     if (typeof text === "string" && text.includes("-----BEGIN ")) continue;
+    if (typeof text === "string" && isMisreadUtf16(text)) {
+      throw new TypeError(`Cannot use the option tls.${option}: ${MISREAD_UTF16}`);
+    }
     throw new TypeError(
       `The option tls.${option} must be PEM text, such as a .pem file's contents`,
     );
   }
-  const pem = (text: string | undefined): string | undefined => text?.replace(/^\uFEFF/, "");
+  // Deno takes no stray blanks, and skips a certificate behind the byte-order mark of a joined file.
+  const pem = (text: string | undefined): string | undefined =>
+    text?.replaceAll("\uFEFF", "").split(/[\r\n]/).map((line) => line.trim())
+      .filter(Boolean).join("\n");
   const checked = { ...tls, cert: pem(cert), key: pem(key), ca: pem(ca) };
   try {
     if (
@@ -166,9 +173,10 @@ export function settingsOf(options: NodeOptions): Settings {
     "an object with node names as keys",
     typeof cookies,
   );
+  const peerCookies = new Map<string, string>();
   for (const [peer, cookie] of Object.entries(cookies)) {
     parseNodeName(peer);
-    checkCookie(cookie, `"cookies" option for ${peer}`);
+    peerCookies.set(peer, checkCookie(cookie, `"cookies" option for ${peer}`));
   }
   const traces = trace === undefined || trace === "handshakes" || trace === "signals";
   checkOption(traces, "trace", `"handshakes" or "signals"`, trace);
@@ -222,7 +230,7 @@ export function settingsOf(options: NodeOptions): Settings {
       ? undefined
       : tlsOf(options.tls, listen !== false && (!transport || !!transport.listen)),
     allow: allow && new Set(allow),
-    cookies: new Map(Object.entries(cookies)),
+    cookies: peerCookies,
     cookie: findCookie(options.cookie),
     listen,
     epmd: epmd && { port: epmd.port ?? defaultEpmdPort(), embedded: epmd.embedded ?? true },
