@@ -181,6 +181,8 @@ export class RingChannel implements Channel, RecordReader {
   /** Drops what waits, and all that is sent from now on. */
   close(): void {
     this.#closed = true;
+    this.#outbound?.abandon();
+    this.#inbound?.abandon();
     this.#outbound = this.#inbound = this.#pieces = undefined;
     this.#waiting = new Queue();
     this.backlog = 0;

@@ -18,6 +18,11 @@ const DATA = 128;
 const HEADER = 24;
 const WRAP = -1;
 
+// V8 does not count shared memory when it decides to collect, so an isolate that makes little garbage
+// would keep a gigabyte of dead rings. It does count these buffers, each of which lives as long as
+// the memory that it stands for. Being resizable, they are made of fresh pages that nothing touches.
+const ballast = new WeakMap<SharedArrayBuffer, ArrayBuffer>();
+
 /** Takes one record. Its bytes are valid only during the call. */
 export interface RecordReader {
   record(
@@ -135,6 +140,12 @@ export class Ring {
     }
     Atomics.store(words, READ, this.#position);
     return true;
+  }
+
+  /** Says that this end is no longer used, so that its memory is soon given back. */
+  abandon(): void {
+    const memory = this.#bytes.buffer as SharedArrayBuffer;
+    ballast.set(memory, new ArrayBuffer(this.#capacity, { maxByteLength: this.#capacity }));
   }
 
   /** Whether the producer found the ring full since this was last asked, and so needs waking. */

@@ -43,3 +43,19 @@ Deno.test("records sent before the rings are attached wait, and detach reads the
   one.detach(1);
   assert.deepEqual(got, [[1, 2, 3], [9]]);
 });
+
+Deno.test("an isolate that makes little garbage still gives back the rings of those that ended", async () => {
+  const hub = new Hub(address(0));
+  const before = Deno.memoryUsage().rss;
+  let most = 0;
+  for (let isolate = 1; isolate <= 150; isolate++) {
+    const [here] = join(hub, address(isolate));
+    for (const memory of [here.inbound, here.outbound]) new Uint8Array(memory).fill(1, 4096);
+    hub.attach(here);
+    hub.detach(isolate - 3);
+    await new Promise((resolve) => setTimeout(resolve));
+    most = Math.max(most, (Deno.memoryUsage().rss - before) >> 20);
+  }
+  for (const isolate of [148, 149, 150]) hub.detach(isolate);
+  assert(most < 450, `It held ${most} MiB of the 1200 MiB that were used`);
+});
