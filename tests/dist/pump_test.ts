@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { atom } from "../../mod.ts";
+import { PumpedStream } from "../../src/dist/pump.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { spyOnDescriptors } from "./descriptors.ts";
 import { PROCESSES, takeBurst } from "./helpers.ts";
@@ -39,4 +40,24 @@ Deno.test("a child process does not inherit a socket that was handed over", asyn
   const before = await sockets();
   await (await cluster.startNode()).connect(cluster.node.name);
   assert.equal(await sockets(), before);
+});
+
+Deno.test("a pump's window starts small, and grows only while its bytes are taken", () => {
+  let granted = 0;
+  const send = (_to: number, _kind: number, count: number) => granted += count;
+  const hub = { channel: () => ({ send }), bind() {} };
+  const sink = { space: () => new Uint8Array(65536), filled() {}, ended() {} };
+  const stream = new PumpedStream(hub as never, 0, 1, sink);
+  const fill = () => {
+    const bytes = new Uint8Array(granted);
+    granted = 0;
+    stream.receive(undefined as never, 0, 0, 0, bytes, 0, bytes.length);
+  };
+  assert.equal(granted, 8192);
+  stream.setPaused(true);
+  fill();
+  assert.equal(granted, 0);
+  stream.setPaused(false);
+  for (let round = 0; round < 10; round++) fill();
+  assert.equal(granted, 1024 * 1024);
 });
