@@ -157,8 +157,8 @@ export class NameServer implements Shared {
       if (b !== session.ownTag || !equals(c, session.peer.tag) || session.agreed) return;
       session.agreed = true;
       session.silent = false;
-    } else if (tag === "cancel_connect" && session?.ownTag === b) this.#restart(session);
-    else if (tag === "announce" && session?.ownTag === b && session.silent) this.#announce(session);
+    } else if (tag === "cancel_connect" && session && session.ownTag === b) this.#restart(session);
+    else if (tag === "announce" && session?.silent && session.ownTag === b) this.#announce(session);
     else if (tag === "lost_connection" && d instanceof Atom) this.#lostConnection(node, b, c, d);
     else if (tag === "remove_connection" && this.#involved().includes(node)) {
       this.#remove(node);

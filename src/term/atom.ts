@@ -53,21 +53,32 @@ export class Atom {
   }
 }
 
+// An atom's arrays are slices of these, which have no room to spare and are quick to make.
+const encoded = new Uint8Array(3 + 4 * MAX_CHARACTERS + 3);
+const nameSpace = encoded.subarray(3);
+const scratch: number[] = Array.from(encoded);
+
 function wireOf(self: Atom): AtomWire {
   const { name } = self;
-  const bytes = utf8Encoder.encode(name);
-  const utf8 = Array.from(bytes);
-  const { length } = utf8;
-  const all = (length < 256 ? [119, length] : [118, length >> 8, length & 255]).concat(utf8);
-  const words: number[] = [];
-  for (let i = 0; i < all.length; i += 4) {
-    words.push(all[i] << 24 | (all[i + 1] ?? 0) << 16 | (all[i + 2] ?? 0) << 8 | (all[i + 3] ?? 0));
+  const length = utf8Encoder.encodeInto(name, nameSpace).written;
+  const end = 3 + length;
+  const start = length < 256 ? 1 : 0;
+  encoded[0] = 118; // ATOM_UTF8_EXT
+  encoded[1] = length < 256 ? 119 : length >> 8; // SMALL_ATOM_UTF8_EXT
+  encoded[2] = length;
+  encoded.fill(0, end, end + 3);
+  let count = 0;
+  for (let i = start; i < end; i += 4) {
+    scratch[count++] = encoded[i] << 24 | encoded[i + 1] << 16 | encoded[i + 2] << 8 |
+      encoded[i + 3];
   }
+  const words = scratch.slice(0, count);
+  for (let i = 0; i < length; i++) scratch[i] = nameSpace[i];
   const term = name === "true" ? true : name === "false" ? false : name === "nil" ? null : self;
   return {
-    utf8: length > LONGEST_USUAL_NAME ? bytes : utf8,
+    utf8: length > LONGEST_USUAL_NAME ? nameSpace.slice(0, length) : scratch.slice(0, length),
     words,
-    size: all.length,
+    size: end - start,
     hash: Math.random() * 2 ** 32 | 0,
     term,
     message: 0,
@@ -108,7 +119,10 @@ function intern(name: string): Atom {
   if (typeof name !== "string") {
     throw new TypeError(`Cannot make an atom: its name is of type ${typeof name}, not a string`);
   }
-  if (name.length > 2 * MAX_CHARACTERS || [...name].length > MAX_CHARACTERS) {
+  if (
+    name.length > MAX_CHARACTERS &&
+    [...name.slice(0, 2 * MAX_CHARACTERS + 1)].length > MAX_CHARACTERS
+  ) {
     const start = JSON.stringify(name.slice(0, 20));
     throw new RangeError(
       `Cannot make an atom: ${start}... has more than ${MAX_CHARACTERS} characters`,
