@@ -7,7 +7,7 @@ import { together } from "../dist/helpers.ts";
 import type { Beam } from "../support/beam.ts";
 import { type Cluster, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { rounds, SEED } from "../support/soak.ts";
-import { attempt, DIALLERS, Rig, startTalkingBeam, TALKERS } from "./rig.ts";
+import { attempt, DIALLERS, inTurn, Rig, startTalkingBeam, TALKERS } from "./rig.ts";
 
 // Fewer bytes than either side sends in a handshake.
 const HANDSHAKE = 55;
@@ -44,8 +44,8 @@ async function closeUnderTraffic(cluster: Cluster, beam: Beam, connections) {
 }
 
 async function closeWithStuckGroups(cluster: Cluster, supervised: boolean) {
-  const node = await cluster.startNode();
-  const groups = await Promise.all([1, 2].map(() => node.startGroup(TALKERS)));
+  const node = await inTurn(() => cluster.startNode());
+  const groups = await Promise.all([1, 2].map(() => inTurn(() => node.startGroup(TALKERS))));
   const saboteurs = await Promise.all(groups.map((one) => node.start(one.behaviour("saboteur"))));
   const children = Array(10).fill(groups).flat().map((group, n) => (
     { id: `idle_${n}`, start: group.behaviour("talker", atom(`idle_${n}`)) }
@@ -62,8 +62,8 @@ async function closeWithStuckGroups(cluster: Cluster, supervised: boolean) {
 }
 
 async function closePatiently(cluster: Cluster) {
-  const node = await cluster.startNode();
-  const group = await node.startGroup(TALKERS);
+  const node = await inTurn(() => cluster.startNode());
+  const group = await inTurn(() => node.startGroup(TALKERS));
   const start = group.behaviour("dawdler", SHUTDOWN_TIME + 1000);
   const children = [{ id: "slow", name: "slow", start, shutdown: 100_000 }];
   await node.start(supervisor({ children }));

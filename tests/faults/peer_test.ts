@@ -6,7 +6,7 @@ import type { Beam } from "../support/beam.ts";
 import { type Cluster, PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { startEpmd } from "../support/epmd.ts";
 import { rounds, SEED } from "../support/soak.ts";
-import { attempt, DIALLERS, Rig, startTalkingBeam } from "./rig.ts";
+import { attempt, DIALLERS, inTurn, Rig, startTalkingBeam } from "./rig.ts";
 import { eventually, type Traffic } from "./traffic.ts";
 
 // Long enough that a loaded machine is not taken for a silent peer.
@@ -37,9 +37,9 @@ async function stopped({ beam, each }: Scene) {
 }
 
 async function partitioned({ each }: Scene) {
-  await each(async ({ line }, traffic) => {
+  await each(async ({ line, onBeam }, traffic) => {
     await line.cut({ from: "dialler", after: 0, how: "silence" });
-    await traffic.check({ disconnects: true, repair: () => line.heal() });
+    await traffic.check({ disconnects: true, suspends: [onBeam], repair: () => line.heal() });
   });
 }
 
@@ -63,15 +63,22 @@ async function epmdRestarted({ cluster, beam, each }: Scene) {
 /** Starts what a fault needs, and gives the function that runs the traffic and strikes. */
 async function prepare(stack: AsyncDisposableStack, strike: (scene: Scene) => Promise<void>) {
   const seconds = strike === stopped || strike === partitioned ? TICK_SECONDS : 60;
-  const cluster = stack.use(await startCluster({ beam: false, connections: "inline" }));
-  const beam = await startTalkingBeam(cluster, { args: ["-kernel", "net_ticktime", `${seconds}`] });
+  const cluster = stack.use(
+    await inTurn(() => startCluster({ beam: false, connections: "inline" })),
+  );
+  // It ticks every second, but does not give up on a node that the machine holds up.
+  const args = ["-kernel", "net_ticktime", "60", "net_tickintensity", "60"];
+  const beam = await startTalkingBeam(cluster, { args });
   const rigs = await Promise.all(PLACEMENTS.map(async (connections) => {
     const start = strike === partitioned ? Rig.relayed : Rig.direct;
     return stack.use(await start(cluster, beam, { connections, tickTime: seconds * 1000 }));
   }));
   return async (turn: number) => {
     const dialler = (index: number) => DIALLERS[(turn + index) % 2];
-    const flows = await Promise.all(rigs.map((rig, index) => rig.flowing(dialler(index))));
+    // One scene at a time comes up to speed, so that none starves another into silence.
+    const flows = await inTurn(() =>
+      Promise.all(rigs.map((rig, index) => rig.flowing(dialler(index))))
+    );
     const each = (act) =>
       Promise.all(rigs.map((rig, index) => {
         const what = { connections: PLACEMENTS[index], dialler: dialler(index) };
@@ -83,9 +90,9 @@ async function prepare(stack: AsyncDisposableStack, strike: (scene: Scene) => Pr
 }
 
 const FAULTS = {
-  "SIGKILL of the BEAM": killed,
   "SIGSTOP of the BEAM": stopped,
   "a silent partition": partitioned,
+  "SIGKILL of the BEAM": killed,
   "a restart of EPMD": epmdRestarted,
 };
 

@@ -24,6 +24,15 @@ export async function startTalkingBeam(cluster: Cluster, options?: BeamOptions):
   return beam;
 }
 
+let starts: Promise<unknown> = Promise.resolve();
+
+/** Runs one start at a time. Many workers that start at once would outlast the timeouts of EPMD. */
+export function inTurn<T>(start: () => Promise<T>): Promise<T> {
+  const result = starts.then(start);
+  starts = result.catch(() => {});
+  return result;
+}
+
 /** A node and the places of its talkers. */
 export class Rig implements AsyncDisposable {
   node!: Node;
@@ -57,7 +66,9 @@ export class Rig implements AsyncDisposable {
     const toNode = rig.#stack.use(await rig.line.relay(() => rig.node.port!));
     const alive = rig.#options.name!.split("@")[0];
     const where = { port: toNode.port, epmdPort: cluster.epmd.port, loopback: true };
-    const entry = await publish({ alive, ...where, hidden: true, embed: false, warn() {} });
+    const entry = await inTurn(() =>
+      publish({ alive, ...where, hidden: true, embed: false, warn() {} })
+    );
     rig.#stack.defer(() => entry.close());
     const routes = { [beam.name]: { port: toBeam.port } };
     rig.#options = { ...rig.#options, epmd: false, listen: { port: 0 }, routes };
@@ -71,7 +82,7 @@ export class Rig implements AsyncDisposable {
 
   /** Starts the node, or starts it again under the same name. */
   async startNode(): Promise<this> {
-    const node = this.node = await this.#cluster.startNode(this.#options);
+    const node = this.node = await inTurn(() => this.#cluster.startNode(this.#options));
     this.inMain = onNode(node, "main", talker);
     node.expose(this.inMain.module, { ask });
     await this.startGroup();
@@ -80,7 +91,7 @@ export class Rig implements AsyncDisposable {
 
   /** Starts the group, or another in place of one that has closed. */
   async startGroup(): Promise<void> {
-    const group = this.group = await this.node.startGroup(TALKERS);
+    const group = this.group = await inTurn(() => this.node.startGroup(TALKERS));
     this.inGroup = onNode(this.node, "group", (name) => group.behaviour("talker", name));
     await group.expose(this.inGroup.module, ["ask"]);
   }

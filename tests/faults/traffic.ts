@@ -101,7 +101,7 @@ export interface Damage {
   kills?: Place[];
   /** What their partners hear, if that is not `noconnection`. */
   reason?: RegExp;
-  /** The places that can only be asked once `repair` has run. */
+  /** The places that notice nothing until `repair` has run. */
   suspends?: Place[];
   /** Undoes the fault, once all who can have noticed it. */
   repair?(): unknown;
