@@ -52,7 +52,8 @@ async function serve(
       return ATOMS.ok;
     }
     case "requests": {
-      let reply: Term = ATOMS.ok;
+      // Waiting unwinds the stack, so requests may nest as deep as terms do.
+      let reply: Term = await Promise.resolve(ATOMS.ok);
       for (const each of Array.isArray(rest[0]) ? rest[0] : []) {
         reply = await serve(self, from, each, output);
         if (reply instanceof Tuple && reply.elements[0] === ATOMS.error) break;

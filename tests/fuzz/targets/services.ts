@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { ensureServer } from "../../../src/cluster/pg_service.ts";
-import { atom, Pid, type Term, term } from "../../../src/term/mod.ts";
+import { atom, Pid, type Term, term, tuple } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
 import { plainFrame, streamOf } from "../frame_seeds.ts";
 import { startLiveNode } from "../live_node.ts";
@@ -83,6 +83,11 @@ export async function start(): Promise<Target> {
       return name;
     },
     async finish() {
+      let nested: Term = atom("getopts");
+      for (let level = 0; level < 20_000; level++) nested = tuple(atom("requests"), [nested]);
+      const request = term`{io_request, ${pid}, tag, ${nested}}`;
+      await live.send([streamOf([plainFrame([term`{22, ${pid}, ${io}}`, request])])]);
+      assert.equal(scheduler.standardOutput(), io);
       await live.check();
       const answer = await node.call("rex", term`{call, in_main, same, [7], user}`);
       assert.equal(answer, 7);
