@@ -25,7 +25,12 @@ export async function fuzz(
   { heapMiB = 192, residentMiB = 768, ticks = 200, port }: Caps = {},
   first = 0,
 ): Promise<Record<string, number>> {
-  const flags = ["--no-prompt", "-R", "-E", `--v8-flags=--max-old-space-size=${heapMiB}`];
+  const flags = [
+    "--no-prompt",
+    "-R",
+    "-E",
+    `--v8-flags=--expose-gc,--max-old-space-size=${heapMiB}`,
+  ];
   if (port) flags.push(`--allow-net=127.0.0.1:${port}`);
   const args = ["run", ...flags, CHILD, target, `${SEED}`];
   const child = new Deno.Command(Deno.execPath(), {

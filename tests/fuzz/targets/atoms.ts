@@ -6,7 +6,7 @@ import assert from "node:assert/strict";
 import { atom, encode, startNode } from "../../../mod.ts";
 import { rawPeer } from "../../dist/raw_peer.ts";
 import type { Target } from "../child.ts";
-import { drain } from "../modules/sample.ts";
+import { drain, kept } from "../atom_probe.ts";
 import { join, uint } from "../mutate.ts";
 
 const COOKIE = "fuzz";
@@ -19,7 +19,8 @@ export async function start(_seed: number, port: string): Promise<Target> {
     epmd: false,
     listen: { port: Number(port) },
   });
-  const group = await node.startGroup(new URL("../modules/sample.ts", import.meta.url));
+  const group = await node.startGroup(new URL("../atom_probe.ts", import.meta.url));
+  await group.expose("probe", ["kept"]);
   const sinks = [node.spawn(drain()), await node.start(group.behaviour("drain"))];
   const peer = await rawPeer(node, COOKIE);
   peer.closed.then(() => assert.fail("the connection closed"));
@@ -63,6 +64,13 @@ export async function start(_seed: number, port: string): Promise<Target> {
       assert(atom("ok") === ok && atom(held.name) === held, "an atom lost its identity");
       if (index % 500 === 0) held = atom(`held ${index}`);
       return "taken";
+    },
+    // Each scheduler read 500 atoms of this input, after those that are kept for good. The 180 that
+    // were keys may still be among the shapes of maps, and a few others in a cache.
+    async finish() {
+      for (const count of [kept(45), await node.rpc(name, "probe", "kept", [45])]) {
+        assert(count < 300, `${count} old atoms are still kept`);
+      }
     },
   };
 }
