@@ -12,7 +12,6 @@ import type { Signal } from "./signal.ts";
 // How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
 const PAUSE_AT = 4 * 1024 * 1024;
 
-const decoder = new Decoder();
 // Our own headers depend on no earlier one, and only payloads refer to them.
 const headers = new AtomCache();
 
@@ -28,6 +27,8 @@ export class SchedulerLink {
   readonly #endpoint: number;
   readonly #epoch: number;
   readonly #changed: () => void;
+  // It keeps the ring that it last read, and so must end with the group.
+  readonly #decoder = new Decoder();
   readonly #unfinished = new Map<string, Signal | undefined>();
   #pausing = false;
   #unconfirmed = 0;
@@ -77,9 +78,9 @@ export class SchedulerLink {
       const start = at + 4;
       const end = at = start + readU32(bytes, at);
       let signal: Signal | undefined;
-      if (bytes[start] === Tag.PASS_THROUGH) signal = readTie(bytes, start + 2, end);
+      if (bytes[start] === Tag.PASS_THROUGH) signal = readTie(this.#decoder, bytes, start + 2, end);
       else if (bytes[start + 1] === Tag.HEADER) {
-        signal = readTie(bytes, headers.read(bytes, start + 2, end), end);
+        signal = readTie(this.#decoder, bytes, headers.read(bytes, start + 2, end), end);
       } else signal = this.#lastFragment(bytes, start, end);
       if (signal !== undefined) this.ledger!.outgoing(signal);
     }
@@ -89,7 +90,7 @@ export class SchedulerLink {
   #lastFragment(bytes: Uint8Array, start: number, end: number): Signal | undefined {
     const sequence = sequenceAt(bytes, start);
     const signal = bytes[start + 1] === Tag.FIRST_FRAGMENT
-      ? readTie(bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
+      ? readTie(this.#decoder, bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
       : this.#unfinished.get(sequence);
     if (fragmentsLeftAt(bytes, start) === 1) {
       this.#unfinished.delete(sequence);
@@ -101,7 +102,12 @@ export class SchedulerLink {
 }
 
 /** Reads one of our own control messages, unless it is a plain send. */
-function readTie(bytes: Uint8Array, start: number, end: number): Signal | undefined {
+function readTie(
+  decoder: Decoder,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+): Signal | undefined {
   const op = bytes[start + 3];
   if (op === Op.ALIAS_SEND || op === Op.SEND_SENDER || op === Op.REG_SEND) return undefined;
   decoder.reset(bytes, start, end);

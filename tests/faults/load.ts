@@ -2,9 +2,9 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
-import { atom, type NodeOptions } from "../../mod.ts";
+import { atom, type NodeOptions, startNode } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
-import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { rounds, SEED } from "../support/soak.ts";
 import { startTlsBeam } from "../support/tls.ts";
 import { heaps, leakEverywhere } from "./probe.ts";
@@ -25,6 +25,10 @@ for (const connections of PLACEMENTS) {
     lasting.push({ rig: stack.use(await Rig.direct(cluster, beam, { connections, tls })), tls });
   }
 }
+
+// The cluster would keep every node that it has started.
+const epmd = { port: cluster.epmd.port, embedded: false };
+const forgetful = { startNode: (options) => startNode({ cookie: COOKIE, epmd, ...options }) };
 
 /** Processes that are tied to the BEAM and to a group, and that end in every way. */
 function churn({ node, beam, group }: Rig) {
@@ -54,7 +58,7 @@ async function round(number: number) {
   const turn = SEED + Math.floor(number / lasting.length);
   const dialler = DIALLERS[turn % 2];
   const options = { connections: PLACEMENTS[(turn >> 1) % 2], tls };
-  await using guest = await Rig.direct(cluster, rig.beam, options);
+  await using guest = await Rig.direct(forgetful, rig.beam, options);
   await using group = await rig.node.startGroup(TALKERS);
   const visiting = await rig.node.start(
     group.behaviour("watcher", await guest.inMain.start(atom("a"))),

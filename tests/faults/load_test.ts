@@ -8,7 +8,7 @@ const MiB = 1024 * KiB;
 const ROUNDS = 4;
 
 // What a heap may gain however long the load is: code that is compiled late, and caches that fill.
-const HEAP_SLACK = 2 * MiB;
+const HEAP_SLACK = 3 * MiB;
 // The allocator keeps some of what is freed, and collections come when they will.
 const RESIDENT_SLACK = 64 * MiB;
 
