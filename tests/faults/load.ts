@@ -57,7 +57,11 @@ async function round(number: number) {
   const { rig, tls } = lasting[number % lasting.length];
   const turn = SEED + Math.floor(number / lasting.length);
   const dialler = DIALLERS[turn % 2];
-  const options = { connections: PLACEMENTS[(turn >> 1) % 2], tls };
+  const options = {
+    connections: PLACEMENTS[(turn >> 1) % 2],
+    tls,
+    name: `guest_${number % 4}@127.0.0.1`,
+  };
   await using guest = await Rig.direct(forgetful, rig.beam, options);
   await using group = await rig.node.startGroup(TALKERS);
   const visiting = await rig.node.start(

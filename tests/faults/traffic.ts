@@ -56,6 +56,8 @@ export async function eventually<T>(check: () => T | Promise<T>): Promise<T> {
 }
 
 let names = 0;
+// A node keeps every name that it has seen, so those of talkers that have ended are used again.
+const spareNames: string[] = [];
 
 /** A talker, and the anchor to which its partner links. */
 class End {
@@ -67,7 +69,8 @@ class End {
   constructor(readonly place: Place, readonly name, readonly pid, readonly anchor) {}
 
   static async start(place: Place): Promise<End> {
-    const [name, anchor] = [atom(`talker_${++names}`), atom(`anchor_${names}`)];
+    const text = spareNames.pop() ?? `talker_${++names}`;
+    const [name, anchor] = [atom(text), atom(`${text}_anchor`)];
     return new End(place, name, await place.start(name), await place.start(anchor));
   }
 
@@ -177,6 +180,7 @@ export class Traffic {
     // A second signal would have come by now, since the new messages have.
     await this.#each((end) => checkEvents(end, damage));
     await this.#each((end) => Promise.all([end.ask("stop"), end.ask("stop", end.anchor)]));
+    spareNames.push(...ends.filter(({ dead }) => !dead).map(({ name }) => name.name));
   }
 }
 

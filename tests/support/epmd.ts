@@ -53,6 +53,8 @@ export async function startEpmd(options: { port?: number; args?: string[] } = {}
   };
   try {
     await output.waitFor("entering the main");
+    // It goes on to describe every request, which would look like a leak in a long test.
+    output.keeps = false;
   } catch (cause) {
     await stop();
     throw new Error(`Cannot start epmd on port ${port}:\n${output.text}`, { cause });

@@ -1,6 +1,8 @@
 /** Collects the text that a child process prints, and lets a test wait for some of it. */
 export class Output {
   text = "";
+  /** Whether further text is added. */
+  keeps = true;
   /** Resolves when the stream has ended. */
   readonly ended: Promise<void>;
   #open = true;
@@ -33,7 +35,7 @@ export class Output {
   async #collect(stream: ReadableStream<Uint8Array>): Promise<void> {
     const decoder = new TextDecoder();
     for await (const chunk of stream) {
-      this.text += decoder.decode(chunk, { stream: true });
+      if (this.keeps) this.text += decoder.decode(chunk, { stream: true });
       for (const check of this.#watchers) check();
     }
     this.#open = false;
