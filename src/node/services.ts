@@ -9,25 +9,38 @@ import { Caller } from "../process/gen.ts";
 import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { elementsOf, toAtom } from "../term/internal.ts";
-import { atom, Pid, type Term, tuple } from "../term/mod.ts";
+import { type Atom, atom, Pid, type Term, tuple } from "../term/mod.ts";
 
 const REX = atom("rex");
 const BLOCK_CALL = atom("block_call");
 
 /** Starts the services on a node's main scheduler. */
 export function startServices(scheduler: Scheduler): void {
-  for (const [name, serve] of [[atom("net_kernel"), netKernel], [REX, rex]] as const) {
-    scheduler.spawn(async (self) => {
-      self.trapExit();
-      for await (const message of self) {
-        try {
-          await serve(self, message);
-        } catch (error) {
-          warn(self, error);
-        }
+  startService(scheduler, atom("net_kernel"), netKernel);
+  startService(scheduler, REX, rex);
+}
+
+function startService(
+  scheduler: Scheduler,
+  name: Atom,
+  serve: (self: Proc, message: Term) => unknown,
+): void {
+  const { signal } = scheduler.spawn(async (self) => {
+    self.trapExit();
+    for await (const message of self) {
+      try {
+        await serve(self, message);
+      } catch (error) {
+        warn(self, error);
       }
-    }, name);
-  }
+    }
+  }, name);
+  // A peer can kill it, and the other peers still need it.
+  signal.addEventListener("abort", () => {
+    if (signal.reason.reason === ATOMS.killed && !scheduler.whereis(name)) {
+      startService(scheduler, name, serve);
+    }
+  });
 }
 
 // An answer that cannot be sent, as to a peer whose queue is full, must not end the service.

@@ -2,8 +2,8 @@
 
 import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits, overLimit } from "../dist/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
-import { checkOptions, show } from "../process/options.ts";
-import { Bounds, decodeWithin, TERM_LIMIT_RANGES } from "../term/internal.ts";
+import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
+import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
 import { openPipes, type Pipes, type PipeSink } from "./pipes.ts";
@@ -19,12 +19,7 @@ export interface PortOptions {
   /** Compresses what is sent: a zlib level from 0 to 9, or `true` for 6. By default false. */
   compress?: boolean | number;
   /** Bounds on what is received, as a node has them. A packet past one is like one that is no term. */
-  limits?: Partial<
-    Pick<
-      Limits,
-      "messageSize" | "nesting" | "inflatedSize" | "integerSize" | "elements" | "newAtoms"
-    >
-  >;
+  limits?: Partial<TermLimits & { messageSize: number }>;
 }
 
 /** The port through which a BEAM runs this program. Iterating it receives until it closes. */
@@ -72,10 +67,15 @@ const opened = new Set<boolean>();
 export function openPort(options: PortOptions = {}): RawPort {
   checkOptions("openPort", options, ["packet", "stdio", "compress", "limits"]);
   const { packet = 4, stdio = true, compress = false } = options;
-  check([1, 2, 4].includes(packet), "packet", "1, 2 or 4", packet);
-  check(typeof stdio === "boolean", "stdio", "a boolean", stdio);
+  checkOption([1, 2, 4].includes(packet), "packet", "1, 2 or 4", packet);
+  checkOption(typeof stdio === "boolean", "stdio", "a boolean", stdio);
   const isLevel = Number.isInteger(compress) && +compress >= 0 && +compress <= 9;
-  check(typeof compress === "boolean" || isLevel, "compress", "a boolean or 0 to 9", compress);
+  checkOption(
+    typeof compress === "boolean" || isLevel,
+    "compress",
+    "a boolean or 0 to 9",
+    compress,
+  );
   const limits = limitsOf(options.limits ?? {});
   if (opened.has(stdio)) throw new Error("Cannot open the port: this program has opened it before");
   const port = new OpenPort(packet, compress, limits, (sink) => openPipes(stdio, sink));
@@ -90,15 +90,10 @@ function limitsOf(given: Partial<Limits>): Limits {
   for (const [name, value] of Object.entries(given) as [keyof Limits, number | undefined][]) {
     if (value === undefined) continue;
     const { least, most } = LIMIT_RANGES[name];
-    const fits = Number.isInteger(value) && value >= least && value <= most;
-    check(fits, `limits.${name}`, `an integer from ${least} to ${most}`, value);
+    checkInteger(`limits.${name}`, value, least, most);
     limits[name] = value;
   }
   return limits;
-}
-
-function check(holds: boolean, option: string, wanted: string, value: unknown): void {
-  if (!holds) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
 }
 
 /** A port over the pipes that `open` gives. */

@@ -10,6 +10,13 @@ import type { Scheduler } from "./scheduler.ts";
 
 const IO_REQUEST = atom("io_request");
 const IO_REPLY = atom("io_reply");
+// A request can name any node's pid as its sender. To apply whatever it names would let a peer run
+// code there with this node's cookie.
+const RENDERERS = new Set([
+  ...["format", "fwrite", "write", "bformat", "bfwrite", "bwrite"].map((fun) => `io_lib:${fun}`),
+  "unicode:characters_to_binary",
+  "unicode:characters_to_list",
+]);
 const OPTIONS = [tuple(atom("binary"), false), tuple(atom("encoding"), atom("unicode"))];
 
 /** Spawns a group leader that gives what is printed to `output`. */
@@ -79,6 +86,9 @@ async function serve(
 async function render(self: Proc, from: Pid, request: Term[]): Promise<string> {
   const [encoding, ...what] = request.length % 2 === 0 ? request : [atom("latin1"), ...request];
   const [module, fun, args] = what;
+  if (what.length > 1 && !RENDERERS.has(`${toAtom(module)}:${toAtom(fun)}`)) {
+    throw new Error("it is no function that renders text");
+  }
   const chars = what.length === 1
     ? what[0]
     : await self.rpc(from.node, toAtom(module)!, toAtom(fun)!, args as Term[]);

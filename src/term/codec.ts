@@ -4,7 +4,8 @@ import { builtin, copyBytes } from "./bytes.ts";
 import { Decoder } from "./decoder.ts";
 import { Encoder } from "./encoder.ts";
 import { DecodeError } from "./errors.ts";
-import { type Bounds, boundsOf, LIMIT_OPTIONS, USUAL_BOUNDS } from "./limits.ts";
+import { type Bounds, boundsOf, type TermLimits, USUAL_BOUNDS } from "./limits.ts";
+import { checkOnly } from "./options.ts";
 import type { Term } from "./types.ts";
 
 /** The byte that starts an encoded term. */
@@ -27,16 +28,8 @@ export interface EncodeOptions {
 
 /** Options of {@link decode}. */
 export interface DecodeOptions {
-  /** The most bytes that a compressed term may inflate to. By default 256 MiB. */
-  maxInflatedSize?: number;
-  /** The most levels that a term may nest. By default 100,000, and it cannot be more. */
-  maxNesting?: number;
-  /** The most bytes that one integer may take. By default 4 MiB. */
-  maxIntegerSize?: number;
-  /** The most elements, keys and values that a term may have, at all depths. By default 2^24. */
-  maxElements?: number;
-  /** The most atoms that a term may name which this isolate does not have. By default 2^18. */
-  maxNewAtoms?: number;
+  /** Bounds on what the term may cost to read, as a node has them. */
+  limits?: Partial<TermLimits>;
 }
 
 interface Zlib {
@@ -196,18 +189,6 @@ export function inflateStart(packed: Uint8Array): Uint8Array {
   }
 }
 
-/** Refuses options that are no object, or that have a name other than those known. */
-export function checkOnly(action: string, options: object, ...known: string[]): void {
-  if (typeof options !== "object" || options === null) {
-    throw new TypeError(`Cannot ${action}: the options are ${String(options)}, not an object`);
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  const list = known.map((name) => `"${name}"`).join(", ").replace(/, (?!.*, )/, " and ");
-  const names = `${known.length > 1 ? "ones are" : "one is"} ${list}`;
-  throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only ${names}`);
-}
-
 function levelOf(options: EncodeOptions): number {
   checkOnly("encode", options, "compress");
   const { compress = false } = options;
@@ -218,6 +199,6 @@ function levelOf(options: EncodeOptions): number {
 
 /** The limits that options set. `others` are the caller's further options. */
 export function limitOf(options: DecodeOptions, ...others: string[]): Bounds {
-  checkOnly("decode", options, ...LIMIT_OPTIONS, ...others);
-  return boundsOf("decode", options);
+  checkOnly("decode", options, "limits", ...others);
+  return boundsOf("decode", options.limits);
 }

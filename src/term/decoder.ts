@@ -3,13 +3,11 @@
 import type { Atom } from "./atom.ts";
 import { Fun } from "./fun.ts";
 import { keyListOf } from "./key_list.ts";
+import { MAX_LENGTH } from "./limits.ts";
 import { Reader } from "./reader.ts";
 import { mapOf } from "./term_map.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
 import type { Kind } from "./walk.ts";
-
-/** V8 ends the program, rather than throw, when an array grows to a few times this. */
-const MAX_ELEMENTS = 2 ** 25;
 
 /** A container whose parts are being read. */
 interface Open {
@@ -145,8 +143,8 @@ export class Decoder extends Reader {
   // there are bytes. That bounds what is allocated, however the headers nest.
   #announce(at: number, parts: number, length: number): void {
     if ((this.#budget -= parts) < 0) throw this.#overBudget(at, parts);
-    if (length > MAX_ELEMENTS) {
-      throw this.fault(at, `it has ${length} elements, more than the limit of ${MAX_ELEMENTS}`);
+    if (length > MAX_LENGTH) {
+      throw this.fault(at, `it has ${length} elements, more than the limit of ${MAX_LENGTH}`);
     }
   }
 

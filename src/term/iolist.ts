@@ -1,7 +1,7 @@
 // Erlang's iodata and chardata: bytes or text in pieces, nested in lists to any depth.
 
 import { allocate, textToBytes } from "./bytes.ts";
-import { checkOnly } from "./codec.ts";
+import { checkOnly } from "./options.ts";
 import { EncodeError } from "./errors.ts";
 import { ImproperList } from "./types.ts";
 import { enter, fault, type Frame, hasForm, loneSurrogate } from "./walk.ts";

@@ -1,6 +1,11 @@
 // Bounds on what one term may cost to read. Its size in bytes is not enough: one byte of input can
 // take a hundred in memory.
 
+import { checkOnly } from "./options.ts";
+
+/** The most elements of one container. V8 ends the program when an array grows to a few times this. */
+export const MAX_LENGTH = 2 ** 25;
+
 /** How deep terms may nest. The elements of one list, however long, are all at one depth. */
 export const MAX_DEPTH = 100_000;
 
@@ -43,22 +48,19 @@ export class Bounds implements TermLimits {
   readonly integerSize: number;
   readonly elements: number;
   readonly newAtoms: number;
-  readonly #nameOf: (limit: string) => string;
 
-  /** `nameOf` gives the name under which the user sets a limit. */
-  constructor(limits: TermLimits, nameOf = (limit: string): string => `limits.${limit}`) {
+  constructor(limits: TermLimits) {
     this.nesting = limits.nesting;
     this.inflatedSize = limits.inflatedSize;
     this.integerSize = limits.integerSize;
     this.elements = limits.elements;
     this.newAtoms = limits.newAtoms;
-    this.#nameOf = nameOf;
   }
 
   /** The words for a term that is past a limit. `size` is what a limit on bytes was compared with. */
   past(limit: keyof TermLimits, size?: number): string {
     const most = this[limit];
-    const name = this.#nameOf(limit);
+    const name = `limits.${limit}`;
     switch (limit) {
       case "inflatedSize":
         return `it inflates to ${size} bytes, but ${name} is ${most}`;
@@ -74,11 +76,6 @@ export class Bounds implements TermLimits {
   }
 }
 
-/** The option of `decode` that sets a limit: `maxNesting` for `nesting`. */
-export function optionOf(limit: string): string {
-  return `max${limit[0].toUpperCase()}${limit.slice(1)}`;
-}
-
 function limitsBy(valueOf: (limit: keyof TermLimits) => number): TermLimits {
   return Object.fromEntries(NAMES.map((name) => [name, valueOf(name)])) as Record<
     keyof TermLimits,
@@ -89,31 +86,20 @@ function limitsBy(valueOf: (limit: keyof TermLimits) => number): TermLimits {
 /** The limits of a caller that sets none. */
 export const USUAL_BOUNDS: Bounds = new Bounds(
   limitsBy((name) => TERM_LIMIT_RANGES[name].usual),
-  optionOf,
 );
 
 /** The limits for what this program wrote itself, or its owner did. */
 export const WIDEST_LIMITS: TermLimits = limitsBy((name) => TERM_LIMIT_RANGES[name].most);
 
-/** The names of the options that set limits. */
-export const LIMIT_OPTIONS: readonly string[] = NAMES.map(optionOf);
-
-/** The limits that options such as `maxNesting` set. Any other option is the caller's to check. */
-export function boundsOf(action: string, options: object): Bounds {
-  let bounds: Record<keyof TermLimits, number> | undefined;
-  for (let i = 0; i < NAMES.length; i++) {
-    const value = (options as Record<string, unknown>)[LIMIT_OPTIONS[i]];
-    if (value === undefined) continue;
-    const { most } = TERM_LIMIT_RANGES[NAMES[i]];
-    // Nothing could encode, copy or print a deeper term.
-    const isNesting = NAMES[i] === "nesting";
-    if (typeof value !== "number" || !(value >= 0) || (isNesting && value > most)) {
-      const wanted = isNesting ? `from 0 to ${most}` : "from 0 up";
-      throw new RangeError(
-        `Cannot ${action}: ${LIMIT_OPTIONS[i]} is ${String(value)}, not a number ${wanted}`,
-      );
-    }
-    (bounds ??= { ...USUAL_BOUNDS })[NAMES[i]] = Math.floor(value);
-  }
-  return bounds ? new Bounds(bounds, optionOf) : USUAL_BOUNDS;
+/** The bounds that the option `limits` of a decoder or the parser sets. */
+export function boundsOf(action: string, limits: Partial<TermLimits> | undefined): Bounds {
+  if (limits === undefined) return USUAL_BOUNDS;
+  checkOnly(action, limits, ...NAMES);
+  return new Bounds(limitsBy((name) => {
+    const { usual, most } = TERM_LIMIT_RANGES[name];
+    const { [name]: value = usual } = limits;
+    if (Number.isInteger(value) && value >= 0 && value <= most) return value;
+    const wanted = `a whole number from 0 to ${most}`;
+    throw new RangeError(`Cannot ${action}: limits.${name} is ${String(value)}, not ${wanted}`);
+  }));
 }

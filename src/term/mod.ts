@@ -11,6 +11,7 @@ export { DecodeError, EncodeError } from "./errors.ts";
 export { type FormatOptions, formatTerm } from "./format.ts";
 export { type Closure, Fun } from "./fun.ts";
 export { Pid, Port, Ref } from "./identifiers.ts";
+export type { TermLimits } from "./limits.ts";
 export { TermMap } from "./term_map.ts";
 export { type Plain, toJS } from "./to_js.ts";
 export {

@@ -1,16 +1,17 @@
 // Reads a term from Erlang's syntax.
 
-import { checkOnly, type DecodeOptions } from "./codec.ts";
-import { boundsOf, LIMIT_OPTIONS, optionOf } from "./limits.ts";
+import { checkOnly } from "./options.ts";
+import { boundsOf, type TermLimits } from "./limits.ts";
 import { buildTerm, planTerm } from "./parse_build.ts";
 import { parseTree } from "./parse_tree.ts";
 import { Source } from "./scan_source.ts";
 import type { Term } from "./types.ts";
 
-const OPTIONS = LIMIT_OPTIONS.filter((name) => name !== optionOf("inflatedSize"));
-
-/** Options of {@link parseTerm}: the limits of `decode`. A pair of parentheses counts as a level. */
-export type ParseOptions = Omit<DecodeOptions, "maxInflatedSize">;
+/** Options of {@link parseTerm}. */
+export interface ParseOptions {
+  /** Bounds on the term, as in `decode`. A pair of parentheses counts as a level of nesting. */
+  limits?: Partial<TermLimits>;
+}
 
 /**
  * The term that a text stands for in Erlang's syntax. The text is one literal, with or without a
@@ -23,7 +24,7 @@ export function parseTerm(text: string, options: ParseOptions = {}): Term {
   if (typeof text !== "string") {
     throw new TypeError(`Cannot parse a term: the text is of type ${typeof text}, not a string`);
   }
-  checkOnly("parse a term", options, ...OPTIONS);
-  const source = new Source([text], boundsOf("parse a term", options));
+  checkOnly("parse a term", options, "limits");
+  const source = new Source([text], boundsOf("parse a term", options.limits));
   return buildTerm(source, planTerm(source, parseTree(source, false)), []);
 }

@@ -1,7 +1,8 @@
 // Writes encoded terms piece by piece, like erl_interface's `ei_x_encode_*`.
 
 import { copyBytes } from "./bytes.ts";
-import { checkOnly, trailing, VERSION } from "./codec.ts";
+import { trailing, VERSION } from "./codec.ts";
+import { checkOnly } from "./options.ts";
 import { Decoder } from "./decoder.ts";
 import { Encoder } from "./encoder.ts";
 import { TermMap } from "./term_map.ts";

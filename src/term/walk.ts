@@ -4,7 +4,7 @@
 import { Atom } from "./atom.ts";
 import { EncodeError } from "./errors.ts";
 import { Fun } from "./fun.ts";
-import { MAX_DEPTH } from "./limits.ts";
+import { MAX_DEPTH, MAX_LENGTH } from "./limits.ts";
 import { KEYS, TermMap, VALUES } from "./term_map.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "./types.ts";
 
@@ -84,6 +84,8 @@ export class Frame {
     if (parent?.anchor === container || (depth > MAX_DEPTH && items.length > 0)) {
       throw tooDeep(this);
     }
+    // No receiver could read it.
+    if (items.length > MAX_LENGTH) throw fault(parent, `it has more than ${MAX_LENGTH} elements`);
   }
 
   /** Takes the next part. */

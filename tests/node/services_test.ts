@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { toJS } from "../../mod.ts";
+import { atom, toJS } from "../../mod.ts";
 import { erlCallPath } from "../support/beam.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 
@@ -26,6 +26,14 @@ for (const connections of PLACEMENTS) {
         await beam.eval("{net_adm:ping(N), nodes(), nodes(hidden) =:= [N]}"),
         "{pong,[],true}",
       );
+    });
+
+    await t.step("both start again when they are killed", async () => {
+      const pids = ["net_kernel", "rex"].map((name) => node.whereis(name));
+      await run(node, (self) => pids.forEach((pid) => self.exit(pid, atom("kill"))));
+      assert.equal(await node.processInfo(pids[1]), undefined);
+      const both = "{net_adm:ping(N), rpc:block_call(N, main, add, [1, 2])}";
+      assert.equal(await beam.eval(both), "{pong,3}");
     });
 
     await t.step("the real erl_call is answered, however it is named", async () => {

@@ -188,7 +188,10 @@ Deno.test("bad options are refused by name", () => {
   assert.throws(() => openPort({ packet: 3 }), /packet must be 1, 2 or 4, not 3/);
   assert.throws(() => openPort({ stdio: 0 }), /stdio must be a boolean/);
   assert.throws(() => openPort({ compress: 10 }), /compress must be/);
-  assert.throws(() => openPort({ limits: { nesting: 0 } }), /limits.nesting must be an integer/);
+  assert.throws(
+    () => openPort({ limits: { nesting: 0 } }),
+    /limits.nesting must be a whole number/,
+  );
   assert.throws(() => openPort({ limits: { queuedBytes: 1 } }), /"queuedBytes"/);
   assert.throws(() => openPort({ compressed: true }), /Unknown option "compressed"/);
 });

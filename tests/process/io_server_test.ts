@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { atom, charlist, formatTerm } from "../../mod.ts";
+import { atom, charlist, formatTerm, term } from "../../mod.ts";
 import { startElixir } from "../support/beam.ts";
 import { COOKIE, startCluster } from "../support/cluster.ts";
 
@@ -26,6 +26,12 @@ Deno.test("what remote code prints", async (t) => {
   await t.step("a bad format raises there, and input is at its end", async () => {
     await assert.rejects(capture(beam, "io", "format", ["~p", []]), { kind: "error" });
     assert.deepEqual(await capture(beam, "io", "get_line", ["> "]), ["eof", ""]);
+  });
+
+  await t.step("cannot have this node apply a function that renders nothing", async () => {
+    const request = term`{put_chars, unicode, persistent_term, put, [planted, true]}`;
+    assert.deepEqual(await capture(beam, "io", "request", [request]), ["{error,format}", ""]);
+    assert.equal(await beam.eval("persistent_term:get(planted, false)"), "false");
   });
 
   await t.step("is captured from Elixir", async () => {

@@ -29,8 +29,11 @@ Deno.test("compression is used only where it helps, and inflating is bounded", (
   assert.deepEqual(encode(1, { compress: 9 }), encode(1));
   const packed = Buffer.from(encode(new Uint8Array(10_000), { compress: true }));
   assert(packed.length < 100);
-  assert.equal(decode(packed, { maxInflatedSize: 10_005 }).length, 10_000);
-  assert.throws(() => decode(packed, { maxInflatedSize: 10_004 }), /inflates to 10005 bytes/);
+  assert.equal(decode(packed, { limits: { inflatedSize: 10_005 } }).length, 10_000);
+  assert.throws(
+    () => decode(packed, { limits: { inflatedSize: 10_004 } }),
+    /inflates to 10005 bytes/,
+  );
   assert.throws(() => decode(Uint8Array.of(...packed, 0)), { offset: packed.length });
   const sizes = [[100, /does not inflate to/], [20_000, /not the 20000/], [
     2 ** 31,
@@ -46,7 +49,7 @@ Deno.test("wrong arguments are named", () => {
   assert.throws(() => encode(1, { compressed: true }), /unknown option "compressed"/);
   assert.throws(() => encode(1, { compress: 10 }), /compress is 10/);
   assert.throws(() => decode(encode(1), { safe: true }), /unknown option "safe"/);
-  assert.throws(() => decode(encode(1), { maxInflatedSize: -1 }), /maxInflatedSize is -1/);
+  assert.throws(() => decode(encode(1), { limits: { inflatedSize: -1 } }), /inflatedSize is -1/);
   assert.throws(() => decode([131, 106]), /not a Uint8Array/);
   assert.throws(() => decode(Uint8Array.of(106)), { offset: 0, message: /starts with 106/ });
 });

@@ -5,9 +5,9 @@ import { startBeam } from "../support/beam.ts";
 
 /** For each option, Erlang for a term that is just within a limit of N, and the N to try. */
 const CASES = {
-  maxNesting: ["lists:foldl(fun(_, T) -> {T} end, 0, lists:seq(1, N))", 20],
-  maxIntegerSize: ["1 bsl (8 * N) - 1", 300],
-  maxElements: ["{#{a => b}, lists:seq(1, 200), lists:duplicate(N - 205, [])}", 1000],
+  nesting: ["lists:foldl(fun(_, T) -> {T} end, 0, lists:seq(1, N))", 20],
+  integerSize: ["1 bsl (8 * N) - 1", 300],
+  elements: ["{#{a => b}, lists:seq(1, 200), lists:duplicate(N - 205, [])}", 1000],
 };
 
 Deno.test("limits on a term from a BEAM", async (t) => {
@@ -18,7 +18,7 @@ Deno.test("limits on a term from a BEAM", async (t) => {
 
   for (const [option, [code, n]] of Object.entries(CASES)) {
     await t.step(`${option} lets a term at the limit pass, and names itself past it`, async () => {
-      const options = { [option]: n }, message = new RegExp(option);
+      const options = { limits: { [option]: n } }, message = new RegExp(`limits.${option}`);
       for (const how of ["[]", "[compressed]"]) {
         const [within, past] = [await bytesOf(code, n, how), await bytesOf(code, n + 1, how)];
         for (const read of readers) {
@@ -38,16 +38,19 @@ Deno.test("limits on a term from a BEAM", async (t) => {
     });
   }
 
-  await t.step("maxNewAtoms counts only the atoms that are new", async () => {
+  await t.step("newAtoms counts only the atoms that are new", async () => {
     for (const [i, read] of readers.entries()) {
       const atoms = (tag) => `[list_to_atom("${tag}${i}é" ++ [K]) || K <- lists:seq(1, N)]`;
-      const held = read(await bytesOf(atoms("a"), 50), { maxNewAtoms: 50 });
-      assert.deepEqual(read(await bytesOf(atoms("a"), 50), { maxNewAtoms: 0 }), held);
+      const held = read(await bytesOf(atoms("a"), 50), { limits: { newAtoms: 50 } });
+      assert.deepEqual(read(await bytesOf(atoms("a"), 50), { limits: { newAtoms: 0 } }), held);
       const past = await bytesOf(atoms("b"), 51, `[{minor_version, ${i + 1}}]`);
-      assert.throws(() => read(past, { maxNewAtoms: 50 }), /more than 50 new atoms.*maxNewAtoms/);
+      assert.throws(
+        () => read(past, { limits: { newAtoms: 50 } }),
+        /more than 50 new atoms.*newAtoms/,
+      );
     }
-    parseTerm("[ok, new_1, new_1, new_2]", { maxNewAtoms: 3 });
-    assert.throws(() => parseTerm("[new_3, new_4]", { maxNewAtoms: 1 }), /maxNewAtoms/);
+    parseTerm("[ok, new_1, new_1, new_2]", { limits: { newAtoms: 3 } });
+    assert.throws(() => parseTerm("[new_3, new_4]", { limits: { newAtoms: 1 } }), /newAtoms/);
   });
 
   await t.step("the largest integer that it can make is within the default", async () => {
@@ -62,15 +65,24 @@ Deno.test("limits on a term from a BEAM", async (t) => {
 Deno.test("what would fill the heap, or take long, is refused by default", () => {
   const nils = new Uint8Array(6 + 2 ** 24 + 2).fill(106);
   nils.set([131, 108, 1, 0, 0, 1]);
-  assert.throws(() => decode(nils), /more than 16777216 elements in all, which is maxElements/);
-  assert.throws(() => parseTerm("9".repeat(11e6)), /maxIntegerSize is 4194304/);
+  assert.throws(() => decode(nils), /more than 16777216 elements in all, which is limits.elements/);
+  assert.throws(() => parseTerm("9".repeat(11e6)), /integerSize is 4194304/);
 });
 
 Deno.test("bad limits are named", () => {
-  assert.throws(() => decode(encode(1), { maxNesting: 100_001 }), /maxNesting is 100001, not/);
-  assert.throws(() => new TermReader(encode(1), { maxElements: "9" }), /maxElements is 9, not/);
-  assert.throws(() => parseTerm("1", { maxInflatedSize: 9 }), /unknown option "maxInflatedSize"/);
-  assert.equal(decode(encode(1), { maxElements: Infinity }), 1);
+  assert.throws(
+    () => decode(encode(1), { limits: { nesting: 100_001 } }),
+    /nesting is 100001, not/,
+  );
+  assert.throws(
+    () => new TermReader(encode(1), { limits: { elements: "9" } }),
+    /elements is 9, not/,
+  );
+  assert.throws(() => parseTerm("1", { limits: { size: 9 } }), /unknown option "size"/);
+});
+
+Deno.test("a list that no receiver could read is refused by its sender", () => {
+  assert.throws(() => encode([new Array(2 ** 25 + 1)]), /value\[0\].*more than 33554432 elements/);
 });
 
 Deno.test("keys that differ only in which records are exported do not collide", () => {

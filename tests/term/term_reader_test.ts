@@ -137,7 +137,10 @@ Deno.test("a list may come in pieces, and terms without version bytes", () => {
 
 Deno.test("bad options and sizes are refused", () => {
   const packed = encode(new Uint8Array(999), { compress: true });
-  assert.throws(() => new TermReader(packed, { maxInflatedSize: 9 }).peek(), /maxInflatedSize/);
+  assert.throws(
+    () => new TermReader(packed, { limits: { inflatedSize: 9 } }).peek(),
+    /inflatedSize/,
+  );
   assert.throws(() => new TermReader(packed, { version: false }), /unknown option "version"/);
   assert.throws(() => new TermReader([131, 106]), /not a Uint8Array/);
   const huge = new TermReader(Uint8Array.of(131, 105, 255, 255, 255, 255));

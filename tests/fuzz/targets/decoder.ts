@@ -10,7 +10,7 @@ import { sampleBytes } from "../seeds.ts";
 const { compare, decode, DecodeError, encode, equals, formatTerm, TermReader, toJS } = api;
 const READS = Object.getOwnPropertyNames(TermReader.prototype)
   .filter((name) => /^(read|skip|peek)/.test(name));
-const TIGHT = { maxNesting: 2, maxElements: 9, maxIntegerSize: 8, maxInflatedSize: 99 };
+const TIGHT = { limits: { nesting: 2, elements: 9, integerSize: 8, inflatedSize: 99 } };
 
 function attempt<T>(read: () => T): T | undefined {
   try {

@@ -33,7 +33,7 @@ export function start(seed: number): Target {
       let term;
       try {
         if (random.oneIn(5)) return pattern(text) && "pattern";
-        term = parseTerm(text, random.oneIn(8) ? { maxNesting: 2, maxIntegerSize: 4 } : {});
+        term = parseTerm(text, random.oneIn(8) ? { limits: { nesting: 2, integerSize: 4 } } : {});
       } catch (error) {
         if (error instanceof ParseError) return "refused";
         throw new Error(`Parsing ${JSON.stringify(text)}`, { cause: error });
