@@ -21,7 +21,8 @@ class Strangers {
   async call(port: number): Promise<Socket> {
     const socket = connect({ host: "127.0.0.1", port }).on("error", () => {}).resume();
     this.open.add(socket.on("close", () => this.open.delete(socket)));
-    await once(socket, "connect");
+    // A program that is out of descriptors may reset it at once.
+    await new Promise((resolve) => socket.on("connect", resolve).on("close", resolve));
     return socket;
   }
 
