@@ -45,12 +45,12 @@ export type { NodeStats } from "./src/node/stats.ts";
 export type { Node } from "./src/node/types.ts";
 
 export {
-  type CallContext,
   genServer,
   type GenServerCallbacks,
-  type InitContext,
   noReply,
+  type ServerCallContext,
   type ServerContext,
+  type ServerInitContext,
 } from "./src/otp/gen_server.ts";
 export {
   multiCall,
@@ -59,11 +59,11 @@ export {
   stopServer,
 } from "./src/otp/gen_server_client.ts";
 export {
-  type EventOptions,
-  type Publisher,
+  type EventPublisher,
+  type EventSubscription,
   registerEvent,
-  subscribe,
-  type Subscription,
+  type RegisterEventOptions,
+  subscribeEvent,
 } from "./src/otp/events.ts";
 export { supervisor } from "./src/otp/supervisor.ts";
 export {

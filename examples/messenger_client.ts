@@ -31,7 +31,7 @@ function fail(why: string): void {
 
 for await (const envelope of cnode) {
   if (envelope.type === "exit") fail(`The server has exited: ${formatTerm(envelope.reason)}`);
-  if (envelope.type === "nodedown") fail(envelope.error.message);
+  if (envelope.type === "nodedown") fail(envelope.reason.message);
   if (envelope.type !== "send") continue;
   const stop = STOP.match(envelope.message);
   const status = STATUS.match(envelope.message);

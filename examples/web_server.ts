@@ -15,4 +15,4 @@ Deno.serve({
   hostname: "127.0.0.1",
   port: Number(Deno.args[0] ?? 8000),
   onListen: ({ hostname, port }) => console.log(`http://${hostname}:${port}`),
-}, webHandler(node, "site", { maxBody: 64 * 1024 }));
+}, webHandler(node, "site", { maxBodySize: 64 * 1024 }));

@@ -11,7 +11,7 @@ export function site(): Behaviour {
     GET(request): Response {
       const [, digits] = /^\/(\d{1,3})$/.exec(new URL(request.url).pathname) ?? [];
       if (digits === undefined) return new Response("Ask for /0 to /999\n", { status: 404 });
-      return Response.json(interruptible(500, () => fibonacci(Number(digits))));
+      return Response.json(interruptible(() => fibonacci(Number(digits)), { timeout: 500 }));
     },
     POST: async (request) => Response.json((await request.text()).match(/\S+/g)?.length ?? 0),
   });

@@ -38,7 +38,7 @@ const parts: Record<string, () => Promise<unknown>> = {
     setCompression(a, { threshold: 100 });
     c.expose("m", { size: (bytes: Uint8Array) => bytes.length });
     assert.equal(await a.rpc(c.name, "m", "size", [new Uint8Array(9999)]), 9999);
-    cluster.keepConnected(a, { names: [b.name] })[Symbol.dispose]();
+    cluster.keepConnected(a, { nodes: [b.name] })[Symbol.dispose]();
     cluster.exposeObserver(a);
     const worker = await a.start(webWorker({ GET: () => new Response("hello") }));
     assert.equal((await webHandler(a, worker)(new Request("http://localhost/"))).status, 200);

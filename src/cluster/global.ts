@@ -66,15 +66,15 @@ export interface GlobalClient {
 }
 
 /** Gives the global names and locks to a node or a process, in whose name the locks are held. */
-export function globalClient(caller: Sender, options: GlobalOptions = {}): GlobalClient {
+export function globalClient(sender: Sender, options: GlobalOptions = {}): GlobalClient {
   checkOptions("globalClient", options, ["via"]);
   const via = options.via === undefined ? undefined : nameOf("The option via", options.via).name;
   const member = new Member();
-  const find = async (): Promise<string> => via ?? await member.find(caller);
+  const find = async (): Promise<string> => via ?? await member.find(sender);
 
   async function apply(fun: string, args: unknown[], wait: WaitOptions = {}): Promise<Term> {
     checkOptions(`global:${fun}`, wait, WAIT_OPTIONS);
-    return await caller.rpc(await find(), "global", fun, args, wait);
+    return await sender.rpc(await find(), "global", fun, args, wait);
   }
 
   async function register(
@@ -96,8 +96,8 @@ export function globalClient(caller: Sender, options: GlobalOptions = {}): Globa
 
   async function members(): Promise<string[]> {
     const node = await find();
-    const known = await caller.call({ name: NAME_SERVER, node }, atom("get_known")) as Atom[];
-    return [node, ...known.map(({ name }) => name), ...caller.nodes({ visible: true })];
+    const known = await sender.call({ name: NAME_SERVER, node }, atom("get_known")) as Atom[];
+    return [node, ...known.map(({ name }) => name), ...sender.nodes({ visible: true })];
   }
 
   async function setLock(
@@ -108,10 +108,10 @@ export function globalClient(caller: Sender, options: GlobalOptions = {}): Globa
     const { retries = Infinity, timeout = Infinity, signal } = options;
     const given = options.nodes?.map((node) => nameOf("A node to lock", node).name);
     const requester = options.requester === undefined ? crypto.randomUUID() : options.requester;
-    const hold = new Hold(caller, tuple(globalName(resource), copyTerm(requester)));
+    const hold = new Hold(sender, tuple(globalName(resource), copyTerm(requester)));
     const release = async (): Promise<void> => {
       // The locks of a process end with it.
-      if (!(caller as Partial<Process>).signal?.aborted) await hold.release();
+      if (!(sender as Partial<Process>).signal?.aborted) await hold.release();
     };
     const attempt = async (): Promise<boolean> => {
       const nodes = bossFirst(given ?? await members());

@@ -22,10 +22,10 @@ export interface DnsPeers {
   server?: { hostname: string; port?: number };
 }
 
-/** Options of {@linkcode keepConnected}. It needs `names`, `dns` or both. */
+/** Options of {@linkcode keepConnected}. It needs `nodes`, `dns` or both. */
 export interface PeerListOptions {
   /** The full names of peers. The node's own is ignored. */
-  names?: readonly string[];
+  nodes?: readonly string[];
   /** Where to look up further peers. */
   dns?: DnsPeers;
   /**
@@ -38,9 +38,9 @@ export interface PeerListOptions {
 /** Peers that are being kept connected. */
 export interface PeerList extends Disposable {
   /** The peers that it holds now, connected or not. */
-  names(): string[];
+  nodes(): string[];
   /** Stops connecting, and leaves the connections as they are. Closing the node does it too. */
-  stop(): void;
+  close(): void;
 }
 
 /**
@@ -48,14 +48,14 @@ export interface PeerList extends Disposable {
  * who comes and goes, and the node's logger is warned once of each cause of failure in a row.
  */
 export function keepConnected(node: Node, options: PeerListOptions): PeerList {
-  checkOptions("keepConnected", options, ["names", "dns", "backoff"]);
-  const { names = [], dns, backoff = {} } = options;
-  if (options.names === undefined && dns === undefined) {
-    throw new TypeError("Cannot keep peers connected: give the option names, dns or both");
+  checkOptions("keepConnected", options, ["nodes", "dns", "backoff"]);
+  const { nodes: names = [], dns, backoff = {} } = options;
+  if (options.nodes === undefined && dns === undefined) {
+    throw new TypeError("Cannot keep peers connected: give the option nodes, dns or both");
   }
-  if (!Array.isArray(names)) throw wrong("names", "an array of node names", names);
+  if (!Array.isArray(names)) throw wrong("nodes", "an array of node names", names);
   for (const name of names) {
-    if (typeof name !== "string") throw wrong("names", "an array of node names", names);
+    if (typeof name !== "string") throw wrong("nodes", "an array of node names", names);
     parseNodeName(name);
   }
   if (dns !== undefined) checkDns(dns);
@@ -94,25 +94,25 @@ class Keeper implements PeerList {
     if (dns) this.#poll(dns, names);
   }
 
-  names(): string[] {
+  nodes(): string[] {
     return [...this.#peers.keys()];
   }
 
-  stop(): void {
+  close(): void {
     this.#stopped.abort();
     this.#hold([]);
     this.#events.return!();
   }
 
   [Symbol.dispose](): void {
-    this.stop();
+    this.close();
   }
 
   async #watch(): Promise<void> {
     for await (const { type, node } of this.#events) {
       if (type === "down") this.#peers.get(node)?.wake?.();
     }
-    this.stop();
+    this.close();
   }
 
   #hold(names: string[]): void {

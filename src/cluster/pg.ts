@@ -2,28 +2,33 @@ import { ATOMS } from "../process/atoms.ts";
 import { CallError } from "../process/errors.ts";
 import { checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import { patient } from "../process/wait.ts";
 import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ensureServer } from "./pg_service.ts";
 
 /** A scope of process groups. A group is any term, so a string is a binary and not an atom. */
 export interface PgScope {
   /** Adds processes of this node to a group, once more if they are in it. They leave when they exit. */
-  join(group: unknown, pids: Pid | readonly Pid[]): Promise<void>;
+  join(group: unknown, pids: Pid | readonly Pid[], options?: WaitOptions): Promise<void>;
   /** Undoes one `join`. Resolves with false if none of the processes was a member. */
-  leave(group: unknown, pids: Pid | readonly Pid[]): Promise<boolean>;
+  leave(group: unknown, pids: Pid | readonly Pid[], options?: WaitOptions): Promise<boolean>;
   /** The members of a group on this node and on those connected to it, in no particular order. */
-  members(group: unknown): Promise<Pid[]>;
+  members(group: unknown, options?: WaitOptions): Promise<Pid[]>;
   /** The members of a group on this node. */
-  localMembers(group: unknown): Promise<Pid[]>;
+  localMembers(group: unknown, options?: WaitOptions): Promise<Pid[]>;
   /** The groups that have members. */
-  groups(): Promise<Term[]>;
+  groups(options?: WaitOptions): Promise<Term[]>;
   /**
    * Gives the members of a group, and from then on sends `{Ref, join | leave, Group, Pids}` to a
    * process of this node, as `pg:monitor` does.
    */
-  monitor(group: unknown, watcher: Pid): Promise<{ ref: Ref; members: Pid[] }>;
+  monitor(
+    group: unknown,
+    watcher: Pid,
+    options?: WaitOptions,
+  ): Promise<{ ref: Ref; members: Pid[] }>;
   /** Undoes `monitor`, and resolves with whether it was active. Messages already sent remain. */
-  demonitor(ref: Ref): Promise<boolean>;
+  demonitor(ref: Ref, options?: WaitOptions): Promise<boolean>;
   /**
    * Resolves once this node and each connected node that runs the scope know each other's members.
    * If one does not answer within the timeout, 5000 ms by default, it rejects with a `CallError`.
@@ -40,8 +45,12 @@ export interface PgScope {
 export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScope> {
   const scope = nameOf("The name of a scope", name);
   const server = await ensureServer(sender, "scope", scope);
-  const ask = async <T>(verb: string, ...args: unknown[]): Promise<T> =>
-    await sender.call(server, tuple(atom(verb), ...args), { timeout: Infinity }) as T;
+  const ask = async <T>(
+    verb: string,
+    options: WaitOptions | undefined,
+    ...args: unknown[]
+  ): Promise<T> =>
+    await sender.call(server, tuple(atom(verb), ...args), patient(verb, options)) as T;
 
   function local(action: string, given: Pid | readonly Pid[]): Pid[] {
     const pids = Array.isArray(given) ? given : [given];
@@ -54,19 +63,20 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
 
   await patiently(sender, scope.name, sender.call(server, tuple(atom("settle"))));
   return {
-    async join(group, pids): Promise<void> {
-      await ask("join", group, local("join a group", pids));
+    async join(group, pids, options): Promise<void> {
+      await ask("join", options, group, local("join a group", pids));
     },
-    leave: async (group, pids) => await ask("leave", group, local("leave a group", pids)),
-    members: (group) => ask("members", group),
-    localMembers: (group) => ask("local_members", group),
-    groups: () => ask("groups"),
-    async monitor(group, watcher): Promise<{ ref: Ref; members: Pid[] }> {
+    leave: async (group, pids, options) =>
+      await ask("leave", options, group, local("leave a group", pids)),
+    members: (group, options) => ask("members", options, group),
+    localMembers: (group, options) => ask("local_members", options, group),
+    groups: (options) => ask("groups", options),
+    async monitor(group, watcher, options): Promise<{ ref: Ref; members: Pid[] }> {
       local("monitor a group", [watcher]);
-      const [ref, members] = (await ask<Tuple<[Ref, Pid[]]>>("monitor", watcher, group)).elements;
-      return { ref, members };
+      const answer = await ask<Tuple<[Ref, Pid[]]>>("monitor", options, watcher, group);
+      return { ref: answer.elements[0], members: answer.elements[1] };
     },
-    demonitor: (ref) => ask("demonitor", ref),
+    demonitor: (ref, options) => ask("demonitor", options, ref),
     async sync(options = {}): Promise<void> {
       checkOptions("sync", options, ["timeout", "signal"]);
       await sender.call(server, tuple(atom("sync")), options);

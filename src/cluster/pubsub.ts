@@ -1,5 +1,6 @@
 import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
+import { patient, WAIT_OPTIONS } from "../process/wait.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
 import { copyTerm } from "../term/internal.ts";
 import { patiently } from "./pg.ts";
@@ -7,7 +8,7 @@ import { ensureServer } from "./pg_service.ts";
 import { PHOENIX_PUBSUB } from "./pubsub_server.ts";
 
 /** Options of `broadcast`. */
-export interface BroadcastOptions {
+export interface BroadcastOptions extends WaitOptions {
   /** A subscriber on this node that is left out, as by `broadcast_from`. */
   from?: Pid;
   /** The only node whose subscribers get it, as with `direct_broadcast`. It may be this one. */
@@ -22,9 +23,9 @@ export interface PhoenixPubSub {
    * Has a process of this node sent each message of a topic, until it exits. Connections may come
    * and go meanwhile. Subscribing twice changes nothing.
    */
-  subscribe(topic: string, subscriber: Pid): Promise<void>;
+  subscribe(topic: string, subscriber: Pid, options?: WaitOptions): Promise<void>;
   /** Undoes `subscribe`. Messages already sent remain. */
-  unsubscribe(topic: string, subscriber: Pid): Promise<void>;
+  unsubscribe(topic: string, subscriber: Pid, options?: WaitOptions): Promise<void>;
   /**
    * Sends a message to a topic's subscribers, here and on the connected nodes. If it is over a limit
    * for some of them, the others get it and this rejects.
@@ -55,8 +56,8 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
   const alias = nameOf("The name of a PubSub", name).name.replace(/^Elixir\./, "");
   const scope = await ensureServer(sender, "scope", PHOENIX_PUBSUB);
   const server = await ensureServer(sender, "pubsub", atom(`Elixir.${alias}.Adapter`));
-  const ask = (verb: string, ...args: unknown[]): Promise<Term> =>
-    sender.call(server, tuple(atom(verb), ...args), { timeout: Infinity });
+  const ask = (verb: string, options: WaitOptions | undefined, ...args: unknown[]): Promise<Term> =>
+    sender.call(server, tuple(atom(verb), ...args), patient(verb, options));
 
   function local(what: string, pid: Pid): Pid {
     if (pid instanceof Pid && pid.node === server.node) return pid;
@@ -64,17 +65,18 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
   }
 
   const pubsub: PhoenixPubSub = {
-    async subscribe(topic, subscriber): Promise<void> {
-      await ask("subscribe", text("A topic", topic), local("A subscriber", subscriber));
+    async subscribe(topic, subscriber, options): Promise<void> {
+      await ask("subscribe", options, text("A topic", topic), local("A subscriber", subscriber));
     },
-    async unsubscribe(topic, subscriber): Promise<void> {
-      await ask("unsubscribe", text("A topic", topic), local("A subscriber", subscriber));
+    async unsubscribe(topic, subscriber, options): Promise<void> {
+      await ask("unsubscribe", options, text("A topic", topic), local("A subscriber", subscriber));
     },
     async broadcast(topic, message, options = {}): Promise<void> {
-      checkOptions("broadcast", options, ["from", "node", "dispatcher"]);
-      const { from, node, dispatcher = PHOENIX_PUBSUB } = options;
+      checkOptions("broadcast", options, ["from", "node", "dispatcher", ...WAIT_OPTIONS]);
+      const { from, node, dispatcher = PHOENIX_PUBSUB, ...wait } = options;
       const causes = await ask(
         "broadcast",
+        wait,
         text("A topic", topic),
         message,
         moduleOf(dispatcher),
@@ -86,7 +88,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
       throw new RangeError(`Cannot broadcast to every subscriber of ${show(topic)}: ${why}`);
     },
     async broadcastEvent(topic, event, payload, options = {}): Promise<void> {
-      checkOptions("broadcastEvent", options, ["from", "node"]);
+      checkOptions("broadcastEvent", options, ["from", "node", ...WAIT_OPTIONS]);
       const map = copyTerm(payload);
       if (!(map instanceof TermMap)) {
         throw new TypeError(`A payload must be a map, not ${show(payload)}`);

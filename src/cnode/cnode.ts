@@ -48,7 +48,7 @@ export class RunningCNode implements CNode {
     const tap = scheduler.tap = new EnvelopeTap(this.#self);
     scheduler.peers.observers.add((event) => {
       if (event.type === "down") {
-        return tap.put({ type: "nodedown", node: event.node, error: event.reason });
+        return tap.put({ type: "nodedown", node: event.node, reason: event.reason });
       }
       const peer = dialling.get(event.node);
       dialling.delete(event.node);

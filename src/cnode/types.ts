@@ -56,7 +56,7 @@ export type Envelope<Payload = Term> =
     /** Whether it came over a link, and not from `exit/2`. */
     readonly linked: boolean;
   }
-  | { readonly type: "nodedown"; readonly node: string; readonly error: ConnectionError };
+  | { readonly type: "nodedown"; readonly node: string; readonly reason: ConnectionError };
 
 /** An rpc that has been sent. */
 export interface PendingRpc {

@@ -159,7 +159,7 @@ export class HostedNode implements Node {
   async addTransport(
     transport: Transport,
     options: TransportOptions = {},
-  ): Promise<AsyncDisposable> {
+  ): Promise<api.Closable> {
     const { scheduler } = this.#self();
     const { netKernel, settings } = this.#runtime;
     const added = new AddedTransport(settings, transport, options);
@@ -182,7 +182,7 @@ export class HostedNode implements Node {
       await close();
       throw error;
     }
-    return { [Symbol.asyncDispose]: close };
+    return { close, [Symbol.asyncDispose]: close };
   }
 
   nodes(options?: { visible?: boolean }): string[] {

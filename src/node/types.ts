@@ -1,5 +1,5 @@
 import type { ExposeOptions } from "../process/exposed.ts";
-import type { Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
+import type { Closable, Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
 import type { NodeStats } from "./stats.ts";
 import type { Transport, TransportOptions } from "./transport.ts";
@@ -29,9 +29,9 @@ export interface Node extends Sender, AsyncDisposable {
   disconnect(node: Name): Promise<void>;
   /**
    * Connects over a transport as well: it dials `nodes`, and whatever it listens to is accepted. Its
-   * connections are hidden. Disposing of the result closes them, after writing what was sent.
+   * connections are hidden. Closing the result closes them, after writing what was sent.
    */
-  addTransport(transport: Transport, options?: TransportOptions): Promise<AsyncDisposable>;
+  addTransport(transport: Transport, options?: TransportOptions): Promise<Closable>;
   /** The nodes that go up and down from now on. It ends when this node closes. */
   events(): AsyncIterableIterator<NodeEvent>;
   /** Its counters and gauges. It waits for a busy group until the timeout, 1000 ms by default. */

@@ -20,7 +20,7 @@ const SUBSCRIBE = atom("subscribe");
 const UNSUBSCRIBE = atom("unsubscribe");
 
 /** The publishing end of a named event. */
-export interface Publisher extends Disposable {
+export interface EventPublisher extends Disposable {
   /** How many processes subscribe now. */
   readonly subscribers: number;
   /** Sends a value to every subscriber. It throws if the value is not a term. */
@@ -30,7 +30,7 @@ export interface Publisher extends Disposable {
 }
 
 /** Options of `registerEvent`. */
-export interface EventOptions {
+export interface RegisterEventOptions {
   /** How many of the latest values a new subscriber is sent first. None by default. */
   keep?: number;
 }
@@ -39,7 +39,7 @@ export interface EventOptions {
  * A process's subscription to an event. Iterating over it receives the values. That ends when the
  * publisher is gone, and throws an `ExitError` if the publisher crashed or its node was lost.
  */
-export interface Subscription extends AsyncIterable<Term>, AsyncDisposable {
+export interface EventSubscription extends AsyncIterable<Term>, AsyncDisposable {
   /** The reference in the `DOWN` message that comes when the publisher is gone. */
   readonly ref: Ref;
   /** Unsubscribes, and removes the event's messages from the mailbox. */
@@ -50,8 +50,8 @@ export interface Subscription extends AsyncIterable<Term>, AsyncDisposable {
 export async function registerEvent(
   owner: Process,
   name: Name,
-  options: EventOptions = {},
-): Promise<Publisher> {
+  options: RegisterEventOptions = {},
+): Promise<EventPublisher> {
   checkOptions("registerEvent", options, ["keep"]);
   const { keep = 0 } = options;
   if (!Number.isInteger(keep) || keep < 0) {
@@ -130,11 +130,11 @@ export async function registerEvent(
  * Subscribes a process to an event on this node or another. Its values come as messages
  * `{event, {Name, Node}, Value}`. It rejects with a `CallError` if there is no such event.
  */
-export async function subscribe(
+export async function subscribeEvent(
   self: Process,
   event: Name | { name: Name; node: Name },
   options?: WaitOptions,
-): Promise<Subscription> {
+): Promise<EventSubscription> {
   const far = typeof event === "object" && event !== null && "node" in event;
   const name = nameOf("The name of an event", far ? event.name : event);
   const node = far ? nameOf("The node of an event", event.node) : self.pid.node;

@@ -19,7 +19,7 @@ import { breathe, STEPS_PER_BREATH } from "./sys_steps.ts";
 export const noReply: unique symbol = Symbol("noReply");
 
 /** What the `init` of a gen_server is given. */
-export interface InitContext {
+export interface ServerInitContext {
   /** The server's process. */
   readonly self: Process;
   /** The process whose exit ends the server: the one that started it with a link, or the node's. */
@@ -31,7 +31,7 @@ export interface InitContext {
 }
 
 /** What the other callbacks of a gen_server are given. */
-export interface ServerContext<State> extends InitContext {
+export interface ServerContext<State> extends ServerInitContext {
   /** The server's state. Change it in place, or assign a new one. */
   state: State;
   /** Stops the server once no callback is running. The call under way is still answered. */
@@ -39,7 +39,7 @@ export interface ServerContext<State> extends InitContext {
 }
 
 /** What `handleCall` is given. */
-export interface CallContext<State, Reply = unknown> extends ServerContext<State> {
+export interface ServerCallContext<State, Reply = unknown> extends ServerContext<State> {
   /** The caller. */
   readonly from: From<Reply>;
 }
@@ -54,12 +54,12 @@ export interface GenServerCallbacks<State, Call = Term, Reply = unknown, Cast = 
     info?: Schema<Info>;
   };
   /** Makes the first state. `start` resolves when it has. */
-  init?(context: InitContext): State | Promise<State>;
+  init?(context: ServerInitContext): State | Promise<State>;
   // Only a function under `NoInfer` can return a tuple literal, and only one outside it sees the
   // state of an `init` that takes its context. So the result and the parameters are typed apart.
   /** Handles a call. Its result is the reply, unless it is `noReply`. */
   handleCall?:
-    & ((request: NoInfer<Call>, context: CallContext<State, Reply>) => unknown)
+    & ((request: NoInfer<Call>, context: ServerCallContext<State, Reply>) => unknown)
     & NoInfer<
       (request: never, context: never) => Reply | typeof noReply | Promise<Reply | typeof noReply>
     >;
@@ -261,7 +261,7 @@ class Server<State> implements Subject {
         if (!callbacks.handleCall) throw unhandled("handleCall", elements[2]);
         return callbacks.handleCall(
           read(callbacks.schemas?.call, elements[2]),
-          new Context(this, caller) as CallContext<State>,
+          new Context(this, caller) as ServerCallContext<State>,
         );
       }
       if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {

@@ -3,9 +3,16 @@
 import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError } from "../process/errors.ts";
 import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
-import type { Address, CallOptions, Name, Process, Sender, WaitOptions } from "../process/types.ts";
+import type {
+  CallOptions,
+  Name,
+  Process,
+  ProcessAddress,
+  Sender,
+  WaitOptions,
+} from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
-import { equals, Pid, type Ref, type Term, Tuple, tuple } from "../term/mod.ts";
+import { equals, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { terminateMessage } from "./sys.ts";
 
 /** What `multiCall` resolves with. Both keep the order in which the nodes were given. */
@@ -56,7 +63,7 @@ export interface StopOptions extends WaitOptions {
  */
 export async function stopServer(
   sender: Sender,
-  server: Exclude<Address, Ref | { global: unknown }>,
+  server: ProcessAddress,
   options: StopOptions = {},
 ): Promise<void> {
   checkOptions("stopServer", options, ["reason", "timeout", "signal"]);
@@ -94,7 +101,7 @@ export async function stopServer(
 
 function isSelf(
   self: Process,
-  server: Exclude<Address, { global: unknown }>,
+  server: ProcessAddress,
   caller: Pid,
 ): boolean {
   if (server instanceof Pid) return equals(server, caller);

@@ -6,7 +6,16 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { From } from "../process/gen.ts";
-import type { Address, Behaviour, Process, Sender, Startable, Timer } from "../process/types.ts";
+import type {
+  Address,
+  Behaviour,
+  Process,
+  Sender,
+  Startable,
+  Timer,
+  WaitOptions,
+} from "../process/types.ts";
+import { patient } from "../process/wait.ts";
 import { type Atom, atom, type Term, Tuple, tuple } from "../term/mod.ts";
 import { genServer, noReply } from "./gen_server.ts";
 import { INTERRUPTED } from "./pool_interrupt.ts";
@@ -44,7 +53,7 @@ class Pool {
   constructor(self: Process, starts: Startable[], limits: Required<PoolLimits>) {
     this.#self = self;
     this.#limits = limits;
-    this.workers = new Workers(self, starts, limits.grace, () => this.#drain());
+    this.workers = new Workers(self, starts, limits.killTimeout, () => this.#drain());
   }
 
   get status(): Map<Atom, number> {
@@ -56,7 +65,7 @@ class Pool {
     const job = { request, from, expires: performance.now() + this.#limits.queueTimeout };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
     if (worker) return void this.#run(job, worker);
-    if (this.#queue.size >= this.#limits.queue) return this.#fail(job, OVERLOAD);
+    if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
     this.#queue.add(job);
     this.#expiry ??= this.#self.sendAfter(this.#limits.queueTimeout, this.#self.pid, EXPIRE);
   }
@@ -163,9 +172,14 @@ export function pool(options: PoolOptions): Behaviour {
  * Sets how many workers a pool has, and resolves once the new ones are ready. If one fails to start
  * it rejects with an `ErlangError`, and the pool goes on trying.
  */
-export async function resizePool(caller: Sender, pool: Address, size: number): Promise<void> {
+export async function resizePool(
+  sender: Sender,
+  pool: Address,
+  size: number,
+  options: WaitOptions = {},
+): Promise<void> {
   checkCount("size", size, 1, MAX_SIZE);
-  const reply = await caller.call(pool, tuple(RESIZE, size), { timeout: Infinity });
+  const reply = await sender.call(pool, tuple(RESIZE, size), patient("resizePool", options));
   if (reply === ATOMS.ok) return;
   const reason = reply instanceof Tuple ? reply.elements.at(-1) : reply;
   throw new ErlangError(reason, `Cannot resize the pool to ${size}: ${brief(reason)}`);

@@ -19,7 +19,8 @@ export async function functionWorker(
   timeout: Term,
 ): Promise<Behaviour> {
   const exports = await import(new TextDecoder().decode(url));
-  const limited = (call: () => unknown): unknown => interruptible(Number(timeout), call);
+  const limited = (call: () => unknown): unknown =>
+    interruptible(call, { timeout: Number(timeout) });
   const functions = functionsOf(
     module.name,
     exports,

@@ -3,7 +3,7 @@
 
 import { type Context, createContext, Script } from "node:vm";
 import { ExitError } from "../process/errors.ts";
-import { checkDuration, show } from "../process/options.ts";
+import { checkDuration, checkOptions, show } from "../process/options.ts";
 import { type Atom, atom } from "../term/mod.ts";
 
 /** The exit reason of a process whose code was interrupted. */
@@ -21,7 +21,9 @@ let runner: { script: Script; context: Context } | undefined;
  * awaiting. No `finally` of the function runs then, and this throws an `ExitError` with the reason
  * `interrupted`. What runs after an `await` is not covered.
  */
-export function interruptible<T>(timeout: number, code: () => T): T {
+export function interruptible<T>(code: () => T, options: { timeout: number }): T {
+  checkOptions("interruptible", options, ["timeout"]);
+  const { timeout } = options;
   checkDuration("The timeout of interruptible", timeout);
   if (typeof code !== "function") {
     throw new TypeError(`interruptible needs a function, not ${show(code)}`);

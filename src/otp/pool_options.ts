@@ -6,13 +6,13 @@ export interface PoolLimits {
   /** How many workers there are. By default, one for each place where they can start. */
   size?: number;
   /** How many calls may wait for a worker, 1000 by default. One more fails with `overload`. */
-  queue?: number;
+  maxQueued?: number;
   /** How long a call may wait for a worker, 5000 ms by default. */
   queueTimeout?: number;
   /** How long a worker may take over a call before it is killed, 5000 ms by default. */
   timeout?: number;
   /** How long a killed worker may take to go before its group is killed, 1000 ms by default. */
-  grace?: number;
+  killTimeout?: number;
 }
 
 /** Options of `pool`. */
@@ -22,7 +22,13 @@ export interface PoolOptions extends PoolLimits {
 }
 
 /** The keys of `PoolLimits`. */
-export const POOL_LIMITS: readonly string[] = ["size", "queue", "queueTimeout", "timeout", "grace"];
+export const POOL_LIMITS: readonly string[] = [
+  "size",
+  "maxQueued",
+  "queueTimeout",
+  "timeout",
+  "killTimeout",
+];
 
 /** The most workers that a pool can have, so that a slip in a resize cannot use up the memory. */
 export const MAX_SIZE = 100_000;
@@ -37,13 +43,19 @@ export function checkCount(option: string, value: unknown, min: number, max = In
 
 /** Checks the limits, and fills in their defaults. */
 export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits> {
-  const { size = places, queue = 1000, queueTimeout = 5000, timeout = 5000, grace = 1000 } = given;
+  const {
+    size = places,
+    maxQueued = 1000,
+    queueTimeout = 5000,
+    timeout = 5000,
+    killTimeout = 1000,
+  } = given;
   checkCount("size", size, 1, MAX_SIZE);
-  checkCount("queue", queue, 0);
-  for (const [name, value] of Object.entries({ queueTimeout, timeout, grace })) {
+  checkCount("maxQueued", maxQueued, 0);
+  for (const [name, value] of Object.entries({ queueTimeout, timeout, killTimeout })) {
     checkDuration(`The option ${name}`, value);
   }
-  return { size, queue, queueTimeout, timeout, grace };
+  return { size, maxQueued, queueTimeout, timeout, killTimeout };
 }
 
 /** Checks the options of a pool, and gives what it can start. */

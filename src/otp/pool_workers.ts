@@ -39,7 +39,7 @@ export interface Worker {
 export class Workers {
   readonly #self: Process;
   readonly #places: Place[];
-  readonly #grace: number;
+  readonly #killTimeout: number;
   readonly #onIdle: () => void;
   readonly #all = new TermMap<Worker>();
   readonly #idle = new Map<Place, Set<Worker>>();
@@ -48,9 +48,9 @@ export class Workers {
   #size = 0;
   #turn = 0;
 
-  constructor(self: Process, starts: Startable[], grace: number, onIdle: () => void) {
+  constructor(self: Process, starts: Startable[], killTimeout: number, onIdle: () => void) {
     this.#self = self;
-    this.#grace = grace;
+    this.#killTimeout = killTimeout;
     this.#onIdle = onIdle;
     this.#places = starts.map((start) => {
       const { group } = start as { group?: Group };
@@ -180,7 +180,7 @@ export class Workers {
     if (worker.state !== "leaving") worker.place.count--;
     this.#move(worker, "killed");
     this.#self.exit(worker.pid, ATOMS.kill);
-    this.#expect(worker, this.#grace);
+    this.#expect(worker, this.#killTimeout);
   }
 
   /** Handles a message to the pool, if it is about a worker. */
@@ -219,7 +219,7 @@ export class Workers {
     const { group } = worker.place;
     // The group may be busy with another call, which has a right to its time.
     if (this.#places.some((place) => place.group === group && place.busy > 0)) {
-      this.#expect(worker, Math.max(this.#grace, FIRST_PAUSE));
+      this.#expect(worker, Math.max(this.#killTimeout, FIRST_PAUSE));
     } else group?.kill();
   }
 
@@ -241,7 +241,7 @@ export class Workers {
     };
     await waitAtMost(SHUTDOWN_TIME);
     for (const [, { pid }] of this.#all) self.exit(pid, ATOMS.kill);
-    await waitAtMost(Math.min(this.#grace, 500));
+    await waitAtMost(Math.min(this.#killTimeout, 500));
     for (const [, { place }] of [...this.#all]) place.group?.kill();
   }
 }

@@ -20,7 +20,7 @@ import {
 } from "./state_machine_events.ts";
 import { EVENT, STATE, Timeouts } from "./state_machine_timeouts.ts";
 import {
-  type EventContext,
+  type MachineEventContext,
   type MachineTimeout,
   type StateMachineCallbacks,
   unhandled,
@@ -78,7 +78,7 @@ function checkState({ states }: Callbacks, action: string, state: unknown): stri
 }
 
 /** The context of one callback. Its own `from` stays right even if it is kept for later. */
-class Context implements EventContext<string, unknown> {
+class Context implements MachineEventContext<string, unknown> {
   readonly #machine: Machine;
 
   constructor(machine: Machine, readonly from: From | undefined) {

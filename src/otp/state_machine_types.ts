@@ -41,7 +41,7 @@ export interface MachineInitContext extends MachineContext {
 }
 
 /** What `enter` and `terminate` are given. */
-export interface StateContext<State, Data> extends MachineContext {
+export interface MachineStateContext<State, Data> extends MachineContext {
   /** The present state. */
   readonly state: State;
   /** The machine's data. Change it in place, or assign new data. */
@@ -49,7 +49,8 @@ export interface StateContext<State, Data> extends MachineContext {
 }
 
 /** What the handler of an event is given. */
-export interface EventContext<State, Data> extends StateContext<State, Data>, MachineInitContext {
+export interface MachineEventContext<State, Data>
+  extends MachineStateContext<State, Data>, MachineInitContext {
   /** Goes to a state after the handler. Going to the present state is no change. */
   readonly next: (state: State) => void;
   /** Runs `enter` after the handler even if the state does not change. */
@@ -59,7 +60,8 @@ export interface EventContext<State, Data> extends StateContext<State, Data>, Ma
 }
 
 /** What the handler of a call is given. */
-export interface CallEventContext<State, Data, Reply = unknown> extends EventContext<State, Data> {
+export interface MachineCallContext<State, Data, Reply = unknown>
+  extends MachineEventContext<State, Data> {
   /** The caller. */
   readonly from: From<Reply>;
 }
@@ -74,11 +76,11 @@ export interface StateHandlers<
   Info = Term,
 > {
   /** Runs on coming to the state. At the start, `previous` is the first state itself. */
-  enter?(previous: State, context: StateContext<State, Data>): unknown;
+  enter?(previous: State, context: MachineStateContext<State, Data>): unknown;
   // Typed in two halves for the same reason as the `handleCall` of a genServer.
   /** Handles a call. Its result is the reply, unless it is `noReply` or the call is postponed. */
   call?:
-    & ((request: Call, context: CallEventContext<State, Data, Reply>) => unknown)
+    & ((request: Call, context: MachineCallContext<State, Data, Reply>) => unknown)
     & NoInfer<
       (
         request: never,
@@ -90,19 +92,19 @@ export interface StateHandlers<
         | Promise<Reply | typeof noReply | typeof unhandled>
     >;
   /** Handles a cast. */
-  cast?(request: Cast, context: EventContext<State, Data>): unknown;
+  cast?(request: Cast, context: MachineEventContext<State, Data>): unknown;
   /** Handles any other message. */
-  info?(message: Info, context: EventContext<State, Data>): unknown;
+  info?(message: Info, context: MachineEventContext<State, Data>): unknown;
   /** Handles what `insert` was given. */
-  internal?(value: unknown, context: EventContext<State, Data>): unknown;
+  internal?(value: unknown, context: MachineEventContext<State, Data>): unknown;
   /** Handles the state timeout. */
-  stateTimeout?(value: unknown, context: EventContext<State, Data>): unknown;
+  stateTimeout?(value: unknown, context: MachineEventContext<State, Data>): unknown;
   /** Handles the event timeout. */
-  eventTimeout?(value: unknown, context: EventContext<State, Data>): unknown;
+  eventTimeout?(value: unknown, context: MachineEventContext<State, Data>): unknown;
   /** Handles a named timeout. */
   namedTimeout?(
     timeout: { name: string; value: unknown },
-    context: EventContext<State, Data>,
+    context: MachineEventContext<State, Data>,
   ): unknown;
 }
 
@@ -133,5 +135,5 @@ export interface StateMachineCallbacks<
   /** Gives what `sys:get_state`, `sys:get_status` and crash reports show in place of the data. */
   formatData?(data: NoInfer<Data>, state: NoInfer<State>): unknown;
   /** Runs when the machine stops or crashes, or, if it traps exits, when its parent tells it to. */
-  terminate?(reason: Term, context: StateContext<NoInfer<State>, Data>): unknown;
+  terminate?(reason: Term, context: MachineStateContext<NoInfer<State>, Data>): unknown;
 }

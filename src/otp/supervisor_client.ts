@@ -59,11 +59,11 @@ export function claimSpec(ticket: Term): ChildSpec | undefined {
 }
 
 /** Lets a node or a process manage the supervisor at an address, be it Beamlet's or a BEAM's. */
-export function supervisorClient(caller: Sender, supervisor: Address): SupervisorClient {
+export function supervisorClient(sender: Sender, supervisor: Address): SupervisorClient {
   async function call(action: string, request: unknown, options: WaitOptions = {}): Promise<Term> {
     checkOptions("a call to a supervisor", options, ["timeout", "signal"]);
     const { timeout = Infinity, signal } = options;
-    const reply = await caller.call(supervisor, request, { timeout, signal });
+    const reply = await sender.call(supervisor, request, { timeout, signal });
     if (!(reply instanceof Tuple)) return reply;
     const [tag, value] = reply.elements;
     if (tag === ATOMS.ok) return value;

@@ -16,7 +16,7 @@ export interface WebHandlerOptions {
   /** How long the body may take to come (408), and then the response (504). 30000 ms by default. */
   timeout?: number;
   /** The most bytes in the body of a request (413). 1 MiB by default. */
-  maxBody?: number;
+  maxBodySize?: number;
   /** The most requests under way at once (503). 1024 by default. */
   maxPending?: number;
 }
@@ -26,17 +26,17 @@ export interface WebHandlerOptions {
  * A crash gives 500, overload or a missing process 503, a timeout 504, and too large a body 413.
  */
 export function webHandler(
-  caller: Sender,
+  sender: Sender,
   to: Address,
   options: WebHandlerOptions = {},
 ): (request: Request) => Promise<Response> {
-  if (typeof caller?.call !== "function") {
-    throw new TypeError(`webHandler needs a node or a process, not ${show(caller)}`);
+  if (typeof sender?.call !== "function") {
+    throw new TypeError(`webHandler needs a node or a process, not ${show(sender)}`);
   }
-  checkOptions("webHandler", options, ["timeout", "maxBody", "maxPending"]);
-  const { timeout = 30_000, maxBody = 1024 * 1024, maxPending = 1024 } = options;
+  checkOptions("webHandler", options, ["timeout", "maxBodySize", "maxPending"]);
+  const { timeout = 30_000, maxBodySize = 1024 * 1024, maxPending = 1024 } = options;
   checkDuration("The option timeout", timeout);
-  checkCount("maxBody", maxBody, 0);
+  checkCount("maxBodySize", maxBodySize, 0);
   checkCount("maxPending", maxPending, 1);
   let pending = 0;
 
@@ -44,7 +44,7 @@ export function webHandler(
     const status = statusFor(reason);
     if (status === 500) {
       // The query is left out, since it may hold secrets.
-      caller.logger.error(`Cannot answer ${request.method} ${request.url.split("?")[0]}: ${why}`);
+      sender.logger.error(`Cannot answer ${request.method} ${request.url.split("?")[0]}: ${why}`);
     }
     return statusResponse(status);
   }
@@ -53,9 +53,9 @@ export function webHandler(
     if (pending >= maxPending) return statusResponse(503);
     pending++;
     try {
-      const body = await readBody(request, maxBody, timeout);
+      const body = await readBody(request, maxBodySize, timeout);
       if (typeof body === "number") return statusResponse(body);
-      const reply = await caller.call(to, requestToTerm(request, body), { timeout });
+      const reply = await sender.call(to, requestToTerm(request, body), { timeout });
       // A pool wraps what its worker says.
       const [tag, value] = reply instanceof Tuple && reply.elements.length === 2
         ? reply.elements

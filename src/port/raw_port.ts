@@ -3,6 +3,8 @@
 import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits, overLimit } from "../dist/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
 import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
+import type { WaitOptions } from "../process/types.ts";
+import { checkWaitOptions } from "../process/wait.ts";
 import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
@@ -34,10 +36,10 @@ export interface RawPort extends AsyncIterable<Term>, AsyncDisposable {
    */
   send(value: unknown): void;
   /**
-   * The next term, or `undefined` once the port has closed and all have been taken. Rejects with a
-   * `DecodeError` for a packet that is not a term, after which the next can be received.
+   * The next term, or `undefined` at the timeout or once the port has closed and all have been taken.
+   * Rejects with a `DecodeError` for a packet that is not a term, after which the next can be received.
    */
-  receive(): Promise<Term | undefined>;
+  receive(options?: WaitOptions): Promise<Term | undefined>;
   /**
    * Answers each `{Name, Args...}` with `{ok, Result}` or `{error, Reason}`, in order, by calling
    * the object's own function of that name. Resolves once the port has closed.
@@ -151,7 +153,33 @@ export class OpenPort implements RawPort {
     this.#writer.send(value);
   }
 
-  receive(): Promise<Term | undefined> {
+  receive(options?: WaitOptions): Promise<Term | undefined> {
+    return options === undefined ? this.#receive() : this.#receiveWithin(options);
+  }
+
+  async #receiveWithin(options: WaitOptions): Promise<Term | undefined> {
+    checkWaitOptions("receive", options);
+    if (this.#first || this.#ended) return await this.#receive();
+    const { timeout = Infinity, signal } = options;
+    const promise = this.#receive();
+    const receiver = this.#receivers.at(-1)!;
+    const giveUp = (): void => {
+      const at = this.#receivers.indexOf(receiver);
+      if (at >= 0) this.#receivers.splice(at, 1);
+      if (signal?.aborted) receiver.reject(signal.reason);
+      else receiver.resolve(undefined);
+    };
+    const timer = timeout < 2 ** 31 ? setTimeout(giveUp, timeout) : undefined;
+    signal?.addEventListener("abort", giveUp);
+    try {
+      return await promise;
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", giveUp);
+    }
+  }
+
+  #receive(): Promise<Term | undefined> {
     const arrival = this.#first;
     if (!arrival) {
       if (this.#ended) return Promise.resolve(undefined);

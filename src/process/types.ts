@@ -7,8 +7,17 @@ import type { Values } from "./typed.ts";
 /** What names a node, a process, a module or a function. A string stands for that atom. */
 export type Name = string | Atom;
 
-/** Where a message goes: a pid, a name on this node or another, a global name, or an alias. */
-export type Address = Pid | Name | { name: Name; node: Name } | { global: unknown } | Ref;
+/** Where a process is: its pid, its name on this node, or its name on another. */
+export type ProcessAddress = Pid | Name | { name: Name; node: Name };
+
+/** Where a message goes: to a process, a global name or an alias. */
+export type Address = ProcessAddress | { global: unknown } | Ref;
+
+/** Something that runs until it is closed, which `await using` does too. */
+export interface Closable extends AsyncDisposable {
+  /** Ends it. Safe to call twice. */
+  close(): Promise<void>;
+}
 
 /** Bounds a wait. */
 export interface WaitOptions {
@@ -163,7 +172,7 @@ export interface Sender {
    * its mailbox, if it is on this node, is within `limits.mailboxBytes`. A sender that awaits this
    * between messages holds memory flat. It gives false if the timeout, by default none, comes first.
    */
-  room(to: Exclude<Address, { global: unknown }>, options?: WaitOptions): Promise<boolean>;
+  room(to: ProcessAddress | Ref, options?: WaitOptions): Promise<boolean>;
   /**
    * Calls a gen_server and resolves with its reply, or rejects with a `CallError`. The timeout is
    * 5000 ms by default, and a reply that comes after it reaches nobody.
@@ -253,7 +262,7 @@ export interface Process extends Sender, AsyncIterable<Term> {
   /** Turns exit signals into `{'EXIT', From, Reason}` messages. Returns the earlier setting. */
   trapExit(trap?: boolean): boolean;
   /** Asks for `{'DOWN', Ref, process, Target, Reason}` when a process exits, and returns the Ref. */
-  monitor(target: Exclude<Address, Ref | { global: unknown }>): Ref;
+  monitor(target: ProcessAddress): Ref;
   /** Asks for `{nodedown, Node}` when a node is lost or cannot be reached, connecting if need be. */
   monitorNode(node: Name): Ref;
   /**

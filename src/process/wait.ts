@@ -16,7 +16,15 @@ export function checkWait(
   known: readonly string[] = WAIT_OPTIONS,
 ): void {
   if (!owner.alive) throw owner.exitError;
-  if (options === undefined) return;
+  if (options !== undefined) checkWaitOptions(what, options, known);
+}
+
+/** Throws for bad options, and for a signal that has aborted. */
+export function checkWaitOptions(
+  what: string,
+  options: WaitOptions,
+  known: readonly string[] = WAIT_OPTIONS,
+): void {
   checkOptions(what, options, known);
   if (options.timeout !== undefined) checkDuration(`The timeout of ${what}`, options.timeout);
   const { signal } = options;
@@ -25,6 +33,12 @@ export function checkWait(
     throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
   }
   signal.throwIfAborted();
+}
+
+/** Checks the options of a wait that by default is for ever, and gives them as those of a call. */
+export function patient(what: string, options: WaitOptions = {}): WaitOptions {
+  checkWaitOptions(what, options);
+  return { timeout: options.timeout ?? Infinity, signal: options.signal };
 }
 
 /** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */

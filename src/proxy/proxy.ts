@@ -4,7 +4,7 @@
 import { ConnectionError, messageOf } from "../dist/errors.ts";
 import type { Transport } from "../node/transport.ts";
 import type { Node } from "../node/types.ts";
-import type { Process } from "../process/types.ts";
+import type { Closable, Process } from "../process/types.ts";
 import { atom, pattern, type Pid, schema, type Term, tuple } from "../term/mod.ts";
 import { Leg } from "./leg.ts";
 import { openOnward, type Proxy, SERVER, VERSION } from "./open.ts";
@@ -25,9 +25,9 @@ const OPEN = pattern<Request>`{open, Version, From = ${schema.pid},
 
 /**
  * Gives a node its part in proxy routes: it dials, relays or accepts as the options say. A node has one
- * proxy. Closing the node stops it, and so does disposing of the result; its tunnels end then.
+ * proxy. Closing the node stops it, and so does closing the result; its tunnels end then.
  */
-export async function startProxy(node: Node, options: ProxyOptions): Promise<AsyncDisposable> {
+export async function startProxy(node: Node, options: ProxyOptions): Promise<Closable> {
   const policy = policyOf(node.name, options);
   for (const name of policy.routes.keys()) {
     try {
@@ -65,7 +65,9 @@ export async function startProxy(node: Node, options: ProxyOptions): Promise<Asy
     await stack.disposeAsync();
     throw error;
   }
-  return { [Symbol.asyncDispose]: () => stack.disposeAsync() };
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> => closing ??= stack.disposeAsync();
+  return { close, [Symbol.asyncDispose]: close };
 }
 
 function stop(server: Process): void {

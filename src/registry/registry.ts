@@ -34,9 +34,9 @@ export class Registry {
   /** Makes an empty registry. */
   constructor(options: RegistryOptions = {}) {
     checkOptions("a registry", options, ["encoding"]);
-    const { encoding = "utf-8" } = options;
-    if (encoding !== "utf-8" && encoding !== "latin1") {
-      throw new TypeError(`The encoding must be "utf-8" or "latin1", not ${show(encoding)}`);
+    const { encoding = "utf8" } = options;
+    if (encoding !== "utf8" && encoding !== "latin1") {
+      throw new TypeError(`The encoding must be "utf8" or "latin1", not ${show(encoding)}`);
     }
     this.#encoding = encoding;
   }
@@ -143,7 +143,7 @@ export class Registry {
    * entry that changes meanwhile stays dirty. If it rejects, the registry is as it was.
    */
   async dump(
-    via: Pick<Sender, "rpc">,
+    sender: Pick<Sender, "rpc">,
     to: BackupTable,
     options: DumpOptions = {},
   ): Promise<DumpResult> {
@@ -154,7 +154,7 @@ export class Registry {
       throw new TypeError(`The option ${name} of dump must be a boolean, not ${show(value)}`);
     }
     const encoding = this.#encoding;
-    return await this.#backups.run("dump to", via, to, options, () => {
+    return await this.#backups.run("dump to", sender, to, options, () => {
       const start = this.#changes;
       const sent = [...this.#entries].filter(([, entry]) => force || entry.dirty);
       const deleted = sent.filter(([, entry]) => entry.deleted);
@@ -182,13 +182,13 @@ export class Registry {
    * others and leaves all clean, but for entries that change meanwhile: those keep their change.
    */
   async restore(
-    via: Pick<Sender, "rpc">,
+    sender: Pick<Sender, "rpc">,
     from: BackupTable,
     options: WaitOptions = {},
   ): Promise<number> {
     checkOptions("restore", options, WAIT_OPTIONS);
     const start = this.#changes;
-    return await this.#backups.run("restore from", via, from, options, () => async (mnesia) => {
+    return await this.#backups.run("restore from", sender, from, options, () => async (mnesia) => {
       const rows = (await mnesia.read()).map((row) => {
         try {
           return fromRow(row, this.#encoding);

@@ -8,8 +8,8 @@ export type EntryValue = number | bigint | string | Uint8Array;
 
 /** Options of a registry. */
 export interface RegistryOptions {
-  /** How keys and strings become the bytes of a row. The default is `"utf-8"`. */
-  encoding?: "utf-8" | "latin1";
+  /** How keys and strings become the bytes of a row. The default is `"utf8"`. */
+  encoding?: "utf8" | "latin1";
 }
 
 /** What is known about one entry. */

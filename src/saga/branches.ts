@@ -6,7 +6,8 @@ import { checkSchema } from "../process/typed.ts";
 import type { Process } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
 import { Atom, formatTerm, Pid, type Term, Tuple } from "../term/mod.ts";
-import type { ParticipantAddress, StepOptions, Transaction } from "./types.ts";
+import type { ProcessAddress } from "../process/types.ts";
+import type { StepOptions, Transaction } from "./types.ts";
 
 /** Where the steps go. */
 export interface Trunk {
@@ -94,7 +95,7 @@ export class Branches {
   }
 
   // A name means this node, which need not be the coordinator's.
-  #address(to: ParticipantAddress): Term {
+  #address(to: ProcessAddress): Term {
     if (to instanceof Pid) return to;
     if (typeof to === "string" || to instanceof Atom) {
       return new Tuple([nameOf("The name", to), this.self.pid.node]);

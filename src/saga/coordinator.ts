@@ -17,7 +17,7 @@ import { infoOut, isAddress, type Message, tagged, tell, tellReason } from "./wi
 /** The options of a transaction, checked. */
 export interface Settings {
   readonly timeout: number;
-  readonly hopLimit: number;
+  readonly maxHops: number;
   readonly twoPhase: boolean;
   readonly settleTimeout: number;
   readonly signal: AbortSignal | undefined;
@@ -186,9 +186,9 @@ export class Coordinator {
 
   #start(parent: Step | undefined, tag: Term, participant: Term, request: Term): void {
     if (this.#cancellation) return;
-    const { hopLimit, twoPhase, settleTimeout } = this.settings;
+    const { maxHops, twoPhase, settleTimeout } = this.settings;
     const hop = (parent?.hop ?? 0) + 1;
-    if (hop > hopLimit) return this.#cancel(tagged("hop_limit", participant));
+    if (hop > maxHops) return this.#cancel(tagged("max_hops", participant));
     const step: Step = { participant, request, parent, tag, hop };
     const info = infoOut({
       id: this.#id,

@@ -19,7 +19,7 @@ import { durationIn, infoIn, messageIn } from "./wire.ts";
 const CALLBACKS = ["init", "run", "compensate", "prepare", "commit", "inDoubt"] as const;
 const ERLANG_OPTIONS = new Map([
   ["timeout", "timeout"],
-  ["hop_limit", "hopLimit"],
+  ["max_hops", "maxHops"],
   ["two_phase", "twoPhase"],
   ["settle_timeout", "settleTimeout"],
 ]);

@@ -1,15 +1,12 @@
 // The API of sagas, as users see it.
 
-import type { Name, Process, Sender, WaitOptions } from "../process/types.ts";
+import type { Process, ProcessAddress, Sender, WaitOptions } from "../process/types.ts";
 import type { Pid, Schema, Term } from "../term/mod.ts";
-
-/** A participant: its pid, its name on this node, or its name on another. */
-export type ParticipantAddress = Pid | Name | { name: Name; node: Name };
 
 /** Options of `transaction`. Its `timeout`, 60000 ms by default, and its `signal` cancel it. */
 export interface TransactionOptions extends WaitOptions {
   /** How deep steps may nest. The starter's own steps are hop 1. The default is 32. */
-  hopLimit?: number;
+  maxHops?: number;
   /** Has every step vote before any commits, so that none commits while another cancels. */
   twoPhase?: boolean;
   /** How long to wait for a step to stop, compensate, commit or find the outcome: 5000 ms by default. */
@@ -39,7 +36,7 @@ export interface Transaction {
    * promise may be left alone: the transaction waits for every step.
    */
   readonly step: <Result = Term, Request = unknown>(
-    to: ParticipantAddress,
+    to: ProcessAddress,
     request: NoInfer<Request>,
     options?: StepOptions<Result, Request>,
   ) => Promise<NoInfer<Result>>;

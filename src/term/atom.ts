@@ -36,10 +36,10 @@ const utf8Decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 export class Atom {
   /** The atom's text. */
   readonly name: string;
-  /** @internal */
+  /** @ignore */
   declare readonly [WIRE]: AtomWire;
 
-  /** Not for direct use: call {@link atom}. */
+  /** @ignore */
   constructor(name: string, token: symbol) {
     if (token !== INTERNING) throw new TypeError("Cannot construct an Atom: call atom(name)");
     this.name = name;

@@ -10,7 +10,8 @@ export const NO_MATCH: unique symbol = Symbol("no match");
 
 /** A pattern or a schema: something that accepts some terms, and makes a `T` of each. */
 export interface Matcher<T> {
-  /** @internal A selective receive tries every message, so a miss must be cheap and not throw. */
+  // A selective receive tries every message, so a miss must be cheap and not throw.
+  /** @ignore */
   [MATCH](term: Term): T | typeof NO_MATCH;
 }
 

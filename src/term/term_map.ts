@@ -20,9 +20,9 @@ export const VALUES: unique symbol = Symbol("values");
  */
 export class TermMap<V = Term> implements Iterable<[Term, V]> {
   // Not #private, or a deep comparison in a test would find any two maps equal.
-  /** @internal */
+  /** @ignore */
   declare [KEYS]: KeyList;
-  /** @internal */
+  /** @ignore */
   declare [VALUES]: V[];
 
   /** Makes a map of these entries. Of two with equal keys, the later wins. */

@@ -53,8 +53,8 @@ Deno.test("keepConnected", async (t) => {
       await using node = await cluster.startNode({ connections });
       const other = await cluster.startBeam();
       const names = [node.name, "dead@127.0.0.1", beam.name, other.name];
-      using list = keepConnected(node, { names, backoff });
-      assert.deepEqual(list.names(), names.slice(1));
+      using list = keepConnected(node, { nodes: names, backoff });
+      assert.deepEqual(list.nodes(), names.slice(1));
       await until(node, beam.name, other.name);
       const events = node.events();
       await other.kill();
@@ -80,10 +80,10 @@ Deno.test("keepConnected", async (t) => {
       await until(node, beam.name, second.name);
       dns.addresses = undefined;
       await dns.polled();
-      assert.deepEqual(list.names(), [beam.name, second.name]);
+      assert.deepEqual(list.nodes(), [beam.name, second.name]);
       dns.addresses = ["127.0.0.1"];
       await dns.polled();
-      assert.deepEqual(list.names(), [beam.name]);
+      assert.deepEqual(list.nodes(), [beam.name]);
       assert.equal(node.nodes().length, 2);
     });
   }
@@ -95,7 +95,7 @@ Deno.test("keepConnected", async (t) => {
     const ended = Array.fromAsync(node.events());
     await node.close();
     await ended;
-    assert.deepEqual(list.names(), []);
+    assert.deepEqual(list.nodes(), []);
   });
 
   await t.step("pauses between attempts, for at least half of the backoff", async () => {
@@ -107,7 +107,7 @@ Deno.test("keepConnected", async (t) => {
     };
     await using node = await cluster.startNode({ epmd: false, transport: { connect } });
     const names = ["dead@127.0.0.1"];
-    using _list = keepConnected(node, { names, backoff: { min: 100, max: 200 } });
+    using _list = keepConnected(node, { nodes: names, backoff: { min: 100, max: 200 } });
     await once(dials, "enough");
     // The node's own pacing would have taken 140 ms.
     assert.ok(times[3] - times[0] >= 50 + 100 + 100 - 5);
@@ -116,12 +116,12 @@ Deno.test("keepConnected", async (t) => {
   await t.step("bad options are named", () => {
     const dns = { query: "localhost", basename: "app" };
     const bad: [unknown, RegExp][] = [
-      [{}, /names, dns or both/],
+      [{}, /nodes, dns or both/],
       [{ hosts: [] }, /Unknown option "hosts"/],
-      [{ names: "a@b" }, /option names/],
-      [{ names: ["a"] }, /"a" is not a node name/],
-      [{ names: [], backoff: { min: 0 } }, /backoff.min/],
-      [{ names: [], backoff: { min: 9, max: 8 } }, /backoff.max must be at least/],
+      [{ nodes: "a@b" }, /option nodes/],
+      [{ nodes: ["a"] }, /"a" is not a node name/],
+      [{ nodes: [], backoff: { min: 0 } }, /backoff.min/],
+      [{ nodes: [], backoff: { min: 9, max: 8 } }, /backoff.max must be at least/],
       [{ dns: { query: "localhost" } }, /dns.basename/],
       [{ dns: { ...dns, interval: NaN } }, /dns.interval/],
       [{ dns: { ...dns, server: { hostname: "localhost" } } }, /must be an IP address/],

@@ -113,7 +113,7 @@ Deno.test("what a C node gets from a BEAM", async (t) => {
     assert.deepEqual(await cnode.receive(SOON), exit);
     const down = await cnode.receive(SOON);
     assert.ok(down?.type === "nodedown");
-    assert.deepEqual([down.node, down.error.code], [node, "closed"]);
+    assert.deepEqual([down.node, down.reason.code], [node, "closed"]);
   });
 });
 

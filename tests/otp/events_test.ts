@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { atom, CallError, ExitError, registerEvent, subscribe, tuple } from "../../mod.ts";
+import { atom, CallError, ExitError, registerEvent, subscribeEvent, tuple } from "../../mod.ts";
 import { announcer } from "../fixtures/observed.ts";
 import { run, startCluster } from "../support/cluster.ts";
 
@@ -30,24 +30,24 @@ Deno.test("named events", async (t) => {
           run(home, async (self) => {
             const address = { name: "ticks", node: node.name };
             let owner = await node.start(make(atom("ticks"), 0));
-            const values = await subscribe(self, address);
+            const values = await subscribeEvent(self, address);
             self.send(self.pid, atom("unrelated"));
             for (const value of [1, 2, atom("close")]) self.cast(owner, value);
             assert.deepEqual(await Array.fromAsync(values), [1, 2]);
 
             owner = await node.start(make(atom("ticks"), 0));
-            const left = await subscribe(self, address);
+            const left = await subscribeEvent(self, address);
             for (const value of [1, 2, 3]) self.cast(owner, value);
             for await (const _ of left) break;
             assert.equal(await self.call(owner, 0), 0);
 
-            const crashed = await subscribe(self, address);
+            const crashed = await subscribeEvent(self, address);
             self.cast(owner, atom("crash"));
             await assert.rejects(Array.fromAsync(crashed), {
               name: "ExitError",
               reason: atom("broken"),
             });
-            await assert.rejects(subscribe(self, address), CallError);
+            await assert.rejects(subscribeEvent(self, address), CallError);
             assert.equal(await self.receive(), atom("unrelated"));
             assert.equal(await self.receive({ timeout: 0 }), undefined);
           }),
@@ -69,7 +69,7 @@ Deno.test("named events", async (t) => {
   await t.step("a lost node ends the subscription on both sides", () =>
     run(other, async (self) => {
       const owner = await node.start(announcer(atom("far"), 0));
-      const values = await subscribe(self, { name: "far", node: node.name });
+      const values = await subscribeEvent(self, { name: "far", node: node.name });
       assert.equal(await node.call(owner, 0), 1);
       await node.disconnect(other.name);
       await assert.rejects(Array.fromAsync(values), { reason: atom("noconnection") });

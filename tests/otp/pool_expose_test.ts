@@ -51,7 +51,12 @@ Deno.test("functions exposed on a pool", async (t) => {
   });
 
   await t.step("take plain arguments, and raise the pool's errors", async () => {
-    await exposePool(node, "small", FIXTURE, { groups: 1, queue: 0, timeout: 400, plain: true });
+    await exposePool(node, "small", FIXTURE, {
+      groups: 1,
+      maxQueued: 0,
+      timeout: 400,
+      plain: true,
+    });
     assert.equal(await call("N", 'small, shout, [<<"a">>]'), '<<"A">>');
     const calls = [1, 2].map(() => node.rpc(node.name, "small", "never").catch((e) => e.reason));
     assert.deepEqual((await Promise.all(calls)).map((one) => formatTerm(one)).sort(), [

@@ -3,14 +3,16 @@ import { fileURLToPath } from "node:url";
 import { atom, interruptible } from "../../mod.ts";
 import { loop } from "./pool_fixture.ts";
 
+const within = (timeout, code) => interruptible(code, { timeout });
+
 Deno.test("interruptible returns, throws, and interrupts", async () => {
   const error = new RangeError("mine");
-  assert.equal(interruptible(5000, () => interruptible(Infinity, () => 1)), 1);
-  assert.equal(await interruptible(5000, () => Promise.resolve(2)), 2);
-  assert.throws(() => interruptible(5000, () => assert.fail(error)), (got) => got === error);
-  assert.throws(() => interruptible(10, loop), { name: "ExitError", reason: atom("interrupted") });
-  assert.throws(() => interruptible(10, () => interruptible(5000, loop)), /interrupted after/);
-  assert.throws(() => interruptible(-1, loop), /0 or more milliseconds/);
+  assert.equal(within(5000, () => within(Infinity, () => 1)), 1);
+  assert.equal(await within(5000, () => Promise.resolve(2)), 2);
+  assert.throws(() => within(5000, () => assert.fail(error)), (got) => got === error);
+  assert.throws(() => within(10, loop), { name: "ExitError", reason: atom("interrupted") });
+  assert.throws(() => within(10, () => within(5000, loop)), /interrupted after/);
+  assert.throws(() => within(-1, loop), /0 or more milliseconds/);
 });
 
 Deno.test("a pool recovers from every kind of endless loop, and the program exits", async () => {

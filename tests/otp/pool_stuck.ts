@@ -33,7 +33,7 @@ async function comesToRest() {
   return false;
 }
 
-const limits = { timeout: 300, grace: 100, queueTimeout: 30_000 };
+const limits = { timeout: 300, killTimeout: 100, queueTimeout: 30_000 };
 await exposePool(node, "m", FIXTURE, { groups: 1, ...limits });
 const apply = (fun) => node.rpc(node.name, "m", fun).then(formatTerm, (e) => formatTerm(e.reason));
 

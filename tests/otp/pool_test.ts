@@ -49,7 +49,7 @@ Deno.test("a pool", async (t) => {
   });
 
   await step("queues in order up to its bound, and refuses the rest", async (self) => {
-    const pid = await node.start(pool({ start: worker(), queue: 2 }));
+    const pid = await node.start(pool({ start: worker(), maxQueued: 2 }));
     const { free } = await occupy(self, pid, 1);
     const answered = [];
     const queued = [1, 2].map(async (n) => answered.push(await ask(pid, n)));

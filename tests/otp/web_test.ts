@@ -69,7 +69,7 @@ Deno.test("web workers", async (t) => {
   });
 
   await t.step("a body passes up to the limit, and gives 413 above it", async () => {
-    await serve(site, { maxBody: 256 });
+    await serve(site, { maxBodySize: 256 });
     const bytes = Uint8Array.from({ length: 257 }, (_, i) => i);
     for (const wrap of [(body) => body, (body) => ReadableStream.from([body])]) {
       const fits = bytes.slice(0, 256);
@@ -92,7 +92,7 @@ Deno.test("web workers", async (t) => {
   await t.step("overload gives 503, and a timeout 504", async () => {
     const setups = [
       [site, { timeout: 500, maxPending: 1 }],
-      [pool({ start: site, timeout: 500, queue: 0 })],
+      [pool({ start: site, timeout: 500, maxQueued: 0 })],
     ];
     for (const setup of setups) {
       await serve(...setup);
@@ -128,6 +128,6 @@ Deno.test("web workers", async (t) => {
   await t.step("a bad option is named", () => {
     assert.throws(() => webWorker({ get() {} }), /Unknown option "get"/);
     assert.throws(() => webWorker({ GET: 1 }), /GET of a webWorker must be a function/);
-    assert.throws(() => webHandler(node, "site", { maxBody: -1 }), /maxBody must be/);
+    assert.throws(() => webHandler(node, "site", { maxBodySize: -1 }), /maxBodySize must be/);
   });
 });

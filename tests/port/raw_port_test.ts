@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
+import { DEFAULT_LIMITS } from "../../src/dist/limits.ts";
 import { openPort } from "../../src/port/mod.ts";
+import { OpenPort } from "../../src/port/raw_port.ts";
 import { startBeam } from "../support/beam.ts";
 
 // The BEAM must start Deno on our files, which one in a chroot cannot see.
@@ -194,4 +196,17 @@ Deno.test("bad options are refused by name", () => {
   );
   assert.throws(() => openPort({ limits: { queuedBytes: 1 } }), /"queuedBytes"/);
   assert.throws(() => openPort({ compressed: true }), /Unknown option "compressed"/);
+});
+
+Deno.test("a receive that gives up loses no term", async () => {
+  let sink;
+  const port = new OpenPort(1, false, DEFAULT_LIMITS, (given) => (sink = given, {}));
+  assert.equal(await port.receive({ timeout: 1 }), undefined);
+  const controller = new AbortController();
+  const [aborted, next] = [port.receive({ signal: controller.signal }), port.receive({})];
+  controller.abort(new Error("enough"));
+  await assert.rejects(aborted, /enough/);
+  sink.space().set([3, 131, 97, 7]);
+  sink.filled(4);
+  assert.equal(await next, 7);
 });

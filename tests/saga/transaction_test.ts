@@ -68,10 +68,10 @@ Deno.test("transactions", async (t) => {
     const link = await startRecorder(far, log, {
       run: (_, { step, hop }) => void (hop < 3 && step(link, `${hop + 1}`)),
     });
-    const chain = (hopLimit) => transaction(node, (tx) => void tx.step(link, "1"), { hopLimit });
+    const chain = (maxHops) => transaction(node, (tx) => void tx.step(link, "1"), { maxHops });
     assert.equal((await chain(3)).status, "committed");
     assert.deepEqual(endings(log.splice(0)).sort(), ["commit 1", "commit 2", "commit 3"]);
-    assert.match(reasonOf(await chain(2)), /^\{hop_limit,</);
+    assert.match(reasonOf(await chain(2)), /^\{max_hops,</);
     assert.deepEqual(log, ["run 1", "run 2", "compensate 2", "compensate 1"]);
   });
 
@@ -299,7 +299,7 @@ Deno.test("transactions", async (t) => {
         [{ deadline: 1 }, /Unknown option "deadline"/],
         [{ timeout: -1 }, /timeout of a transaction/],
         [{ settleTimeout: "1" }, /settleTimeout/],
-        [{ hopLimit: 0 }, /hopLimit/],
+        [{ maxHops: 0 }, /maxHops/],
         [{ twoPhase: 1 }, /twoPhase/],
         [{ signal: {} }, /AbortSignal/],
       ]

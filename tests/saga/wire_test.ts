@@ -88,7 +88,7 @@ Deno.test("Erlang takes part", async (t) => {
     assert.deepEqual(endings(log.splice(0)).sort(), ["commit r", "commit y"]);
     assert.match(await beam.eval(call("bad", "#{}")), /^\{cancelled,\{failed,.*,no\},\[\]\}$/);
     assert.deepEqual(log.splice(0), ["compensate y"]);
-    assert.match(await beam.eval(call("r", "#{hop_limit => 1}")), /^\{cancelled,\{hop_limit,/);
+    assert.match(await beam.eval(call("r", "#{max_hops => 1}")), /^\{cancelled,\{max_hops,/);
     assert.match(await beam.eval(call("r", "#{hops => 1}")), /badarg,<<"Unknown option hops/);
     assert.match(await beam.eval(call("r", "[]")), /^\{error,\{badarg,/);
     await beam.eval(`Caller = spawn(fun() -> ${call("wait", "#{}")} end)`);

@@ -2,7 +2,8 @@
 
 import { brief, ErlangError } from "../../process/errors.ts";
 import { checkOptions } from "../../process/options.ts";
-import type { Process, Sender, WaitOptions } from "../../process/types.ts";
+import type { Process, ProcessAddress, Sender, WaitOptions } from "../../process/types.ts";
+import { copyTerm } from "../../term/internal.ts";
 import { atom, Ref, schema, type Term, tuple } from "../../term/mod.ts";
 import {
   CALL_COUNT,
@@ -17,71 +18,66 @@ import {
   toRequest,
   writeAddress,
 } from "./protocol.ts";
-import type { DemandMode, StageAddress, SubscribeOptions } from "./types.ts";
+import type { DemandMode, SubscribeOptions } from "./types.ts";
 
-/**
- * Makes a consumer subscribe, and resolves with the subscription's tag once it has sent the request.
- * `replace` first cancels an earlier subscription to that producer. If the consumer refuses, it
- * rejects with an `ErlangError`.
- */
-export async function subscribe(
-  sender: Sender,
-  consumer: StageAddress,
-  options: SubscribeOptions & { replace?: { ref: Term; reason: unknown } },
-  wait?: WaitOptions,
-): Promise<Ref> {
-  const { replace, ...rest } = options;
-  if (replace !== undefined) checkOptions("replace", replace, ["ref", "reason"]);
-  const { to, keywords } = toRequest(rest);
-  const current = replace ? tuple(replace.ref, replace.reason) : null;
-  const request = tuple(CALL_SUBSCRIBE, current, writeAddress(to), keywords);
-  const reply = await sender.call(consumer, request, wait);
-  const [tag, value = reply] = fields(reply, 2);
-  if (tag === atom("ok") && value instanceof Ref) return value;
-  throw new ErlangError(value, `Cannot subscribe: the stage answered ${brief(reply)}`);
+/** Options of a stage client's `subscribe`. */
+export interface StageSubscribeOptions extends SubscribeOptions, WaitOptions {
+  /** An earlier subscription to that producer, which is cancelled first. */
+  replace?: { ref: Term; reason: unknown };
 }
 
-/** Asks a producer to end the subscription with that tag. */
-export function cancel(
-  self: Process,
-  producer: StageAddress,
-  ref: Term,
-  reason: unknown = atom("normal"),
-): void {
-  post(self, producer, TO_PRODUCER, ref, tuple(CANCEL, reason));
+/** Controls a stage. Each wait is for 5000 ms by default, and then rejects with a `CallError`. */
+export interface StageClient {
+  /**
+   * Makes a consumer subscribe, and resolves with the subscription's tag once it has sent the request.
+   * If the consumer refuses, it rejects with an `ErlangError`.
+   */
+  subscribe(options: StageSubscribeOptions): Promise<Ref>;
+  /** Asks a producer to end the subscription with that tag, by default with the reason `normal`. */
+  cancel(ref: Term, reason?: unknown): void;
+  /** Whether a producer forwards or accumulates demand. */
+  demandMode(options?: WaitOptions): Promise<DemandMode>;
+  /** Makes a producer forward or accumulate demand. */
+  setDemandMode(mode: DemandMode): void;
+  /** How many events wait in a producer's buffer. */
+  bufferedCount(options?: WaitOptions): Promise<number>;
+  /** Queues a message that `handleInfo` gets once the events that wait now have left. */
+  info(message: unknown, options?: WaitOptions): Promise<void>;
 }
 
-/** Whether a producer forwards or accumulates demand. */
-export async function demandMode(
-  sender: Sender,
-  producer: StageAddress,
-  wait?: WaitOptions,
-): Promise<DemandMode> {
-  const reply = schema.union(schema.atom("forward"), schema.atom("accumulate"));
-  return reply.fromTerm(await sender.call(producer, CALL_DEMAND, wait));
-}
-
-/** Makes a producer forward or accumulate demand. */
-export function setDemandMode(sender: Sender, producer: StageAddress, mode: DemandMode): void {
-  checkChoice("demand mode", mode ?? null, ["forward", "accumulate"]);
-  sender.cast(producer, tuple(CALL_DEMAND, atom(mode)));
-}
-
-/** How many events wait in a producer's buffer. */
-export async function bufferedCount(
-  sender: Sender,
-  producer: StageAddress,
-  wait?: WaitOptions,
-): Promise<number> {
-  return schema.integer.fromTerm(await sender.call(producer, CALL_COUNT, wait));
-}
-
-/** Queues a message that a stage's `handleInfo` gets once the events that wait now have left. */
-export async function info(
-  sender: Sender,
-  stage: StageAddress,
-  message: unknown,
-  wait?: WaitOptions,
-): Promise<void> {
-  await sender.call(stage, tuple(CALL_INFO, message), wait);
+/** Lets a node or a process control the stage at an address, be it Beamlet's or a GenStage. */
+export function stageClient(sender: Sender, stage: ProcessAddress): StageClient {
+  return {
+    async subscribe({ replace, timeout, signal, ...rest }): Promise<Ref> {
+      if (replace !== undefined) checkOptions("replace", replace, ["ref", "reason"]);
+      const { to, keywords } = toRequest(rest);
+      const current = replace ? tuple(replace.ref, replace.reason) : null;
+      const request = tuple(CALL_SUBSCRIBE, current, writeAddress(to), keywords);
+      const reply = await sender.call(stage, request, { timeout, signal });
+      const [tag, value = reply] = fields(reply, 2);
+      if (tag === atom("ok") && value instanceof Ref) return value;
+      throw new ErlangError(value, `Cannot subscribe: the stage answered ${brief(reply)}`);
+    },
+    cancel(ref, reason = atom("normal")): void {
+      const body = copyTerm(tuple(CANCEL, reason));
+      const cancel = (self: Process): void => post(self, stage, TO_PRODUCER, ref, body);
+      // The message must name a pid, and a node shows none.
+      if ("pid" in sender) cancel(sender as Process);
+      else sender.spawn(cancel);
+    },
+    async demandMode(options): Promise<DemandMode> {
+      const reply = schema.atom("forward", "accumulate");
+      return reply.fromTerm(await sender.call(stage, CALL_DEMAND, options));
+    },
+    setDemandMode(mode): void {
+      checkChoice("demand mode", mode ?? null, ["forward", "accumulate"]);
+      sender.cast(stage, tuple(CALL_DEMAND, atom(mode)));
+    },
+    async bufferedCount(options): Promise<number> {
+      return schema.integer.fromTerm(await sender.call(stage, CALL_COUNT, options));
+    },
+    async info(message, options): Promise<void> {
+      await sender.call(stage, tuple(CALL_INFO, message), options);
+    },
+  };
 }

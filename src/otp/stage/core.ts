@@ -5,7 +5,7 @@ import { show } from "../../process/options.ts";
 import type { Process } from "../../process/types.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { Atom, atom, equals, Pid, Ref, type Term, tuple } from "../../term/mod.ts";
-import type { CallContext, ServerContext } from "../gen_server.ts";
+import type { ServerCallContext, ServerContext } from "../gen_server.ts";
 import { Input } from "./input.ts";
 import { Output } from "./output.ts";
 import {
@@ -107,7 +107,7 @@ export class Core {
     return this;
   }
 
-  call(request: Term, { from }: CallContext<unknown>): unknown {
+  call(request: Term, { from }: ServerCallContext<unknown>): unknown {
     if (request === CALL_DEMAND) return atom(this.output?.mode ?? "forward");
     if (request === CALL_COUNT) return this.output?.buffer.size ?? 0;
     const own = this.#request(request);

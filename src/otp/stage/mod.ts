@@ -13,7 +13,7 @@
  * @module
  */
 
-export { bufferedCount, cancel, demandMode, info, setDemandMode, subscribe } from "./client.ts";
+export { type StageClient, stageClient, type StageSubscribeOptions } from "./client.ts";
 export { fromIterable, type IterableOptions, toIterable } from "./iterable.ts";
 export { consumer, producer, producerConsumer } from "./stage.ts";
 export type * from "./types.ts";

@@ -9,10 +9,10 @@
 
 import { brief } from "../../process/errors.ts";
 import { checkOptions, nameOf, show } from "../../process/options.ts";
-import type { Address, Process } from "../../process/types.ts";
+import type { Address, Process, ProcessAddress } from "../../process/types.ts";
 import { copyTerm, toAtom } from "../../term/internal.ts";
 import { Atom, atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
-import type { StageAddress, SubscribeOptions, SubscribeTo, Subscription } from "./types.ts";
+import type { SubscribeOptions, SubscribeTo, Subscription } from "./types.ts";
 
 export const TO_PRODUCER: Atom = atom("$gen_producer");
 export const TO_CONSUMER: Atom = atom("$gen_consumer");
@@ -48,7 +48,7 @@ export class Link<Tag extends Term = Term> implements Subscription {
   constructor(
     self: Process,
     readonly role: "producer" | "consumer",
-    readonly peer: StageAddress,
+    readonly peer: ProcessAddress,
     readonly ref: Tag,
     options: Term,
   ) {
@@ -106,7 +106,7 @@ export function checkChoice(what: string, value: unknown, choices: readonly unkn
 
 /** A checked request to subscribe, with GenStage's defaults. */
 export interface Request {
-  readonly to: StageAddress;
+  readonly to: ProcessAddress;
   readonly keywords: Term;
   readonly max: number;
   readonly min: number;
@@ -124,7 +124,7 @@ export function readRequest(to: Term, keywords: Term): Request {
   return { to: readAddress(to), keywords, max, min, cancel };
 }
 
-function readAddress(to: Term): StageAddress {
+function readAddress(to: Term): ProcessAddress {
   if (to instanceof Pid || to instanceof Atom) return to;
   const [name, node] = fields(to, 2).map(toAtom);
   if (name && node && name.name !== "global") return { name, node };
@@ -132,14 +132,14 @@ function readAddress(to: Term): StageAddress {
 }
 
 /** An address as a term. */
-export function writeAddress(to: StageAddress): Term {
+export function writeAddress(to: ProcessAddress): Term {
   if (to instanceof Pid) return to;
   if (typeof to !== "object" || to === null || !("node" in to)) return nameOf("The producer", to);
   return tuple<Term[]>(nameOf("The producer's name", to.name), nameOf("Its node", to.node));
 }
 
 /** Checks a subscription's options. Only those that are given go on the wire, as in GenStage. */
-export function toRequest(given: StageAddress | SubscribeOptions): Request {
+export function toRequest(given: ProcessAddress | SubscribeOptions): Request {
   const isOptions = given?.constructor === Object && !("node" in (given as object));
   const all = (isOptions ? given : { to: given }) as SubscribeOptions;
   const known = ["to", "maxDemand", "minDemand", "cancel", "partition", "options"];

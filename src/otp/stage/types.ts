@@ -1,11 +1,8 @@
 // Stages, as users see them.
 
-import type { Address, Process } from "../../process/types.ts";
+import type { Process, ProcessAddress } from "../../process/types.ts";
 import type { From } from "../../process/gen.ts";
-import type { Pid, Ref, Schema, Term } from "../../term/mod.ts";
-
-/** Where a stage is: a pid, a name on the consumer's node, or a name on another. */
-export type StageAddress = Exclude<Address, Ref | { global: unknown }>;
+import type { Schema, Term } from "../../term/mod.ts";
 
 /** Whether a producer passes demand on to `handleDemand`, or holds it back. */
 export type DemandMode = "forward" | "accumulate";
@@ -13,7 +10,7 @@ export type DemandMode = "forward" | "accumulate";
 /** How to subscribe to a producer. */
 export interface SubscribeOptions {
   /** The producer. */
-  to: StageAddress;
+  to: ProcessAddress;
   /** The most events that may be asked for and not yet handled. 1000 by default. */
   maxDemand?: number;
   /** More are asked for when so few are left. Half of `maxDemand` by default. */
@@ -28,16 +25,16 @@ export interface SubscribeOptions {
 
 /** A producer's address, alone or with options, or several of them. */
 export type SubscribeTo =
-  | StageAddress
+  | ProcessAddress
   | SubscribeOptions
-  | readonly (StageAddress | SubscribeOptions)[];
+  | readonly (ProcessAddress | SubscribeOptions)[];
 
 /** A subscription, from either end. Each callback gets the same object for it. */
 export interface Subscription {
   /** What the stage at the other end is to this one. */
   readonly role: "producer" | "consumer";
   /** The stage at the other end. */
-  readonly peer: Pid | StageAddress;
+  readonly peer: ProcessAddress;
   /** Its tag, which both ends share. Usually a reference. */
   readonly ref: Term;
   /** Its options, under their names on the wire, such as `max_demand`. */

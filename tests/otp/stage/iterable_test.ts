@@ -62,7 +62,7 @@ Deno.test("iterables", async (t) => {
     const loop = toIterable(node, to, { schema: s.text, signal: controller.signal });
     assert.equal((await loop.next()).value, "a");
     const next = loop.next();
-    assert.equal(await stage.bufferedCount(node, to), 0);
+    assert.equal(await stage.stageClient(node, to).bufferedCount(), 0);
     controller.abort(new Error("enough"));
     await assert.rejects(next, /enough/);
   });

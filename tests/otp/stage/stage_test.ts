@@ -106,20 +106,23 @@ Deno.test("stages within a node", async (t) => {
         handleCancel: (_, { reason }) => self.send(self.pid, reason),
       });
       const options = { to, cancel: "temporary" };
-      const first = await stage.subscribe(self, pid, options);
-      assert.equal(await stage.demandMode(self, to), "accumulate");
-      stage.setDemandMode(self, to, "forward");
+      const first = await stage.stageClient(self, pid).subscribe(options);
+      assert.equal(await stage.stageClient(self, to).demandMode(), "accumulate");
+      stage.stageClient(self, to).setDemandMode("forward");
       assert.deepEqual(await self.receive(), [1, 2, 3]);
       const replace = { ref: first, reason: atom("again") };
-      const second = await stage.subscribe(self, pid, { ...options, replace });
+      const second = await stage.stageClient(self, pid).subscribe({ ...options, replace });
       assert.equal(await self.receive(), atom("again"));
-      stage.cancel(self, to, second, atom("enough"));
+      stage.stageClient(node, to).cancel(second, atom("enough"));
       assert.equal(await self.receive(), atom("enough"));
       assert.equal(await self.call(to, [4, 5]), atom("sent"));
-      assert.equal(await stage.bufferedCount(self, to), 2);
+      assert.equal(await stage.stageClient(self, to).bufferedCount(), 2);
       assert.match(formatTerm((await self.processInfo(to)).details), /buffered => 2/);
-      await assert.rejects(stage.subscribe(self, to, { to }), { reason: atom("not_a_consumer") });
-      await stage.info(self, await sink(self, { handleInfo: (m) => self.send(self.pid, m) }), 7);
+      await assert.rejects(stage.stageClient(self, to).subscribe({ to }), {
+        reason: atom("not_a_consumer"),
+      });
+      const told = await sink(self, { handleInfo: (m) => self.send(self.pid, m) });
+      await stage.stageClient(self, told).info(7);
       assert.equal(await self.receive(), 7);
     }));
 
