@@ -1,7 +1,7 @@
 // The codec, beside erlang_js, the BEAM's own and JSON.
 
 import { Buffer } from "node:buffer";
-import erlangJs from "erlang_js";
+import erlangJs from "npm:erlang_js@^2.0.7";
 import { decode, encode, equals, toJS } from "../mod.ts";
 import { check, type Contender, figure, printTable, race, repeat } from "./measure.ts";
 import { onBeam, Stage } from "./stage.ts";

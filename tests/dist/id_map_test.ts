@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { atom, Pid } from "../../mod.ts";
 import { IdMap } from "../../src/dist/id_map.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { setTimeout as delay } from "node:timers/promises";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { atom, supervisor } from "../../mod.ts";
 import { SHUTDOWN_TIME } from "../../src/node/deadline.ts";
 import { together } from "../dist/helpers.ts";

@@ -1,6 +1,6 @@
 // soak: 300 seconds
 
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { together } from "../dist/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";

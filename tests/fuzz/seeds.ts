@@ -1,6 +1,6 @@
 // Valid terms, from which the targets make their inputs.
 
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { atom, encode, Fun, parseTerm, Pid, Ref, type Term } from "../../src/term/mod.ts";
 import { allTerms } from "../support/terms.ts";
 import { join, uint } from "./mutate.ts";

@@ -3,7 +3,7 @@
 // one, that makes the two the same. Where signals race, each goes on from the state that it took.
 
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { rounds, SEED } from "../support/soak.ts";
 import * as actor from "./actor.ts";

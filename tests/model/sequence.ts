@@ -1,7 +1,7 @@
 // Random sequences. An operation picks its process or reference by a number, out of those that there
 // are when its turn comes, so any part of a sequence is a sequence too, and shrinking can drop the rest.
 
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { isAlive, namesAt } from "./rules.ts";
 
 const MAX_PROCESSES = 8;

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { atom, decode, encode, stateMachine, unhandled } from "../../mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { MACHINE, machine, SCENARIO } from "./scripted.ts";

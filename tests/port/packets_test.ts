@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { PacketReader, PacketWriter } from "../../src/port/packets.ts";
 import { decode } from "../../src/term/mod.ts";
 

@@ -1,7 +1,7 @@
 // Generators of random terms for property tests.
 
 import { Buffer } from "node:buffer";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import {
   atom,
   BitString,

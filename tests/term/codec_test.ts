@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { startBeam } from "../support/beam.ts";
 import * as t from "../../src/term/mod.ts";
 import { allTerms, seeded, terms } from "../support/terms.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { compare, compareEncoded } from "../../src/term/compare.ts";
 import { toAtom } from "../../src/term/internal.ts";
 import { decode, encode, float, formatTerm, TermMap } from "../../src/term/mod.ts";

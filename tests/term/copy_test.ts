@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { copyTerm } from "../../src/term/internal.ts";
 import { decode, encode, EncodeError, TermMap, tuple } from "../../src/term/mod.ts";
 import { seeded, values } from "../support/terms.ts";

@@ -1,7 +1,7 @@
 // Terms over a real connection. The BEAM compares what comes back with what it sent.
 
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { atom, decode, encode, EncodeError, Port, Ref, toJS, tuple } from "../../mod.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { seeded, terms } from "../support/terms.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { hashTerm } from "../../src/term/equality.ts";
 import * as t from "../../src/term/mod.ts";
 import { allTerms, seeded } from "../support/terms.ts";

@@ -1,7 +1,7 @@
 // Random terms for printing and ordering. They come from small pools, so that they often tie or
 // differ only deep inside, and sit on the edges of what is printable.
 
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import {
   atom,
   BitString,

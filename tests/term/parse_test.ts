@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { decode, encode, equals, ParseError, parseTerm } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
 import { seeded, terms } from "../support/terms.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { decode, encode, encodedSize, formatTerm, TO_TERM, tuple } from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
 import { allTerms, seeded, terms, values } from "../support/terms.ts";

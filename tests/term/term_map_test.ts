@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import { copyTerm } from "../../src/term/internal.ts";
 import { atom, decode, encode, equals, float, TermMap, tuple } from "../../src/term/mod.ts";
 import { allTerms, seeded } from "../support/terms.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { inspect } from "node:util";
-import fc from "fast-check";
+import fc from "npm:fast-check@4";
 import {
   atom,
   BitString,

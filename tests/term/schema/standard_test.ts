@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import * as v from "valibot";
-import { z } from "zod";
+import * as v from "npm:valibot@1";
+import { z } from "npm:zod@4";
 import { copyTerm, MATCH, NO_MATCH } from "../../../src/term/internal.ts";
 import { atom, formatTerm, schema as s, TermMap, tuple } from "../../../src/term/mod.ts";
 

@@ -1,7 +1,7 @@
 // Checked by types_test.ts, and never run.
 
-import * as v from "valibot";
-import { z } from "zod";
+import * as v from "npm:valibot@1";
+import { z } from "npm:zod@4";
 import type { Atom, Infer, Pid, PlainWith, Schema, Term } from "../../../src/term/mod.ts";
 import { schema as s, toJS } from "../../../src/term/mod.ts";
 
