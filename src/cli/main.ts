@@ -10,8 +10,10 @@
  * @module
  */
 
-import manifest from "../../deno.json" with { type: "json" };
 import { type Command, UsageError } from "./command.ts";
+
+// It is not read from deno.json, which `deno pack` leaves out.
+const VERSION = "0.1.0";
 
 // Each is loaded on demand, so that a command does not wait for the code of the others.
 const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
@@ -44,7 +46,7 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
     console.error(await overview());
     return 2;
   }
-  if (name === "--version") return print(`beamlet ${manifest.version}`);
+  if (name === "--version") return print(`beamlet ${VERSION}`);
   if (name === "--help" || name === "-h") return print(await overview());
   const load = COMMANDS.get(name);
   if (!load) {
