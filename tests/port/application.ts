@@ -1,28 +1,16 @@
 // Compiles the OTP application `deno`, and starts a BEAM that has it.
 
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { setTimeout } from "node:timers/promises";
 import { startBeam } from "../support/beam.ts";
+import { ROOT, run } from "../support/run.ts";
 
-export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export { ROOT, run, temporaryFolder } from "../support/run.ts";
+
 export const MODULES = `${ROOT}tests/port/modules`;
 
 // Another OTP may run in a chroot, which sees neither Deno nor these files.
 Deno.env.delete("BEAMLET_ERL");
-
-export async function run(program: string, args: string[], options: Deno.CommandOptions = {}) {
-  const { success, stdout, stderr } = await new Deno.Command(program, { args, ...options })
-    .output();
-  const [out, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-  assert.ok(success, `${program} ${args.join(" ")}: ${out}${errors}`);
-  return out;
-}
-
-export function temporaryFolder() {
-  const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "beamlet port " }));
-  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
-}
 
 export async function compile(ebin: string) {
   const sources = ["deno", "deno_instance", "deno_options"];
