@@ -217,7 +217,7 @@ class Server<State> implements Subject {
         this.#timeout = undefined;
         result = this.#handle(message, caller);
         if (isThenable(result)) result = await result;
-        if (this.#stopReason === undefined && result !== noReply) caller?.reply(result);
+        if (this.#stopReason === undefined && result !== noReply) caller?.answer(result);
       }
       cause = { reason: this.#stopReason };
     } catch (error) {
@@ -233,7 +233,7 @@ class Server<State> implements Subject {
       title: "genServer",
       last: () => message === undefined ? undefined : lastMessage(this.self, message),
       terminate: (reason) => this.#callbacks.terminate?.(reason, this.#context),
-      reply: () => caller?.reply(result),
+      reply: () => caller?.answer(result),
     });
   }
 

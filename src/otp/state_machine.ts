@@ -288,7 +288,7 @@ class Machine implements Subject {
       throw new TypeError(`Cannot handle ${what} in the state ${previous}: no handler takes it`);
     }
     if (transition.postpone) this.#postponed.push(event);
-    else if (result !== noReply) caller?.reply(result);
+    else if (result !== noReply) caller?.answer(result);
     if (this.#stopReason !== undefined) return;
     if (transition.state !== previous) {
       this.state = transition.state;

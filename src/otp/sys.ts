@@ -83,12 +83,12 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
       ? request.elements
       : [];
     if (kind === TERMINATE) {
-      if (!equals(caller.pid, self.pid)) caller.reply(ATOMS.ok);
+      if (!equals(caller.pid, self.pid)) caller.answer(ATOMS.ok);
       return argument;
     }
     if (request === atom("suspend") || request === atom("resume")) {
       suspended = request === atom("suspend");
-      caller.reply(ATOMS.ok);
+      caller.answer(ATOMS.ok);
     } else if (request === atom("get_state")) {
       const state = subject.view();
       answer(caller, await wrapsState(self, caller.pid) ? tuple(ATOMS.ok, state) : state);
@@ -106,9 +106,9 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
 // A state can be over the limit of a message.
 function answer(caller: Caller, reply: unknown): void {
   try {
-    caller.reply(reply);
+    caller.answer(reply);
   } catch {
-    caller.reply(tuple(ATOMS.error, ATOMS.system_limit));
+    caller.answer(tuple(ATOMS.error, ATOMS.system_limit));
   }
 }
 

@@ -35,9 +35,12 @@ export function charge(process: Proc, before: number, size: number, from: Peer |
   (mailbox.congestion ??= new Congestion(process)).grew(from);
 }
 
+/** A message is refused because of `limits.queuedBytes`, and not for any fault of its own. */
+export class NoRoom extends RangeError {}
+
 /** The error for a message to a process whose mailbox is full. */
-export function mailboxFull(who: string): RangeError {
-  return new RangeError(`Cannot send to ${who}: its mailbox holds more than limits.queuedBytes`);
+export function mailboxFull(who: string): NoRoom {
+  return new NoRoom(`Cannot send to ${who}: its mailbox holds more than limits.queuedBytes`);
 }
 
 /** A mailbox that is over its limit, and the senders that it holds back. */

@@ -1,6 +1,6 @@
 import { CONFIRM_AT, Record } from "../dist/records.ts";
 import { type Atom, Pid, type Ref } from "../term/mod.ts";
-import { mailboxFull, Pressure } from "./congestion.ts";
+import { mailboxFull, NoRoom, Pressure } from "./congestion.ts";
 import type { Peer } from "./peer.ts";
 import type { Scheduler } from "./scheduler.ts";
 
@@ -30,7 +30,7 @@ export class Flow {
     }
     const { unsent, sibling, node } = this.#peer;
     if (unsent < this.#limit) return;
-    throw new RangeError(
+    throw new NoRoom(
       `Cannot send to ${
         sibling < 0 ? node.name : "a group"
       }: it has not yet taken ${unsent} bytes, ` +

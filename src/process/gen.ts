@@ -1,5 +1,6 @@
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { NoRoom } from "./congestion.ts";
 import type { Process } from "./types.ts";
 
 /** Who made a call, and the way to answer it. */
@@ -34,6 +35,16 @@ export class Caller implements From {
       aliasIn(this.#tag) ?? this.pid,
       tuple(this.#tag, this.#schema ? this.#schema.toTerm(value) : value),
     );
+  }
+
+  /** Replies for a server that must not end because one caller is slow: that reply is dropped. */
+  answer(value: unknown): void {
+    try {
+      this.reply(value);
+    } catch (error) {
+      if (!(error instanceof NoRoom)) throw error;
+      this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${error.message}`);
+    }
   }
 }
 

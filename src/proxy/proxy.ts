@@ -4,6 +4,7 @@
 import { ConnectionError, messageOf } from "../dist/errors.ts";
 import type { Transport } from "../node/transport.ts";
 import type { Node } from "../node/types.ts";
+import { insist } from "../process/insist.ts";
 import type { Closable, Process } from "../process/types.ts";
 import { atom, pattern, type Pid, schema, type Term, tuple } from "../term/mod.ts";
 import { Leg } from "./leg.ts";
@@ -140,5 +141,5 @@ function reserve(proxy: Proxy, self: Process): void {
 
 // To answer a node that has been lost meanwhile would dial it.
 function answer(self: Process, to: Pid, message: unknown): void {
-  if (self.nodes().includes(to.node.name)) self.send(to, message);
+  if (self.nodes().includes(to.node.name)) insist(self, to, message);
 }

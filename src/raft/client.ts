@@ -2,10 +2,12 @@
 // time, so the client has as many sessions as it has had commands under way, up to a bound.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { NoRoom } from "../process/congestion.ts";
 import { CallError } from "../process/errors.ts";
 import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { Atom, atom, decode, encode, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
+import { copyTerm } from "../term/internal.ts";
+import { Atom, atom, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
 import { RaftError, type RaftErrorCode } from "./error.ts";
 import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
 import { checkSchemas, nodeOf, nodesOf } from "./options.ts";
@@ -82,7 +84,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     const errand = errandOf("command", "apply a command", options);
     const { command: input, reply: output } = this.#schemas;
     // It may be sent later, and again, when the caller has changed its value.
-    const term = decode(encode(input ? input.toTerm(command) : command));
+    const term = copyTerm(input ? input.toTerm(command) : command);
     const session = this.#idle.pop() ?? await this.#nextIdle(errand);
     try {
       for (;;) {
@@ -108,7 +110,8 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   async query(query: Query, options?: WaitOptions): Promise<Answer> {
     const errand = errandOf("query", "answer a query", options);
     const { query: input, answer: output } = this.#schemas;
-    const answer = await this.#ask(errand, tuple(QUERY, input ? input.toTerm(query) : query));
+    const term = copyTerm(input ? input.toTerm(query) : query);
+    const answer = await this.#ask(errand, tuple(QUERY, term));
     return output ? output.fromTerm(answer) : answer as Answer;
   }
 
@@ -172,9 +175,10 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
         else if (value !== atom("no_leader")) throw this.#refused(errand, value);
         last = `${node} ${value === atom("no_leader") ? "knows no" : "lost its"} leader`;
       } catch (error) {
-        if (!(error instanceof CallError)) throw error;
-        errand.inDoubt = true;
-        if (error.reason === atom("timeout")) patience *= 1.5;
+        if (error instanceof CallError) {
+          errand.inDoubt = true;
+          if (error.reason === atom("timeout")) patience *= 1.5;
+        } else if (!(error instanceof NoRoom)) throw error;
         last = error.message;
       }
       // Requests that fail together move on by one member, not by one each.

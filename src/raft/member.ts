@@ -198,10 +198,11 @@ class Member {
   }
 
   #warn(text: string): void {
-    // What goes wrong once goes wrong at every heartbeat.
-    if (this.#warnings.has(text)) return;
+    // What goes wrong once goes wrong at every heartbeat, with only the count of bytes changed.
+    const key = text.replace(/\d+ bytes/g, "");
+    if (this.#warnings.has(key)) return;
     if (this.#warnings.size >= REMEMBERED_WARNINGS) this.#warnings.clear();
-    this.#warnings.add(text);
+    this.#warnings.add(key);
     this.#self.logger.warn(`Raft member ${this.#settings.name} ${text}`);
   }
 }

@@ -12,7 +12,7 @@ import { Atom, type Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
 import { Branches } from "./branches.ts";
 import { Loop } from "./loop.ts";
 import type { Outcome, Transaction, Unsettled } from "./types.ts";
-import { infoOut, isAddress, type Message, tagged, tell, tellReason } from "./wire.ts";
+import { infoOut, isAddress, type Message, offer, tagged, tell, tellReason } from "./wire.ts";
 
 /** The options of a transaction, checked. */
 export interface Settings {
@@ -110,10 +110,12 @@ export class Coordinator {
   async #prepare(): Promise<void> {
     this.#preparing = true;
     const peers = this.#steps.map((step) => step.pid!);
-    try {
-      for (const step of this.#steps) this.#ask(step, "vote", "prepare", peers);
-    } catch (error) {
-      this.#threw(error);
+    for (const step of this.#steps) {
+      try {
+        this.#ask(step, "vote", "prepare", peers);
+      } catch (error) {
+        return this.#cancel(tagged("failed", step.participant, exitReasonOf(error)));
+      }
     }
     await this.#beforeDeadline(() => this.#due.size === 0);
   }
@@ -202,7 +204,7 @@ export class Coordinator {
         if (step.pid === undefined) this.#lose(step, reason);
         else this.#cancel(tagged("down", participant, reason));
       });
-      tell(this.self, participant, "run", this.#steps.length, request, info);
+      offer(this.self, participant, "run", this.#steps.length, request, info);
     } catch (error) {
       step.over = "failed";
       return this.#cancel(tagged("failed", participant, exitReasonOf(error)));
@@ -275,7 +277,7 @@ export class Coordinator {
     if (this.#cancellation) return;
     if (parent === undefined) return this.#branches[kind](tag, value);
     try {
-      tell(this.self, parent.pid!, kind, tag, value);
+      (kind === "result" ? tell : offer)(this.self, parent.pid!, kind, tag, value);
     } catch (error) {
       this.#cancel(tagged("failed", participant, exitReasonOf(error)));
     }

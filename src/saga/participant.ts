@@ -4,7 +4,7 @@
 import { genServer, noReply } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
-import type { From } from "../process/gen.ts";
+import type { Caller } from "../process/gen.ts";
 import { checkOptions, show } from "../process/options.ts";
 import { checkSchema } from "../process/typed.ts";
 import type { Behaviour, Process } from "../process/types.ts";
@@ -45,7 +45,7 @@ export function participant<State = undefined, Request = Term, Result = unknown>
       open: new Map(),
     }),
     formatState: ({ state, open }) => ({ state, transactions: [...open.keys()] }),
-    handleCall: (call, { self, from }) => startFor(self, from, call),
+    handleCall: (call, { self, from }) => startFor(self, from as Caller, call),
     handleInfo: (message, { state }) => accept(state, message),
   });
 }
@@ -60,7 +60,7 @@ function accept(host: Host, term: Term): void {
 }
 
 /** Serves `{transaction, Request, Options}`, whose first step runs on this participant. */
-function startFor(owner: Process, from: From, call: Term): unknown {
+function startFor(owner: Process, from: Caller, call: Term): unknown {
   const [tag, request, options] = elementsOf(call);
   let settings: Settings;
   try {
@@ -78,9 +78,9 @@ function startFor(owner: Process, from: From, call: Term): unknown {
     const unsettled = outcome.unsettled.map((s) => tuple(s.participant, s.request, s.reason));
     const status = atom(outcome.status);
     try {
-      from.reply(tuple(status, detail, unsettled));
+      from.answer(tuple(status, detail, unsettled));
     } catch {
-      from.reply(tuple(ATOMS.error, tuple(ATOMS.system_limit, status)));
+      from.answer(tuple(ATOMS.error, tuple(ATOMS.system_limit, status)));
     }
   });
   return noReply;

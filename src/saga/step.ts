@@ -14,7 +14,7 @@ import { Atom, equals, Pid, type Term, TermMap } from "../term/mod.ts";
 import { Branches } from "./branches.ts";
 import { type Ending, Loop, type Task } from "./loop.ts";
 import type { ParticipantCallbacks, StepContext } from "./types.ts";
-import { type Info, type Message, tagged, tell, tellReason } from "./wire.ts";
+import { type Info, type Message, offer, tagged, tell, tellReason } from "./wire.ts";
 
 /** How often an uncertain step asks again, which also reconnects. */
 const ASK_INTERVAL = 100;
@@ -53,7 +53,7 @@ export class Step {
   ) {
     this.#loop = new Loop(self, (message) => this.#handle(message));
     this.#branches = new Branches(self, {
-      start: (tag, to, request) => this.#tell("step", tag, to, request),
+      start: (tag, to, request) => this.#offer("step", tag, to, request),
       abort: (error) => this.#tellReason("abort", exitReasonOf(error)),
     });
   }
@@ -101,7 +101,7 @@ export class Step {
         step: this.#branches.step,
         timeLeft: () => Math.max(0, deadline - performance.now()),
         interim: (value) => {
-          if (running) this.#tell("interim", value);
+          if (running) this.#offer("interim", value);
         },
       });
     }, (ending) => {
@@ -238,6 +238,10 @@ export class Step {
 
   #context(self: Process, signal: AbortSignal): StepContext<unknown, unknown> {
     return { id: this.info.id, self, state: this.host.state, request: this.#request, signal };
+  }
+
+  #offer(tag: string, ...args: unknown[]): void {
+    if (!this.#lost) offer(this.self, this.coordinator, tag, ...args);
   }
 
   #tell(tag: string, ...args: unknown[]): void {

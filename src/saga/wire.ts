@@ -4,6 +4,7 @@
 // the tables.
 
 import { ATOMS } from "../process/atoms.ts";
+import { insist } from "../process/insist.ts";
 import type { Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, Pid, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
@@ -33,9 +34,14 @@ export function tagged(tag: string, ...args: Term[]): Term {
   return args.length === 0 ? atom(tag) : new Tuple([atom(tag), ...args]);
 }
 
-/** Sends a message to a pid or a `{Name, Node}`. It throws as `send` does. */
-export function tell(self: Process, to: Term, tag: string, ...args: unknown[]): void {
+/** Sends what makes more work, a step or an interim result. It throws as `send` does. */
+export function offer(self: Process, to: Term, tag: string, ...args: unknown[]): void {
   self.send(addressOf(to), tuple(SAGA, self.pid, tagged(tag, ...args as Term[])));
+}
+
+/** Sends what brings a step nearer its end, however slow the receiver is. It throws if too large. */
+export function tell(self: Process, to: Pid, tag: string, ...args: unknown[]): void {
+  insist(self, to, tuple(SAGA, self.pid, tagged(tag, ...args as Term[])));
 }
 
 /** Sends a message that holds a reason, which must get through even if that is too large to. */
