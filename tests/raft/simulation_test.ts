@@ -1,9 +1,8 @@
-// BEAMLET_SOAK=seconds runs further seeds, from a random one, for that long. BEAMLET_SEED runs one.
-
 import assert from "node:assert/strict";
 import { encode } from "../../mod.ts";
 import { encodeCommand } from "../../src/raft/machine.ts";
 import type { Request } from "../../src/raft/messages.ts";
+import { rounds, SEED, SOAK_SECONDS } from "../support/soak.ts";
 import { CALM, type Reply, World } from "./world.ts";
 
 const SEEDS = 150;
@@ -171,14 +170,8 @@ function run(seed: number) {
 }
 
 Deno.test("Raft is safe, and recovers, under faults of the network, the disks and the members", () => {
-  const only = Deno.env.get("BEAMLET_SEED");
-  if (only) return run(Number(only));
-  for (let seed = 0; seed < SEEDS; seed++) run(seed);
-  const soak = Number(Deno.env.get("BEAMLET_SOAK") || 0);
-  assert.ok(soak >= 0, "BEAMLET_SOAK must be a number of seconds");
-  const end = performance.now() + soak * 1000;
-  for (let seed = Math.floor(Math.random() * 2 ** 30); performance.now() < end;) run(seed++);
-  if (soak) console.log(totals);
+  for (const round of rounds(SEEDS)) run(SEED + round);
+  if (SOAK_SECONDS) console.log(totals);
 
   // Checks prove nothing about what never happened.
   const wanted = "commands,repeated commands,expired sessions,reads,add,remove,remove the leader," +
