@@ -107,7 +107,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
 
   async function fromTarball() {
     const tarball = `${folder.path}/beamlet.tgz`;
-    await run(DENO, ["pack", "--output", tarball], { cwd: clone, env: common });
+    await run(DENO, ["pack", "--allow-dirty", "--output", tarball], { cwd: clone, env: common });
     const user = project("tarball", {
       "package.json": `{ "type": "module" }`,
       "plain.ts": "export const square = (n: number) => n * n;",
@@ -155,7 +155,14 @@ Deno.test("the package works wherever it is installed", async (t) => {
 
   async function fromRegistry() {
     // The token is for the registry on loopback, which does not read it.
-    const publish = ["publish", "--no-check", "--no-provenance", "--token", "none"];
+    const publish = [
+      "publish",
+      "--allow-dirty",
+      "--no-check",
+      "--no-provenance",
+      "--token",
+      "none",
+    ];
     await run(DENO, publish, { cwd: clone, env: common });
     const published = filesIn(`${folder.path}/published`);
     assertShipped(published);
