@@ -2,9 +2,10 @@
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
 import { Kind, type Signal } from "../dist/signal.ts";
-import { copyTerm } from "../term/internal.ts";
+import { copyTerm, lastCopySize } from "../term/internal.ts";
 import { atom, ImproperList, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { checkMailbox } from "./congestion.ts";
 import { brief, CallError } from "./errors.ts";
 import { globalNameIn } from "./global_address.ts";
 import type { Proc } from "./process.ts";
@@ -36,11 +37,14 @@ class Call extends Request<Term> {
     const from = tuple(owner.pid, new ImproperList([ATOMS.alias], this.watch.ref));
     // Within a scheduler only the request needs copying, since nobody else holds the rest.
     const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
+    const size = lastCopySize();
     this.watch.monitor(server);
     const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
     const { peer } = server;
-    if (peer || owner.scheduler.globals.holding) owner.scheduler.send(signal, owner, peer);
-    else owner.scheduler.dispatch(signal as Signal);
+    const { scheduler } = owner;
+    if (peer || scheduler.globals.holding) return scheduler.send(signal, owner, peer);
+    if (scheduler.congestions > 0) checkMailbox(signal, owner);
+    scheduler.dispatch(signal as Signal, size);
   }
 
   sendToGlobal(name: Term, request: Term): void {

@@ -4,6 +4,7 @@
 // What the process waits for may be behind the flood. So one that has stopped taking messages is
 // looked into, and if that is the case, another limit's worth is let in.
 
+import { Kind, type Outgoing } from "../dist/signal.ts";
 import { ATOMS } from "./atoms.ts";
 import { probe } from "./deadlock.ts";
 import type { Peer } from "./peer.ts";
@@ -32,11 +33,20 @@ export function charge(process: Proc, before: number, size: number, from: Peer |
   const { mailbox, scheduler } = process;
   if (mailbox.length <= before) return;
   if ((mailbox.bytes += size + OVERHEAD) <= scheduler.limits.mailboxBytes) return;
-  (mailbox.congestion ??= new Congestion(process)).grew(from);
+  // The match of a receive can end its own process, and nothing would ever release the congestion.
+  if (process.alive) (mailbox.congestion ??= new Congestion(process)).grew(from);
 }
 
 /** A message is refused because of `limits.queuedBytes`, and not for any fault of its own. */
 export class NoRoom extends RangeError {}
+
+/** Throws for a message to a full mailbox of the sender's own scheduler, other than the sender's. */
+export function checkMailbox(signal: Outgoing, sender: Proc): void {
+  if (signal.kind !== Kind.message) return;
+  const receiver = sender.scheduler.processAt(signal.to);
+  if (receiver?.mailbox.congestion?.pressure !== Pressure.full || receiver === sender) return;
+  throw mailboxFull(receiver.label);
+}
 
 /** The error for a message to a process whose mailbox is full. */
 export function mailboxFull(who: string): NoRoom {

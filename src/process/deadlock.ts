@@ -3,9 +3,12 @@
 
 import { Record } from "../dist/records.ts";
 import { Pid } from "../term/mod.ts";
+import type { Peer } from "./peer.ts";
+import { Spawning } from "./remote_spawn.ts";
 import { Request } from "./request.ts";
 import { Room } from "./room.ts";
 import type { Scheduler } from "./scheduler.ts";
+import type { Tie } from "./tie.ts";
 
 const LONGEST_PATH = 8;
 
@@ -19,15 +22,28 @@ export interface Probe {
   guess: boolean;
 }
 
+/** Whom a tie waits for, if it is a wait for an answer or for room. */
+function awaited(tie: Tie): { peer: Peer | undefined; target: unknown } | undefined {
+  if (tie instanceof Room) return tie;
+  if (tie instanceof Request) return tie.watch;
+  return tie instanceof Spawning ? tie.request.watch : undefined;
+}
+
 /** Looks at the waits of the last process on a probe's path, which is one of this scheduler's. */
 export function probe(scheduler: Scheduler, search: Probe): void {
   const { path, nodes, guess } = search;
   const next = new Map<string, [number, number]>();
-  for (let tie = scheduler.processes.get(path.at(-1)![1])?.ties; tie; tie = tie.next) {
-    if (!(tie instanceof Request || tie instanceof Room)) continue;
-    const { peer, target } = tie instanceof Room ? tie : tie.watch;
+  const process = scheduler.processes.get(path.at(-1)![1]);
+  if (process === undefined) return;
+  const asker = scheduler.globals.askerFor(process);
+  for (let tie = process.ties; tie; tie = tie.next) {
+    const wait = awaited(tie);
+    if (wait === undefined) continue;
+    // Whatever it waits for, its signals first wait for a global name.
+    if (asker) next.set(String([scheduler.id, asker.id]), [scheduler.id, asker.id]);
+    const { peer, target } = wait;
     if (peer !== undefined && peer.sibling < 0) {
-      const counts = guess || tie instanceof Request;
+      const counts = guess || !(tie instanceof Room);
       if (counts && nodes.includes(peer.node.name)) return report(scheduler, search);
     } else if (target instanceof Pid) {
       const step: [number, number] = [target.serial, target.id];

@@ -1,4 +1,5 @@
 import { CONFIRM_AT, Record } from "../dist/records.ts";
+import { Kind, type Outgoing } from "../dist/signal.ts";
 import { type Atom, Pid, type Ref } from "../term/mod.ts";
 import { mailboxFull, NoRoom, Pressure } from "./congestion.ts";
 import type { Peer } from "./peer.ts";
@@ -23,13 +24,14 @@ export class Flow {
     this.#room = Math.min(ROOM, limits.queuedBytes / 2);
   }
 
-  /** Throws if no more may be queued for the peer, or for its process `to`. */
-  check(to: Pid | Atom | Ref | undefined): void {
-    if (this.#pressures.size > 0 && this.#pressureAt(to) === Pressure.full) {
-      throw mailboxFull(String(to));
+  /** Throws if no more may be queued for the peer, or for the mailbox that a message is for. */
+  check(signal: Outgoing): void {
+    if (this.#pressures.size > 0 && signal.kind === Kind.message) {
+      if (this.#pressureAt(signal.to) === Pressure.full) throw mailboxFull(String(signal.to));
     }
     const { unsent, sibling, node } = this.#peer;
-    if (unsent < this.#limit) return;
+    // Whoever stops a process, as a supervisor does, must not fail because that one is flooded.
+    if (unsent < this.#limit || signal.kind === Kind.exit2) return;
     throw new NoRoom(
       `Cannot send to ${
         sibling < 0 ? node.name : "a group"
@@ -38,7 +40,7 @@ export class Flow {
     );
   }
 
-  #pressureAt(to: Pid | Atom | Ref | undefined): number | undefined {
+  #pressureAt(to: Pid | Atom | Ref): number | undefined {
     return this.#peer.sibling >= 0 && to instanceof Pid ? this.#pressures.get(to.id) : undefined;
   }
 

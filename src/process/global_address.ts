@@ -7,6 +7,7 @@ import { messageOf } from "../dist/errors.ts";
 import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
+import { NoRoom } from "./congestion.ts";
 import { brief, ErlangError } from "./errors.ts";
 import { copySignal, type Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
@@ -16,7 +17,7 @@ import type { Address, Sender } from "./types.ts";
 /** The registered name of the process that keeps a member's global names and locks. */
 export const NAME_SERVER = "global_name_server";
 
-const LOOKUP_TIMEOUT = 5000;
+const PROBE_TIMEOUT = 5000;
 
 /** A global name as a term. A string stands for that atom. */
 export function globalName(name: unknown): Term {
@@ -55,7 +56,7 @@ async function probe(caller: Sender, node: string): Promise<string> {
   await caller.call({ name: NAME_SERVER, node }, atom("get_known"));
   // A hidden BEAM, such as a remote shell, runs a name server that knows nothing of the cluster.
   const flag = await caller
-    .rpc(node, "init", "get_argument", [atom("hidden")], { timeout: LOOKUP_TIMEOUT })
+    .rpc(node, "init", "get_argument", [atom("hidden")], { timeout: PROBE_TIMEOUT })
     .catch(() => undefined);
   if (flag instanceof Tuple) throw new Error(`${node} is hidden`);
   return node;
@@ -126,13 +127,17 @@ export class GlobalAddresses {
     this.#waiting.add(lookup);
     this.#newest.set(sender.id, lookup);
     this.holding = true;
-    if (!this.#asker?.alive) this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
+    if (!this.#asker?.alive) this.#spawnAsker();
+  }
+
+  #spawnAsker(): void {
+    this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
   }
 
   #checkRoom(to: unknown): void {
     const { queuedBytes } = this.#scheduler.limits;
     if (this.#waitingBytes < queuedBytes) return;
-    throw new RangeError(
+    throw new NoRoom(
       `Cannot send to ${to}: ${this.#waitingBytes} bytes wait for names to be looked up, ` +
         `and limits.queuedBytes is ${queuedBytes}`,
     );
@@ -152,7 +157,7 @@ export class GlobalAddresses {
       if (receiver === lookup.sender || (ties && !lookup.receivers.has(receiver))) return false;
       lookup.receivers.add(receiver);
     }
-    if (mayThrow) this.#checkRoom(signal.to);
+    if (mayThrow && signal.kind !== Kind.exit2) this.#checkRoom(signal.to);
     const copy = copySignal(signal);
     const size = !mayThrow ? 0 : peer?.measure(copy) ?? encodedSize(copy.body);
     lookup.behind.push({ signal: copy, peer, size });
@@ -183,6 +188,11 @@ export class GlobalAddresses {
     return this.#newest.has(sender.id) ? this.#wantRoom : undefined;
   }
 
+  /** The process that is looking a name up for `sender`, if its signals wait for one. */
+  askerFor(sender: Proc): Proc | undefined {
+    return this.#newest.has(sender.id) ? this.#asker : undefined;
+  }
+
   /** Resolves once no signal waits for a name any more. */
   settled(): Promise<unknown> {
     const asker = this.#asker;
@@ -207,7 +217,10 @@ export class GlobalAddresses {
       });
       (await Promise.all(answers)).forEach((answer, i) => this.#answer(batch[i], answer));
     }
+    if (this.#asker !== self) return;
     this.#asker = undefined;
+    // Its pid is in each question, so a peer can kill it, and the later questions still need asking.
+    if (this.#waiting.size > 0) this.#spawnAsker();
   }
 }
 
@@ -217,8 +230,8 @@ async function ask(
   name: Term,
 ): Promise<Pid | undefined | Error> {
   try {
-    const options = { timeout: LOOKUP_TIMEOUT };
-    const pid = await self.rpc(await member, "global", "whereis_name", [name], options);
+    // A member answers or is lost. A timeout would drop messages whenever this node holds it back.
+    const pid = await self.rpc(await member, "global", "whereis_name", [name]);
     return pid instanceof Pid ? pid : undefined;
   } catch (error) {
     return error as Error;

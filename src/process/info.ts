@@ -5,6 +5,7 @@ import type { SignalOf } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import { NoRoom } from "./congestion.ts";
 import { CallError } from "./errors.ts";
 import { jsError } from "./exception.ts";
 import { Monitor } from "./monitors.ts";
@@ -151,7 +152,13 @@ async function ask(
   if (peer === undefined) return [];
   const pending = new Inspection(owner, options?.timeout ?? DEFAULT_TIMEOUT, options?.signal);
   const spawn = { module: INSPECT, function: atom(question), args, options: [ATOMS.monitor] };
-  pending.watch.requestSpawn(peer, owner.pid, spawn);
+  try {
+    pending.watch.requestSpawn(peer, owner.pid, spawn);
+  } catch (error) {
+    // A group whose queue is full is too busy to answer.
+    if (error instanceof NoRoom) pending.ring();
+    else pending.reject(error);
+  }
   return await pending.promise as Term[];
 }
 

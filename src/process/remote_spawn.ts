@@ -33,7 +33,8 @@ class SpawnRequest extends Monitor {
   }
 }
 
-class Spawning extends Wait<RemoteProcess> {
+/** A wait for the answer to a spawn request. */
+export class Spawning extends Wait<RemoteProcess> {
   readonly request: SpawnRequest = new SpawnRequest(this.owner, this);
   readonly monitors: boolean;
 

@@ -18,7 +18,7 @@ import { lastCopySize } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { CompressionSettings } from "./compression.ts";
-import { mailboxFull, Pressure } from "./congestion.ts";
+import { checkMailbox } from "./congestion.ts";
 import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
 import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
@@ -96,6 +96,7 @@ export class Scheduler {
   /** Only a C node has one. */
   tap: Tap | undefined = undefined;
   readonly #signals = new Queue<Signal>();
+  readonly #sizes = new Queue<number>();
   #dispatching = false;
   #lastId = 0;
   #refLow = 0;
@@ -245,17 +246,12 @@ export class Scheduler {
 
   /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
   send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
-    // An exit signal needs no room in a mailbox.
-    const to = signal.kind === Kind.message ? signal.to : undefined;
     if (peer === undefined) {
-      const receiver = this.congestions > 0 && to !== undefined ? this.processAt(to) : undefined;
-      if (receiver?.mailbox.congestion?.pressure === Pressure.full && receiver !== sender) {
-        throw mailboxFull(receiver.label);
-      }
+      if (this.congestions > 0) checkMailbox(signal, sender);
       if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
       return this.dispatch(copySignal(signal), lastCopySize());
     }
-    peer.flow.check(to);
+    peer.flow.check(signal);
     if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
     peer.send(signal, sender.id);
   }
@@ -270,11 +266,16 @@ export class Scheduler {
   /** Delivers a signal on this scheduler. Its body must be a term that nobody else holds. */
   dispatch(signal: Signal, size = 0): void {
     // An exit can set off a million more, so signals wait their turn here and not on the stack.
-    if (this.#dispatching) return this.#signals.push(signal);
+    if (this.#dispatching) {
+      this.#sizes.push(size);
+      return this.#signals.push(signal);
+    }
     this.#dispatching = true;
     try {
       handleSignal(this, signal, undefined, size);
-      while (this.#signals.length > 0) handleSignal(this, this.#signals.take(), undefined);
+      while (this.#signals.length > 0) {
+        handleSignal(this, this.#signals.take(), undefined, this.#sizes.take());
+      }
     } finally {
       this.#dispatching = false;
     }

@@ -13,6 +13,7 @@ const COUNT = 5000;
 // A mailbox at its limit still gets what had been read: at most a ring, and the 4 MiB behind it.
 const MOST = 16 * MiB / SIZE;
 const limits = { mailboxBytes: MiB };
+const patience = { timeout: 30_000 };
 const bytes = (text) => new TextEncoder().encode(text);
 
 async function until(condition) {
@@ -62,6 +63,38 @@ async function floodedByBeam(connections, inGroup) {
   assert.equal(await ended, atom("normal"));
 }
 
+async function sendsToGlobalMeanwhile() {
+  await using cluster = await startCluster({ node: { limits } });
+  const { node, beam, logs } = cluster;
+  await beam.eval("global:register_name(far, self())");
+  await node.connect(beam.name);
+  node.send({ global: "far" }, 1);
+  assert.equal(await beam.eval("receive 1 -> ok end"), "ok");
+  await congest(cluster, await node.start(floods.sink(bytes("gate"), COUNT), { name: "slow" }));
+  node.send({ global: "far" }, 2);
+  // The warning comes after five seconds, and so would a timeout of the look-up.
+  await until(() => logs.length > 0);
+  await delay(1000);
+  open(node);
+  assert.doesNotMatch(logs.join(), /dropped/);
+  assert.equal(await beam.eval("receive 2 -> ok end"), "ok");
+}
+
+async function closesWithStuckGroup() {
+  await using cluster = await startCluster({ beam: false, node: { limits: { queuedBytes: MiB } } });
+  const { node } = cluster;
+  const group = await node.startGroup(FLOODS);
+  const pid = await node.start(group.behaviour("hog"));
+  node.send(pid, 0);
+  await until(async () => (await node.stats({ timeout: 50 })).busyGroups === 1);
+  assert.throws(() => {
+    for (;;) node.send(pid, new Uint8Array(SIZE));
+  }, /limits\.queuedBytes/);
+  assert.equal((await node.stats({ timeout: 50 })).busyGroups, 1);
+  await run(node, (self) => self.exit(pid, atom("kill")));
+  await node.close();
+}
+
 async function floodsStoppedBeam(connections, inGroup) {
   await using cluster = await startCluster({ connections });
   const { node, beam } = cluster;
@@ -86,7 +119,10 @@ async function floodsStoppedBeam(connections, inGroup) {
 }
 
 Deno.test("backpressure", (t) => {
-  const cases = {};
+  const cases = {
+    "a message to a global name waits for a node that is held back": sendsToGlobalMeanwhile,
+    "a stuck group whose queue is full is busy, and lets its node close": closesWithStuckGroup,
+  };
   for (const connections of PLACEMENTS) {
     for (const inGroup of [false, true]) {
       const where = `${inGroup ? "a group" : "the main isolate"}, connections ${connections}`;
@@ -107,15 +143,20 @@ Deno.test("a congested process", async (t) => {
   await t.step("gets the answers that are behind the flood, also by way of a group", async () => {
     await using group = await node.startGroup(FLOODS);
     const asker = await node.start(group.behaviour("asker", atom(beam.name)));
+    await beam.eval(`global:register_name(namer, spawn(fun Serve() ->
+      receive {'$gen_call', From, _} -> gen:reply(From, node()), Serve() end end))`);
     const asks = [
       (self) => self.rpc(beam.name, "erlang", "node"),
       (self) => self.call(asker, 1, { timeout: Infinity }),
+      async (self) => (await self.spawnOn(beam.name, "erlang", "node", [], patience)).pid.node,
+      (self) => self.call({ global: "namer" }, 1, patience),
     ];
     for (const ask of asks) {
       await run(node, async (self) => {
         self.register("slow");
         await flood(beam, node, "slow", 1500);
         await until(async () => await waiting(node, self.pid) * SIZE >= MiB - SIZE);
+        await heldBack(beam);
         assert.equal(await ask(self), atom(beam.name));
         await floods.take(self, 1500);
       });
@@ -139,6 +180,16 @@ Deno.test("a congested process", async (t) => {
       await beam.eval(`sys:resume(${to}, infinity), gen_server:call(${to}, count)`),
       "150",
     );
+  });
+
+  await t.step("is not one whose own match has ended it", async () => {
+    const pid = node.spawn((self) => self.receive(() => self.exit(atom("no"))), { name: "rash" });
+    const ended = ending(node, pid);
+    await beam.eval(`{rash, '${node.name}'} ! binary:copy(<<0>>, ${2 * MiB}), ok`);
+    assert.equal(await ended, atom("no"));
+    for (let n = 0; n < 3; n++) {
+      assert.equal(await node.rpc(beam.name, "erlang", "node", [], patience), atom(beam.name));
+    }
   });
 
   await t.step("frees the connection when it exits, or its group dies", async () => {
@@ -217,6 +268,24 @@ Deno.test("past limits.queuedBytes", async (t) => {
       }
     },
   );
+
+  await t.step("the requests of calls that were given up count too", async () => {
+    const pid = await node.start(floods.sink(bytes("never"), 0));
+    const call = () => node.call(pid, new Uint8Array(MiB), { timeout: 0 });
+    for (let n = 0; n < 8; n++) await assert.rejects(call(), /no reply came/);
+    await assert.rejects(call(), /^RangeError: .*its mailbox holds more than limits\.queuedBytes/);
+    await run(node, (self) => self.exit(pid, atom("kill")));
+  });
+
+  await t.step("what overflows to a fallback counts there", async () => {
+    const fallback = await node.start(floods.sink(bytes("never"), 0));
+    await run(node, async (self) => {
+      self.limitMailbox({ limit: 0, fallback });
+      for (let n = 0; n < 2; n++) node.send(self.pid, new Uint8Array(MiB));
+      assert.equal(await self.room(fallback, { timeout: 0 }), false);
+      self.exit(fallback, atom("kill"));
+    });
+  });
 
   await t.step("a process that waits for what never comes is ended", async () => {
     const pid = node.spawn((self) => self.receive(() => false), { name: "picky" });

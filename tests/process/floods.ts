@@ -56,3 +56,9 @@ export const asker = (node) =>
 
 /** Ends its worker. */
 export const crash = () => () => Deno.exit();
+
+/** Holds its isolate, without using a core, from its first message on. */
+export const hog = () => async (self) => {
+  await self.receive();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15_000);
+};

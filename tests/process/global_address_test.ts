@@ -90,3 +90,24 @@ Deno.test("no signal overtakes its sender's message to a global name", async (t)
 
   assert.deepEqual(cluster.logs, []);
 });
+
+Deno.test("names are still looked up after the process that asks has been killed", async () => {
+  await using cluster = await startCluster();
+  const { node, beam } = cluster;
+  await beam.eval("global:register_name(far, self())");
+  await node.connect(beam.name);
+  const pids = async () => (await node.processes()).map(({ pid }) => pid);
+  const before = (await pids()).map(String);
+  await beam.kill("SIGSTOP");
+  try {
+    node.send({ global: "far" }, 1);
+    const asker = (await pids()).find((pid) => !before.includes(String(pid)));
+    await run(node, (self) => {
+      node.send({ global: "far" }, 2);
+      self.exit(asker, atom("kill"));
+    });
+  } finally {
+    await beam.kill("SIGCONT");
+  }
+  assert.equal(await beam.eval("receive 2 -> ok after 10000 -> stuck end"), "ok");
+});
