@@ -1,10 +1,13 @@
 // Starts Beamlet's workers. They are those of `node:worker_threads`, because a web worker does not
 // say when it has ended.
 
+import { fileURLToPath } from "node:url";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { Doorbell } from "../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
+
+const PACKAGE = new URL("../../", import.meta.url).href;
 
 let lastIsolate = MAIN;
 
@@ -64,8 +67,9 @@ export function serveIfWorker<Host>(
 /** Throws an error that names the flag to add, unless a worker may load the module at `url`. */
 export function checkReadable(url: string, purpose: string): void {
   if (!url.startsWith("file:")) return;
-  const { state } = Deno.permissions.requestSync({ name: "read", path: new URL(url) });
-  if (state === "granted") return;
-  const folder = decodeURIComponent(new URL(".", url).pathname);
+  if (Deno.permissions.querySync({ name: "read", path: new URL(url) }).state === "granted") return;
+  // The worker reads what the module imports too, so one file would be the first of many prompts.
+  const folder = fileURLToPath(url.startsWith(PACKAGE) ? PACKAGE : new URL(".", url));
+  if (Deno.permissions.requestSync({ name: "read", path: folder }).state === "granted") return;
   throw new Deno.errors.NotCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
 }

@@ -60,7 +60,7 @@ Deno.test("a program with few permissions", async (t) => {
   const lacking: [string, string[], object, RegExp][] = [
     ["to listen", [ENOUGH[1]], {}, /Cannot listen on 127.0.0.1: add --allow-net/],
     ["to dial", [ENOUGH[1]], { listen: false }, /Cannot connect to .*--allow-net/],
-    ["to start a worker", ["--allow-net"], {}, /add --allow-read=\//],
+    ["to start a worker", ["--allow-net"], {}, new RegExp(`add ${RegExp.escape(ENOUGH[1])}$`, "m")],
     ["to find the cookie", ["--allow-net"], { cookie: undefined }, /cookie.*--allow-/s],
   ];
   for (const [what, flags, more, message] of lacking) {
