@@ -106,10 +106,10 @@ Deno.test("the package works wherever it is installed", async (t) => {
   }
 
   async function fromTarball() {
-    const tarball = `${folder.path}/beamlet.tgz`;
-    await run(DENO, ["pack", "--allow-dirty", "--output", tarball], { cwd: clone, env: common });
+    const tarball = `${clone}/beamlet-node-${manifest.version}.tgz`;
+    await run(DENO, ["pack", "--allow-dirty"], { cwd: clone, env: common });
     const user = project("tarball", {
-      "package.json": `{ "type": "module" }`,
+      "package.json": "{}",
       "plain.ts": "export const square = (n: number) => n * n;",
     });
     await user.exec("npm", "install", "--prefer-offline", "--no-audit", "--no-fund", tarball);
@@ -118,9 +118,10 @@ Deno.test("the package works wherever it is installed", async (t) => {
     const { dependencies } = JSON.parse(Deno.readTextFileSync(`${installed}/package.json`));
     assert.deepEqual(Object.keys(dependencies), ["selfsigned"]);
     // Only here are the types not the source. With --all, a declaration that is missing is an error.
-    await user.exec(DENO, "check", "--all", "all.ts", "main.ts", "work.ts");
-    await user.runNode();
-    await user.useCommand("plain.ts", `${installed}/src/cli/main.js`);
+    await Promise.all([
+      user.exec(DENO, "check", "--all", "all.ts", "main.ts", "work.ts"),
+      user.runNode().then(() => user.useCommand("plain.ts", `${installed}/src/cli/main.js`)),
+    ]);
   }
 
   async function fromClone() {
