@@ -2,7 +2,7 @@
 // say when it has ended.
 
 import { fileURLToPath } from "node:url";
-import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
 import { Doorbell } from "../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
@@ -27,7 +27,11 @@ export class WorkerHandle<T> {
     const entry = url.startsWith("file:")
       ? url
       : `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`;
-    this.#worker = new Worker(new URL(entry), { workerData: { url, address: this.address } });
+    this.#worker = new Worker(new URL(entry), {
+      workerData: { url, address: this.address },
+      // By default it gets a copy of the environment, for which Deno would prompt on a terminal.
+      env: SHARE_ENV,
+    });
     this.api = bridge(this.#worker, () => host);
     this.ended = new Promise((resolve) => {
       this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
