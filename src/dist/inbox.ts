@@ -1,3 +1,4 @@
+import { NO_BYTES } from "../ring/channel.ts";
 import { copyShared } from "../ring/copy.ts";
 import { allocate, Bounds, Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
@@ -81,7 +82,7 @@ export class Inbox {
       else throw malformed("a spawn request whose arguments are not a list");
     }
     // Or the decoder would keep a large message alive until the next one comes.
-    if (owned) decoder.reset(EMPTY, 0, 0);
+    if (owned) decoder.reset(NO_BYTES, 0, 0);
     this.#deliver(signal, size);
   }
 
@@ -95,7 +96,7 @@ export class Inbox {
       at = this.cache.read(bytes, at, end);
       // The slots can be overwritten before the last fragment, so the atoms are looked up now.
       const atoms = [...this.cache.refs];
-      this.#sequences.begin(id, sequence = { atoms, bytes: EMPTY, size: 0, left }, atoms);
+      this.#sequences.begin(id, sequence = { atoms, bytes: NO_BYTES, size: 0, left }, atoms);
     }
     if (sequence?.left !== left) throw malformed("a fragment out of sequence");
     const size = sequence.size + end - at;
@@ -119,8 +120,6 @@ export class Inbox {
     this.#allocated = others + larger.length;
   }
 }
-
-const EMPTY = new Uint8Array(0);
 
 /** Skips the version byte that each term of a pass-through frame has. */
 export function skipVersion(decoder: Decoder): void {

@@ -18,8 +18,13 @@ export function parseNodeName(name: string): NodeName {
   return { alive, host };
 }
 
+/** What follows the @ of a name that has not been checked, or all of it if it has none. */
+export function hostOf(name: string): string {
+  return name.slice(name.indexOf("@") + 1);
+}
+
 /** Whether Erlang needs `-name` for this host, and not `-sname`. */
 export function isLongName(name: string): boolean {
-  const host = name.slice(name.indexOf("@") + 1);
+  const host = hostOf(name);
   return host.includes(".") || isIP(host) !== 0;
 }

@@ -4,6 +4,7 @@ import type { Duplex } from "node:stream";
 import { type Arbiter, Connector, type ConnectorConfig, type Manner } from "../dist/connector.ts";
 import { adoptDescriptor } from "../dist/descriptor.ts";
 import { dial, type Route } from "../dist/dial.ts";
+import { hostOf } from "../dist/node_name.ts";
 import { type Open, openSocket } from "../dist/open.ts";
 import { PumpedStream } from "../dist/pump.ts";
 import { SocketStream } from "../dist/socket_stream.ts";
@@ -65,7 +66,6 @@ export class ConnectionAgent {
     const { tls, epmdPort, self } = connector.config;
     let open: Open;
     if ("route" in source) {
-      const hostOf = (name: string): string => name.slice(name.indexOf("@") + 1);
       const route = { ...source.route, epmdPort, ownHost: hostOf(self.name) };
       open = openSocket((onread, signal) => dial(name!, route, onread, signal), tls, hostOf(name!));
     } else if ("descriptor" in source) {

@@ -4,7 +4,7 @@
 import { randomInt } from "node:crypto";
 import { dirname, join } from "node:path";
 import { isGranted } from "../epmd/addresses.ts";
-import { isMisreadUtf16, MISREAD_UTF16 } from "../term/misread.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../term/internal.ts";
 
 const RELEASE_COOKIE = "RELEASE_COOKIE";
 const FILE_NAME = ".erlang.cookie";

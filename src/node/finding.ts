@@ -4,7 +4,7 @@
 import type { Duplex } from "node:stream";
 import type { Route } from "../dist/dial.ts";
 import { ConnectionError, messageOf } from "../dist/errors.ts";
-import { parseNodeName } from "../dist/node_name.ts";
+import { hostOf, parseNodeName } from "../dist/node_name.ts";
 import { type Origin, protect } from "../dist/open.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { checkAddress, type Settings } from "./settings.ts";
@@ -39,7 +39,7 @@ export async function findWay(
   });
   // As with `-erl_epmd_port`, nodes without EPMD all listen on the same port of their own hosts.
   const elsewhere = route.hostname !== undefined ||
-    name.split("@")[1] !== settings.name.split("@")[1];
+    hostOf(name) !== hostOf(settings.name);
   const usualPort = !epmd && listen && elsewhere ? listen.port || undefined : undefined;
   return { route: { ...route, port: route.port ?? usualPort } };
 }

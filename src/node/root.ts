@@ -4,7 +4,8 @@ import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { start } from "../process/start.ts";
 import type { Startable, StartOptions } from "../process/types.ts";
-import { atom, type Pid, TermMap, Tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { atom, type Pid, TermMap } from "../term/mod.ts";
 import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import type { StuckGroups } from "./stuck_groups.ts";
 
@@ -27,9 +28,10 @@ export class Root {
     if (this.#process?.alive) return this.#process;
     const root = this.#process = this.#scheduler.spawn(async (self) => {
       for await (const message of self) {
-        if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.DOWN) continue;
-        this.#children.get(message.elements[3])?.ended?.();
-        this.#children.delete(message.elements[3]);
+        const [tag, , , pid] = elementsOf(message);
+        if (tag !== ATOMS.DOWN) continue;
+        this.#children.get(pid)?.ended?.();
+        this.#children.delete(pid);
       }
     });
     root.trapExit();

@@ -45,7 +45,7 @@ function startService(
 
 // An answer that cannot be sent, as to a peer whose queue is full, must not end the service.
 function warn(self: Proc, error: unknown): void {
-  if (self.alive) self.scheduler.host.log("warn", `Cannot answer a request: ${messageOf(error)}`);
+  if (self.alive) self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
 }
 
 function netKernel(self: Proc, message: Term): void {

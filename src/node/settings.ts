@@ -7,7 +7,7 @@ import type { TlsOptions } from "../dist/tls.ts";
 import { defaultEpmdPort } from "../epmd/client.ts";
 import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 import type { Logger } from "../process/types.ts";
-import { isMisreadUtf16, MISREAD_UTF16 } from "../term/misread.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../term/internal.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
 
@@ -50,8 +50,6 @@ const KEYS = [
   "trace",
 ];
 
-/** Throws unless an option is valid. */
-/** Throws unless an option is left out, or is a whole number in a range. */
 /** Throws unless an option is a host name, a port, or both. */
 export function checkAddress(option: string, address: Route, leastPort: number): void {
   checkOptions(option, address, ["hostname", "port"]);
@@ -65,7 +63,7 @@ export function checkAddress(option: string, address: Route, leastPort: number):
   checkInteger(`${option}.port`, port, leastPort, 65535);
 }
 
-function nameOf({ name, hidden, listen }: NodeOptions): Pick<Settings, "name" | "namedBy"> {
+function namingOf({ name, hidden, listen }: NodeOptions): Pick<Settings, "name" | "namedBy"> {
   if (typeof name !== "object" || name === null) {
     checkOption(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
     parseNodeName(name);
@@ -153,7 +151,7 @@ export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
 /** Checks the options of `startNode`. The error for a bad one names it. */
 export function settingsOf(options: NodeOptions): Settings {
   checkOptions("startNode", options, KEYS);
-  const { name, namedBy } = nameOf(options);
+  const { name, namedBy } = namingOf(options);
   const { transport, resolve, authorize, trace, allow, cookies = {}, hidden = true } = options;
   const { listen = !namedBy && {}, epmd = !transport && {}, routes = {}, limits = {} } = options;
   const { connections = "workers", tickTime = 60_000, logger = console } = options;

@@ -9,7 +9,7 @@ import { type Pid, type Term, toJS, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { ErlangError, ExitError, RpcError } from "./errors.ts";
 import { exitReasonOf, jsError, stacktraceOf } from "./exception.ts";
-import { checkOptions, nameOf, show } from "./options.ts";
+import { checkOption, checkOptions, nameOf, show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -35,8 +35,8 @@ export type Functions = Map<string, Exposed>;
 
 /** The checked value of the option `plain`. */
 export function plainOf({ plain = false }: ExposeOptions): boolean {
-  if (typeof plain === "boolean") return plain;
-  throw new TypeError(`The option plain must be a boolean, not ${show(plain)}`);
+  checkOption(typeof plain === "boolean", "plain", "a boolean", plain);
+  return plain;
 }
 
 /** An object's own functions, made to take terms. `around` makes each call of one. */

@@ -8,13 +8,13 @@ import { ATOMS } from "./atoms.ts";
 import { NoRoom } from "./congestion.ts";
 import { CallError } from "./errors.ts";
 import { jsError } from "./exception.ts";
+import { ACTIVE } from "./links.ts";
 import { Monitor } from "./monitors.ts";
 import { show } from "./options.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { ACTIVE } from "./signals.ts";
 import type { ProcessInfo, WaitOptions } from "./types.ts";
 import { checkWait } from "./wait.ts";
 

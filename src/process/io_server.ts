@@ -2,7 +2,7 @@
 // its `{io_request, From, ReplyAs, Request}` is answered. There is output only, and no input.
 
 import { Buffer } from "node:buffer";
-import { toAtom } from "../term/internal.ts";
+import { elementsOf, toAtom } from "../term/internal.ts";
 import { atom, chardataToText, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Proc } from "./process.ts";
@@ -23,7 +23,7 @@ const OPTIONS = [tuple(atom("binary"), false), tuple(atom("encoding"), atom("uni
 export function spawnIoServer(scheduler: Scheduler, output: (text: string) => void): Proc {
   return scheduler.spawn(async (self) => {
     for await (const message of self) {
-      const [tag, from, replyAs, request] = message instanceof Tuple ? message.elements : [];
+      const [tag, from, replyAs, request] = elementsOf(message);
       if (tag !== IO_REQUEST || !(from instanceof Pid) || request === undefined) continue;
       self.send(from, tuple(IO_REPLY, replyAs, await serve(self, from, request, output)));
     }
@@ -63,7 +63,7 @@ async function serve(
       let reply: Term = await Promise.resolve(ATOMS.ok);
       for (const each of Array.isArray(rest[0]) ? rest[0] : []) {
         reply = await serve(self, from, each, output);
-        if (reply instanceof Tuple && reply.elements[0] === ATOMS.error) break;
+        if (elementsOf(reply)[0] === ATOMS.error) break;
       }
       return reply;
     }

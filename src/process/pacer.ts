@@ -6,7 +6,7 @@ const SLICE_MS = 2;
  * Processes wake each other through promises, which would never let timers and I/O in. So once they
  * have had a slice of time, the next to wake waits for a turn of the event loop.
  */
-export class Pacer {
+class Pacer {
   #sliceStart = 0;
   #waiting: (() => void)[] = [];
 

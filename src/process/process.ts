@@ -9,6 +9,7 @@ import { brief, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
 import { globalNameIn } from "./global_address.ts";
 import { allProcesses, processInfo } from "./info.ts";
+import { ACTIVE, exitLinks, link, unlink } from "./links.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
 import { register, unregister } from "./names.ts";
@@ -18,7 +19,6 @@ import { spawnOn } from "./remote_spawn.ts";
 import { room } from "./room.ts";
 import { rpc } from "./rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { ACTIVE } from "./signals.ts";
 import { SPAWN_OPTIONS, start } from "./start.ts";
 import type { Tie } from "./tie.ts";
 import type * as api from "./types.ts";
@@ -181,25 +181,13 @@ export class Proc implements api.Process {
   }
 
   link(pid: Pid): void {
-    const peer = this.#peerOf("link to", pid);
-    if (!this.alive || this.links?.get(pid) === ACTIVE || equals(pid, this.pid)) return;
-    this.addLink(pid, peer);
-    const signal = { kind: Kind.link, from: this.pid, to: pid, ref: undefined, body: undefined };
-    this.scheduler.post(signal, this.id, peer);
+    checkPid("link to", pid);
+    link(this, pid);
   }
 
   unlink(pid: Pid): void {
     checkPid("unlink from", pid);
-    if (this.links?.get(pid) !== ACTIVE) return;
-    const body = ++this.scheduler.unlinks;
-    this.links.set(pid, body);
-    const signal = { kind: Kind.unlink, from: this.pid, to: pid, ref: undefined, body };
-    this.scheduler.post(signal, this.id, this.scheduler.peerOf(pid));
-  }
-
-  #peerOf(action: string, pid: Pid): Peer | undefined {
-    checkPid(action, pid);
-    return this.alive ? this.scheduler.peerOf(pid) : undefined;
+    unlink(this, pid);
   }
 
   trapExit(trap = true): boolean {
@@ -314,10 +302,10 @@ export class Proc implements api.Process {
       throw this.exitError;
     }
     const [pid, body] = args as [Pid, unknown];
-    const peer = this.#peerOf("send an exit signal to", pid);
+    checkPid("send an exit signal to", pid);
     if (!this.alive) return;
     const signal = { kind: Kind.exit2, from: this.pid, to: pid, ref: undefined, body };
-    this.scheduler.send(signal, this, peer);
+    this.scheduler.send(signal, this, this.scheduler.peerOf(pid));
     if (body === ATOMS.kill) this.scheduler.onKill?.(pid);
   }
 
@@ -352,7 +340,7 @@ export class Proc implements api.Process {
   /** Ends the process, and tells its monitors and then its links. */
   terminate(reason: Term): void {
     if (!this.alive) return;
-    const { scheduler, pid: from, id, watchers, links } = this;
+    const { scheduler, id, watchers, links } = this;
     this.alive = false;
     this.#reason = reason;
     this.watchers = this.links = undefined;
@@ -364,12 +352,7 @@ export class Proc implements api.Process {
     for (const [ref, { pid: to, item, peer }] of watchers?.entries() ?? []) {
       scheduler.post({ kind: Kind.down, from: item, to, ref, body: reason }, id, peer);
     }
-    for (const [to, state] of links?.entries() ?? []) {
-      // A link to a node that has just been lost must not dial it again.
-      if (state !== ACTIVE || (to.node !== from.node && !scheduler.peers.has(to.node))) continue;
-      const signal = { kind: Kind.exit, from, to, ref: undefined, body: reason };
-      scheduler.post(signal, id, scheduler.peerOf(to));
-    }
+    if (links !== undefined) exitLinks(this, links, reason);
     this.#abort?.abort(this.exitError);
   }
 

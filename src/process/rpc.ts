@@ -2,7 +2,8 @@
 // the exit reason of that process, tagged with Ref.
 
 import { Space } from "../ring/directory.ts";
-import { type Atom, equals, Pid, type Term, Tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { type Atom, equals, Pid, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "./errors.ts";
 import { spawnIoServer } from "./io_server.ts";
@@ -46,7 +47,7 @@ class Rpc extends Request<Term> {
 
   override down(exit: Term, cause: Error | undefined): void {
     if (cause) return this.fail("rpc", ATOMS.noconnection, cause.message, { cause });
-    const [tag, kind, value, stack] = exit instanceof Tuple ? exit.elements : [];
+    const [tag, kind, value, stack] = elementsOf(exit);
     if (value === undefined || !equals(tag, this.watch.ref)) {
       return this.fail("signal", exit, `its process was ended with ${brief(exit)}`);
     }

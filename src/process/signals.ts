@@ -1,7 +1,4 @@
 // What a scheduler does with each signal that reaches it, from wherever it came.
-//
-// Links follow OTP's unlink-id protocol: a link is active, or is being undone under an id until the
-// other side acknowledges that id. So a link and an unlink that cross cannot leave half a link.
 
 import { malformed } from "../dist/errors.ts";
 import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../dist/signal.ts";
@@ -10,15 +7,13 @@ import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../t
 import { ATOMS } from "./atoms.ts";
 import { charge } from "./congestion.ts";
 import { serveInspection } from "./info.ts";
+import { ACTIVE } from "./links.ts";
 import { Listening } from "./monitors.ts";
 import { demonitorRenamed } from "./names.ts";
 import type { Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
 import { Request } from "./request.ts";
 import type { Scheduler } from "./scheduler.ts";
-
-/** The state of a link that is not being undone. Any other is the id of the unlink. */
-export const ACTIVE = 0;
 
 /** Sees signals before the processes that they are for. Each method returns whether it took one. */
 export interface Tap {

@@ -1,10 +1,10 @@
 // Every call has a timeout, and nearly all are cancelled. A heap under one real timer makes that
 // far cheaper than a setTimeout for each.
 
-// setTimeout fires at once for anything longer.
-const LONGEST = 2 ** 31 - 1;
+/** `setTimeout` fires at once for anything longer. */
+export const LONGEST_TIMER: number = 2 ** 31 - 1;
 
-/** Something that happens at a time. `due` and `slot` belong to the heap; `slot` starts as -1. */
+/** Something that happens at a time. Its three numbers belong to the heap; `slot` starts as -1. */
 export interface Alarm {
   due: number;
   slot: number;
@@ -53,7 +53,7 @@ export class Timers {
     this.#timerDue = this.#heap[0]?.due ?? Infinity;
     if (this.#timerDue === Infinity) return;
     const delay = Math.ceil(this.#timerDue - performance.now());
-    this.#timer = setTimeout(this.#fire, Math.min(Math.max(delay, 0), LONGEST));
+    this.#timer = setTimeout(this.#fire, Math.min(Math.max(delay, 0), LONGEST_TIMER));
   }
 
   readonly #fire = (): void => {

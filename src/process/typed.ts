@@ -2,7 +2,7 @@
 
 import { MATCH } from "../term/internal.ts";
 import type { Infer, Schema, Term } from "../term/mod.ts";
-import { checkOptions, show } from "./options.ts";
+import { checkOption, checkOptions, show } from "./options.ts";
 
 /** The values that a list of schemas stands for. */
 export type Values<Schemas extends readonly Schema<unknown>[]> = {
@@ -89,12 +89,16 @@ function convertArgs<T>(
 export function checkSchema(option: string, value: unknown): void {
   const schema = value as Partial<Schema<unknown>> | undefined;
   if (value === undefined || (schema?.[MATCH] && schema.fromTerm)) return;
-  throw new TypeError(`The option ${option} must be a schema, not ${show(value)}`);
+  checkOption(false, option, "a schema", value);
 }
 
-function checkSchemas(option: string, value: unknown): void {
-  if (!Array.isArray(value)) {
-    throw new TypeError(`The option ${option} must be an array of schemas, not ${show(value)}`);
-  }
+/** Throws unless the option `schemas` has only schemas, under none but the `known` keys. */
+export function checkSchemaTable(schemas: object, known: readonly string[]): void {
+  checkOptions("schemas", schemas, known);
+  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+}
+
+function checkSchemas(option: string, value: readonly unknown[]): void {
+  checkOption(Array.isArray(value), option, "an array of schemas", value);
   for (const [i, each] of value.entries()) checkSchema(`${option}[${i}]`, each ?? null);
 }

@@ -120,7 +120,7 @@ export class TermOrder {
       case BITS:
         return compareBits(a as Uint8Array | BitString, b as Uint8Array | BitString);
       case LIST: {
-        const x = elementsOf(a as List), y = elementsOf(b as List);
+        const x = itemsOf(a as List), y = itemsOf(b as List);
         const common = Math.min(x.length, y.length);
         const rests = { a: [restOf(a as List, common)], b: [restOf(b as List, common)] };
         runs.push({ ...rests, asKeys, index: 0 }, { a: x, b: y, asKeys, index: 0 });
@@ -163,13 +163,13 @@ function pick(terms: readonly Term[], positions: number[]): Term[] {
   return positions.map((position) => terms[position]);
 }
 
-function elementsOf(list: List): readonly Term[] {
+function itemsOf(list: List): readonly Term[] {
   return Array.isArray(list) ? list : list.elements;
 }
 
 /** What follows `count` elements. Any list stands for a longer rest: only its rank will count. */
 function restOf(list: List, count: number): Term {
-  if (elementsOf(list).length > count) return list;
+  if (itemsOf(list).length > count) return list;
   return Array.isArray(list) ? [] : list.tail;
 }
 

@@ -5,12 +5,12 @@ import { Atom, atom, toAtom, WIRE } from "./atom.ts";
 import type { AtomRefs } from "./atom_refs.ts";
 import { allocate, moveBytes, writeShortAscii } from "./bytes.ts";
 import { copyContainer } from "./copy.ts";
-import { writeBitString, writePort } from "./encoder_rare.ts";
+import { openClosure, openRecord, writeBitString, writeExport, writePort } from "./encoder_rare.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
 import { digitsOf } from "./numbers.ts";
 import { KEYS, TermMap, VALUES } from "./term_map.ts";
-import { BitString, Float, type NativeRecord, Tuple } from "./types.ts";
+import { BitString, Float, Tuple } from "./types.ts";
 import { enter, fault, Frame, hasForm, loneSurrogate, notFinite } from "./walk.ts";
 
 const INITIAL_SIZE = 4096;
@@ -84,6 +84,12 @@ export class Encoder {
   tupleHeader(arity: number): void {
     if (arity < 256) this.u16(104 << 8 | arity); // SMALL_TUPLE_EXT
     else this.#tagged(105, arity); // LARGE_TUPLE_EXT
+  }
+
+  /** Writes an integer that fits in 32 bits. */
+  int32(value: number): void {
+    if (value >>> 8 === 0) this.u16(97 << 8 | value);
+    else this.#tagged(98, value);
   }
 
   /** Writes an atom. */
@@ -237,11 +243,6 @@ export class Encoder {
     this.length = at + 5;
   }
 
-  #int32(value: number): void {
-    if (value >>> 8 === 0) this.u16(97 << 8 | value);
-    else this.#tagged(98, value);
-  }
-
   #number(value: number, frame: Frame | undefined): void {
     if (!Number.isSafeInteger(value)) return this.#float(value, frame);
     const magnitude = Math.abs(value);
@@ -257,7 +258,7 @@ export class Encoder {
 
   #bigint(value: bigint): void {
     const near = Number(value);
-    if ((near | 0) === near) return this.#int32(near);
+    if ((near | 0) === near) return this.int32(near);
     if (Number.isSafeInteger(near)) return this.#number(near, undefined);
     const digits = digitsOf(value);
     if (digits.length < 256) this.u16(110 << 8 | digits.length);
@@ -349,12 +350,8 @@ export class Encoder {
     else if (typeof value === "bigint") this.#bigint(value);
     else if (value instanceof Port) writePort(this, value);
     else if (value instanceof BitString) writeBitString(this, value);
-    else if (value instanceof Fun && value.name) {
-      this.u8(113); // EXPORT_EXT
-      this.atom(value.module);
-      this.atom(value.name);
-      this.#int32(value.arity);
-    } else {
+    else if (value instanceof Fun && value.name) writeExport(this, value);
+    else {
       // The keys of a Map may be equal as terms, such as 1 and 1n. Copying it finds that out.
       const unsure = value instanceof Map && !hasForm(value) && !value.keys().every(hasOneSpelling);
       return this.#open(enter(unsure ? this.#copy(value, frame) : value, frame, this));
@@ -370,25 +367,8 @@ export class Encoder {
     const { kind, count } = frame;
     if (kind === "map") this.#tagged(116, count >> 1);
     else if (kind === "improper") this.#tagged(108, count - 1);
-    else if (kind === "record") {
-      const { module, name, fields, exported } = frame.container as NativeRecord;
-      this.#tagged(67, count); // RECORD_EXT
-      this.u8(exported ? 1 : 0);
-      for (const each of [module, name, ...fields]) this.atom(each);
-    } else if (kind === "closure") {
-      const { module, arity, closure } = frame.container as Fun;
-      const { md5, index, oldIndex, oldUniq, pid } = closure!;
-      frame.sizeAt = this.length + 1;
-      this.#tagged(112, 0); // NEW_FUN_EXT
-      this.u8(arity);
-      this.raw(Uint8Array.fromHex(md5), 0, 16);
-      this.u32(index);
-      this.u32(count);
-      this.atom(module);
-      this.#int32(oldIndex);
-      this.#int32(oldUniq);
-      this.pid(pid);
-    }
+    else if (kind === "record") openRecord(this, frame);
+    else if (kind === "closure") openClosure(this, frame);
     return frame;
   }
 }

@@ -10,4 +10,5 @@ export { Encoder } from "./encoder.ts";
 export { sameTerm } from "./equality.ts";
 export { Bounds, TERM_LIMIT_RANGES, type TermLimits, WIDEST_LIMITS } from "./limits.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
-export { elementsOf } from "./types.ts";
+export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
+export { elementsOf, fieldsOf } from "./types.ts";

@@ -1,4 +1,7 @@
 // Erlang's map, whose keys are compared by value.
+//
+// Keys are terms and terms hold maps, so this file, copy.ts, equality.ts, key_list.ts and walk.ts import
+// each other. Any may be loaded first, so none may use another's exports while it loads.
 
 import { copyTerm } from "./copy.ts";
 import { KeyList, removeBySwap } from "./key_list.ts";
