@@ -5,8 +5,16 @@ import { DatabaseSync } from "node:sqlite";
 import { setTimeout as sleep } from "node:timers/promises";
 import { encode } from "../mod.ts";
 import { type RaftClient, raftClient } from "../src/raft/mod.ts";
-import { beside, check, type Contender, figure, percentile, printTable } from "./measure.ts";
-import { race, repeat } from "./measure.ts";
+import {
+  beside,
+  check,
+  type Contender,
+  figure,
+  percentile,
+  printTable,
+  race,
+  repeat,
+} from "./measure.ts";
 import { firstLine, SMALL, Stage } from "./stage.ts";
 
 const MEMBERS = ["a", "b", "c"].map((name) => `${name}@127.0.0.1`);

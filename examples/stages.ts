@@ -33,7 +33,9 @@ async function main(): Promise<void> {
   await node.start(group.behaviour("primes"), { name: "primes" });
 
   const found: number[] = [];
-  for await (const n of toIterable(node, { to: "primes", maxDemand: 4 }, { schema: s.integer })) {
+  for await (
+    const n of toIterable(node, { to: "primes", maxDemand: 4 }, { schemas: { in: s.integer } })
+  ) {
     if (found.push(n) === 10) break;
   }
   console.log(`primes: ${found.join(" ")}`);

@@ -5,7 +5,7 @@
 // docs/connections.md shows how a BEAM joins in.
 
 import { join } from "node:path";
-import { startNode, type Transport } from "../mod.ts";
+import { startNode, type Transport } from "@beamlet/node";
 
 /** Each node listens on a socket in `folder` that has its name. */
 export function unixSockets(folder: string): Transport {

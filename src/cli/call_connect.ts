@@ -7,7 +7,8 @@ import type { TlsOptions } from "../dist/tls.ts";
 import { defaultEpmdPort } from "../epmd/client.ts";
 import { startNodeWith } from "../node/start.ts";
 import type { Node } from "../node/types.ts";
-import { atom, type Term, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { atom, type Term, tuple } from "../term/mod.ts";
 
 /** Where a node is, and how to present ourselves to it. */
 export interface Target {
@@ -88,7 +89,7 @@ export function rex(
         self.monitor(server);
         self.send(server, tuple(self.pid, request));
         for await (const message of self) {
-          const [tag, value, , , reason] = message instanceof Tuple ? message.elements : [];
+          const [tag, value, , , reason] = elementsOf(message);
           if (tag === atom("rex")) return resolve(value);
           if (tag === atom("rex_stdout") && value instanceof Uint8Array) output?.(value);
           if (tag === atom("DOWN")) throw new Error(`${peer} gave no result (${reason})`);

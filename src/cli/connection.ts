@@ -4,6 +4,7 @@ import { messageOf } from "../dist/errors.ts";
 import type { TlsOptions } from "../dist/tls.ts";
 import { decodeText } from "../node/cookie.ts";
 import { UsageError } from "./command.ts";
+import type { Flags } from "./flags.ts";
 
 /** The flags, as `parseArgs` of `node:util` takes them. A "string" one is followed by a value. */
 export const TLS_FLAGS = {
@@ -14,11 +15,8 @@ export const TLS_FLAGS = {
   "tls-no-verify": { type: "boolean" },
 } as const;
 
-/** The flags that were given, by their names without dashes in front. */
-export type TlsFlags = {
-  [Name in keyof typeof TLS_FLAGS]?: (typeof TLS_FLAGS)[Name]["type"] extends "string" ? string
-    : boolean;
-};
+/** The TLS flags that were given. */
+export type TlsFlags = Flags<typeof TLS_FLAGS>;
 
 /** The part of a command's help that describes the flags. */
 export const TLS_HELP = `TLS (any of these turns it on; files are PEM):

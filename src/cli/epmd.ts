@@ -6,9 +6,10 @@ import { isGranted } from "../epmd/addresses.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { isAliveName, Tag, uintAt } from "../epmd/wire.ts";
+import { LONGEST_TIMER } from "../process/timers.ts";
 import { type Command, UsageError } from "./command.ts";
 import { listen, startDaemon } from "./epmd_daemon.ts";
-import { MAX_TIMEOUT, wholeNumber } from "./flags.ts";
+import { wholeNumber } from "./flags.ts";
 
 const DEFAULT_PACKET_TIMEOUT = 60;
 
@@ -81,7 +82,7 @@ function parse(args: string[]): Settings {
     else if (flag === "-d" || flag === "-debug") settings.debug = true;
     else if (flag === "-relaxed_command_check") settings.relaxed = true;
     else if (flag === "-packet_timeout") {
-      settings.packetTimeout = wholeNumber(flag, value(), Math.floor(MAX_TIMEOUT / 1000));
+      settings.packetTimeout = wholeNumber(flag, value(), Math.floor(LONGEST_TIMER / 1000));
     } else if (flag === "-names") request(Tag.NAMES);
     else if (flag === "-dump") request(Tag.DUMP);
     else if (flag === "-kill") request(Tag.KILL);

@@ -5,11 +5,10 @@ import { messageOf } from "../dist/errors.ts";
 import { type NodeName, parseNodeName } from "../dist/node_name.ts";
 import { UsageError } from "./command.ts";
 
-/** The longest time that a timer can wait, in milliseconds. */
-export const MAX_TIMEOUT: number = 2 ** 31 - 1;
-
 type Options = Record<string, { type: "string" | "boolean" }>;
-type Flags<T extends Options> = {
+
+/** The flags that were given, by their names without dashes in front. */
+export type Flags<T extends Options> = {
   [Name in keyof T]?: T[Name]["type"] extends "string" ? string : boolean;
 };
 

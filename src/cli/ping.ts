@@ -6,9 +6,10 @@ import { formatAddress, resolveHost } from "../epmd/addresses.ts";
 import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
 import { withDeadline } from "../epmd/deadline.ts";
 import { startNode } from "../cluster/start.ts";
+import { LONGEST_TIMER } from "../process/timers.ts";
 import type { Command } from "./command.ts";
 import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
-import { MAX_TIMEOUT, nodeName, readArguments, wholeNumber } from "./flags.ts";
+import { nodeName, readArguments, wholeNumber } from "./flags.ts";
 
 const DEFAULT_TIMEOUT = 5000;
 
@@ -69,7 +70,7 @@ Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that faile
     const { alive, host } = nodeName(peer);
     const name = flags.name ?? `beamlet_ping_${randomUUID().slice(0, 8)}@${host}`;
     nodeName(name);
-    const timeout = wholeNumber("--timeout", flags.timeout, MAX_TIMEOUT) ?? DEFAULT_TIMEOUT;
+    const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER) ?? DEFAULT_TIMEOUT;
     let port = wholeNumber("--port", flags.port, 65535);
     const epmdPort = port ? undefined : defaultEpmdPort();
     const tls = await readTls(flags);

@@ -6,13 +6,14 @@ import { startNode } from "../cluster/start.ts";
 import { messageOf } from "../dist/errors.ts";
 import { isLongName } from "../dist/node_name.ts";
 import type { Node } from "../node/types.ts";
-import { exposePool } from "../otp/pool_expose.ts";
-import { atom, formatTerm, type Pid, Tuple } from "../term/mod.ts";
+import { exposePool, MAX_GROUPS } from "../otp/pool_expose.ts";
+import { LONGEST_TIMER } from "../process/timers.ts";
+import { elementsOf } from "../term/internal.ts";
+import { atom, formatTerm, type Pid, type Term, type Tuple } from "../term/mod.ts";
 import { type Command, UsageError } from "./command.ts";
 import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
-import { MAX_TIMEOUT, nodeName, readArguments, wholeNumber } from "./flags.ts";
+import { nodeName, readArguments, wholeNumber } from "./flags.ts";
 
-const MAX_WORKERS = 1024;
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
 const FLAGS = {
@@ -47,8 +48,8 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
 
   async run(args: string[]): Promise<number> {
     const { flags, operand } = readArguments(args, FLAGS, "MODULE");
-    const groups = wholeNumber("--workers", flags.workers, MAX_WORKERS);
-    const timeout = wholeNumber("--timeout", flags.timeout, MAX_TIMEOUT);
+    const groups = wholeNumber("--workers", flags.workers, MAX_GROUPS);
+    const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER);
     const port = wholeNumber("--port", flags.port, 65535);
     const module = flags.as ?? parse(operand).name;
     if (module === "") throw new UsageError("Cannot name the module: give a name with --as");
@@ -96,10 +97,10 @@ async function locate(operand: string): Promise<URL> {
 
 /** The module's own error, if the reason is `{{js_error, Name, Message}, Stack}`. */
 function whyNotLoaded(error: unknown): string {
-  const first = (term: unknown): unknown => term instanceof Tuple ? term.elements[0] : undefined;
-  const thrown = first((error as { reason?: unknown }).reason);
-  if (first(thrown) !== atom("js_error")) return messageOf(error);
-  return new TextDecoder().decode((thrown as Tuple).elements[2] as Uint8Array);
+  const [thrown] = elementsOf((error as { reason?: Term }).reason);
+  const [tag, , message] = elementsOf(thrown);
+  if (tag !== atom("js_error")) return messageOf(error);
+  return new TextDecoder().decode(message as Uint8Array);
 }
 
 /** Resolves on a signal or when the node is stopped, and rejects if the pool exits. */

@@ -3,9 +3,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { brief, ErlangError } from "../process/errors.ts";
 import { globalName, Member, NAME_SERVER } from "../process/global_address.ts";
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkBound, checkOption, checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Process, Sender, WaitOptions } from "../process/types.ts";
-import { WAIT_OPTIONS } from "../process/wait.ts";
+import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Fun, Pid, type Term, tuple } from "../term/mod.ts";
 import { methodFun, METHODS } from "./global_clash.ts";
@@ -117,7 +117,6 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
       const nodes = bossFirst(given ?? await members());
       return await hold.take(nodes.slice(0, 1), nodes);
     };
-    signal?.throwIfAborted();
     const deadline = performance.now() + timeout;
     for (let refusals = 0;; refusals++) {
       const trying = attempt();
@@ -173,34 +172,19 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
 }
 
 function checkLockOptions(options: LockOptions): void {
-  checkOptions("a lock", options, [...WAIT_OPTIONS, "requester", "nodes", "retries"]);
-  const { timeout = 0, retries = 0, nodes = [], signal } = options;
-  checkDuration("The timeout of a lock", timeout);
-  if (retries !== Infinity && !(Number.isInteger(retries) && retries >= 0)) {
-    throw new TypeError(`The retries of a lock must be 0 or more, not ${show(retries)}`);
-  }
-  if (!Array.isArray(nodes)) {
-    throw new TypeError(`The nodes of a lock must be an array, not ${show(nodes)}`);
-  }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new TypeError(`The signal of a lock must be an AbortSignal, not ${show(signal)}`);
-  }
+  checkWaitOptions("a lock", options, [...WAIT_OPTIONS, "requester", "nodes", "retries"]);
+  const { retries, nodes = [] } = options;
+  checkBound("retries", retries, 0);
+  checkOption(Array.isArray(nodes), "nodes", "an array", nodes);
 }
 
 /** Settles as a promise does, or with undefined after a time, or with the reason of a signal. */
 async function within<T>(
   promise: Promise<T>,
-  time: number,
+  timeout: number,
   signal: AbortSignal | undefined,
 ): Promise<T | undefined> {
   const early = Promise.withResolvers<undefined>();
-  const abort = (): void => early.reject(signal!.reason);
-  const timer = time < 2 ** 31 ? setTimeout(() => early.resolve(undefined), time) : undefined;
-  signal?.addEventListener("abort", abort);
-  try {
-    return await Promise.race([promise, early.promise]);
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener("abort", abort);
-  }
+  using _bound = boundWait({ timeout, signal }, () => early.resolve(undefined), early.reject);
+  return await Promise.race([promise, early.promise]);
 }

@@ -2,11 +2,11 @@
 
 import type { Runtime } from "../node/runtime.ts";
 import type { Node } from "../node/types.ts";
-import { ErlangError } from "../process/errors.ts";
 import { NAME_SERVER } from "../process/global_address.ts";
 import type { Proc } from "../process/process.ts";
 import type { Scheduler } from "../process/scheduler.ts";
-import { atom, Fun, Pid, type Term, tuple } from "../term/mod.ts";
+import { atom, Fun, type Term, tuple } from "../term/mod.ts";
+import { badarg, pidOf } from "./arguments.ts";
 import { methodFun, resolveIt } from "./global_clash.ts";
 import { backoff, bossFirst, callAll, Hold } from "./global_locking.ts";
 import { NameServer } from "./global_server.ts";
@@ -33,7 +33,7 @@ export function startGlobal(node: Node, { scheduler, settings }: Runtime): void 
   const register =
     (replace: boolean) => async (name: Term, given: Term, method: Term = methodFun()) => {
       const pid = pidOf(given);
-      if (!(method instanceof Fun && method.arity === 3)) throw new ErlangError(atom("badarg"));
+      if (!(method instanceof Fun && method.arity === 3)) badarg();
       const isFree = (): boolean => replace || !(tables.get(name) || tables.isNamed(pid));
       return atom(await change(tuple(atom("register"), name, pid, method), isFree) ? "yes" : "no");
     };
@@ -49,11 +49,6 @@ export function startGlobal(node: Node, { scheduler, settings }: Runtime): void 
     },
     sync: () => node.call(NAME_SERVER, atom("sync"), { timeout: Infinity }),
   });
-}
-
-function pidOf(term: Term): Pid {
-  if (term instanceof Pid) return term;
-  throw new ErlangError(atom("badarg"));
 }
 
 function inProcess<T>(scheduler: Scheduler, code: (self: Proc) => Promise<T>): Promise<T> {

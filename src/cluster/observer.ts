@@ -4,12 +4,12 @@
 import type { NodeStats } from "../node/stats.ts";
 import type { Node } from "../node/types.ts";
 import { ATOMS } from "../process/atoms.ts";
-import { ErlangError } from "../process/errors.ts";
 import { answeringProcesses } from "../process/info.ts";
 import type { Proc } from "../process/process.ts";
 import { spawnable } from "../process/spawnable.ts";
 import type { Process } from "../process/types.ts";
-import { atom, charlist, Pid, type Term, tuple } from "../term/mod.ts";
+import { atom, charlist, type Pid, type Term, tuple } from "../term/mod.ts";
+import { badarg, pidOf } from "./arguments.ts";
 import { startAppmon } from "./observer_applications.ts";
 import { initialCall, KINDS, moduleOf, ProcessDetails, proplist } from "./observer_process.ts";
 
@@ -54,14 +54,6 @@ export function exposeObserver(node: Node): void {
     start_link2: (_starter: Term, client: Term) =>
       tuple(ATOMS.ok, startAppmon(node, pidOf(client))),
   });
-}
-
-function badarg(): never {
-  throw new ErlangError(ATOMS.badarg);
-}
-
-function pidOf(term: Term): Pid {
-  return term instanceof Pid ? term : badarg();
 }
 
 async function systemInfo(node: Node): Promise<unknown> {

@@ -3,12 +3,13 @@
 
 import type { Node } from "../node/types.ts";
 import { ATOMS } from "../process/atoms.ts";
-import { ErlangError, ExitError } from "../process/errors.ts";
+import { ExitError } from "../process/errors.ts";
 import { waitingMessages } from "../process/info.ts";
 import type { Proc } from "../process/process.ts";
 import type { ProcessInfo } from "../process/types.ts";
 import { toAtom } from "../term/internal.ts";
 import { atom, charlist, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
+import { badarg } from "./arguments.ts";
 
 const MAX_MESSAGES = 1000;
 const REGISTERED_NAME = atom("registered_name");
@@ -70,7 +71,7 @@ export class ProcessDetails {
     }
     if (items === REGISTERED_NAME && info.name === undefined) return [];
     const pair = await this.#item(info, items);
-    if (pair === undefined) throw new ErlangError(ATOMS.badarg);
+    if (pair === undefined) badarg();
     return pair;
   }
 
@@ -100,7 +101,7 @@ export class ProcessDetails {
 
   async #info(pid: Term): Promise<ProcessInfo | undefined> {
     if (!(pid instanceof Pid) || pid.node.name !== this.#node.name) {
-      throw new ErlangError(ATOMS.badarg);
+      badarg();
     }
     return await this.#node.processInfo(pid);
   }

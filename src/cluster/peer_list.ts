@@ -8,7 +8,8 @@ import { parseNodeName } from "../dist/node_name.ts";
 import { resolveHost } from "../epmd/addresses.ts";
 import { checkAddress } from "../node/settings.ts";
 import type { Node } from "../node/types.ts";
-import { checkOptions, show } from "../process/options.ts";
+import { checkOption, checkOptions } from "../process/options.ts";
+import { LONGEST_TIMER } from "../process/timers.ts";
 
 /** A DNS name whose addresses are the hosts of peers, such as a headless service of Kubernetes. */
 export interface DnsPeers {
@@ -53,17 +54,15 @@ export function keepConnected(node: Node, options: PeerListOptions): PeerList {
   if (options.nodes === undefined && dns === undefined) {
     throw new TypeError("Cannot keep peers connected: give the option nodes, dns or both");
   }
-  if (!Array.isArray(names)) throw wrong("nodes", "an array of node names", names);
-  for (const name of names) {
-    if (typeof name !== "string") throw wrong("nodes", "an array of node names", names);
-    parseNodeName(name);
-  }
+  const areNames = Array.isArray(names) && names.every((name) => typeof name === "string");
+  checkOption(areNames, "nodes", "an array of node names", names);
+  for (const name of names) parseNodeName(name);
   if (dns !== undefined) checkDns(dns);
   checkOptions("backoff", backoff, ["min", "max"]);
   const { min = Math.min(250, backoff.max ?? 250), max = Math.max(30_000, min) } = backoff;
   if (backoff.max !== undefined) checkPause("backoff.max", max);
   checkPause("backoff.min", min);
-  if (max < min) throw wrong("backoff.max", `at least backoff.min, ${min}`, max);
+  checkOption(max >= min, "backoff.max", `at least backoff.min, ${min}`, max);
   return new Keeper(node, [...names], dns && { ...dns }, { min, max });
 }
 
@@ -192,23 +191,17 @@ function sleep(time: number, signal: AbortSignal): Promise<void> {
 function checkDns(dns: DnsPeers): void {
   checkOptions("dns", dns, ["query", "basename", "interval", "server"]);
   const { query, basename, interval, server } = dns;
-  if (typeof query !== "string" || query === "") throw wrong("dns.query", "a DNS name", query);
-  if (typeof basename !== "string" || !/^[\w-]+$/.test(basename)) {
-    throw wrong("dns.basename", "the part of a node name before the @", basename);
-  }
+  checkOption(typeof query === "string" && query !== "", "dns.query", "a DNS name", query);
+  const isAlive = typeof basename === "string" && /^[\w-]+$/.test(basename);
+  checkOption(isAlive, "dns.basename", "the part of a node name before the @", basename);
   if (interval !== undefined) checkPause("dns.interval", interval);
   if (server === undefined) return;
   checkAddress("dns.server", server, 1);
-  if (!isIP(server.hostname ?? "")) {
-    throw wrong("dns.server.hostname", "an IP address", server.hostname);
-  }
+  const { hostname } = server;
+  checkOption(isIP(hostname ?? "") !== 0, "dns.server.hostname", "an IP address", hostname);
 }
 
 function checkPause(option: string, value: unknown): void {
-  if (typeof value === "number" && value >= 1 && value < 2 ** 31) return;
-  throw wrong(option, `from 1 to ${2 ** 31 - 1} milliseconds`, value);
-}
-
-function wrong(option: string, wanted: string, value: unknown): TypeError {
-  return new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
+  const valid = typeof value === "number" && value >= 1 && value <= LONGEST_TIMER;
+  checkOption(valid, option, `from 1 to ${LONGEST_TIMER} milliseconds`, value);
 }

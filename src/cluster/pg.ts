@@ -1,8 +1,8 @@
 import { ATOMS } from "../process/atoms.ts";
 import { CallError } from "../process/errors.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { patient } from "../process/wait.ts";
+import { checkWaitOptions, patient } from "../process/wait.ts";
 import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ensureServer } from "./pg_service.ts";
 
@@ -78,7 +78,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     },
     demonitor: (ref, options) => ask("demonitor", options, ref),
     async sync(options = {}): Promise<void> {
-      checkOptions("sync", options, ["timeout", "signal"]);
+      checkWaitOptions("sync", options);
       await sender.call(server, tuple(atom("sync")), options);
     },
   };

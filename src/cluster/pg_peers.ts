@@ -16,8 +16,7 @@ import { messageOf } from "../dist/errors.ts";
 import type { Proc } from "../process/process.ts";
 import type { Address, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
-import { type Atom, atom, equals, Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
-import { tuple } from "../term/mod.ts";
+import { type Atom, atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
 import { MemberTable } from "./pg_table.ts";
 
 /** The two changes of a membership. */

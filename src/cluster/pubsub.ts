@@ -1,6 +1,6 @@
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { patient, WAIT_OPTIONS } from "../process/wait.ts";
+import { checkWaitOptions, patient, WAIT_OPTIONS } from "../process/wait.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
 import { copyTerm } from "../term/internal.ts";
 import { patiently } from "./pg.ts";
@@ -102,9 +102,8 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
       await pubsub.broadcast(topic, struct, { ...options, dispatcher: "Phoenix.Channel.Server" });
     },
     async sync(options = {}): Promise<void> {
-      checkOptions("sync", options, ["timeout", "signal"]);
+      checkWaitOptions("sync", options);
       const { timeout = 5000, signal } = options;
-      checkDuration("The timeout", timeout);
       const end = performance.now() + timeout;
       // The first exchange shows the peers' pools, and the second tells them of the workers for those.
       for (const [to, verb] of [[scope, "sync"], [server, "flush"], [scope, "sync"]] as const) {

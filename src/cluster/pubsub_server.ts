@@ -12,8 +12,7 @@ import { genServer } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Address, Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
-import { Atom, atom, equals, Pid, type Ref, type Term, TermMap } from "../term/mod.ts";
-import { tuple } from "../term/mod.ts";
+import { Atom, atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
 import { isReachable, JOIN } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
 

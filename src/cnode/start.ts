@@ -1,7 +1,8 @@
 import { ConnectionError } from "../dist/errors.ts";
 import type { PeerInfo } from "../node/options.ts";
 import { startNodeWith } from "../node/start.ts";
-import { checkDuration, show } from "../process/options.ts";
+import { checkFunction, show } from "../process/options.ts";
+import { boundWait, checkWaitOptions } from "../process/wait.ts";
 import { RunningCNode } from "./cnode.ts";
 import type { CNode, CNodeOptions } from "./types.ts";
 
@@ -14,35 +15,24 @@ export async function startCNode(options: CNodeOptions): Promise<CNode> {
     throw new TypeError(`Unknown option "hidden" of startCNode: a C node is always hidden`);
   }
   const { timeout = Infinity, signal, ...nodeOptions } = options;
-  checkDuration("The timeout of startCNode", timeout);
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new TypeError(`The signal of startCNode must be an AbortSignal, not ${show(signal)}`);
-  }
-  signal?.throwIfAborted();
+  checkWaitOptions("startCNode", { timeout, signal });
 
   const starting = start(nodeOptions);
   const { promise: givenUp, reject } = Promise.withResolvers<never>();
-  const abort = (): void => reject(signal!.reason);
   const late = (): void =>
     reject(new ConnectionError("timeout", `Cannot start a C node within ${timeout} ms`));
-  const timer = timeout < 2 ** 31 ? setTimeout(late, timeout) : undefined;
-  signal?.addEventListener("abort", abort);
+  using _bound = boundWait({ timeout, signal }, late, reject);
   try {
     return await Promise.race([starting, givenUp]);
   } catch (error) {
     starting.then((cnode) => cnode.close(), () => {});
     throw error;
-  } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener("abort", abort);
   }
 }
 
 async function start(options: Omit<CNodeOptions, "timeout" | "signal">): Promise<CNode> {
   const { authorize = () => true, connections = "inline" } = options;
-  if (typeof authorize !== "function") {
-    throw new TypeError(`The option authorize must be a function, not ${show(authorize)}`);
-  }
+  checkFunction("The option authorize", authorize);
   // Only here does a node say who dialled whom, and from where.
   const dialling = new Map<string, PeerInfo>();
   const admit = async (peer: PeerInfo): Promise<boolean> => {

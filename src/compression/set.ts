@@ -22,12 +22,11 @@ export function setCompression(
   options: CompressionOptions | false = {},
 ): void {
   const how = compressionOf(options);
-  if (sender instanceof Proc) sender.scheduler.compression.set(sender, how);
-  else if (sender instanceof HostedNode) {
-    HostedNode.schedulerOf(sender).compression.set(undefined, how);
-  } else {throw new TypeError(
-      `Cannot compress for ${show(sender)}: give a node, or a process's self`,
-    );}
+  if (sender instanceof Proc) return sender.scheduler.compression.set(sender, how);
+  if (!(sender instanceof HostedNode)) {
+    throw new TypeError(`Cannot compress for ${show(sender)}: give a node, or a process's self`);
+  }
+  HostedNode.schedulerOf(sender).compression.set(undefined, how);
 }
 
 function compressionOf(options: CompressionOptions | false): Compression {

@@ -4,12 +4,11 @@
 import type { Node } from "../node/types.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { CallError, ErlangError, ExitError } from "../process/errors.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, nameOf, oneOf, show } from "../process/options.ts";
 import type { Name, Process, Startable } from "../process/types.ts";
 import { atom, tuple } from "../term/mod.ts";
 import { master, STOP } from "./application_master.ts";
 import { type ApplicationType, findApplication } from "./application_registry.ts";
-import { oneOf } from "./supervisor_spec.ts";
 
 /** What the callbacks of an application are given. */
 export interface ApplicationContext<Env> {

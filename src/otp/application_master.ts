@@ -5,7 +5,8 @@ import type { Node } from "../node/types.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, type ExitError } from "../process/errors.ts";
 import type { Behaviour, Process } from "../process/types.ts";
-import { type Atom, atom, equals, type Pid, type Term, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { type Atom, atom, equals, type Pid, type Term, tuple } from "../term/mod.ts";
 import type { Application } from "./application.ts";
 import { type ApplicationType, recordApplication } from "./application_registry.ts";
 import { genServer } from "./gen_server.ts";
@@ -71,7 +72,7 @@ export function master(
     },
     handleCast() {},
     handleInfo(message, { stop }) {
-      const [tag, from, reason] = message instanceof Tuple ? message.elements : [];
+      const [tag, from, reason] = elementsOf(message);
       if (tag !== ATOMS.EXIT || reason === undefined || !equals(from, top)) return;
       topReason = reason;
       stop();

@@ -9,9 +9,9 @@
 import { ATOMS } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkInteger, checkOptions, nameOf } from "../process/options.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
-import { copyTerm } from "../term/internal.ts";
+import { copyTerm, elementsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
 import { genServer } from "./gen_server.ts";
 
@@ -54,9 +54,7 @@ export async function registerEvent(
 ): Promise<EventPublisher> {
   checkOptions("registerEvent", options, ["keep"]);
   const { keep = 0 } = options;
-  if (!Number.isInteger(keep) || keep < 0) {
-    throw new TypeError(`The option keep must be a whole number, not ${show(keep)}`);
-  }
+  checkInteger("keep", keep, 0);
   const source = tuple(nameOf("The name of an event", name), owner.pid.node);
   const subscribers = new TermMap<Ref>();
   const kept: Term[] = [];
@@ -72,7 +70,7 @@ export async function registerEvent(
       owner.signal.addEventListener("abort", () => end(owner.signal.reason.reason), { signal });
     },
     handleCall(request, { self }): Term {
-      const [verb, pid] = request instanceof Tuple ? request.elements : [];
+      const [verb, pid] = elementsOf(request);
       if (!(pid instanceof Pid) || (verb !== SUBSCRIBE && verb !== UNSUBSCRIBE)) {
         return tuple(ATOMS.error, ATOMS.badarg);
       }
@@ -87,7 +85,7 @@ export async function registerEvent(
       return ATOMS.ok;
     },
     handleInfo(message): void {
-      const [tag, ref, , pid] = message instanceof Tuple ? message.elements : [];
+      const [tag, ref, , pid] = elementsOf(message);
       if (tag === ATOMS.DOWN && equals(subscribers.get(pid), ref)) subscribers.delete(pid);
     },
   });

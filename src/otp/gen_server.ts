@@ -5,11 +5,11 @@
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { Caller, type From } from "../process/gen.ts";
-import { checkDuration, checkOptions, show } from "../process/options.ts";
+import { checkDuration, checkFunction, checkOptions } from "../process/options.ts";
 import { isThenable } from "../process/thenable.ts";
-import { checkSchema } from "../process/typed.ts";
+import { checkSchemaTable } from "../process/typed.ts";
 import type { Behaviour, Process, Startup } from "../process/types.ts";
-import { copyTerm } from "../term/internal.ts";
+import { copyTerm, elementsOf } from "../term/internal.ts";
 import { type Pid, type Schema, type Term, Tuple } from "../term/mod.ts";
 import { isSystem, parentExit, serveSystem, type Subject, terminateMessage, view } from "./sys.ts";
 import { type Cause, end } from "./sys_ending.ts";
@@ -97,11 +97,9 @@ export function genServer<
 >(callbacks: GenServerCallbacks<State, Call, Reply, Cast, Info>): Behaviour {
   checkOptions("genServer", callbacks, [...CALLBACKS, "schemas"]);
   const { schemas = {}, ...functions } = callbacks;
-  checkOptions("schemas", schemas, ["call", "reply", "cast", "info"]);
-  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+  checkSchemaTable(schemas, ["call", "reply", "cast", "info"]);
   for (const [name, callback] of Object.entries(functions)) {
-    if (typeof callback === "function" || callback === undefined) continue;
-    throw new TypeError(`The ${name} of a genServer must be a function, not ${show(callback)}`);
+    checkFunction(`The ${name} of a genServer`, callback);
   }
   return { run: (self, startup) => new Server(callbacks as Callbacks<State>, self).run(startup) };
 }
@@ -280,7 +278,7 @@ function read(schema: Schema<unknown> | undefined, term: Term): unknown {
 }
 
 function lastMessage(self: Process, message: Term): string {
-  const [tag, from, request] = message instanceof Tuple ? message.elements : [];
+  const [tag, from, request] = elementsOf(message);
   const caller = tag === ATOMS.$gen_call && request !== undefined && Caller.of(self, from);
   return caller
     ? `Last message (a call from ${caller.pid}): ${brief(request)}`

@@ -2,7 +2,7 @@
 
 import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError } from "../process/errors.ts";
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
 import type {
   CallOptions,
   Name,
@@ -11,6 +11,7 @@ import type {
   Sender,
   WaitOptions,
 } from "../process/types.ts";
+import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
 import { copyTerm } from "../term/internal.ts";
 import { equals, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { terminateMessage } from "./sys.ts";
@@ -66,9 +67,8 @@ export async function stopServer(
   server: ProcessAddress,
   options: StopOptions = {},
 ): Promise<void> {
-  checkOptions("stopServer", options, ["reason", "timeout", "signal"]);
+  checkWaitOptions("stopServer", options, ["reason", ...WAIT_OPTIONS]);
   const { reason: given = ATOMS.normal, timeout = Infinity } = options;
-  checkDuration("The timeout of stopServer", timeout);
   const reason = copyTerm(given);
   const caller = sender as Partial<Process>;
   const signal = AbortSignal.any([options.signal, caller.signal].filter((s) => s !== undefined));

@@ -6,6 +6,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { From } from "../process/gen.ts";
+import { checkInteger } from "../process/options.ts";
 import type {
   Address,
   Behaviour,
@@ -16,17 +17,11 @@ import type {
   WaitOptions,
 } from "../process/types.ts";
 import { patient } from "../process/wait.ts";
+import { elementsOf } from "../term/internal.ts";
 import { type Atom, atom, type Term, Tuple, tuple } from "../term/mod.ts";
 import { genServer, noReply } from "./gen_server.ts";
 import { INTERRUPTED } from "./pool_interrupt.ts";
-import {
-  checkCount,
-  limitsOf,
-  MAX_SIZE,
-  type PoolLimits,
-  type PoolOptions,
-  startsOf,
-} from "./pool_options.ts";
+import { limitsOf, MAX_SIZE, type PoolLimits, type PoolOptions, startsOf } from "./pool_options.ts";
 import { type Worker, Workers } from "./pool_workers.ts";
 
 /** Why a call fails when every worker is busy and the queue is full. */
@@ -157,7 +152,7 @@ export function pool(options: PoolOptions): Behaviour {
     },
     handleCall(request, { state, from }): unknown {
       if (request === STATUS) return state.status;
-      const elements = request instanceof Tuple ? request.elements : [];
+      const elements = elementsOf(request);
       if (elements[0] === RESIZE && elements.length === 2) state.resize(elements[1], from);
       else state.submit(request, from);
       return noReply;
@@ -178,7 +173,7 @@ export async function resizePool(
   size: number,
   options: WaitOptions = {},
 ): Promise<void> {
-  checkCount("size", size, 1, MAX_SIZE);
+  checkInteger("size", size ?? null, 1, MAX_SIZE);
   const reply = await sender.call(pool, tuple(RESIZE, size), patient("resizePool", options));
   if (reply === ATOMS.ok) return;
   const reason = reply instanceof Tuple ? reply.elements.at(-1) : reply;

@@ -3,14 +3,15 @@ import type { Node } from "../node/types.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, ErlangError } from "../process/errors.ts";
 import { type ExposeOptions, plainOf, relayed } from "../process/exposed.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkInteger, checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name } from "../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { pool } from "./pool.ts";
 import { POOL_FUNCTIONS } from "./pool_functions.ts";
-import { checkCount, limitsOf, POOL_LIMITS, type PoolLimits } from "./pool_options.ts";
+import { limitsOf, POOL_LIMITS, type PoolLimits } from "./pool_options.ts";
 
-const MAX_GROUPS = 1024;
+/** The most groups that a pool of `exposePool` can have. */
+export const MAX_GROUPS = 1024;
 
 /** Options of `exposePool`. */
 export interface ExposePoolOptions extends ExposeOptions, PoolLimits {
@@ -38,7 +39,7 @@ export async function exposePool(
     throw new TypeError(`Cannot expose ${show(url)} on a pool: give a URL, as ${example}`);
   }
   const { groups: count = navigator.hardwareConcurrency, name } = options;
-  checkCount("groups", count, 1, MAX_GROUPS);
+  checkInteger("groups", count, 1, MAX_GROUPS);
   const limits = limitsOf(options, count);
   const timeout = limits.timeout === Infinity ? null : limits.timeout;
   const args = [moduleName, String(url), plainOf(options), timeout];

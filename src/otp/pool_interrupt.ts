@@ -4,12 +4,11 @@
 import { type Context, createContext, Script } from "node:vm";
 import { ExitError } from "../process/errors.ts";
 import { checkDuration, checkOptions, show } from "../process/options.ts";
+import { LONGEST_TIMER } from "../process/timers.ts";
 import { type Atom, atom } from "../term/mod.ts";
 
 /** The exit reason of a process whose code was interrupted. */
 export const INTERRUPTED: Atom = atom("interrupted");
-
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /** What `interruptible` throws, as against an `ExitError` of the user's. */
 export class Interrupted extends ExitError {}
@@ -28,7 +27,7 @@ export function interruptible<T>(code: () => T, options: { timeout: number }): T
   if (typeof code !== "function") {
     throw new TypeError(`interruptible needs a function, not ${show(code)}`);
   }
-  if (timeout > LONGEST_TIMEOUT) return code();
+  if (timeout > LONGEST_TIMER) return code();
   // Under this module's name, the script's frame is left out of stack traces as Beamlet's own are.
   const { script, context } = runner ??= {
     script: new Script("run()", { filename: import.meta.url }),

@@ -1,5 +1,6 @@
-import { checkDuration, checkOptions, show } from "../process/options.ts";
+import { checkBound, checkDuration, checkInteger, checkOptions, show } from "../process/options.ts";
 import type { Startable } from "../process/types.ts";
+import { isStartable } from "./supervisor_spec.ts";
 
 /** How much a pool takes on, and for how long. */
 export interface PoolLimits {
@@ -33,14 +34,6 @@ export const POOL_LIMITS: readonly string[] = [
 /** The most workers that a pool can have, so that a slip in a resize cannot use up the memory. */
 export const MAX_SIZE = 100_000;
 
-/** Throws unless `value` is a whole number in a range. */
-export function checkCount(option: string, value: unknown, min: number, max = Infinity): void {
-  const whole = Number.isInteger(value) || value === Infinity;
-  if (whole && (value as number) >= min && (value as number) <= max) return;
-  const range = max === Infinity ? `${min} or more` : `from ${min} to ${max}`;
-  throw new TypeError(`The option ${option} must be a whole number ${range}, not ${show(value)}`);
-}
-
 /** Checks the limits, and fills in their defaults. */
 export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits> {
   const {
@@ -50,8 +43,8 @@ export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits
     timeout = 5000,
     killTimeout = 1000,
   } = given;
-  checkCount("size", size, 1, MAX_SIZE);
-  checkCount("maxQueued", maxQueued, 0);
+  checkInteger("size", size, 1, MAX_SIZE);
+  checkBound("maxQueued", maxQueued, 0);
   for (const [name, value] of Object.entries({ queueTimeout, timeout, killTimeout })) {
     checkDuration(`The option ${name}`, value);
   }
@@ -62,9 +55,6 @@ export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits
 export function startsOf(options: PoolOptions): Startable[] {
   checkOptions("pool", options, ["start", ...POOL_LIMITS]);
   const starts = [options.start].flat();
-  const isStartable = (start: unknown): boolean =>
-    typeof start === "function" ||
-    (typeof start === "object" && start !== null && ("run" in start || "exportName" in start));
   if (starts.length > 0 && starts.every(isStartable)) return starts;
   const wanted = "a behaviour, a process function or a list of them";
   throw new TypeError(`The option start must be ${wanted}, not ${show(options.start)}`);

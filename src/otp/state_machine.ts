@@ -5,8 +5,8 @@
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import type { From } from "../process/gen.ts";
-import { checkOptions, show } from "../process/options.ts";
-import { checkSchema } from "../process/typed.ts";
+import { checkFunction, checkOptions, show } from "../process/options.ts";
+import { checkSchemaTable } from "../process/typed.ts";
 import type { Behaviour, Process, Startup } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, type Pid, type Term, tuple } from "../term/mod.ts";
@@ -47,9 +47,8 @@ export function stateMachine<
   const checked = callbacks as unknown as Callbacks;
   checkOptions("stateMachine", checked, [...FUNCTIONS, "schemas", "initial", "states", "anyState"]);
   const { schemas = {}, states, anyState = {}, initial } = checked;
-  checkOptions("schemas", schemas, ["call", "reply", "cast", "info"]);
-  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
-  for (const name of FUNCTIONS) checkFunction(`${name} of a stateMachine`, checked[name]);
+  checkSchemaTable(schemas, ["call", "reply", "cast", "info"]);
+  for (const name of FUNCTIONS) checkFunction(`The ${name} of a stateMachine`, checked[name]);
   if (typeof states !== "object" || states === null || Array.isArray(states)) {
     throw new TypeError(`The states of a stateMachine must be an object, not ${show(states)}`);
   }
@@ -63,12 +62,9 @@ export function stateMachine<
 
 function checkHandlers(what: string, handlers: object): void {
   checkOptions(what, handlers, HANDLERS);
-  for (const [name, each] of Object.entries(handlers)) checkFunction(`${name} of ${what}`, each);
-}
-
-function checkFunction(what: string, value: unknown): void {
-  if (typeof value === "function" || value === undefined) return;
-  throw new TypeError(`The ${what} must be a function, not ${show(value)}`);
+  for (const [name, each] of Object.entries(handlers)) {
+    checkFunction(`The ${name} of ${what}`, each);
+  }
 }
 
 function checkState({ states }: Callbacks, action: string, state: unknown): string {

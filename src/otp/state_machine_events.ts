@@ -3,7 +3,8 @@
 import { ATOMS } from "../process/atoms.ts";
 import { Caller } from "../process/gen.ts";
 import type { Process } from "../process/types.ts";
-import { atom, type Schema, type Term, Tuple, tuple } from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { atom, type Schema, type Term, tuple } from "../term/mod.ts";
 import { EVENT, STATE, type Timeout } from "./state_machine_timeouts.ts";
 import { view } from "./sys.ts";
 
@@ -27,7 +28,7 @@ export interface MachineEvent {
 
 /** The event of a message. `reply` is the schema of replies. */
 export function messageEvent(self: Process, message: Term, reply?: Schema<unknown>): MachineEvent {
-  const elements = message instanceof Tuple ? message.elements : [];
+  const elements = elementsOf(message);
   if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {
     return { type: "cast", content: elements[1] };
   }

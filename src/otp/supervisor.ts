@@ -6,8 +6,8 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { Behaviour, Process } from "../process/types.ts";
-import { toAtom } from "../term/internal.ts";
-import { atom, Pid, type Term, TermMap, TO_TERM, Tuple, tuple } from "../term/mod.ts";
+import { fieldsOf, toAtom } from "../term/internal.ts";
+import { atom, Pid, type Term, TermMap, TO_TERM, tuple } from "../term/mod.ts";
 import { genServer } from "./gen_server.ts";
 import { Children, TRY_AGAIN } from "./supervisor_children.ts";
 import { claimSpec, START_LOCAL } from "./supervisor_client.ts";
@@ -45,12 +45,12 @@ export function supervisor(options: SupervisorOptions): Behaviour {
     },
     handleCall: (request, { state }) => state.answer(request),
     async handleCast(request, { state, self, stop }) {
-      const [tag, key] = elementsOf(request, 2);
+      const [tag, key] = fieldsOf(request, 2);
       if (tag !== TRY_AGAIN) unexpected(self, request);
       else if (!await state.tryAgain(key)) stop(ATOMS.shutdown);
     },
     async handleInfo(message, { state, self, stop }) {
-      const [tag, pid, reason] = elementsOf(message, 3);
+      const [tag, pid, reason] = fieldsOf(message, 3);
       if (tag !== ATOMS.EXIT) unexpected(self, message);
       else if (!await state.exited(pid, reason)) stop(ATOMS.shutdown);
     },
@@ -73,7 +73,7 @@ class Supervisor extends Children {
   answer(request: Term): unknown {
     if (request === atom("which_children")) return this.#whichChildren();
     if (request === atom("count_children")) return this.#countChildren();
-    const [tag, argument] = elementsOf(request, 2);
+    const [tag, argument] = fieldsOf(request, 2);
     if (tag === START_LOCAL) return this.#startLocal(argument);
     const operation = toAtom(tag)?.name;
     switch (operation) {
@@ -109,9 +109,7 @@ class Supervisor extends Children {
 
   async #startChild(argument: Term): Promise<unknown> {
     if (!this.template) {
-      const id = argument instanceof TermMap
-        ? argument.get(atom("id"))
-        : elementsOf(argument, 6)[0];
+      const id = argument instanceof TermMap ? argument.get(atom("id")) : fieldsOf(argument, 6)[0];
       if (id === undefined) return error(tuple(atom("invalid_child_spec"), argument));
       return this.#clash(id) ?? error(tuple(ATOMS.notsup, argument));
     }
@@ -202,10 +200,6 @@ function specTerm({ id, restart, significant, shutdown, type }: Spec): unknown {
 
 function atomKeys(fields: Record<string, unknown>): Map<unknown, unknown> {
   return new Map(Object.entries(fields).map(([key, value]) => [atom(key), value]));
-}
-
-function elementsOf(term: Term, size: number): Term[] {
-  return term instanceof Tuple && term.elements.length === size ? term.elements : [];
 }
 
 function ok(value: unknown): unknown {

@@ -3,8 +3,9 @@
 
 import { ATOMS } from "../process/atoms.ts";
 import { brief, ErlangError } from "../process/errors.ts";
-import { checkOptions, nameOf } from "../process/options.ts";
+import { nameOf } from "../process/options.ts";
 import type { Address, Name, Sender, WaitOptions } from "../process/types.ts";
+import { patient } from "../process/wait.ts";
 import { toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import type { ChildSpec } from "./supervisor_spec.ts";
@@ -60,10 +61,12 @@ export function claimSpec(ticket: Term): ChildSpec | undefined {
 
 /** Lets a node or a process manage the supervisor at an address, be it Beamlet's or a BEAM's. */
 export function supervisorClient(sender: Sender, supervisor: Address): SupervisorClient {
-  async function call(action: string, request: unknown, options: WaitOptions = {}): Promise<Term> {
-    checkOptions("a call to a supervisor", options, ["timeout", "signal"]);
-    const { timeout = Infinity, signal } = options;
-    const reply = await sender.call(supervisor, request, { timeout, signal });
+  async function call(action: string, request: unknown, options?: WaitOptions): Promise<Term> {
+    const reply = await sender.call(
+      supervisor,
+      request,
+      patient("a call to a supervisor", options),
+    );
     if (!(reply instanceof Tuple)) return reply;
     const [tag, value] = reply.elements;
     if (tag === ATOMS.ok) return value;

@@ -1,6 +1,14 @@
 // What a supervisor is told, with OTP's defaults, checked once.
 
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import {
+  checkDuration,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  nameOf,
+  oneOf,
+  show,
+} from "../process/options.ts";
 import type { Behaviour, GroupBehaviour, Name, Startable } from "../process/types.ts";
 import type { Atom, Term } from "../term/mod.ts";
 
@@ -76,13 +84,6 @@ const STRATEGIES = ["one_for_one", "one_for_all", "rest_for_one", "simple_one_fo
 const FLAGS = ["strategy", "intensity", "period", "autoShutdown"];
 const CHILD_OPTIONS = ["restart", "shutdown", "type", "significant"];
 
-/** Gives `value`, or the first choice if it is undefined. Throws if it is none of the choices. */
-export function oneOf<const T>(what: string, value: unknown, choices: readonly T[]): T {
-  if (value === undefined) return choices[0];
-  if (choices.includes(value as T)) return value as T;
-  throw new TypeError(`${what} must be one of ${choices.join(", ")}, not ${show(value)}`);
-}
-
 /** Checks the options of `supervisor`. */
 export function planOf(options: SupervisorOptions): Plan {
   const strategy = oneOf("The strategy", options?.strategy, STRATEGIES);
@@ -92,9 +93,7 @@ export function planOf(options: SupervisorOptions): Plan {
     children?: ChildSpec[];
     child: ChildTemplate;
   };
-  if (!Number.isInteger(intensity) || intensity < 0) {
-    throw new TypeError(`The intensity must be a whole number, 0 or more, not ${show(intensity)}`);
-  }
+  checkInteger("intensity", intensity, 0);
   if (typeof period !== "number" || !(period > 0)) {
     throw new TypeError(`The period must be more than 0 milliseconds, not ${show(period)}`);
   }
@@ -121,13 +120,18 @@ export function planOf(options: SupervisorOptions): Plan {
   return { flags, specs, template: undefined };
 }
 
+/** Whether `start` could take a value. */
+export function isStartable(value: unknown): boolean {
+  const { run, exportName } = (value ?? {}) as Partial<Behaviour & GroupBehaviour>;
+  return typeof value === "function" || typeof run === "function" || exportName !== undefined;
+}
+
 /** Checks the specification of a child. */
 export function specOf(child: ChildSpec, flags: Flags): Spec {
   checkOptions("a child", child, ["id", "start", "name", ...CHILD_OPTIONS]);
   const id = nameOf("The id of a child", child.id);
   const { start } = child;
-  const { run, exportName } = (start ?? {}) as Partial<Behaviour & GroupBehaviour>;
-  if (typeof start !== "function" && typeof run !== "function" && exportName === undefined) {
+  if (!isStartable(start)) {
     throw new TypeError(
       `The start of the child ${id} must be a behaviour or a function, not ${show(start)}`,
     );
@@ -139,9 +143,7 @@ export function specOf(child: ChildSpec, flags: Flags): Spec {
 
 function templateOf(child: ChildTemplate, flags: Flags): Spec {
   checkOptions("the child of simple_one_for_one", child, ["make", ...CHILD_OPTIONS]);
-  if (typeof child.make !== "function") {
-    throw new TypeError(`The make of the child must be a function, not ${show(child.make)}`);
-  }
+  checkFunction("The make of the child", child.make, true);
   const options = optionsOf("the child", child, flags, false);
   return { id: undefined, name: undefined, make: child.make.bind(child), ...options };
 }

@@ -4,7 +4,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, RpcError } from "../process/errors.ts";
 import { Caller } from "../process/gen.ts";
 import type { Process } from "../process/types.ts";
-import { copyTerm } from "../term/internal.ts";
+import { copyTerm, fieldsOf } from "../term/internal.ts";
 import {
   type Atom,
   atom,
@@ -79,9 +79,7 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
   for (let suspended = false;;) {
     const [, from, request] = message.elements;
     const caller = Caller.of(self, from)!;
-    const [kind, argument] = request instanceof Tuple && request.elements.length === 2
-      ? request.elements
-      : [];
+    const [kind, argument] = fieldsOf(request, 2);
     if (kind === TERMINATE) {
       if (!equals(caller.pid, self.pid)) caller.answer(ATOMS.ok);
       return argument;

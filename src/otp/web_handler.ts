@@ -1,15 +1,14 @@
 import { Buffer } from "node:buffer";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError } from "../process/errors.ts";
-import { checkDuration, checkOptions, show } from "../process/options.ts";
+import { checkBound, checkDuration, checkOptions, show } from "../process/options.ts";
 import type { Address, Sender } from "../process/types.ts";
+import { boundWait } from "../process/wait.ts";
+import { elementsOf } from "../term/internal.ts";
 import { type Term, Tuple } from "../term/mod.ts";
 import { OVERLOAD } from "./pool.ts";
 import { INTERRUPTED } from "./pool_interrupt.ts";
-import { checkCount } from "./pool_options.ts";
 import { requestToTerm, responseOf, statusResponse } from "./web_wire.ts";
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Options of `webHandler`. */
 export interface WebHandlerOptions {
@@ -36,8 +35,8 @@ export function webHandler(
   checkOptions("webHandler", options, ["timeout", "maxBodySize", "maxPending"]);
   const { timeout = 30_000, maxBodySize = 1024 * 1024, maxPending = 1024 } = options;
   checkDuration("The option timeout", timeout);
-  checkCount("maxBodySize", maxBodySize, 0);
-  checkCount("maxPending", maxPending, 1);
+  checkBound("maxBodySize", maxBodySize, 0);
+  checkBound("maxPending", maxPending, 1);
   let pending = 0;
 
   function failed(request: Request, reason: Term | undefined, why: unknown): Response {
@@ -71,7 +70,7 @@ export function webHandler(
 
 function statusFor(reason: Term | undefined): number {
   if (reason === ATOMS.timeout || reason === INTERRUPTED) return 504;
-  if (reason instanceof Tuple && reason.elements[0] === ATOMS.nodedown) return 503;
+  if (elementsOf(reason)[0] === ATOMS.nodedown) return 503;
   return reason === OVERLOAD || reason === ATOMS.noproc || reason === ATOMS.shutdown ? 503 : 500;
 }
 
@@ -85,7 +84,7 @@ async function readBody(
   if (request.body === null) return new Uint8Array();
   const reader = request.body.getReader();
   const late = Promise.withResolvers<number>();
-  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(late.resolve, timeout, 408);
+  using _bound = boundWait({ timeout }, () => late.resolve(408));
   const read = async (): Promise<Uint8Array | number> => {
     const chunks: Uint8Array[] = [];
     for (let size = 0;;) {
@@ -97,7 +96,6 @@ async function readBody(
   };
   // A read fails when the client breaks off.
   const body = await Promise.race([read().catch(() => 400), late.promise]);
-  clearTimeout(timer);
   if (typeof body === "number") reader.cancel().catch(() => {});
   return body;
 }

@@ -3,6 +3,7 @@
 
 import { STATUS_CODES } from "node:http";
 import { brief } from "../process/errors.ts";
+import { fieldsOf } from "../term/internal.ts";
 import { atom, iolistToBytes, type Term, Tuple, tuple } from "../term/mod.ts";
 
 const REQUEST = atom("http_request");
@@ -45,8 +46,7 @@ export function requestToTerm(request: Request, body: Uint8Array): unknown {
 
 /** The request in a call, if it is one. */
 export function requestOf(term: Term): WireRequest | undefined {
-  if (!(term instanceof Tuple) || term.elements.length !== 5) return undefined;
-  const [tag, method, url, list, body] = term.elements;
+  const [tag, method, url, list, body] = fieldsOf(term, 5);
   const headers = headersOf(list);
   const binaries = [method, url, body].every((part) => part instanceof Uint8Array);
   if (tag !== REQUEST || !headers || !binaries) return undefined;
@@ -60,8 +60,7 @@ export async function responseToTerm(response: Response): Promise<unknown> {
 
 /** The response in a reply. It throws if there is none. */
 export function responseOf(term: Term): Response {
-  const elements = term instanceof Tuple && term.elements.length === 4 ? term.elements : [];
-  const [tag, status, list, iodata] = elements;
+  const [tag, status, list, iodata] = fieldsOf(term, 4);
   const headers = headersOf(list);
   if (tag !== RESPONSE || typeof status !== "number" || !headers) {
     throw new TypeError(`the reply ${brief(term)} is not {http_response, Status, Headers, Body}`);

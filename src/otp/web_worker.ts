@@ -1,5 +1,5 @@
 import { ATOMS } from "../process/atoms.ts";
-import { checkOptions, show } from "../process/options.ts";
+import { checkFunction, checkOptions, show } from "../process/options.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { type Term, tuple } from "../term/mod.ts";
 import { genServer, type ServerContext } from "./gen_server.ts";
@@ -41,8 +41,7 @@ export interface WebCallbacks<State> {
 export function webWorker<State = undefined>(callbacks: WebCallbacks<State>): Behaviour {
   checkOptions("webWorker", callbacks, ["init", ...METHODS, "handleInfo", "terminate"]);
   for (const [name, callback] of Object.entries(callbacks)) {
-    if (typeof callback === "function" || callback === undefined) continue;
-    throw new TypeError(`The ${name} of a webWorker must be a function, not ${show(callback)}`);
+    checkFunction(`The ${name} of a webWorker`, callback);
   }
   const allowed = METHODS.filter((method) => callbacks[method]);
 

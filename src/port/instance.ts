@@ -2,15 +2,15 @@
 
 import { ATOMS } from "../process/atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../process/errors.ts";
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { nameOf, show } from "../process/options.ts";
 import { argsToTerms, checkSchema, type Values } from "../process/typed.ts";
 import type { Address, Name, RpcOptions } from "../process/types.ts";
+import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
 import { type Atom, atom, Pid, Ref, type Schema, type Term, tuple } from "../term/mod.ts";
 
 /** Marks a Deno that the runner has started, for every copy of Beamlet to see. */
 const RUNNER = Symbol.for("beamlet.port.runner");
 const [CALL, SEND, GLOBAL] = ["call", "send", "global"].map((name) => atom(name));
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** The runner's state. */
 export interface Instance {
@@ -89,24 +89,18 @@ export async function callErlang(
   options: RpcOptions<unknown> = {},
 ): Promise<unknown> {
   const { calls, write } = current("call Erlang");
-  checkOptions("callErlang", options, ["timeout", "signal", "args", "result"]);
-  const { timeout = Infinity, signal, result } = options;
-  checkDuration("The timeout", timeout);
+  checkWaitOptions("callErlang", options, [...WAIT_OPTIONS, "args", "result"]);
+  const { timeout, result } = options;
   checkSchema("result", result);
   const [m, f] = [nameOf("The module", module), nameOf("The function", fun)];
   if (!Array.isArray(args)) {
     throw new TypeError(`The arguments must be an array, not ${show(args)}`);
   }
-  signal?.throwIfAborted();
 
   const id = nextId++;
   write(tuple(CALL, id, m, f, options.args ? argsToTerms(options.args, args) : args));
   const { promise, resolve, reject } = Promise.withResolvers<Term[]>();
-  const abort = (): void => reject(signal!.reason);
-  const timer = timeout > LONGEST_TIMER
-    ? undefined
-    : setTimeout(resolve, timeout, [atom("rpc"), ATOMS.timeout]);
-  signal?.addEventListener("abort", abort);
+  using _bound = boundWait(options, () => resolve([atom("rpc"), ATOMS.timeout]), reject);
   calls.set(id, resolve);
   try {
     const [tag, value, stack = []] = await promise;
@@ -119,7 +113,5 @@ export async function callErlang(
     });
   } finally {
     calls.delete(id);
-    clearTimeout(timer);
-    signal?.removeEventListener("abort", abort);
   }
 }

@@ -76,8 +76,8 @@ function adopt(fd: number, options: object): Socket {
   }
 }
 
-// A BEAM always reads its ports, so this waits only briefly, and nothing is left unsent at an exit.
-function writeStdout(bytes: Uint8Array): void {
+/** Writes at once, so nothing is unsent at an exit. A BEAM always reads its ports, so it is brief. */
+export function writeStdout(bytes: Uint8Array): void {
   for (let at = 0; at < bytes.length;) {
     try {
       at += writeSync(1, bytes, at);

@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits, overLimit } from "../dist/li
 import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
 import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { checkWaitOptions } from "../process/wait.ts";
+import { boundWait, checkWaitOptions } from "../process/wait.ts";
 import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
@@ -160,7 +160,7 @@ export class OpenPort implements RawPort {
   async #receiveWithin(options: WaitOptions): Promise<Term | undefined> {
     checkWaitOptions("receive", options);
     if (this.#first || this.#ended) return await this.#receive();
-    const { timeout = Infinity, signal } = options;
+    const { signal } = options;
     const promise = this.#receive();
     const receiver = this.#receivers.at(-1)!;
     const giveUp = (): void => {
@@ -169,14 +169,8 @@ export class OpenPort implements RawPort {
       if (signal?.aborted) receiver.reject(signal.reason);
       else receiver.resolve(undefined);
     };
-    const timer = timeout < 2 ** 31 ? setTimeout(giveUp, timeout) : undefined;
-    signal?.addEventListener("abort", giveUp);
-    try {
-      return await promise;
-    } finally {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", giveUp);
-    }
+    using _bound = boundWait(options, giveUp, giveUp);
+    return await promise;
   }
 
   #receive(): Promise<Term | undefined> {

@@ -4,9 +4,9 @@
 // then, and kills the process when that fails, which needs no permission. Both threads write whole
 // packets, without yielding, under one lock.
 
-import { writeSync } from "node:fs";
 import { Socket, type SocketConstructorOpts } from "node:net";
 import { PacketReader, type PacketSize } from "./packets.ts";
+import { writeStdout } from "./pipes.ts";
 
 const PROBE_INTERVAL = 500;
 
@@ -59,6 +59,7 @@ export function openWire(
     try {
       write(bytes);
     } finally {
+      // So that the watchdog can end code that catches a failed write and goes on.
       Atomics.store(lock, 0, 0);
     }
   };
@@ -73,15 +74,4 @@ function blockingWriter(fd: number): (bytes: Uint8Array) => void {
   const socket = new Socket({ fd, readable: false, writable: true }).on("error", closed);
   (socket as unknown as { _handle: { setBlocking(on: boolean): void } })._handle.setBlocking(true);
   return (bytes) => void socket.write(bytes);
-}
-
-function writeStdout(bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length;) {
-    try {
-      at += writeSync(1, bytes, at);
-    } catch (error) {
-      // Throwing frees the lock, so the watchdog can end code that catches this and goes on.
-      if ((error as { code?: string }).code !== "EAGAIN") throw error;
-    }
-  }
 }

@@ -23,10 +23,33 @@ export function checkOption(valid: boolean, option: string, wanted: string, valu
 }
 
 /** Throws unless an option is left out, or is a whole number within bounds. */
-export function checkInteger(option: string, value: unknown, least: number, most: number): void {
-  const valid = Number.isInteger(value) && (value as number) >= least && (value as number) <= most;
-  const wanted = `a whole number from ${least} to ${most}`;
-  checkOption(value === undefined || valid, option, wanted, value);
+export function checkInteger(
+  option: string,
+  value: unknown,
+  least: number,
+  most: number = Infinity,
+): void {
+  const valid = Number.isSafeInteger(value) && least <= Number(value) && Number(value) <= most;
+  const range = most === Infinity ? `of ${least} or more` : `from ${least} to ${most}`;
+  checkOption(value === undefined || valid, option, `a whole number ${range}`, value);
+}
+
+/** As `checkInteger`, for a bound that `Infinity` lifts. */
+export function checkBound(option: string, value: unknown, least: number): void {
+  if (value !== Infinity) checkInteger(option, value, least);
+}
+
+/** Gives `value`, or the first choice if it is undefined. Throws if it is none of the choices. */
+export function oneOf<const T>(what: string, value: unknown, choices: readonly T[]): T {
+  if (value === undefined) return choices[0];
+  if (choices.includes(value as T)) return value as T;
+  throw new TypeError(`${what} must be one of ${choices.join(", ")}, not ${show(value)}`);
+}
+
+/** Throws unless `value` is a function, or is left out and not `required`. */
+export function checkFunction(what: string, value: unknown, required = false): void {
+  if (typeof value === "function" || (value === undefined && !required)) return;
+  throw new TypeError(`${what} must be a function, not ${show(value)}`);
 }
 
 /** Throws unless `value` is a number of milliseconds. `Infinity` is one. */

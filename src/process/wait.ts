@@ -2,7 +2,7 @@ import { checkDuration, checkOptions, show } from "./options.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import { Tie } from "./tie.ts";
-import type { Alarm } from "./timers.ts";
+import { type Alarm, LONGEST_TIMER } from "./timers.ts";
 import type { WaitOptions } from "./types.ts";
 
 /** The keys of `WaitOptions`. */
@@ -27,12 +27,31 @@ export function checkWaitOptions(
 ): void {
   checkOptions(what, options, known);
   if (options.timeout !== undefined) checkDuration(`The timeout of ${what}`, options.timeout);
-  const { signal } = options;
-  if (signal === undefined) return;
-  if (!(signal instanceof AbortSignal)) {
-    throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
-  }
-  signal.throwIfAborted();
+  checkSignal(what, options.signal);
+  options.signal?.throwIfAborted();
+}
+
+/** Throws unless `signal` is one or is left out. */
+export function checkSignal(what: string, signal: unknown): void {
+  if (signal === undefined || signal instanceof AbortSignal) return;
+  throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
+}
+
+/** Bounds a wait that no process owns: calls back at the timeout or the abort, until disposed of. */
+export function boundWait(
+  { timeout = Infinity, signal }: WaitOptions,
+  late: () => void,
+  aborted?: (reason: unknown) => void,
+): Disposable {
+  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(late, timeout);
+  const abort = (): void => aborted?.(signal!.reason);
+  signal?.addEventListener("abort", abort);
+  return {
+    [Symbol.dispose](): void {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", abort);
+    },
+  };
 }
 
 /** Checks the options of a wait that by default is for ever, and gives them as those of a call. */

@@ -4,13 +4,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NoRoom } from "../process/congestion.ts";
 import { CallError } from "../process/errors.ts";
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkSchemaTable } from "../process/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { copyTerm } from "../term/internal.ts";
+import { boundWait, checkWaitOptions } from "../process/wait.ts";
+import { copyTerm, elementsOf } from "../term/internal.ts";
 import { Atom, atom, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
 import { RaftError, type RaftErrorCode } from "./error.ts";
 import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
-import { checkSchemas, nodeOf, nodesOf } from "./options.ts";
+import { nodeOf, nodesOf, SCHEMAS } from "./options.ts";
 import type { RaftClient, RaftClientOptions, RaftSchemas, RaftStatus } from "./types.ts";
 import { STATUS } from "./wire.ts";
 
@@ -54,7 +56,7 @@ export function raftClient<Command = unknown, Reply = Term, Query = unknown, Ans
   }
   checkOptions("raftClient", options, ["name", "members", "schemas"]);
   const { schemas = {} } = options;
-  checkSchemas(schemas);
+  checkSchemaTable(schemas, SCHEMAS);
   const name = nameOf("The name of a raftClient", options.name);
   return new Client(sender, name, nodesOf("a raftClient", options.members), schemas);
 }
@@ -139,22 +141,14 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     return STATUS.fromTerm(this.#partsOf(to.node, reply)[1]);
   }
 
-  #nextIdle(errand: Errand): Promise<Session> {
-    const { signal, timeout } = errand;
-    return new Promise((resolve, reject) => {
-      const leave = (): void => {
-        this.#queue.delete(take);
-        clearTimeout(timer);
-        signal?.removeEventListener("abort", abort);
-      };
-      const take = (session: Session): void => (leave(), resolve(session));
-      const abort = (): void => (leave(), reject(signal!.reason));
-      const expire = (): void => (leave(), reject(this.#timedOut(errand, "it was never sent")));
-      // setTimeout fires at once for anything longer.
-      const timer = timeout < 2 ** 31 ? setTimeout(expire, timeout) : undefined;
-      signal?.addEventListener("abort", abort);
-      this.#queue.add(take);
-    });
+  async #nextIdle(errand: Errand): Promise<Session> {
+    const { promise, resolve, reject } = Promise.withResolvers<Session>();
+    // It leaves the queue at once, or it could be handed a session that it would never give back.
+    const take = (session: Session): void => (this.#queue.delete(take), resolve(session));
+    const fail = (error: unknown): void => (this.#queue.delete(take), reject(error));
+    using _bound = boundWait(errand, () => fail(this.#timedOut(errand, "it was never sent")), fail);
+    this.#queue.add(take);
+    return await promise;
   }
 
   async #ask(errand: Errand, request: unknown): Promise<Term> {
@@ -190,7 +184,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   }
 
   #partsOf(node: string, reply: Term): Term[] {
-    const parts = reply instanceof Tuple ? reply.elements : [];
+    const parts = elementsOf(reply);
     if (parts.length === 2 && (parts[0] === OK || parts[0] === ERROR)) return parts;
     const found = formatTerm(reply, { maxLength: 200 });
     throw new TypeError(`${this.#name.name} on ${node} is no Raft member: it replied ${found}`);
@@ -216,12 +210,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
 }
 
 function errandOf(method: string, action: string, options: WaitOptions = {}): Errand {
-  checkOptions(method, options, ["timeout", "signal"]);
+  checkWaitOptions(method, options);
   const { timeout = DEFAULT_TIMEOUT, signal } = options;
-  checkDuration(`The timeout of ${method}`, timeout);
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new TypeError(`The signal of ${method} must be an AbortSignal, not ${show(signal)}`);
-  }
-  signal?.throwIfAborted();
   return { action, timeout, signal, deadline: performance.now() + timeout, inDoubt: false };
 }

@@ -1,8 +1,8 @@
 // Checks of what a user gives to a member or a client.
 
 import { types } from "node:util";
-import { checkOptions, nameOf, show } from "../process/options.ts";
-import { checkSchema } from "../process/typed.ts";
+import { checkFunction, checkInteger, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkSchemaTable } from "../process/typed.ts";
 import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
 import type { AnyMachine } from "./machine.ts";
 import type { RaftMemberOptions } from "./types.ts";
@@ -45,11 +45,8 @@ export function nodesOf(what: string, members: unknown): string[] {
   return nodes;
 }
 
-/** Throws unless this is a `schemas` option. */
-export function checkSchemas(schemas: object): void {
-  checkOptions("schemas", schemas, ["state", "command", "reply", "query", "answer"]);
-  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
-}
+/** The keys of the option `schemas`. */
+export const SCHEMAS: readonly string[] = ["state", "command", "reply", "query", "answer"];
 
 /** Checks the options of `raftMember`. */
 export function settingsOf(
@@ -71,24 +68,16 @@ export function settingsOf(
   if (schemas?.state === undefined) {
     throw new TypeError("A raftMember needs schemas.state, to write its state in snapshots");
   }
-  checkSchemas(schemas);
+  checkSchemaTable(schemas, SCHEMAS);
   for (const key of CALLBACKS) {
     if (types.isAsyncFunction(options[key])) {
       throw new TypeError(`The ${key} of a raftMember must be synchronous, not async`);
     }
-    if (typeof options[key] === "function") continue;
-    throw new TypeError(`The ${key} of a raftMember must be a function, not ${show(options[key])}`);
+    checkFunction(`The ${key} of a raftMember`, options[key], true);
   }
   const { electionTimeout = 500, snapshotEvery = 10_000, maxSessions = 4096 } = options;
-  checkAtLeast("electionTimeout", electionTimeout, 10);
-  checkAtLeast("snapshotEvery", snapshotEvery, 1);
-  checkAtLeast("maxSessions", maxSessions, 1);
+  checkInteger("electionTimeout", electionTimeout, 10);
+  checkInteger("snapshotEvery", snapshotEvery, 1);
+  checkInteger("maxSessions", maxSessions, 1);
   return { name, path, founders, electionTimeout, snapshotEvery, maxSessions, machine: options };
-}
-
-function checkAtLeast(key: string, value: number, least: number): void {
-  if (Number.isSafeInteger(value) && value >= least) return;
-  throw new RangeError(
-    `The ${key} of a raftMember must be a whole number from ${least} up, not ${show(value)}`,
-  );
 }

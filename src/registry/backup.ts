@@ -1,13 +1,12 @@
 // Runs the dumps and restores of one registry in turn, so that an older one cannot undo a newer one.
 
-import { checkDuration, checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, nameOf, show } from "../process/options.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
+import { boundWait } from "../process/wait.ts";
 import { type Atom, atom } from "../term/mod.ts";
 import { Mnesia } from "./mnesia.ts";
 import type { BackupTable } from "./types.ts";
 
-// `setTimeout` fires at once for anything longer, which is over 24 days.
-const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const TIMED_OUT = Symbol("timed out");
 
 /** The dumps and restores of one registry. */
@@ -25,24 +24,17 @@ export class Backups {
     options: WaitOptions,
     begin: () => (mnesia: Mnesia) => Promise<T>,
   ): Promise<T> {
-    const { timeout = Infinity, signal: given } = options;
     if (typeof via?.rpc !== "function") {
       throw new TypeError(`Cannot ${action} a table: it takes a node or process, not ${show(via)}`);
     }
     checkOptions("a registry's table", where, ["node", "table"]);
     const node = nameOf("The node of a registry's table", where.node);
     const table = nameOf("The name of a registry's table", where.table);
-    checkDuration("The timeout", timeout);
-    if (given !== undefined && !(given instanceof AbortSignal)) {
-      throw new TypeError(`The signal must be an AbortSignal, not ${show(given)}`);
-    }
-    given?.throwIfAborted();
 
-    const clock = new AbortController();
-    const timer = timeout > LONGEST_TIMEOUT
-      ? undefined
-      : setTimeout(() => clock.abort(TIMED_OUT), timeout);
-    const signal = given ? AbortSignal.any([given, clock.signal]) : clock.signal;
+    const ending = new AbortController();
+    const { signal } = ending;
+    const end = (reason: unknown): void => ending.abort(reason);
+    using _bound = boundWait(options, () => end(TIMED_OUT), end);
     const mnesia = new Mnesia(via, node, table, action, signal);
     const earlier = this.#last;
     const done = Promise.withResolvers<void>();
@@ -57,22 +49,16 @@ export class Backups {
     } catch (error) {
       if (mnesia.inDoubt) this.#unsettled.add(node);
       if (error !== TIMED_OUT) throw error;
-      throw mnesia.error(atom("timeout"), `no result came within ${timeout} ms`);
+      throw mnesia.error(atom("timeout"), `no result came within ${options.timeout} ms`);
     } finally {
-      clearTimeout(timer);
       this.#pending--;
       done.resolve();
     }
   }
 }
 
-function until(turn: Promise<unknown>, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    signal.addEventListener("abort", abort, { once: true });
-    turn.then(() => {
-      signal.removeEventListener("abort", abort);
-      resolve();
-    });
-  });
+async function until(turn: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  const { promise, reject } = Promise.withResolvers<never>();
+  using _bound = boundWait({ signal }, () => {}, reject);
+  await Promise.race([turn, promise]);
 }

@@ -1,7 +1,7 @@
 import { brief } from "../process/errors.ts";
 import { checkOptions, show } from "../process/options.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
-import { WAIT_OPTIONS } from "../process/wait.ts";
+import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
 import { atom, tuple } from "../term/mod.ts";
 import { integerTerm } from "../term/numbers.ts";
 import { Backups } from "./backup.ts";
@@ -147,7 +147,7 @@ export class Registry {
     to: BackupTable,
     options: DumpOptions = {},
   ): Promise<DumpResult> {
-    checkOptions("dump", options, [...WAIT_OPTIONS, "force", "purge"]);
+    checkWaitOptions("dump", options, [...WAIT_OPTIONS, "force", "purge"]);
     const { force = false, purge = true } = options;
     for (const [name, value] of Object.entries({ force, purge })) {
       if (typeof value === "boolean") continue;
@@ -186,7 +186,7 @@ export class Registry {
     from: BackupTable,
     options: WaitOptions = {},
   ): Promise<number> {
-    checkOptions("restore", options, WAIT_OPTIONS);
+    checkWaitOptions("restore", options);
     const start = this.#changes;
     return await this.#backups.run("restore from", sender, from, options, () => async (mnesia) => {
       const rows = (await mnesia.read()).map((row) => {

@@ -1,12 +1,11 @@
 // The steps that one starter, or one running step, has started and not yet heard the result of.
 
 import { ErlangError } from "../process/errors.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkFunction, checkOptions, nameOf, show } from "../process/options.ts";
 import { checkSchema } from "../process/typed.ts";
-import type { Process } from "../process/types.ts";
+import type { Process, ProcessAddress } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
 import { Atom, formatTerm, Pid, type Term, Tuple } from "../term/mod.ts";
-import type { ProcessAddress } from "../process/types.ts";
 import type { StepOptions, Transaction } from "./types.ts";
 
 /** Where the steps go. */
@@ -38,9 +37,7 @@ export class Branches {
     checkOptions("step", options, ["request", "result", "onInterim"]);
     checkSchema("request", options.request);
     checkSchema("result", options.result);
-    if (options.onInterim !== undefined && typeof options.onInterim !== "function") {
-      throw new TypeError(`onInterim must be a function, not ${show(options.onInterim)}`);
-    }
+    checkFunction("The option onInterim", options.onInterim);
     if (this.#closed) {
       throw new TypeError("Cannot start a step: the function that was given `step` has ended");
     }

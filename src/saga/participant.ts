@@ -5,8 +5,8 @@ import { genServer, noReply } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import type { Caller } from "../process/gen.ts";
-import { checkOptions, show } from "../process/options.ts";
-import { checkSchema } from "../process/typed.ts";
+import { checkFunction, checkOptions } from "../process/options.ts";
+import { checkSchemaTable } from "../process/typed.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, type Term, TermMap, tuple } from "../term/mod.ts";
@@ -30,12 +30,9 @@ export function participant<State = undefined, Request = Term, Result = unknown>
 ): Behaviour {
   checkOptions("participant", callbacks, [...CALLBACKS, "schemas"]);
   const { schemas = {} } = callbacks;
-  checkOptions("schemas", schemas, ["request", "result"]);
-  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
+  checkSchemaTable(schemas, ["request", "result"]);
   for (const name of CALLBACKS) {
-    const callback = callbacks[name];
-    if (typeof callback === "function" || (callback === undefined && name !== "run")) continue;
-    throw new TypeError(`The ${name} of a participant must be a function, not ${show(callback)}`);
+    checkFunction(`The ${name} of a participant`, callbacks[name], name === "run");
   }
   return genServer<Host>({
     init: async ({ self }) => ({

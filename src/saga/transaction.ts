@@ -1,5 +1,13 @@
-import { checkDuration, checkOptions, show } from "../process/options.ts";
+import {
+  checkDuration,
+  checkFunction,
+  checkInteger,
+  checkOption,
+  checkOptions,
+  show,
+} from "../process/options.ts";
 import type { Process, Sender } from "../process/types.ts";
+import { checkSignal } from "../process/wait.ts";
 import { Coordinator, type Settings } from "./coordinator.ts";
 import type { Outcome, Transaction, TransactionOptions } from "./types.ts";
 
@@ -16,15 +24,9 @@ export function settingsOf(options: TransactionOptions): Settings {
   const { signal } = options;
   checkDuration("The timeout of a transaction", timeout);
   checkDuration("The settleTimeout of a transaction", settleTimeout);
-  if (!Number.isInteger(maxHops) || maxHops < 1) {
-    throw new TypeError(`maxHops must be an integer of 1 or more, not ${show(maxHops)}`);
-  }
-  if (typeof twoPhase !== "boolean") {
-    throw new TypeError(`twoPhase must be true or false, not ${show(twoPhase)}`);
-  }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw new TypeError(`The signal of a transaction must be an AbortSignal, not ${show(signal)}`);
-  }
+  checkInteger("maxHops", maxHops, 1);
+  checkOption(typeof twoPhase === "boolean", "twoPhase", "a boolean", twoPhase);
+  checkSignal("a transaction", signal);
   return { timeout, maxHops, twoPhase, settleTimeout, signal };
 }
 
@@ -41,9 +43,7 @@ export async function transaction<Value>(
   if (typeof sender?.start !== "function") {
     throw new TypeError(`Cannot start a transaction: ${show(sender)} is no node and no process`);
   }
-  if (typeof body !== "function") {
-    throw new TypeError(`The body of a transaction must be a function, not ${show(body)}`);
-  }
+  checkFunction("The body of a transaction", body, true);
   const settings = settingsOf(options);
   const { promise, resolve } = Promise.withResolvers<Outcome<unknown>>();
   // It is not linked: it must outlive its starter, to compensate.

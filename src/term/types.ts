@@ -49,6 +49,11 @@ export function elementsOf(term: Term | undefined): Term[] {
   return term instanceof Tuple ? term.elements : [];
 }
 
+/** The elements of a tuple of that size, and none of anything else. */
+export function fieldsOf(term: Term | undefined, size: number): Term[] {
+  return term instanceof Tuple && term.elements.length === size ? term.elements : [];
+}
+
 /** A float that stays one even when it is whole. Only whole floats decode to this class. */
 export class Float {
   /** The number. */

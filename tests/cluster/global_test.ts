@@ -168,7 +168,7 @@ Deno.test("a hidden node says when it has no member to ask, and bad input is nam
   assert.throws(() => globalClient(node, { near: "x" } as never), /Unknown option "near"/);
   await assert.rejects(global.registerName("x", "y" as unknown as Pid), /not a pid/);
   await assert.rejects(global.registerName("x", pid, { resolve: "z" as never }), /option resolve/);
-  await assert.rejects(global.setLock("x", { retries: -1 }), /retries of a lock/);
+  await assert.rejects(global.setLock("x", { retries: -1 }), /option retries/);
 
   const member = await cluster.startNode({ hidden: false });
   assert(await globalClient(node, { via: member.name }).registerName("x", pid));

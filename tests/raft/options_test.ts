@@ -19,7 +19,7 @@ Deno.test("raftMember names what is wrong with its options", () => {
     [{ schemas: { state: 1 } }, /schemas.state/],
     [{ query: undefined }, /query of a raftMember must be a function/],
     [{ apply: async () => {} }, /must be synchronous/],
-    [{ electionTimeout: 0 }, /electionTimeout .* from 10 up, not 0/],
+    [{ electionTimeout: 0 }, /electionTimeout .* of 10 or more, not 0/],
     [{ snapshotEvery: 1.5 }, /snapshotEvery/],
     [{ maxSessions: "9" }, /maxSessions/],
     [{ peers: [] }, /Unknown option "peers"/],

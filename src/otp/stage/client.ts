@@ -1,9 +1,9 @@
 // GenStage's client functions. They work on any stage, here or on a BEAM.
 
 import { brief, ErlangError } from "../../process/errors.ts";
-import { checkOptions } from "../../process/options.ts";
+import { checkOptions, oneOf } from "../../process/options.ts";
 import type { Process, ProcessAddress, Sender, WaitOptions } from "../../process/types.ts";
-import { copyTerm } from "../../term/internal.ts";
+import { copyTerm, fieldsOf } from "../../term/internal.ts";
 import { atom, Ref, schema, type Term, tuple } from "../../term/mod.ts";
 import {
   CALL_COUNT,
@@ -11,8 +11,6 @@ import {
   CALL_INFO,
   CALL_SUBSCRIBE,
   CANCEL,
-  checkChoice,
-  fields,
   post,
   TO_PRODUCER,
   toRequest,
@@ -54,7 +52,7 @@ export function stageClient(sender: Sender, stage: ProcessAddress): StageClient 
       const current = replace ? tuple(replace.ref, replace.reason) : null;
       const request = tuple(CALL_SUBSCRIBE, current, writeAddress(to), keywords);
       const reply = await sender.call(stage, request, { timeout, signal });
-      const [tag, value = reply] = fields(reply, 2);
+      const [tag, value = reply] = fieldsOf(reply, 2);
       if (tag === atom("ok") && value instanceof Ref) return value;
       throw new ErlangError(value, `Cannot subscribe: the stage answered ${brief(reply)}`);
     },
@@ -70,7 +68,7 @@ export function stageClient(sender: Sender, stage: ProcessAddress): StageClient 
       return reply.fromTerm(await sender.call(stage, CALL_DEMAND, options));
     },
     setDemandMode(mode): void {
-      checkChoice("demand mode", mode ?? null, ["forward", "accumulate"]);
+      oneOf("The demand mode", mode ?? null, ["forward", "accumulate"]);
       sender.cast(stage, tuple(CALL_DEMAND, atom(mode)));
     },
     async bufferedCount(options): Promise<number> {

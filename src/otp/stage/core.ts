@@ -3,7 +3,7 @@
 import { brief } from "../../process/errors.ts";
 import { show } from "../../process/options.ts";
 import type { Process } from "../../process/types.ts";
-import { copyTerm } from "../../term/internal.ts";
+import { copyTerm, fieldsOf } from "../../term/internal.ts";
 import { Atom, atom, equals, Pid, Ref, type Term, tuple } from "../../term/mod.ts";
 import type { ServerCallContext, ServerContext } from "../gen_server.ts";
 import { Input } from "./input.ts";
@@ -14,7 +14,6 @@ import {
   CALL_DEMAND,
   CALL_INFO,
   CALL_SUBSCRIBE,
-  fields,
   readRequest,
   type Request,
   TO_CONSUMER,
@@ -117,7 +116,7 @@ export class Core {
   }
 
   cast(request: Term): unknown {
-    const [tag, mode] = fields(request, 2);
+    const [tag, mode] = fieldsOf(request, 2);
     if (tag === CALL_DEMAND && mode instanceof Atom) {
       const { name } = mode;
       if (this.kind === "producer" && (name === "forward" || name === "accumulate")) {
@@ -134,14 +133,14 @@ export class Core {
 
   info(message: Term): unknown {
     if (message instanceof Ref && equals(message, this.#wake)) return;
-    const [tag, from, body] = fields(message, 3);
+    const [tag, from, body] = fieldsOf(message, 3);
     if (tag === TO_PRODUCER || tag === TO_CONSUMER) {
-      const [pid, ref] = fields(from, 2);
+      const [pid, ref] = fieldsOf(from, 2);
       const side = tag === TO_PRODUCER ? this.output : this.input;
       const work = pid instanceof Pid && side?.receive(pid, ref, body);
       return work || this.warn(`cannot handle ${brief(message)}`);
     }
-    const [down, monitor, , , reason] = fields(message, 5);
+    const [down, monitor, , , reason] = fieldsOf(message, 5);
     if (down === DOWN && monitor instanceof Ref) {
       const work = this.input?.end(monitor, { kind: "down", reason }) ??
         this.output?.down(monitor, reason);
@@ -152,9 +151,9 @@ export class Core {
 
   /** Serves what can come both as a call and as a cast. */
   #request(request: Term): Promise<unknown> | undefined {
-    const [tag, message] = fields(request, 2);
+    const [tag, message] = fieldsOf(request, 2);
     if (tag === CALL_INFO) return this.#queueInfo(message);
-    const [name, current, to, options] = fields(request, 4);
+    const [name, current, to, options] = fieldsOf(request, 4);
     if (name === CALL_SUBSCRIBE) return this.#subscribe(current, to, options);
   }
 

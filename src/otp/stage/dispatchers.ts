@@ -2,12 +2,12 @@
 // that comes in is new, and so must be asked of the producer.
 
 import { brief } from "../../process/errors.ts";
-import { checkOptions, show } from "../../process/options.ts";
+import { checkFunction, checkInteger, checkOptions, oneOf, show } from "../../process/options.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { atom, equals, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { EventBuffer } from "./buffer.ts";
 import { phash2 } from "./phash2.ts";
-import { ASK, badOptions, checkChoice, checkInteger, type Link } from "./protocol.ts";
+import { ASK, badOptions, type Link } from "./protocol.ts";
 import type { Dispatcher } from "./types.ts";
 
 /** A dispatcher at work in one producer. */
@@ -36,35 +36,30 @@ type Options<Type> = Extract<Dispatcher, { type: Type }>;
 /** Checks the option, and returns what makes the dispatcher. */
 export function dispatcherOf(given: Dispatcher = "demand"): (host: Host) => Dispatch {
   const options = (typeof given === "string" ? { type: given } : given) as Options<string>;
-  checkChoice("dispatcher", options?.type ?? null, ["demand", "broadcast", "partition"]);
+  oneOf("The dispatcher", options?.type ?? null, ["demand", "broadcast", "partition"]);
   if (options.type === "demand") {
     checkOptions("the demand dispatcher", options, ["type", "maxDemand", "shuffle"]);
-    if (options.maxDemand !== undefined) checkInteger("maxDemand", options.maxDemand, 1);
-    checkChoice("option shuffle", options.shuffle, [true, false]);
+    checkInteger("maxDemand", options.maxDemand, 1);
+    oneOf("The shuffle", options.shuffle, [true, false]);
     return (host) => new ByDemand(host, options.maxDemand, options.shuffle ?? false);
   }
   if (options.type === "broadcast") {
     checkOptions("the broadcast dispatcher", options, ["type", "select"]);
-    checkFunction("select", options.select);
+    checkFunction("The select of a stage", options.select);
     return (host) => new Broadcast(host, options.select);
   }
   checkOptions("the partition dispatcher", options, ["type", "partitions", "hash"]);
-  checkFunction("hash", options.hash);
+  checkFunction("The hash of a stage", options.hash);
   const { partitions, hash } = options;
   const named = Array.isArray(partitions);
-  const length = checkInteger("number of partitions", named ? partitions.length : partitions, 1);
+  const length = named ? partitions.length : partitions as number;
+  checkInteger(named ? "partitions.length" : "partitions", length ?? null, 1);
   const names = named ? copyTerm(partitions) as Term[] : Array.from({ length }, (_, i) => i);
   if (!hash && !names.every((_, i) => names.includes(i))) {
     throw new TypeError(`Cannot use the partitions ${brief(names)} without a hash function`);
   }
   return (host) =>
     new ByPartition(host, names, (event) => hash ? hash(host.read(event)) : phash2(event) % length);
-}
-
-/** Throws unless the value is a function, or is left out. */
-export function checkFunction(name: string, value: unknown): void {
-  if (value === undefined || typeof value === "function") return;
-  throw new TypeError(`The ${name} of a stage must be a function, not ${show(value)}`);
 }
 
 class ByDemand implements Dispatch {

@@ -2,18 +2,10 @@
 
 import { brief } from "../../process/errors.ts";
 import { isOrderly } from "../../process/exception.ts";
+import { fieldsOf } from "../../term/internal.ts";
 import { Atom, atom, type Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
 import type { Core } from "./core.ts";
-import {
-  CANCEL,
-  fields,
-  Link,
-  post,
-  type Request,
-  SUBSCRIBE,
-  TO_PRODUCER,
-  UNKNOWN,
-} from "./protocol.ts";
+import { CANCEL, Link, post, type Request, SUBSCRIBE, TO_PRODUCER, UNKNOWN } from "./protocol.ts";
 import type { Cancellation } from "./types.ts";
 
 interface Source {
@@ -62,7 +54,7 @@ export class Input {
   /** Handles a producer's message, or returns undefined if it is none of the protocol's. */
   receive(pid: Pid, ref: Term, body: Term): Promise<unknown> | undefined {
     if (Array.isArray(body)) return this.#accept(pid, ref, body);
-    const [tag, reason] = fields(body, 2);
+    const [tag, reason] = fieldsOf(body, 2);
     if (tag === CANCEL) return this.end(ref, { kind: "cancel", reason }) ?? Promise.resolve();
   }
 

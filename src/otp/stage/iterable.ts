@@ -2,26 +2,20 @@
 
 import { clearImmediate, setImmediate } from "node:timers";
 import { brief, ExitError } from "../../process/errors.ts";
-import { checkOptions, show } from "../../process/options.ts";
-import { checkSchema } from "../../process/typed.ts";
+import { checkOptions, oneOf, show } from "../../process/options.ts";
+import { checkSchemaTable } from "../../process/typed.ts";
 import type { Behaviour, Process, Sender } from "../../process/types.ts";
+import { checkSignal } from "../../process/wait.ts";
 import { Atom, atom, equals, type Ref, type Schema, type Term, tuple } from "../../term/mod.ts";
 import { isFatal } from "./input.ts";
-import {
-  CALL_INFO,
-  checkChoice,
-  readKeywords,
-  type Request,
-  toRequests,
-  writeAddress,
-} from "./protocol.ts";
+import { CALL_INFO, readKeywords, type Request, toRequests, writeAddress } from "./protocol.ts";
 import { producer, serve } from "./stage.ts";
 import type { DemandMode, Dispatcher, StageContext, SubscribeTo, Subscription } from "./types.ts";
 
 /** Options of `fromIterable`. */
 export interface IterableOptions<Out = unknown> {
-  /** Checks each value and converts it to a term. */
-  schema?: Schema<Out>;
+  /** Types the values. */
+  schemas?: { out?: Schema<Out> };
   /** `"demand"` by default. */
   dispatcher?: Dispatcher<NoInfer<Out>>;
   /** `"accumulate"` pulls nothing until the mode is set to `"forward"`. */
@@ -44,18 +38,18 @@ export function fromIterable<Out = unknown>(
     | ((self: Process) => AsyncIterable<NoInfer<Out>> | Iterable<NoInfer<Out>>),
   options: IterableOptions<Out> = {},
 ): Behaviour {
-  checkOptions("fromIterable", options, ["schema", "dispatcher", "demand", "onCancel"]);
-  checkChoice("onCancel", options.onCancel, ["continue", "stop"]);
+  checkOptions("fromIterable", options, ["schemas", "dispatcher", "demand", "onCancel"]);
+  oneOf("The onCancel", options.onCancel, ["continue", "stop"]);
   if (typeof source !== "function") checkIterable(source);
   const describe = (): Behaviour => {
     let pump: Pump;
     const consumers = new Set<Subscription>();
     return producer<undefined, unknown>({
-      schemas: { out: options.schema },
+      schemas: options.schemas,
       dispatcher: replacingDrops(options.dispatcher as Dispatcher, () => pump.demand++),
       demand: options.demand,
       // Demand bounds it.
-      bufferSize: Infinity,
+      maxBuffered: Infinity,
       init({ self }): undefined {
         pump = new Pump(self, typeof source === "function" ? source(self) : source);
       },
@@ -176,13 +170,15 @@ class Pump {
 export function toIterable<In = Term>(
   sender: Sender,
   producers: SubscribeTo,
-  options: { schema?: Schema<In>; signal?: AbortSignal } = {},
+  options: { schemas?: { in?: Schema<In> }; signal?: AbortSignal } = {},
 ): AsyncGenerator<In, void, undefined> {
-  checkOptions("toIterable", options, ["schema", "signal"]);
-  checkSchema("schema", options.schema);
+  checkOptions("toIterable", options, ["schemas", "signal"]);
+  const { schemas = {} } = options;
+  checkSchemaTable(schemas, ["in"]);
+  checkSignal("toIterable", options.signal);
   const requests = toRequests(producers);
   const signals = [options.signal, (sender as Partial<Process>).signal].filter((s) => !!s);
-  return iterate(sender, requests, options.schema, AbortSignal.any(signals));
+  return iterate(sender, requests, schemas.in, AbortSignal.any(signals));
 }
 
 async function* iterate<In>(

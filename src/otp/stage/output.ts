@@ -4,12 +4,12 @@
 // subscription, so that one consumer's mistake does not stop the others.
 
 import { brief } from "../../process/errors.ts";
-import { copyTerm } from "../../term/internal.ts";
+import { copyTerm, fieldsOf } from "../../term/internal.ts";
 import { atom, type Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { EventBuffer } from "./buffer.ts";
 import type { Core } from "./core.ts";
 import { type Dispatch, dispatcherOf } from "./dispatchers.ts";
-import { ASK, CANCEL, fields, Link, post, SUBSCRIBE, TO_CONSUMER, UNKNOWN } from "./protocol.ts";
+import { ASK, CANCEL, Link, post, SUBSCRIBE, TO_CONSUMER, UNKNOWN } from "./protocol.ts";
 import type { Cancellation, DemandMode } from "./types.ts";
 
 /** The producing side of a stage. */
@@ -64,12 +64,12 @@ export class Output {
 
   /** Handles a consumer's message, or returns undefined if it is none of the protocol's. */
   receive(pid: Pid, ref: Term, body: Term): Promise<void> | undefined {
-    const [tag, value] = fields(body, 2);
+    const [tag, value] = fieldsOf(body, 2);
     if (tag === CANCEL) return this.#cancel(ref, { kind: "cancel", reason: value });
     if (tag === ASK && Number.isSafeInteger(value) && Number(value) >= 0) {
       return this.#ask(pid, ref, value as number);
     }
-    const [request, current, options] = fields(body, 3);
+    const [request, current, options] = fieldsOf(body, 3);
     if (request === SUBSCRIBE) return this.#subscribe(pid, ref, current, options);
   }
 
@@ -86,7 +86,7 @@ export class Output {
       core.warn(`got the same subscription twice from ${brief(pid)}`);
       return link.send(tuple(CANCEL, atom("duplicated_subscription")));
     }
-    const [old, reason] = fields(current, 2);
+    const [old, reason] = fieldsOf(current, 2);
     if (old !== undefined) await this.#cancel(old, { kind: "cancel", reason });
     if (core.stopping) return;
     const entry = { link, monitor: core.self.monitor(pid), accepted: false };
@@ -161,8 +161,8 @@ export class Output {
       return void this.#held.push(() => this.#dispatch(events));
     }
     const rest = this.#offer(events);
-    const { bufferSize = this.resume ? Infinity : 10_000, bufferKeep } = this.#core.options;
-    const excess = Math.max(0, this.buffer.size + rest.length - bufferSize);
+    const { maxBuffered = this.resume ? Infinity : 10_000, bufferKeep } = this.#core.options;
+    const excess = Math.max(0, this.buffer.size + rest.length - maxBuffered);
     const newest = bufferKeep === "first" ? rest.splice(rest.length - excess) : undefined;
     this.buffer.push(rest);
     if (excess === 0) return;

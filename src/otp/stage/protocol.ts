@@ -8,10 +8,10 @@
 // It confirms each cancel. Clients reach a stage with gen_server calls and casts.
 
 import { brief } from "../../process/errors.ts";
-import { checkOptions, nameOf, show } from "../../process/options.ts";
+import { checkInteger, checkOptions, nameOf, oneOf, show } from "../../process/options.ts";
 import type { Address, Process, ProcessAddress } from "../../process/types.ts";
-import { copyTerm, toAtom } from "../../term/internal.ts";
-import { Atom, atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { copyTerm, fieldsOf, toAtom } from "../../term/internal.ts";
+import { Atom, atom, Pid, type Term, type Tuple, tuple } from "../../term/mod.ts";
 import type { SubscribeOptions, SubscribeTo, Subscription } from "./types.ts";
 
 export const TO_PRODUCER: Atom = atom("$gen_producer");
@@ -24,11 +24,6 @@ export const CALL_SUBSCRIBE: Atom = atom("$subscribe");
 export const CALL_INFO: Atom = atom("$info");
 export const CALL_DEMAND: Atom = atom("$demand");
 export const CALL_COUNT: Atom = atom("$estimate_buffered_count");
-
-/** The elements of a tuple of that size, and otherwise none. */
-export function fields(term: Term | undefined, size: number): Term[] {
-  return term instanceof Tuple && term.elements.length === size ? term.elements : [];
-}
 
 /** Sends a message of the protocol. */
 export function post(self: Process, to: Address, kind: Atom, ref: Term, body: unknown): void {
@@ -58,7 +53,9 @@ export class Link<Tag extends Term = Term> implements Subscription {
 
   ask(demand: number): void {
     if (this.role === "consumer") throw new TypeError("Cannot ask: the other stage is a consumer");
-    checkInteger("demand", demand, 0);
+    if (!Number.isSafeInteger(demand) || demand < 0) {
+      throw new TypeError(`The demand must be a whole number of 0 or more, not ${show(demand)}`);
+    }
     if (demand > 0) this.send(tuple(ASK, demand));
   }
 
@@ -83,25 +80,10 @@ export class Link<Tag extends Term = Term> implements Subscription {
 export function readKeywords(list: Term): Record<string, Term | undefined> {
   const result: Record<string, Term | undefined> = Object.create(null);
   for (const entry of Array.isArray(list) ? list : []) {
-    const [key, value] = fields(entry, 2);
+    const [key, value] = fieldsOf(entry, 2);
     if (key instanceof Atom && !(key.name in result)) result[key.name] = value;
   }
   return result;
-}
-
-/** Throws unless the value is an integer within the bounds. */
-export function checkInteger(what: string, value: unknown, min: number, max = Infinity): number {
-  if (Number.isSafeInteger(value) && min <= Number(value) && Number(value) <= max) {
-    return value as number;
-  }
-  const wanted = max === Infinity ? `${min} or more` : `from ${min} to ${max}`;
-  throw new TypeError(`The ${what} must be an integer, ${wanted}, not ${show(value)}`);
-}
-
-/** Throws unless the value is one of the choices, or is left out. */
-export function checkChoice(what: string, value: unknown, choices: readonly unknown[]): void {
-  if (value === undefined || choices.includes(value)) return;
-  throw new TypeError(`The ${what} must be one of ${choices.join(", ")}, not ${show(value)}`);
 }
 
 /** A checked request to subscribe, with GenStage's defaults. */
@@ -116,17 +98,19 @@ export interface Request {
 /** Checks a producer's address and a subscription's options, as they are on the wire. */
 export function readRequest(to: Term, keywords: Term): Request {
   const options = readKeywords(keywords);
-  const max = checkInteger("maximum demand", options.max_demand ?? 1000, 1);
-  const min = checkInteger("minimum demand", options.min_demand ?? Math.floor(max / 2), 0, max - 1);
+  const max = options.max_demand as number ?? 1000;
+  checkInteger("maxDemand", max, 1);
+  const min = options.min_demand as number ?? Math.floor(max / 2);
+  checkInteger("minDemand", min, 0, max - 1);
   const mode = options.cancel ?? atom("permanent");
   const cancel = mode instanceof Atom ? mode.name : brief(mode);
-  checkChoice("cancel mode", cancel, ["permanent", "transient", "temporary"]);
+  oneOf("The cancel mode", cancel, ["permanent", "transient", "temporary"]);
   return { to: readAddress(to), keywords, max, min, cancel };
 }
 
 function readAddress(to: Term): ProcessAddress {
   if (to instanceof Pid || to instanceof Atom) return to;
-  const [name, node] = fields(to, 2).map(toAtom);
+  const [name, node] = fieldsOf(to, 2).map(toAtom);
   if (name && node && name.name !== "global") return { name, node };
   throw new TypeError(`The producer must be a pid, a name or {Name, Node}, not ${brief(to)}`);
 }

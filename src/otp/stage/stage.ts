@@ -1,20 +1,20 @@
 // The three kinds of stage. Each is a gen_server, as in GenStage.
 
-import { checkOptions } from "../../process/options.ts";
-import { checkSchema } from "../../process/typed.ts";
+import { checkBound, checkFunction, checkOptions, oneOf } from "../../process/options.ts";
+import { checkSchemaTable } from "../../process/typed.ts";
 import type { Behaviour } from "../../process/types.ts";
 import type { Term } from "../../term/mod.ts";
 import { genServer } from "../gen_server.ts";
 import { Core, type Kind, type Options } from "./core.ts";
-import { checkFunction, dispatcherOf } from "./dispatchers.ts";
-import { checkChoice, checkInteger, type Request, toRequests } from "./protocol.ts";
+import { dispatcherOf } from "./dispatchers.ts";
+import { type Request, toRequests } from "./protocol.ts";
 import type { ConsumerOptions, ProducerConsumerOptions, ProducerOptions } from "./types.ts";
 
 const COMMON = [
   ...["init", "handleSubscribe", "handleCancel", "handleCall", "handleCast", "handleInfo"],
   ...["terminate", "schemas"],
 ];
-const OUTPUT = ["dispatcher", "bufferSize", "bufferKeep", "handleDiscard"];
+const OUTPUT = ["dispatcher", "maxBuffered", "bufferKeep", "handleDiscard"];
 const INPUT = ["subscribeTo", "handleEvents"];
 
 /** Describes a stage that emits events as its consumers ask for them. */
@@ -42,18 +42,17 @@ export function producerConsumer<State = undefined, In = Term, Out = unknown>(
 }
 
 function stage(kind: Kind, options: Options, sides: string[]): Behaviour {
-  const { schemas = {}, bufferSize = Infinity, subscribeTo = [] } = options;
+  const { schemas = {}, subscribeTo = [] } = options;
   for (const [name, value] of Object.entries(options)) {
-    if (/^(init|handle|terminate)/.test(name)) checkFunction(name, value);
+    if (/^(init|handle|terminate)/.test(name)) checkFunction(`The ${name} of a stage`, value);
   }
   if (kind !== "producer" && !options.handleEvents) {
     throw new TypeError(`Cannot make a ${kind}: it has no handleEvents`);
   }
-  checkOptions("schemas", schemas, sides);
-  for (const [name, schema] of Object.entries(schemas)) checkSchema(`schemas.${name}`, schema);
-  if (bufferSize !== Infinity) checkInteger("bufferSize", bufferSize, 0);
-  checkChoice("bufferKeep", options.bufferKeep, ["first", "last"]);
-  checkChoice("demand mode", options.demand, ["forward", "accumulate"]);
+  checkSchemaTable(schemas, sides);
+  checkBound("maxBuffered", options.maxBuffered, 0);
+  oneOf("The bufferKeep", options.bufferKeep, ["first", "last"]);
+  oneOf("The demand mode", options.demand, ["forward", "accumulate"]);
   dispatcherOf(options.dispatcher);
   return serve(kind, options, toRequests(subscribeTo));
 }

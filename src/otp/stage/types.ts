@@ -128,7 +128,7 @@ export interface OutputOptions<State, Out = unknown> {
   /** `"demand"` by default. */
   dispatcher?: Dispatcher<Out>;
   /** How many events may wait for demand: 10000 in a producer, `Infinity` in a producer-consumer. */
-  bufferSize?: number;
+  maxBuffered?: number;
   /** Which events a full buffer keeps. `"last"` by default. */
   bufferKeep?: "first" | "last";
   /** Takes the events that were discarded, in place of a warning to the logger. Not awaited. */

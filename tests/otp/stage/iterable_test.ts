@@ -57,9 +57,9 @@ Deno.test("iterables", async (t) => {
 
   await t.step("a slow source holds back neither its values nor its stage", async () => {
     const stream = new ReadableStream({ start: (controller) => controller.enqueue("a") });
-    const to = await node.start(fromIterable(stream, { schema: s.text }));
+    const to = await node.start(fromIterable(stream, { schemas: { out: s.text } }));
     const controller = new AbortController();
-    const loop = toIterable(node, to, { schema: s.text, signal: controller.signal });
+    const loop = toIterable(node, to, { schemas: { in: s.text }, signal: controller.signal });
     assert.equal((await loop.next()).value, "a");
     const next = loop.next();
     assert.equal(await stage.stageClient(node, to).bufferedCount(), 0);
@@ -106,8 +106,14 @@ Deno.test("iterables", async (t) => {
   });
 
   await t.step("values that do not fit are errors at either end", async () => {
-    await assert.rejects(all(await node.start(fromIterable([1])), { schema: s.text }), SchemaError);
-    await assert.rejects(all(await node.start(fromIterable([1], { schema: s.text }))), /Schema/);
+    await assert.rejects(
+      all(await node.start(fromIterable([1])), { schemas: { in: s.text } }),
+      SchemaError,
+    );
+    await assert.rejects(
+      all(await node.start(fromIterable([1], { schemas: { out: s.text } }))),
+      /Schema/,
+    );
   });
 
   await t.step("a loop is cancelled when its process exits", () =>

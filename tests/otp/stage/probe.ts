@@ -5,8 +5,8 @@ import { consumer, producer, producerConsumer } from "../../../src/otp/stage/mod
 
 const OPTIONS = {
   producer: {},
-  keep_last: { bufferSize: 3 },
-  keep_first: { bufferSize: 3, bufferKeep: "first" },
+  keep_last: { maxBuffered: 3 },
+  keep_first: { maxBuffered: 3, bufferKeep: "first" },
   accumulate: { demand: "accumulate" },
   broadcast: { dispatcher: "broadcast" },
   phash: { dispatcher: { type: "partition", partitions: 2 } },

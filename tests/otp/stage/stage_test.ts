@@ -156,7 +156,7 @@ Deno.test("stages within a node", async (t) => {
   await t.step("discarded events are logged", () =>
     run(node, async (self) => {
       const handleCall = (events, { emit }) => emit(events);
-      await self.call(await self.start(producer({ bufferSize: 1, handleCall })), [1, 2, 3]);
+      await self.call(await self.start(producer({ maxBuffered: 1, handleCall })), [1, 2, 3]);
       assert.match(logs.at(-1), /^warn: The producer .* discarded 2 events from its buffer$/);
     }));
 
@@ -178,7 +178,10 @@ Deno.test("bad options are named", () => {
     const [make, message] of [
       [() => producer({ handleEvents }), /Unknown option "handleEvents"/],
       [() => producerConsumer({}), /no handleEvents/],
-      [() => producer({ bufferSize: -1 }), /bufferSize must be an integer, 0 or more, not -1/],
+      [
+        () => producer({ maxBuffered: -1 }),
+        /maxBuffered must be a whole number of 0 or more, not -1/,
+      ],
       [() => producer({ handleDemand: 1 }), /handleDemand of a stage must be a function/],
       [by("fair"), /one of demand, broadcast, partition, not "fair"/],
       [by({ type: "partition", partitions: ["a"] }), /without a hash function/],
