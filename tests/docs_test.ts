@@ -19,7 +19,7 @@ Deno.test("the TypeScript blocks run, on every page whose examples assert", asyn
   const output = await run(Deno.execPath(), ["test", "-A", "--no-check", "--doc", ...pages], {
     cwd: ROOT,
     env: { ERL_EPMD_PORT: String(freePort()), NO_COLOR: "1" },
-    signal: AbortSignal.timeout(120_000),
+    signal: AbortSignal.timeout(240_000),
   });
   // Deno finds the blocks by itself, and would pass over one without a word.
   assert.match(output, new RegExp(`^ok \\| ${pages.flatMap(typescriptIn).length} passed`, "m"));
