@@ -167,7 +167,7 @@ export class ExposedModules {
     try {
       let result = await this.#apply(module, fun, args);
       if (result instanceof Spawnable) result = await result.startLink(self, from);
-      outcome = copyTerm(tuple(tag, ATOMS.return, result));
+      outcome = tuple(tag, ATOMS.return, copyTerm(result));
     } catch (error) {
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }

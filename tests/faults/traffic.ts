@@ -197,7 +197,9 @@ async function checkEvents(end: End, damage: Damage): Promise<void> {
   const why = `(${reason.source})`;
   const failed = damage.reason ? why : "\\{nodedown,.*\\}";
   // A loop of requests may have stopped between two of them, or have asked one who had just gone.
-  const over = `(ok|${failed}|${why}${end.partner.dead ? "|noproc|.*undef.*" : ""})`;
+  // Its next request may also be one that the connection's end cuts off.
+  const cut = disconnects && isRemote(end) ? "|noconnection|\\{nodedown,.*\\}" : "";
+  const over = `(ok|${failed}|${why}${cut}${end.partner.dead ? "|noproc|.*undef.*" : ""})`;
   let wanted = ["calls ok", "rpcs ok"];
   if (isHit(end, damage)) {
     const node = disconnects && isRemote(end) ? ["nodedown .*"] : [];
