@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
+import { ROOT, run } from "./support/run.ts";
 
 const SOURCE = new URL("../src/", import.meta.url);
-const LAYERS =
-  "term ring epmd dist process node otp saga cluster proxy compression cnode registry raft port cli"
-    .split(
-      " ",
-    );
+const LAYERS = [
+  ...["term", "ring", "epmd", "dist", "process", "node", "otp", "saga", "cluster", "proxy"],
+  ...["compression", "cnode", "registry", "raft", "port", "cli"],
+];
+const OPTIONAL = ["saga", "raft", "proxy", "compression"];
 
 function* filesIn(folder: URL): Generator<URL> {
   for (const { name, isDirectory } of Deno.readDirSync(folder)) {
@@ -34,4 +35,18 @@ Deno.test("each folder of the source imports only from those before it", () => {
   }
   assert.ok(imports > 0);
   assert.deepEqual(upward, []);
+});
+
+Deno.test("a program that imports mod.ts loads none of the optional subpaths", async () => {
+  const optionalIn = async (entry: string) => {
+    const { modules } = JSON.parse(await run(Deno.execPath(), ["info", "--json", ROOT + entry]));
+    return OPTIONAL.filter((folder) =>
+      modules.some(({ specifier }) => specifier.startsWith(`${SOURCE}${folder}/`))
+    );
+  };
+  assert.deepEqual(await optionalIn("mod.ts"), []);
+  // Nor does one of them load another, and this shows that the search can find one.
+  for (const folder of OPTIONAL) {
+    assert.deepEqual(await optionalIn(`src/${folder}/mod.ts`), [folder]);
+  }
 });

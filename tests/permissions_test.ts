@@ -2,11 +2,12 @@
 
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { exec, MAIN, tempFolder } from "./cli/helpers.ts";
+import { exec, MAIN } from "./cli/helpers.ts";
 import { together } from "./dist/helpers.ts";
 import { COOKIE, startCluster } from "./support/cluster.ts";
 import { freePort } from "./support/epmd.ts";
 import { Output } from "./support/output.ts";
+import { temporaryFolder } from "./support/run.ts";
 
 const path = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
 const RUN = ["run", "--no-prompt", "--no-check"];
@@ -16,7 +17,7 @@ const NET = "--allow-net=127.0.0.1";
 const SOURCE = path("../src");
 
 Deno.test("each part runs with the permissions that are documented", async (t) => {
-  using folder = tempFolder();
+  using folder = temporaryFolder();
   await using cluster = await startCluster();
   const { beam, epmd } = cluster;
   const env = { ERL_EPMD_PORT: String(epmd.port) };

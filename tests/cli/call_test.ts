@@ -5,6 +5,7 @@ import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { erlCallPath } from "../support/beam.ts";
 import { COOKIE, startCluster } from "../support/cluster.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
+import { temporaryFolder } from "../support/run.ts";
 import { startTlsBeam } from "../support/tls.ts";
 
 const MAIN = fileURLToPath(new URL("../../src/cli/main.ts", import.meta.url));
@@ -21,11 +22,6 @@ async function run(words: string[], epmdPort: number, input: string | Uint8Array
   const fed = ReadableStream.from([Buffer.from(input)]).pipeTo(child.stdin).catch(() => {});
   const [{ code, stdout, stderr }] = await Promise.all([child.output(), fed]);
   return { code, out: Buffer.from(stdout).toString("latin1"), err: Buffer.from(stderr).toString() };
-}
-
-async function scratch() {
-  const path = await Deno.makeTempDir();
-  return { path, [Symbol.asyncDispose]: () => Deno.remove(path, { recursive: true }) };
 }
 
 Deno.test("call does what erl_call does", async (t) => {
@@ -143,7 +139,7 @@ Deno.test("call does what erl_call does", async (t) => {
   });
 
   await t.step("TLS, by name and by address", async () => {
-    await using folder = await scratch();
+    using folder = temporaryFolder();
     const certificate = await selfSignedCertificate({ hosts: ["127.0.0.1"] });
     await using tls = await startTlsBeam(cluster, certificate);
     const args = ["-c", COOKIE, "-a", "erlang node"];
@@ -176,7 +172,7 @@ Deno.test("call does what erl_call does", async (t) => {
 
 Deno.test("-s starts a node without a shell, and -q halts it", async () => {
   await using epmd = await startEpmd();
-  await using home = await scratch();
+  using home = temporaryFolder();
   const script = `${home.path}/start $(it); now`;
   const flags = "-start_epmd false -kernel inet_dist_use_interface '{127,0,0,1}'";
   const text = `#!/bin/sh\necho $$ >>"$HOME/pids"\nexec erl ${flags} "$@"\n`;

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { UsageError } from "../../src/cli/command.ts";
 import { readTls } from "../../src/cli/connection.ts";
-import { tempFolder } from "./helpers.ts";
+import { temporaryFolder } from "../support/run.ts";
 
 Deno.test("readTls reads the files, and refuses flags that cannot work", async () => {
-  using folder = tempFolder();
+  using folder = temporaryFolder();
   const ca = `${folder.path}/ca`;
   Deno.writeTextFileSync(ca, "text");
   assert.equal(await readTls({}), undefined);

@@ -46,12 +46,6 @@ export function startCli(args: string[], env: Record<string, string> = {}) {
   };
 }
 
-/** A temporary folder. */
-export function tempFolder() {
-  const path = Deno.makeTempDirSync({ prefix: "beamlet cli " });
-  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
-}
-
 /** Writes a certificate's files, and gives the flags that name them. */
 export function tlsFlags(folder: string, certificate: { ca: string; cert: string; key: string }) {
   return (["ca", "cert", "key"] as const).flatMap((part) => {

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import manifest from "../../deno.json" with { type: "json" };
 import { freePort } from "../support/epmd.ts";
-import { cli, exec, MAIN, tempFolder } from "./helpers.ts";
+import { temporaryFolder } from "../support/run.ts";
+import { cli, exec, MAIN } from "./helpers.ts";
 
 Deno.test("--help lists the commands, and each has its own", async () => {
   const names = ["call", "epmd", "ping", "serve"];
@@ -36,7 +37,7 @@ Deno.test("a mistake gets a message on stderr, with no stack trace and no cookie
 });
 
 Deno.test("deno install -g makes a program that works", async () => {
-  using root = tempFolder();
+  using root = temporaryFolder();
   const args = ["install", "-g", "-A", "--root", root.path, "-n", "beamlet", MAIN];
   const installed = await exec(Deno.execPath(), args);
   assert.equal(installed.code, 0, installed.stderr);

@@ -2,12 +2,13 @@ import assert from "node:assert/strict";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { COOKIE, startCluster } from "../support/cluster.ts";
 import { freePort } from "../support/epmd.ts";
+import { temporaryFolder } from "../support/run.ts";
 import { startTlsBeam } from "../support/tls.ts";
-import { cli, exec, MAIN, tempFolder, tlsFlags } from "./helpers.ts";
+import { cli, exec, MAIN, tlsFlags } from "./helpers.ts";
 
 Deno.test("ping names the step that fails", async (t) => {
   await using cluster = await startCluster();
-  using folder = tempFolder();
+  using folder = temporaryFolder();
   const certificate = await selfSignedCertificate();
   await using secure = await startTlsBeam(cluster, certificate);
   const tls = tlsFlags(folder.path, certificate);

@@ -5,7 +5,7 @@ import { splitApply } from "../../src/cli/call_input.ts";
 import { readTls } from "../../src/cli/connection.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { findCookie } from "../../src/node/cookie.ts";
-import { tempFolder } from "./helpers.ts";
+import { temporaryFolder } from "../support/run.ts";
 
 const crlf = (text: string) => text.replaceAll("\n", "\r\n");
 const utf8Forms = (text: string) => [crlf(text), `\ufeff${text}`, `\ufeff${crlf(`${text}\n \n`)}`];
@@ -37,7 +37,7 @@ Deno.test("a cookie and -a that a shell has read from a file", () => {
 });
 
 Deno.test("PEM files work however they were saved, also when joined", async () => {
-  using folder = tempFolder();
+  using folder = temporaryFolder();
   const [ours, other] = [await selfSignedCertificate(), await selfSignedCertificate()];
   const common = { cookie: "c", epmd: false, connections: "inline" } as const;
   await using peer = await startNode({ ...common, name: "peer@127.0.0.1", tls: ours });

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { COOKIE, startBeam, startElixir } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
-import { cli, startCli, tempFolder, tlsFlags } from "./helpers.ts";
+import { temporaryFolder } from "../support/run.ts";
+import { cli, startCli, tlsFlags } from "./helpers.ts";
 
 const MODULE = `
 const id = crypto.randomUUID();
@@ -13,7 +14,7 @@ export const worker = () => new Promise((resolve) => setTimeout(resolve, 50, id)
 `;
 
 Deno.test("serve", async (t) => {
-  using folder = tempFolder();
+  using folder = temporaryFolder();
   await using epmd = await startEpmd();
   const env = { ERL_EPMD_PORT: String(epmd.port), RELEASE_COOKIE: COOKIE };
   const write = (name: string, source: string) => {

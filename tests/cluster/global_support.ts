@@ -1,20 +1,13 @@
 // What the tests of `global` share. As a module of a group, it uses global names from a worker.
 
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import { atom, genServer, type Process, tuple } from "../../mod.ts";
 import { globalClient } from "../../src/cluster/global.ts";
+import { eventually as retry } from "../support/eventually.ts";
 
 /** Waits for a state that spreads through a cluster with no event to tell of it. */
-export async function eventually(read: () => unknown, wanted: unknown) {
-  for (const deadline = Date.now() + 20_000;; await sleep(20)) {
-    const actual = await read();
-    try {
-      return assert.deepEqual(actual, wanted);
-    } catch (error) {
-      if (Date.now() > deadline) throw error;
-    }
-  }
+export function eventually(read: () => unknown, wanted: unknown) {
+  return retry(async () => assert.deepEqual(await read(), wanted));
 }
 
 /** Erlang for a process that keeps what is sent to it, and answers a call with its node and that. */

@@ -35,17 +35,6 @@ export async function epmdCommand(port: number, ...args: string[]) {
   return Buffer.from(stdout).toString();
 }
 
-/** Retries until `check` passes. EPMD has no way to announce a change. */
-export async function eventually<T>(check: () => T | Promise<T>): Promise<T> {
-  for (const end = Date.now() + 15_000;; await delay(20)) {
-    try {
-      return await check();
-    } catch (error) {
-      if (Date.now() > end) throw error;
-    }
-  }
-}
-
 export const framed = (body: number[]) => [body.length >> 8, body.length & 255, ...body];
 
 export function alive2(name: string | number[], version = 6, extra: number[] = []) {

@@ -5,8 +5,9 @@ import { startEpmdServer } from "../../src/epmd/server.ts";
 import { writeAll } from "../../src/epmd/wire.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
+import { eventually } from "../support/eventually.ts";
 import { Output } from "../support/output.ts";
-import { accepts, at, deno, eventually, fakeEpmd, runDeno, source } from "./helpers.ts";
+import { accepts, at, deno, fakeEpmd, runDeno, source } from "./helpers.ts";
 
 const DEFAULTS = { port: 1234, hidden: true, loopback: true, embed: true };
 

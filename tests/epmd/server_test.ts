@@ -4,7 +4,8 @@ import { startEpmdServer } from "../../src/epmd/server.ts";
 import { readUpTo, untilEnd, writeAll } from "../../src/epmd/wire.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
-import { accepts, alive2, ask, at, epmdCommand, eventually, framed, trickle } from "./helpers.ts";
+import { eventually } from "../support/eventually.ts";
+import { accepts, alive2, ask, at, epmdCommand, framed, trickle } from "./helpers.ts";
 
 const NODE = { alive: "js", port: 1234, hidden: true };
 const start = (options = {}) =>

@@ -1,22 +1,13 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { batcher } from "../../examples/batcher.ts";
 import { codeLock } from "../../examples/code_lock.ts";
 import { startElixir } from "../support/beam.ts";
 import { startCluster } from "../support/cluster.ts";
-
-async function output(example) {
-  const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", fileURLToPath(new URL(`../../examples/${example}`, import.meta.url))],
-    signal: AbortSignal.timeout(60_000),
-  }).output();
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
-  return new TextDecoder().decode(stdout);
-}
+import { runExample } from "./helpers.ts";
 
 Deno.test("the code lock and the batcher run, and exit", async () => {
-  assert.equal(await output("code_lock.ts"), "3 2 1: locked\n1 2 3: open\nlater: locked\n");
-  assert.equal(await output("batcher.ts"), "a b c\nd e\n");
+  assert.equal(await runExample("code_lock.ts"), "3 2 1: locked\n1 2 3: open\nlater: locked\n");
+  assert.equal(await runExample("batcher.ts"), "a b c\nd e\n");
 });
 
 Deno.test("the code lock and the batcher serve Elixir", async () => {

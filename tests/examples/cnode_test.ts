@@ -1,14 +1,12 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { COOKIE, startBeam, startElixir } from "../support/beam.ts";
 import { startEpmd } from "../support/epmd.ts";
 import { Output } from "../support/output.ts";
-
-const path = (name: string) => fileURLToPath(new URL(`../../examples/${name}`, import.meta.url));
+import { examplePath } from "./helpers.ts";
 
 function example(name: string, epmdPort: number, ...args: string[]) {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", path(name), ...args],
+    args: ["run", "-A", examplePath(name), ...args],
     env: { NO_COLOR: "1", ERL_EPMD_PORT: String(epmdPort) },
     stdin: "piped",
     stdout: "piped",
@@ -50,7 +48,7 @@ Deno.test("the examples of C nodes", async (t) => {
 
   await t.step("two scripts chat in an Elixir node's room", async () => {
     await using elixir = await startElixir({ epmdPort: epmd.port });
-    await elixir.bind("source", Deno.readFileSync(path("chat.exs")));
+    await elixir.bind("source", Deno.readFileSync(examplePath("chat.exs")));
     await elixir.eval("Code.eval_string(source); :ok");
     await using one = example("chat.ts", epmd.port, elixir.name, COOKIE, "one");
     await one.out.waitFor("In the room: []");
@@ -66,7 +64,7 @@ Deno.test("the examples of C nodes", async (t) => {
   });
 
   await t.step("clients talk through an Erlang messenger server", async () => {
-    await beam.load(Deno.readTextFileSync(path("messenger.erl")));
+    await beam.load(Deno.readTextFileSync(examplePath("messenger.erl")));
     await beam.eval("messenger:start()");
     const client = (user: string) =>
       example("messenger_client.ts", epmd.port, beam.name, COOKIE, user);

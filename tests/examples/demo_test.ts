@@ -1,16 +1,8 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
-
-const DEMO = fileURLToPath(new URL("../../examples/demo.ts", import.meta.url));
+import { runExample } from "./helpers.ts";
 
 async function demo(env: Record<string, string>) {
-  const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", DEMO],
-    env,
-    signal: AbortSignal.timeout(60_000),
-  }).output();
-  const text = new TextDecoder().decode(stdout);
-  assert.equal(code, 0, text + new TextDecoder().decode(stderr));
+  const text = await runExample("demo.ts", env);
   assert.match(text, /next -> 1\n {2}next -> 2\n/);
   assert.match(text, /'DOWN' from \{counter,.*\n.*js_error,<<"RangeError">>/);
   assert.match(text, /started again, next -> 1\n/);

@@ -1,14 +1,12 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { startEpmd } from "../support/epmd.ts";
 import { findProgram } from "../support/programs.ts";
-
-const example = (name) => fileURLToPath(new URL(`../../examples/${name}`, import.meta.url));
+import { examplePath } from "./helpers.ts";
 
 /** Runs an example that serves, until it has printed its first line. */
 async function serve(name, args, env = {}) {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", example(name), ...args],
+    args: ["run", "-A", examplePath(name), ...args],
     env,
     stdout: "piped",
     stderr: "null",
@@ -28,7 +26,7 @@ Deno.test("Elixir renders on every core", async () => {
   const erl = "-start_epmd false -dist_listen false";
   const flags = ["--erl", erl, "--name", "app@127.0.0.1", "--cookie", "secret"];
   const { stdout, stderr } = await new Deno.Command(findProgram("elixir", "elixir"), {
-    args: [...flags, example("render_pool.exs")],
+    args: [...flags, examplePath("render_pool.exs")],
     env,
     signal: AbortSignal.timeout(60_000),
   }).output();

@@ -1,12 +1,7 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
+import { runExample } from "./helpers.ts";
 
 Deno.test("the proxy example outlives its gateway, and exits", async () => {
-  const example = fileURLToPath(new URL("../../examples/proxy.ts", import.meta.url));
-  const signal = AbortSignal.timeout(60_000);
-  const result = await new Deno.Command(Deno.execPath(), { args: ["run", "-A", example], signal })
-    .output();
-  const [text, errors] = [result.stdout, result.stderr].map((b) => new TextDecoder().decode(b));
-  assert.ok(result.success, text + errors);
+  const text = await runExample("proxy.ts");
   assert.match(text, /gone: noconnection\n.*the balance is 42\n$/);
 });

@@ -1,15 +1,13 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import { COOKIE, startElixir } from "../support/beam.ts";
 import { startEpmd } from "../support/epmd.ts";
 import { Output } from "../support/output.ts";
-
-const EXAMPLE = fileURLToPath(new URL("../../examples/supervised_tree.ts", import.meta.url));
+import { examplePath } from "./helpers.ts";
 
 Deno.test("a tree over two groups keeps serving Elixir while its children are killed", async () => {
   await using epmd = await startEpmd();
   await using program = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", EXAMPLE, COOKIE],
+    args: ["run", "-A", examplePath("supervised_tree.ts"), COOKIE],
     env: { ERL_EPMD_PORT: String(epmd.port) },
     stdout: "piped",
     stderr: "null",

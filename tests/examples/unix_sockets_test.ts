@@ -1,20 +1,14 @@
 import assert from "node:assert/strict";
 import { connect, createServer, type Socket } from "node:net";
-import { fileURLToPath } from "node:url";
 import { unixSockets } from "../../examples/unix_sockets.ts";
 import { atom, type NodeOptions, type Transport } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { portOf, PROCESSES, serve, takeBurst } from "../dist/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
+import { runExample } from "./helpers.ts";
 
 Deno.test("the Unix sockets example adds, and exits", async () => {
-  const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", fileURLToPath(new URL("../../examples/unix_sockets.ts", import.meta.url))],
-    env: { NO_COLOR: "1" },
-    signal: AbortSignal.timeout(60_000),
-  }).output();
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
-  assert.equal(new TextDecoder().decode(stdout), "1 + 2 = 3\n");
+  assert.equal(await runExample("unix_sockets.ts"), "1 + 2 = 3\n");
 });
 
 function splice(near: Socket, far: Socket) {

@@ -11,6 +11,7 @@ import { portOf, relay, together } from "../dist/helpers.ts";
 import { COOKIE, PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort } from "../support/epmd.ts";
+import { until } from "../support/eventually.ts";
 import { Output } from "../support/output.ts";
 import { startTlsBeam } from "../support/tls.ts";
 
@@ -53,13 +54,6 @@ class Strangers {
 
 const WRONG_DIGEST = Buffer.from(`\0\x15r${"x".repeat(20)}`);
 const closing = (socket: Socket) => new Promise((resolve) => socket.on("close", resolve));
-
-async function until(holds: () => boolean, what: string): Promise<void> {
-  for (let waits = 0; !holds(); waits++) {
-    assert.ok(waits < 3000, `Never seen: ${what}`);
-    await delay(10);
-  }
-}
 
 /** A relay that holds every chunk after the first `free`, until it is opened. */
 async function gate(port: number, free: number) {

@@ -4,6 +4,7 @@ import { atom, genServer } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/mod.ts";
 import { together } from "../dist/helpers.ts";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
 import * as floods from "./floods.ts";
 
 const FLOODS = new URL("./floods.ts", import.meta.url);
@@ -15,10 +16,6 @@ const MOST = 16 * MiB / SIZE;
 const limits = { mailboxBytes: MiB };
 const patience = { timeout: 30_000 };
 const bytes = (text) => new TextEncoder().encode(text);
-
-async function until(condition) {
-  while (!await condition()) await delay(20);
-}
 
 /** The exit reason of a process that is alive now. */
 function ending(node, pid) {

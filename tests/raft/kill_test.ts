@@ -2,13 +2,15 @@ import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { raftClient } from "../../src/raft/mod.ts";
 import { startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
+import { temporaryFolder } from "../support/run.ts";
 import { schemas } from "./ledger.ts";
-import { eventually, leaderOf, PATIENT, scratch } from "./support.ts";
+import { leaderOf, PATIENT } from "./support.ts";
 
 const PROGRAM = fileURLToPath(new URL("./ledger.ts", import.meta.url));
 
 Deno.test("SIGKILL under load loses no acknowledged write and applies none twice", async (t) => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   await using cluster = await startCluster({ beam: false, connections: "inline" });
   const members = ["a", "b", "c"].map((name) => `${name}@127.0.0.1`);
   const children = new Map<string, Deno.ChildProcess>();
@@ -44,13 +46,13 @@ Deno.test("SIGKILL under load loses no acknowledged write and applies none twice
   }));
   const progress = () => {
     const goal = acknowledged.size + 300;
-    return Promise.race([load, eventually(() => acknowledged.size >= goal)]);
+    return Promise.race([load, until(() => acknowledged.size >= goal)]);
   };
   const crash = (title: string, victims: (leader: string) => string[]) =>
     t.step(title, async () => {
       await Promise.all(
         members.map((name) =>
-          eventually(() => client.status(name).then(({ leader }) => leader, () => false))
+          until(() => client.status(name).then(({ leader }) => leader, () => false))
         ),
       );
       await progress();

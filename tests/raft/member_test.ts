@@ -13,11 +13,13 @@ import {
 } from "../../mod.ts";
 import { raftClient, raftMember } from "../../src/raft/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
+import { temporaryFolder } from "../support/run.ts";
 import { ledger, schemas } from "./ledger.ts";
-import { eventually, leaderOf, PATIENT, scratch } from "./support.ts";
+import { leaderOf, PATIENT } from "./support.ts";
 
 Deno.test("a cluster of members", async (t) => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   await using cluster = await startCluster();
   const { beam, node } = cluster;
   const nodes = new Map<string, Node>();
@@ -113,7 +115,7 @@ Deno.test("a cluster of members", async (t) => {
     node.send(to, tuple(atom("$raft"), 1, 0, atom(b), tuple(atom("append"), 1)));
     await client.status(a, PATIENT);
     assert.deepEqual(nodes.get(a)!.whereis("ledger"), pid);
-    await eventually(() => cluster.logs.some((line) => line.includes("is not version 1")));
+    await until(() => cluster.logs.some((line) => line.includes("is not version 1")));
   });
 
   await t.step("a supervisor restarts a member that is killed, on the same file", async () => {
@@ -130,7 +132,7 @@ Deno.test("a cluster of members", async (t) => {
     await stranger.start(ledger(pathOf("stranger"), founders, { electionTimeout: 600_000 }));
     await assert.rejects(client.addMember(stranger.name, PATIENT), { code: "unreachable" });
     assert.equal((await client.status(stranger.name, PATIENT)).term, 0);
-    await eventually(() => cluster.logs.some((line) => line.includes("founded with other")));
+    await until(() => cluster.logs.some((line) => line.includes("founded with other")));
     await stranger.close();
   });
 
@@ -140,10 +142,10 @@ Deno.test("a cluster of members", async (t) => {
     await nodes.get(d)!.start(ledger(pathOf(d), "join", tuning));
     assert.equal((await client.status(d, PATIENT)).role, "outsider");
     // On a busy machine, connecting can take longer than a leader waits.
-    await eventually(() =>
+    await until(() =>
       client.addMember(d, PATIENT).then(() => true, ({ code }) => assert.equal(code, "unreachable"))
     );
-    await eventually(async () => (await client.status(d, PATIENT)).members.includes(d));
+    await until(async () => (await client.status(d, PATIENT)).members.includes(d));
     assert.equal(await connect(d).query("count", PATIENT), await count());
     await stopServer(nodes.get(d)!, "ledger");
     assert.ok(Deno.statSync(pathOf(d)).size > 3 << 20);
@@ -187,7 +189,7 @@ Deno.test("a cluster of members", async (t) => {
 });
 
 Deno.test("a state that stops fitting its schema costs snapshots, not the cluster", async () => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   await using cluster = await startCluster({ beam: false, connections: "inline" });
   const nodes = [cluster.node, await cluster.startNode(), await cluster.startNode()];
   const members = nodes.map(({ name }) => name);
@@ -206,7 +208,7 @@ Deno.test("a state that stops fitting its schema costs snapshots, not the cluste
   }
   const client = raftClient(cluster.node, { name: "cell", members });
   await client.command(0.5, PATIENT);
-  await eventually(() => cluster.logs.some((line) => /^error: .* keeps its log/.test(line)));
+  await until(() => cluster.logs.some((line) => /^error: .* keeps its log/.test(line)));
   await assert.rejects(client.command(-1, PATIENT), /must be synchronous/);
   assert.equal(await client.query(null, PATIENT), 0.5);
 });

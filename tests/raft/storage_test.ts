@@ -8,8 +8,9 @@ import { raftClient } from "../../src/raft/mod.ts";
 import { Storage } from "../../src/raft/storage.ts";
 import { startCluster } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";
+import { temporaryFolder } from "../support/run.ts";
 import { ledger, schemas } from "./ledger.ts";
-import { PATIENT, scratch } from "./support.ts";
+import { PATIENT } from "./support.ts";
 import { seeded, written } from "./world.ts";
 
 // Files like this one exist in the field. It must never be written again.
@@ -41,7 +42,7 @@ function assertRefused(folder: string, action: () => unknown, error: RegExp) {
 }
 
 Deno.test("a file of version 1 reads as documented", () => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   const path = `${folder.path}/a.db`;
   Deno.copyFileSync(FIXTURE, path);
   const [storage, { ballot, snapshot, entries }] = open(path);
@@ -59,7 +60,7 @@ Deno.test("a file of version 1 reads as documented", () => {
 });
 
 Deno.test("a member runs on a file of version 1, with its state and its sessions", async () => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   await using cluster = await startCluster({ beam: false, connections: "inline" });
   Deno.copyFileSync(FIXTURE, `${folder.path}/0.db`);
   // With the third away, only the member with the file can be elected.
@@ -76,7 +77,7 @@ Deno.test("a member runs on a file of version 1, with its state and its sessions
 });
 
 Deno.test("what is saved is read back", () => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   const path = `${folder.path}/a.db`;
   const random = seeded(1);
   const below = (n: number) => Math.floor(random() * n);
@@ -134,7 +135,7 @@ Deno.test("a file that cannot be used is refused, and left as it was", async (t)
   };
   for (const [name, [spoil, error]] of Object.entries(cases)) {
     await t.step(name, () => {
-      using folder = scratch();
+      using folder = temporaryFolder();
       const path = `${folder.path}/a.db`;
       Deno.writeFileSync(path, fixture);
       spoil(path);
@@ -144,7 +145,7 @@ Deno.test("a file that cannot be used is refused, and left as it was", async (t)
 });
 
 Deno.test("a file is locked while it is open, and free once its process is killed", async () => {
-  using folder = scratch();
+  using folder = temporaryFolder();
   const path = `${folder.path}/a.db`;
   const script = `
     import { Storage } from "${import.meta.resolve("../../src/raft/storage.ts")}";

@@ -12,7 +12,7 @@ import { Oracle } from "./oracle.ts";
 export type Reply = [string, any];
 
 export const CALM = { loss: 0, copies: 0, delay: 1, laziness: 0, powerCuts: 0 };
-export const STEPS_PER_TICK = 3;
+const STEPS_PER_TICK = 3;
 
 const POWER_CUT = new Error("power cut");
 

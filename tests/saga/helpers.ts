@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { setTimeout as delay } from "node:timers/promises";
 import { formatTerm, type Node, schema as s } from "../../mod.ts";
 import { type Outcome, participant, type ParticipantCallbacks } from "../../src/saga/mod.ts";
+import { eventually } from "../support/eventually.ts";
 
 export type Hooks = Partial<ParticipantCallbacks<undefined, string, unknown>>;
 
@@ -11,17 +11,6 @@ export const aborted = (signal: AbortSignal) =>
   new Promise<void>((resolve) =>
     signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())
   );
-
-/** Waits for a state that no event announces. */
-export async function eventually(check: () => unknown): Promise<void> {
-  for (const end = Date.now() + 20_000;; await delay(5)) {
-    try {
-      return void await check();
-    } catch (error) {
-      if (Date.now() > end) throw error;
-    }
-  }
-}
 
 /** A participant that writes `callback request` to a log when each callback has returned. */
 export function recorder(log: string[], hooks: Hooks = {}) {

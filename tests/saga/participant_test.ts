@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { atom, startNode, supervisor, toJS, tuple } from "../../mod.ts";
 import { participant, transaction } from "../../src/saga/mod.ts";
 import { run } from "../support/cluster.ts";
-import { eventually, never, reasonOf } from "./helpers.ts";
+import { eventually } from "../support/eventually.ts";
+import { never, reasonOf } from "./helpers.ts";
 
 const logger = { error() {}, warn() {} };
 const start = () => startNode({ name: "saga@127.0.0.1", cookie: "secret", epmd: false, logger });

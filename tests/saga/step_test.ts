@@ -6,8 +6,9 @@ import assert from "node:assert/strict";
 import { atom, type Pid, type Process, toJS, tuple } from "../../mod.ts";
 import { transaction } from "../../src/saga/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { eventually } from "../support/eventually.ts";
 import { erlangParticipant, loadParticipant, sourceOf } from "./erlang.ts";
-import { assertClean, endings, eventually, startRecorder } from "./helpers.ts";
+import { assertClean, endings, startRecorder } from "./helpers.ts";
 
 const tell = (self: Process, to, tag: string, ...args) =>
   self.send(

@@ -3,11 +3,11 @@ import { setImmediate as turn } from "node:timers/promises";
 import { atom, ErlangError, formatTerm, schema as s, toJS } from "../../mod.ts";
 import { transaction } from "../../src/saga/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { eventually } from "../support/eventually.ts";
 import {
   aborted,
   assertClean,
   endings,
-  eventually,
   gate,
   never,
   reasonOf,

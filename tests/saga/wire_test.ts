@@ -2,17 +2,9 @@ import assert from "node:assert/strict";
 import { atom, ErlangError, toJS } from "../../mod.ts";
 import { transaction } from "../../src/saga/mod.ts";
 import { startCluster } from "../support/cluster.ts";
+import { eventually } from "../support/eventually.ts";
 import { erlangParticipant, loadParticipant, sourceOf } from "./erlang.ts";
-import {
-  aborted,
-  endings,
-  eventually,
-  gate,
-  never,
-  reasonOf,
-  startRecorder,
-  unsettledOf,
-} from "./helpers.ts";
+import { aborted, endings, gate, never, reasonOf, startRecorder, unsettledOf } from "./helpers.ts";
 
 Deno.test("Erlang takes part", async (t) => {
   await using cluster = await startCluster();
