@@ -4,6 +4,7 @@ import { messageOf } from "../dist/errors.ts";
 import { genServer, noReply } from "../otp/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { From } from "../process/gen.ts";
+import { insist } from "../process/insist.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
@@ -123,7 +124,8 @@ class Scope {
     if (pids.length === 0) return;
     for (const [ref, watcher] of this.#watchers) {
       if (watcher.group !== undefined && !equals(watcher.group, group)) continue;
-      this.#self.send(watcher.pid, tuple(ref, verb, group, pids));
+      // One watcher that is flooded must neither end the scope nor miss a change.
+      insist(this.#self, watcher.pid, tuple(ref, verb, group, pids));
     }
   }
 }

@@ -9,6 +9,7 @@
 import { ATOMS } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
+import { insist } from "../process/insist.ts";
 import { checkInteger, checkOptions, nameOf } from "../process/options.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
 import { copyTerm, elementsOf } from "../term/internal.ts";
@@ -80,7 +81,7 @@ export async function registerEvent(
         subscribers.delete(pid);
       } else if (verb === SUBSCRIBE && !monitor) {
         subscribers.set(pid, self.monitor(pid));
-        for (const message of kept) self.send(pid, message);
+        for (const message of kept) insist(self, pid, message);
       }
       return ATOMS.ok;
     },

@@ -4,8 +4,9 @@ import type { Proc } from "./process.ts";
 import type { Process } from "./types.ts";
 
 /**
- * Sends a message even past `limits.queuedBytes`, as a `DOWN` goes. It is for protocols that bound their
- * own messages and cannot lose one. It still throws for what is no term, or is too large.
+ * Sends a message even past `limits.queuedBytes`, as a `DOWN` goes. It is for protocols that send
+ * little, or bound it themselves, and can lose nothing. It still throws for what is no term, or is
+ * too large.
  */
 export function insist(self: Process, to: Pid, body: unknown): void {
   const { alive, scheduler, id, pid: from } = self as Proc;

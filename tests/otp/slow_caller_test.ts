@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { atom, genServer, stopServer, supervisor, tuple } from "../../mod.ts";
+import { atom, genServer, registerEvent, stopServer, supervisor, tuple } from "../../mod.ts";
 import { participant } from "../../src/saga/mod.ts";
 import { choke, NARROW } from "../support/choke.ts";
-import { startCluster } from "../support/cluster.ts";
+import { run, startCluster } from "../support/cluster.ts";
 import { temporaryFolder } from "../support/run.ts";
 import { ledger } from "../raft/ledger.ts";
 
@@ -30,5 +30,12 @@ Deno.test("a caller whose node has no room for the reply does not end", async (t
       assert.deepEqual(cluster.logs.filter((line) => line.startsWith("error")), []);
     });
   }
+  await t.step("an event that keeps values", () =>
+    run(node, async (self) => {
+      const publisher = await registerEvent(self, "news", { keep: 1 });
+      publisher.publish(1);
+      const subscribe = tuple(atom("subscribe"), from.elements[0]);
+      assert.equal(await self.call("news", subscribe), atom("ok"));
+    }));
   free();
 });
