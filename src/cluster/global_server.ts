@@ -48,6 +48,8 @@ export class NameServer implements Shared {
     this.mesh = new Mesh(self);
     this.tables = new Tables(self);
     this.#locker = scheduler.spawn((locker) => new Locker(locker, this).run());
+    // Their protocol sends little, and one lost message would stall the whole cluster's lock.
+    self.insists = this.#locker.insists = true;
     // Without its locker the server would leave peers waiting. Without either, they pass it by.
     self.link(this.#locker.pid);
     self.monitorNodes();

@@ -40,6 +40,8 @@ export class Proc implements api.Process {
   readonly mailbox: Mailbox = new Mailbox();
   alive = true;
   trapsExits = false;
+  /** Whether all that it sends to other nodes goes past `limits.queuedBytes`, as by `insist`. */
+  insists = false;
   name: Atom | undefined = undefined;
   groupLeader: Pid | undefined = undefined;
   ties: Tie | undefined = undefined;

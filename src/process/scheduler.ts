@@ -251,7 +251,7 @@ export class Scheduler {
       if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
       return this.dispatch(copySignal(signal), lastCopySize());
     }
-    peer.flow.check(signal);
+    if (!sender.insists) peer.flow.check(signal);
     if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
     peer.send(signal, sender.id);
   }

@@ -124,3 +124,15 @@ Deno.test("nodes that join at the same moment, through different BEAMs, lose no 
     assert.equal(await beam.eval(view), "{5,[a,m,n,z]}");
   }
 });
+
+Deno.test("a node joins the mesh while its queue to the member is full", async () => {
+  const options = { hidden: false, limits: { queuedBytes: 1024 * 1024 } };
+  await using cluster = await startCluster({ node: options });
+  const { node, beam } = cluster;
+  await beam.eval("global:register_name(early, self())");
+  node.send({ name: "nobody", node: beam.name }, new Uint8Array(30_000_000));
+  await node.connect(beam.name);
+  await globalClient(node).sync({ timeout: 20_000 });
+  assert.deepEqual(await globalClient(node).registeredNames(), [atom("early")]);
+  assert.deepEqual(cluster.logs, []);
+});
