@@ -37,6 +37,8 @@ export class WorkerHandle<T> {
       this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
     });
     this.ended.then((error) => {
+      // One that has failed must not go on, with its sockets open and nobody listening.
+      if (error) this.#worker.terminate();
       this.#death = error ?? new Error("its worker ended");
       for (const reject of this.#waits) reject(this.#death);
     });

@@ -68,6 +68,8 @@ const WORKER_ENDS = {
 Deno.test("a connection worker that dies", async (t) => {
   using spy = spyOnWorkers();
   await using cluster = await startCluster({ beam: false, connections: "inline" });
+  // A BEAM whose dial loses to one of ours that then fails waits out its net_setuptime.
+  const usual = await startTalkingBeam(cluster);
   const beam = await startTalkingBeam(cluster, { args: ["-kernel", "net_setuptime", "120"] });
   await using rig = await Rig.direct(cluster, beam, { connections: "workers" });
   const died = () => assert.match(cluster.logs.splice(0).join(), /its worker died/);
@@ -77,6 +79,7 @@ Deno.test("a connection worker that dies", async (t) => {
     const socket = dialler === "node" ? "dialled" : descriptors ? "handed over" : "pumped";
     await t.step(`under traffic, with a socket that is ${socket}`, async () => {
       using _ = await spyOnDescriptors(descriptors);
+      rig.use(usual);
       for (const round of rounds(2, 0.15)) {
         const [how, end] = Object.entries(WORKER_ENDS)[round % 2];
         await attempt({ round, how }, async () => {
@@ -92,6 +95,7 @@ Deno.test("a connection worker that dies", async (t) => {
 
     await t.step(`before it has taken a socket that is ${socket}`, async () => {
       using _ = await spyOnDescriptors(descriptors);
+      rig.use(beam);
       spy.onOpen = (worker) => {
         spy.onOpen = undefined;
         worker.terminate();

@@ -45,8 +45,12 @@ export class World {
 
   /** Adds an actor that has no parent. */
   async add(place) {
-    const { pid } = await this.#driver.spawnOn(...this.#home(place), "run", [this.#driver.pid]);
-    this.#adopt(pid, place);
+    // A monitor that came later could be overtaken by another actor's kill, and say `noproc`.
+    const args = [this.#driver.pid];
+    const { pid } = await this.#driver.spawnOn(...this.#home(place), "run", args, {
+      monitor: true,
+    });
+    this.#actors.push({ pid, place });
   }
 
   #termOf({ op, id, ref, to, name, alias, reason, place, ...more }, actor) {
