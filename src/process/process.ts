@@ -205,7 +205,9 @@ export class Proc implements api.Process {
     if (!this.alive) return this.makeRef();
     const target = this.scheduler.resolve(address);
     // As on a BEAM, a process that monitors itself gets a reference and no monitor.
-    if (target.to instanceof Pid && equals(target.to, this.pid)) return this.makeRef();
+    if (target.peer === undefined && this.scheduler.processAt(target.to) === this) {
+      return this.makeRef();
+    }
     const node = target.peer?.node ?? this.scheduler.node;
     const { watch } = new Monitor(this, target.name ? tuple(target.name, node) : target.to);
     watch.monitor(target);

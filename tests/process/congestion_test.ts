@@ -42,7 +42,7 @@ async function congest(cluster, pid) {
   await heldBack(cluster.beam);
 }
 
-async function floodedByBeam(connections, inGroup) {
+async function floodedByBeam(connections, inGroup, allStarted) {
   const beam = { args: ["-kernel", "net_ticktime", "4"] };
   await using cluster = await startCluster({ connections, beam, node: { limits } });
   const { node } = cluster;
@@ -50,12 +50,14 @@ async function floodedByBeam(connections, inGroup) {
   const sink = group?.behaviour("sink", "gate", COUNT) ?? floods.sink(bytes("gate"), COUNT);
   const pid = await node.start(sink, { name: "slow" });
   const ended = ending(node, pid);
+  await allStarted();
+  await cluster.beam.eval(`monitor_node('${node.name}', true)`);
   await congest(cluster, pid);
   // The warning comes after more than the BEAM's tick time.
   await until(() => cluster.logs.length > 0);
   assert.match(cluster.logs.join(), /Nothing is read from .* until slow .*limits\.mailboxBytes/);
   assert.ok(await waiting(node, pid) < MOST);
-  assert.equal(await cluster.beam.eval("nodes(hidden)"), `['${node.name}']`);
+  assert.equal(await cluster.beam.eval("receive {nodedown, _} -> down after 0 -> up end"), "up");
   open(node);
   assert.equal(await ended, atom("normal"));
 }
@@ -115,19 +117,33 @@ async function floodsStoppedBeam(connections, inGroup) {
   assert.equal(await beam.eval(inOrder), "ok");
 }
 
-Deno.test("backpressure", (t) => {
+const PLACES = PLACEMENTS.flatMap((connections) =>
+  [false, true].map((inGroup) => {
+    const where = `${inGroup ? "a group" : "the main isolate"}, connections ${connections}`;
+    return { where, connections, inGroup };
+  })
+);
+
+Deno.test("a BEAM that floods a slow process is held back, and stays connected", (t) => {
+  // Starting a program can hold this isolate for seconds, and with it the ticks of inline connections.
+  const started = Promise.withResolvers();
+  let starting = PLACES.length;
+  const allStarted = () => (--starting || started.resolve(), started.promise);
+  const cases = PLACES.map(({ where, connections, inGroup }) => [
+    where,
+    () => floodedByBeam(connections, inGroup, allStarted).finally(started.resolve),
+  ]);
+  return together(t, Object.fromEntries(cases));
+});
+
+Deno.test("senders that wait", (t) => {
   const cases = {
     "a message to a global name waits for a node that is held back": sendsToGlobalMeanwhile,
     "a stuck group whose queue is full is busy, and lets its node close": closesWithStuckGroup,
   };
-  for (const connections of PLACEMENTS) {
-    for (const inGroup of [false, true]) {
-      const where = `${inGroup ? "a group" : "the main isolate"}, connections ${connections}`;
-      cases[`a BEAM that floods a slow process is held back, and stays connected: ${where}`] = () =>
-        floodedByBeam(connections, inGroup);
-      cases[`a process that floods a stopped BEAM waits for room: ${where}`] = () =>
-        floodsStoppedBeam(connections, inGroup);
-    }
+  for (const { where, connections, inGroup } of PLACES) {
+    cases[`a process that floods a stopped BEAM waits for room: ${where}`] = () =>
+      floodsStoppedBeam(connections, inGroup);
   }
   return together(t, cases);
 });
