@@ -1,10 +1,11 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import type { Route } from "../dist/dial.ts";
 import { messageOf } from "../dist/errors.ts";
-import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits } from "../dist/limits.ts";
+import type { Limits } from "../dist/limits.ts";
 import { parseNodeName } from "../dist/node_name.ts";
 import type { TlsOptions } from "../dist/tls.ts";
 import { defaultEpmdPort } from "../epmd/client.ts";
+import { limitsOf } from "../process/limits.ts";
 import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
 import type { Logger } from "../process/types.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../term/internal.ts";
@@ -208,12 +209,7 @@ export function settingsOf(options: NodeOptions): Settings {
   const placed = connections === "workers" || connections === "inline";
   checkOption(placed, "connections", `"workers" or "inline"`, connections);
   checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
-  checkOptions("limits", limits, Object.keys(DEFAULT_LIMITS));
-  const given = Object.entries(limits).filter(([, value]) => value !== undefined);
-  for (const [name, value] of given) {
-    const { least, most } = LIMIT_RANGES[name as keyof Limits];
-    checkInteger(`limits.${name}`, value, least, most);
-  }
+  const allLimits = limitsOf(limits);
   const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
   checkOption(logs, "logger", "an object with the methods error and warn", logger);
   return {
@@ -235,7 +231,7 @@ export function settingsOf(options: NodeOptions): Settings {
     routes: new Map(Object.entries(routes).map(([peer, route]) => [peer, { ...route }])),
     inline: connections === "inline",
     tickTime,
-    limits: { ...DEFAULT_LIMITS, ...Object.fromEntries(given) },
+    limits: allLimits,
     logger,
   };
 }

@@ -1,8 +1,9 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
-import { DEFAULT_LIMITS, LIMIT_RANGES, type Limits, overLimit } from "../dist/limits.ts";
+import { type Limits, overLimit } from "../dist/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
-import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
+import { limitsOf } from "../process/limits.ts";
+import { checkOption, checkOptions } from "../process/options.ts";
 import type { WaitOptions } from "../process/types.ts";
 import { boundWait, checkWaitOptions } from "../process/wait.ts";
 import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
@@ -78,24 +79,12 @@ export function openPort(options: PortOptions = {}): RawPort {
     "a boolean or 0 to 9",
     compress,
   );
-  const limits = limitsOf(options.limits ?? {});
+  const limits = limitsOf(options.limits ?? {}, ["messageSize", ...Object.keys(TERM_LIMIT_RANGES)]);
   if (opened.has(stdio)) throw new Error("Cannot open the port: this program has opened it before");
   const port = new OpenPort(packet, compress, limits, (sink) => openPipes(stdio, sink));
   opened.add(stdio);
   if (stdio) divertStdout();
   return port;
-}
-
-function limitsOf(given: Partial<Limits>): Limits {
-  checkOptions("limits", given, ["messageSize", ...Object.keys(TERM_LIMIT_RANGES)]);
-  const limits = { ...DEFAULT_LIMITS };
-  for (const [name, value] of Object.entries(given) as [keyof Limits, number | undefined][]) {
-    if (value === undefined) continue;
-    const { least, most } = LIMIT_RANGES[name];
-    checkInteger(`limits.${name}`, value, least, most);
-    limits[name] = value;
-  }
-  return limits;
 }
 
 /** A port over the pipes that `open` gives. */

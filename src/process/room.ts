@@ -11,7 +11,8 @@ const YES = Promise.resolve(true);
 /** Those who wait for an address to have room, or undefined if it has. */
 function lineFor(owner: Proc, { to, peer }: Target): Set<() => void> | undefined {
   const { globals } = owner.scheduler;
-  if (globals.holding && globals.lineFor(owner)) return globals.lineFor(owner);
+  const behindLookup = globals.holding && globals.lineFor(owner);
+  if (behindLookup) return behindLookup;
   if (peer !== undefined) return peer.flow.lineFor(to);
   const congestion = owner.scheduler.processAt(to)?.mailbox.congestion;
   return congestion?.pressure ? congestion.waiters : undefined;

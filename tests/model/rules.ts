@@ -25,7 +25,7 @@ export function newProcess(place, alone) {
     // Messages by sender, since the order between senders is open.
     mail: {},
     results: [],
-    todo: [],
+    remaining: [],
     exiting: false,
   };
 }
@@ -180,7 +180,7 @@ function isIndifferent(state, wire) {
   const self = state.processes[wire.split(">")[1]];
   if (!isAlive(self)) return true;
   const [{ kind, alias, dying }, second] = state.wires[wire];
-  if (self.todo.length > 0 || (dying && second?.dying)) return false;
+  if (self.remaining.length > 0 || (dying && second?.dying)) return false;
   // A late demonitor costs only a `DOWN` that is ignored.
   return kind === "down" || kind === "demonitor" || (kind === "message" && alias === undefined);
 }
@@ -198,9 +198,9 @@ function movesOf(state) {
     for (let index = 0; index < count; index++) moves.push((next) => deliver(next, wire, index));
   }
   state.processes.forEach((process, me) => {
-    if (!isAlive(process) || process.exiting || process.todo.length === 0) return;
+    if (!isAlive(process) || process.exiting || process.remaining.length === 0) return;
     moves.push((next) => {
-      const operation = next.processes[me].todo.shift();
+      const operation = next.processes[me].remaining.shift();
       OPERATIONS[operation.op](next, me, next.processes[me], operation);
     });
   });
@@ -210,7 +210,7 @@ function movesOf(state) {
 /** Every state in which a step can end. A step is a list of `{ by, operations }`, done at once. */
 export function outcomesOf(processes, step) {
   const first = { processes: structuredClone(processes), wires: {} };
-  for (const { by, operations } of step) first.processes[by].todo = operations;
+  for (const { by, operations } of step) first.processes[by].remaining = operations;
   const seen = new Set([JSON.stringify(first)]);
   const outcomes = [];
   for (const text of seen) {
