@@ -72,6 +72,9 @@ for (const connections of PLACEMENTS) {
         await gives("receive M -> M after 0 -> none end", "{terminated, {shutdown, asked}, 3}");
         await gives(next, "{'DOWN', _, process, _, {shutdown, asked}}");
         await gives("catch Call(next)", "{'EXIT', {noproc, _}}");
+        // A call's monitor can be answered while its request is still on the way, and that would
+        // reach the next server of this name. A ping travels behind it.
+        await gives("net_adm:ping(element(2, S))", "pong");
       });
 
       await t.step(`${place}: stop works from outside a callback`, async () => {
