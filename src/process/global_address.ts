@@ -120,7 +120,7 @@ export class GlobalAddresses {
   /** Looks a name up for the sake of `body`. The answers come in the order of the questions. */
   lookUp(sender: Proc, name: Term, body: Term, found: Found): void {
     if (this.table) return found(this.table(name));
-    this.#checkRoom(`the global name ${brief(name)}`);
+    this.#checkRoom(sender, `the global name ${brief(name)}`);
     const receivers = this.#newest.get(sender.id)?.receivers ?? new Set();
     const lookup = { sender, name, found, bytes: encodedSize(body), behind: [], receivers };
     this.#waitingBytes += lookup.bytes;
@@ -134,9 +134,9 @@ export class GlobalAddresses {
     this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
   }
 
-  #checkRoom(to: unknown): void {
+  #checkRoom(sender: Proc, to: unknown): void {
     const { queuedBytes } = this.#scheduler.limits;
-    if (this.#waitingBytes < queuedBytes) return;
+    if (this.#waitingBytes < queuedBytes || sender.insists) return;
     throw new NoRoom(
       `Cannot send to ${to}: ${this.#waitingBytes} bytes wait for names to be looked up, ` +
         `and limits.queuedBytes is ${queuedBytes}`,
@@ -157,7 +157,7 @@ export class GlobalAddresses {
       if (receiver === lookup.sender || (ties && !lookup.receivers.has(receiver))) return false;
       lookup.receivers.add(receiver);
     }
-    if (mayThrow && signal.kind !== Kind.exit2) this.#checkRoom(signal.to);
+    if (mayThrow && signal.kind !== Kind.exit2) this.#checkRoom(lookup.sender, signal.to);
     const copy = copySignal(signal);
     const size = !mayThrow ? 0 : peer?.measure(copy) ?? encodedSize(copy.body);
     lookup.behind.push({ signal: copy, peer, size });

@@ -40,7 +40,10 @@ export class Proc implements api.Process {
   readonly mailbox: Mailbox = new Mailbox();
   alive = true;
   trapsExits = false;
-  /** Whether all that it sends to other nodes goes past `limits.queuedBytes`, as by `insist`. */
+  /**
+   * Whether what it sends goes past `limits.queuedBytes`, as a `DOWN` does. That is for protocols that
+   * send little, or bound it themselves, and can lose nothing.
+   */
   insists = false;
   name: Atom | undefined = undefined;
   groupLeader: Pid | undefined = undefined;
