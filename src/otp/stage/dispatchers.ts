@@ -166,7 +166,8 @@ class Broadcast implements Dispatch {
       const chosen = select ? batch.filter((event) => select(host.read(event), link)) : batch;
       // The consumer never learns of the others, so it cannot ask again for them itself.
       if (chosen.length < batch.length) link.loopBack(tuple(ASK, batch.length - chosen.length));
-      link.send(chosen);
+      // Empty batches use up no demand, so they would pile up without end for a slow consumer.
+      if (chosen.length > 0) link.send(chosen);
     }
     return events.slice(batch.length);
   }

@@ -8,6 +8,7 @@
 // It confirms each cancel. Clients reach a stage with gen_server calls and casts.
 
 import { brief } from "../../process/errors.ts";
+import { insist } from "../../process/insist.ts";
 import { checkInteger, checkOptions, nameOf, oneOf, show } from "../../process/options.ts";
 import type { Address, Process, ProcessAddress } from "../../process/types.ts";
 import { copyTerm, fieldsOf, toAtom } from "../../term/internal.ts";
@@ -25,9 +26,9 @@ export const CALL_INFO: Atom = atom("$info");
 export const CALL_DEMAND: Atom = atom("$demand");
 export const CALL_COUNT: Atom = atom("$estimate_buffered_count");
 
-/** Sends a message of the protocol. */
+/** Sends a message of the protocol. Demand bounds these, so one slow stage need not end another. */
 export function post(self: Process, to: Address, kind: Atom, ref: Term, body: unknown): void {
-  self.send(to, tuple(kind, tuple(self.pid, ref), body));
+  insist(self, to, tuple(kind, tuple(self.pid, ref), body));
 }
 
 /** The reason for refusing a subscription. */
