@@ -4,6 +4,7 @@ import { nameOf, show } from "../process/options.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
 import { checkWaitOptions, patient } from "../process/wait.ts";
 import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../term/mod.ts";
+import { callOwn } from "./own_call.ts";
 import { ensureServer } from "./pg_service.ts";
 
 /** A scope of process groups. A group is any term, so a string is a binary and not an atom. */
@@ -50,7 +51,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     options: WaitOptions | undefined,
     ...args: unknown[]
   ): Promise<T> =>
-    await sender.call(server, tuple(atom(verb), ...args), patient(verb, options)) as T;
+    await callOwn(sender, server, tuple(atom(verb), ...args), patient(verb, options)) as T;
 
   function local(action: string, given: Pid | readonly Pid[]): Pid[] {
     const pids = Array.isArray(given) ? given : [given];
@@ -61,7 +62,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     return pids;
   }
 
-  await patiently(sender, scope.name, sender.call(server, tuple(atom("settle"))));
+  await patiently(sender, scope.name, callOwn(sender, server, tuple(atom("settle"))));
   return {
     async join(group, pids, options): Promise<void> {
       await ask("join", options, group, local("join a group", pids));
@@ -79,7 +80,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     demonitor: (ref, options) => ask("demonitor", options, ref),
     async sync(options = {}): Promise<void> {
       checkWaitOptions("sync", options);
-      await sender.call(server, tuple(atom("sync")), options);
+      await callOwn(sender, server, tuple(atom("sync")), options);
     },
   };
 }

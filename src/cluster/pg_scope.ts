@@ -8,6 +8,7 @@ import { insist } from "../process/insist.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
+import { ownRequest } from "./own_call.ts";
 import { JOIN, LEAVE, ScopePeers } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
 
@@ -31,10 +32,8 @@ class Scope {
   }
 
   call(request: Term, from: From): unknown {
-    const [verb, first, second] = elementsOf(request);
-    // A peer can give any pid as its own, so even a local caller's arguments are checked.
-    const isLocal = from.pid.node === this.#self.pid.node;
-    switch (isLocal && verb instanceof Atom && verb.name) {
+    const [verb, first, second] = elementsOf(ownRequest(this.#self, request));
+    switch (verb instanceof Atom && verb.name) {
       case "join":
         return arePids(second) ? this.#join(first, second) : BADARG;
       case "leave":

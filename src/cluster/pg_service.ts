@@ -5,8 +5,9 @@ import { messageOf } from "../dist/errors.ts";
 import type { Node } from "../node/types.ts";
 import { Caller } from "../process/gen.ts";
 import type { Behaviour, Sender } from "../process/types.ts";
-import { type Atom, atom, equals, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
+import { type Atom, atom, equals, Pid, TermMap, tuple } from "../term/mod.ts";
 import { elementsOf, toAtom } from "../term/internal.ts";
+import { callOwn, ownRequest } from "./own_call.ts";
 
 const SERVICE = atom("beamlet_pg");
 
@@ -18,9 +19,9 @@ export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (no
       // A server that ends is started again on its next use.
       self.trapExit();
       for await (const message of self) {
-        const [, from, request] = elementsOf(message);
-        const caller = Caller.of(self, from);
-        if (caller?.pid.node !== self.pid.node) continue;
+        const [, from, call] = elementsOf(message);
+        const [caller, request] = [Caller.of(self, from), ownRequest(self, call)];
+        if (!caller || request === undefined) continue;
         const [kind, name] = elementsOf(request).map((term) => toAtom(term));
         if (!kind || !name || !Object.hasOwn(kinds, kind.name)) continue;
         let answer: unknown;
@@ -46,7 +47,7 @@ export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (no
 
 /** The pid of the server of a kind that has a name, which is started if need be. */
 export async function ensureServer(sender: Sender, kind: string, name: Atom): Promise<Pid> {
-  const reply: Term = await sender.call(SERVICE, tuple(atom(kind), name), { timeout: Infinity });
+  const reply = await callOwn(sender, SERVICE, tuple(atom(kind), name), { timeout: Infinity });
   if (reply instanceof Pid) return reply;
   const cause = new TextDecoder().decode(reply as Uint8Array);
   throw new Error(`Cannot start the ${kind} ${name.name}: ${cause}`);

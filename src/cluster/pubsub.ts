@@ -3,6 +3,7 @@ import type { Name, Sender, WaitOptions } from "../process/types.ts";
 import { checkWaitOptions, patient, WAIT_OPTIONS } from "../process/wait.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
 import { copyTerm } from "../term/internal.ts";
+import { callOwn } from "./own_call.ts";
 import { patiently } from "./pg.ts";
 import { ensureServer } from "./pg_service.ts";
 import { PHOENIX_PUBSUB } from "./pubsub_server.ts";
@@ -57,7 +58,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
   const scope = await ensureServer(sender, "scope", PHOENIX_PUBSUB);
   const server = await ensureServer(sender, "pubsub", atom(`Elixir.${alias}.Adapter`));
   const ask = (verb: string, options: WaitOptions | undefined, ...args: unknown[]): Promise<Term> =>
-    sender.call(server, tuple(atom(verb), ...args), patient(verb, options));
+    callOwn(sender, server, tuple(atom(verb), ...args), patient(verb, options));
 
   function local(what: string, pid: Pid): Pid {
     if (pid instanceof Pid && pid.node === server.node) return pid;
@@ -108,7 +109,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
       // The first exchange shows the peers' pools, and the second tells them of the workers for those.
       for (const [to, verb] of [[scope, "sync"], [server, "flush"], [scope, "sync"]] as const) {
         const left = Math.max(0, Math.ceil(end - performance.now()));
-        await sender.call(to, tuple(atom(verb)), { timeout: left, signal });
+        await callOwn(sender, to, tuple(atom(verb)), { timeout: left, signal });
       }
     },
   };

@@ -13,6 +13,7 @@ import { ATOMS } from "../process/atoms.ts";
 import type { Address, Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../term/mod.ts";
+import { callOwn, ownRequest } from "./own_call.ts";
 import { isReachable, JOIN } from "./pg_peers.ts";
 import { MemberTable } from "./pg_table.ts";
 
@@ -50,11 +51,10 @@ class PubSubServer {
     for (const group of groups as Term[]) await this.#follow(group);
   }
 
-  call(request: Term, caller: Pid): unknown {
-    const [verb, topic, ...rest] = elementsOf(request);
-    switch (caller.node === this.#self.pid.node && verb instanceof Atom && verb.name) {
+  call(request: Term): unknown {
+    const [verb, topic, ...rest] = elementsOf(ownRequest(this.#self, request));
+    switch (verb instanceof Atom && verb.name) {
       case "subscribe":
-        // A peer can give any pid as its own, so even a local caller's arguments are checked.
         if (!(rest[0] instanceof Pid)) return tuple(ATOMS.error, ATOMS.badarg);
         this.#subscribe(topic, rest[0]);
         return ATOMS.ok;
@@ -83,7 +83,7 @@ class PubSubServer {
   }
 
   #ask(verb: string, ...args: unknown[]): Promise<Term> {
-    return this.#self.call(PHOENIX_PUBSUB, tuple(atom(verb), ...args), { timeout: Infinity });
+    return callOwn(this.#self, PHOENIX_PUBSUB, tuple(atom(verb), ...args), { timeout: Infinity });
   }
 
   // A worker has the group's name because `direct_broadcast` sends to that.
@@ -169,7 +169,7 @@ export function pubSubServer(adapter: Atom): Behaviour {
       server = new PubSubServer(self, adapter);
       await server.init();
     },
-    handleCall: (request, { from }) => server.call(request, from.pid),
+    handleCall: (request) => server.call(request),
     handleInfo: (message) => server.handle(message),
   });
 }

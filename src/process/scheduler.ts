@@ -46,6 +46,8 @@ export interface SchedulerConfig {
   tracesSignals: boolean;
   directory: SharedArrayBuffer;
   compression: SharedArrayBuffer;
+  /** Proves that a request is from one of the node's own isolates. */
+  secret?: Uint8Array;
 }
 
 /** The host, as a scheduler sees it. */
@@ -65,6 +67,8 @@ export interface Target {
 
 /** Runs processes and moves their signals. */
 export class Scheduler {
+  /** What its groups are given. The main scheduler draws the secret, which no peer learns. */
+  readonly config: Required<SchedulerConfig>;
   readonly id: number;
   readonly node: Atom;
   readonly creation: number;
@@ -104,7 +108,8 @@ export class Scheduler {
   #standardOutput: Proc | undefined;
   #stopped = false;
 
-  constructor(readonly hub: Hub, readonly config: SchedulerConfig, readonly host: SchedulerHost) {
+  constructor(readonly hub: Hub, config: SchedulerConfig, readonly host: SchedulerHost) {
+    this.config = { secret: crypto.getRandomValues(new Uint8Array(16)), ...config };
     this.id = hub.isolate;
     this.node = atom(config.name);
     this.creation = config.creation;
