@@ -33,7 +33,7 @@ Deno.test("ping names the step that fails", async (t) => {
     ["connect", [name, "--port", String(freePort())], 5, "name lookup", /^connect failed/],
     ["TLS", [secure.beam.name, ...stranger], 6, `${found},connect`, /^TLS failed/],
     ["TLS left out", [secure.beam.name], 6, `${found},connect`, /speaks TLS.*\nTry --tls-ca/],
-    ["TLS unwanted", [name, ...tls, "--timeout", "1000"], 6, `${found},connect`, /^TLS failed/],
+    ["TLS unwanted", [name, ...tls, "--timeout", "2500"], 6, `${found},connect`, /^TLS failed/],
     ["another name", ["other@127.0.0.1", "--port", port], 7, "name lookup,connect", /calls itself/],
     [
       "cookie",

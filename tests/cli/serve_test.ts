@@ -22,7 +22,10 @@ Deno.test("serve", async (t) => {
     return `${folder.path}/${name}`;
   };
   const path = write("my-text.ts", MODULE);
-  await using server = startCli(["serve", path, "--workers", "2", "--timeout", "500"], env);
+  await using server = startCli(["serve", path, "--workers", "2"], env);
+  // A server of its own, since on a busy machine any call can overrun so short a timeout.
+  const hurry = ["--name", "hasty@127.0.0.1", "--workers", "1", "--timeout", "500"];
+  await using hasty = startCli(["serve", path, ...hurry], env);
   await using beam = await startBeam({ epmdPort: epmd.port });
   await server.stdout.waitFor(/Elixir: .*\n/);
   const line = (language: string) => server.stdout.text.match(`${language}: (.*)`)![1];
@@ -38,7 +41,9 @@ Deno.test("serve", async (t) => {
     const workers = `Sent = [erpc:send_request(${target}, worker, []) || _ <- lists:seq(1, 6)],
       length(lists:usort([erpc:receive_response(R) || R <- Sent]))`;
     assert.equal(await beam.eval(workers), "2");
-    assert.match(await beam.eval(`catch erpc:call(${target}, spin, [])`), /pool_error,timeout/);
+    await hasty.stdout.waitFor("Serving");
+    const spin = "catch erpc:call('hasty@127.0.0.1', 'my-text', spin, [])";
+    assert.match(await beam.eval(spin), /pool_error,timeout/);
   });
 
   await t.step("what cannot be served is an error without a stack trace", async () => {
@@ -67,8 +72,10 @@ Deno.test("serve", async (t) => {
   });
 
   await t.step("SIGTERM stops it, and it has never printed the cookie", async () => {
-    server.child.kill("SIGTERM");
-    assert.equal(await server.code, 0, server.stderr.text);
-    assert.ok(!(server.stdout.text + server.stderr.text).includes(COOKIE));
+    for (const { child, code, stdout, stderr } of [server, hasty]) {
+      child.kill("SIGTERM");
+      assert.equal(await code, 0, stderr.text);
+      assert.ok(!(stdout.text + stderr.text).includes(COOKIE));
+    }
   });
 });

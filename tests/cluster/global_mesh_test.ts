@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { type Atom, atom, compare, type Pid } from "../../mod.ts";
 import { globalClient } from "../../src/cluster/global.ts";
+import { unregistered } from "../dist/helpers.ts";
 import { COOKIE, startCluster } from "../support/cluster.ts";
 import { eventually, idle, KEEPER } from "./global_support.ts";
 
@@ -96,6 +97,7 @@ Deno.test("two BEAMs and two nodes agree on names and pg members as each is kill
     await running.get(alive)!();
     running.delete(alive);
     await agree();
+    await unregistered(cluster.epmd, alive);
     await start(alive);
     await agree();
   }

@@ -35,11 +35,13 @@ export function echo() {
   };
 }
 
-/** Blocks its isolate on any message, for as long as a file is empty. */
+/** Blocks its isolate on any message. It writes "blocked" to a file, and waits for "go" there. */
 export function blocker(path) {
   return async (self) => {
     await self.receive();
+    const file = new TextDecoder().decode(path);
+    Deno.writeTextFileSync(file, "blocked");
     const nap = new Int32Array(new SharedArrayBuffer(4));
-    while (Deno.readTextFileSync(new TextDecoder().decode(path)) === "") Atomics.wait(nap, 0, 0, 5);
+    while (Deno.readTextFileSync(file) !== "go") Atomics.wait(nap, 0, 0, 5);
   };
 }

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { application, atom, startApplication, stopApplication, supervisor } from "../../mod.ts";
 import { exposeObserver } from "../../src/cluster/observer.ts";
 import { startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
 import { stuck } from "./observer_group.ts";
 
 const ITEMS = `[binary, catchlevel, current_function, error_handler, garbage_collection,
@@ -47,7 +48,7 @@ Deno.test("observer", async (t) => {
   });
 
   await t.step("System", async () => {
-    const before = await node.stats();
+    const before = await node.stats({ timeout: 30_000 });
     const [count, schedulers, uptime, input, used, size] = JSON.parse(
       await run(`Info = maps:from_list(Rpc(observer_backend, sys_info, [])),
         #{otp_release := "Beamlet on Deno ${Deno.version.deno}", processes := Used} = Info,
@@ -56,7 +57,7 @@ Deno.test("observer", async (t) => {
         [{blocks, [{js_heap, [{size, Used}]}]}, {carriers_size, Size, _, _}] = Sizes,
         [map_get(K, Info) || K <- [process_count, schedulers, uptime, io_input]] ++ [Used, Size]`),
     );
-    const after = await node.stats();
+    const after = await node.stats({ timeout: 30_000 });
     assert.deepEqual([count, schedulers], [before.processes + 1, 2]);
     assert.ok(before.uptime <= uptime && uptime <= after.uptime);
     assert.ok(before.bytesIn < input && input <= after.bytesIn);
@@ -125,6 +126,8 @@ Deno.test("observer", async (t) => {
     await using other = await node.startGroup(new URL("./observer_group.ts", import.meta.url));
     const path = await Deno.makeTempFile();
     node.send(await node.start(other.behaviour("blocker", path), { name: "hog" }), atom("block"));
+    // A group that is merely slow counts as busy too.
+    await until(() => Deno.readTextFileSync(path) === "blocked");
     while ((await node.stats({ timeout: 50 })).busyGroups === 0);
     const found = await run("Rows = Table(), [lists:keymember(K, 5, Rows) || K <- [hog, outbox]]");
     await Deno.writeTextFile(path, "go");

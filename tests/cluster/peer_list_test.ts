@@ -4,6 +4,7 @@ import { createSocket } from "node:dgram";
 import { EventEmitter, once } from "node:events";
 import type { Node } from "../../mod.ts";
 import { keepConnected, type PeerListOptions } from "../../src/cluster/mod.ts";
+import { unregistered } from "../dist/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 
 const backoff = { min: 10, max: 40 };
@@ -59,6 +60,7 @@ Deno.test("keepConnected", async (t) => {
       const events = node.events();
       await other.kill();
       assert.equal((await events.next()).value.type, "down");
+      await unregistered(cluster.epmd, other.name);
       await using again = await cluster.startBeam({ name: other.name });
       await until(node, again.name);
       assert.equal(logs.filter((line) => line.includes("connect to dead@")).length, 1);

@@ -3,6 +3,8 @@ import { atom, CallError, formatTerm, type Pid, type Process, tuple } from "../.
 import { pgScope } from "../../src/cluster/mod.ts";
 import { erlCallPath } from "../support/beam.ts";
 import { COOKIE, run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
+import { run as exec } from "../support/run.ts";
 
 const FIXTURE = new URL("../fixtures/pg_member.ts", import.meta.url);
 const idle = (self: Process) => self.receive();
@@ -141,6 +143,8 @@ Deno.test("pg with a BEAM", async (t) => {
 
   await t.step("sync times out on a node that hangs", async () => {
     await beam.kill("SIGSTOP");
+    // Its schedulers run on until the thread that takes the signal has had its turn.
+    await until(async () => /^\s*T/.test(await exec("ps", ["-o", "stat=", "-p", `${beam.osPid}`])));
     await assert.rejects(scope.sync({ timeout: 50 }), CallError);
     await beam.kill("SIGCONT");
     await scope.sync();

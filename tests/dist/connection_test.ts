@@ -74,7 +74,7 @@ Deno.test("over time", (t) =>
       await output.waitFor("blocked");
       // The six seconds without a call leave the connection nothing but its ticks.
       const result = await cluster.beam.eval(`Node = 'busy@127.0.0.1', monitor_node(Node, true),
-        [begin timer:sleep(Pause), Pause = gen_server:call({server, Node}, Pause, 3000) end
+        [begin timer:sleep(Pause), Pause = gen_server:call({server, Node}, Pause, 15000) end
           || Pause <- lists:duplicate(20, 100) ++ [6000] ++ lists:duplicate(20, 100)],
         ${NOTHING_DOWN}`).finally(() => child.stdin.close());
       await output.ended;

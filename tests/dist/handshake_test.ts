@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { once } from "node:events";
 import { atom, type Pid, type Tuple, tuple } from "../../mod.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
-import { portOf, relay, serve } from "./helpers.ts";
+import { portOf, relay, serve, unregistered } from "./helpers.ts";
 
 const STYLES = [
   ["long names", {}, "127.0.0.1"],
@@ -54,7 +54,7 @@ Deno.test("simultaneous connects leave one connection, and lose nothing", async 
         assert.deepEqual(node.nodes(), alive === "a" ? [beam.name] : []);
         crossed.resolve();
         assert.equal(await got, atom("in"));
-        assert.equal(await beam.eval("receive M -> M end", { timeout: 5000 }), "out");
+        assert.equal(await beam.eval("receive M -> M end"), "out");
         assert.equal(await beam.eval(`net_adm:ping('${name}')`), "pong");
       });
 
@@ -105,6 +105,7 @@ for (const connections of PLACEMENTS) {
     })();
     await Promise.all([assert.rejects(traffic, /noconnection|Lost the connection/), beam.kill()]);
     await assert.rejects(node.connect(beam.name), { name: "ConnectionError" });
+    await unregistered(cluster.epmd, beam.name);
     await cluster.startBeam({ name: beam.name });
     const fresh = await node.rpc(beam.name, "erlang", "whereis", [atom("init")]) as Pid;
     assert.deepEqual([fresh.id === old.id, fresh.creation === old.creation], [true, false]);
@@ -123,6 +124,7 @@ for (const connections of PLACEMENTS) {
     const down = run(held, (self) => (self.monitorNode(beam.name), self.receive()))
       .finally(() => cut = true);
     await beam.kill();
+    await unregistered(cluster.epmd, beam.name);
     const again = await cluster.startBeam({ name: beam.name });
     assert.equal(cut, false);
     assert.equal(await again.eval(`net_adm:ping('${held.name}')`), "pong");
@@ -140,10 +142,11 @@ Deno.test("a handshake that fails says why", async (t) => {
 
   await t.step("a wrong cookie, in either direction, which is never shown", async () => {
     const wrong = await cluster.startNode({ cookie: "hush-hush" });
+    // The BEAM dials first: while it still counts our failed dial as pending, a ping makes none.
+    assert.equal(await beam.eval(`net_adm:ping('${wrong.name}')`), "pang");
     const error = await wrong.connect(beam.name).catch((error) => error);
     assert.equal(error.code, "wrong_cookie");
     assert.match(error.message, /cookie is probably wrong/);
-    assert.equal(await beam.eval(`net_adm:ping('${wrong.name}')`), "pang");
     await wrong.close();
     assert.match(logs.join(), /warn: Cannot accept .*its cookie is not ours/);
     assert.doesNotMatch(Deno.inspect([error, logs, wrong]), new RegExp(`hush|${COOKIE}`));

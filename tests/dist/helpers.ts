@@ -3,7 +3,9 @@
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
+import { listNames } from "../../src/epmd/client.ts";
 import type { Beam } from "../support/beam.ts";
+import { until } from "../support/eventually.ts";
 
 /** The module of the tests' groups. */
 export const PROCESSES = new URL("./processes.ts", import.meta.url);
@@ -54,6 +56,12 @@ export function throttled(rate: number) {
 export async function portOf(beam: Beam): Promise<number> {
   const code = `element(2, erl_epmd:port_please("${beam.name.split("@")[0]}", {127,0,0,1}))`;
   return Number(await beam.eval(code));
+}
+
+/** Waits until EPMD has let go of the name of a node that was killed, so that another can take it. */
+export async function unregistered({ port }: { port: number }, node: string): Promise<void> {
+  const names = () => listNames({ hostname: "127.0.0.1", port });
+  await until(async () => (await names()).every(({ name }) => name !== node.split("@")[0]));
 }
 
 /** Erlang that takes what the process `burst` sends, and gives `ok` if all of it came in order. */

@@ -19,8 +19,10 @@ Deno.test("an accepted socket carries traffic, and is flushed by close", async (
         const calls = `[true = X =:= gen_server:call({server, '${node.name}'}, X, 20000)
           || X <- [1, Big | lists:seq(1, 50)]], ok`;
         assert.equal(await beam.eval(calls), "ok");
+        // A call fails if the BEAM has not yet let go of the old connection.
+        await beam.eval(`monitor_node('${node.name}', true)`);
         await node.disconnect(beam.name);
-        assert.equal(await beam.eval(`erlang:disconnect_node('${node.name}'), ${calls}`), "ok");
+        assert.equal(await beam.eval(`receive {nodedown, _} -> ok end, ${calls}`), "ok");
         await node.start(group.behaviour("burst", atom(beam.name), 100, 100_000));
         await node.close();
         assert.equal(await beam.eval(takeBurst(100, 100_000)), "ok");

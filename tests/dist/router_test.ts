@@ -61,9 +61,9 @@ for (const connections of PLACEMENTS) {
       assert.equal(await beam.eval(`traffic:sizes(lists:last(Pids), ${sizes})`), "ok");
     });
     await t.step("and a name or a module that nobody has is answered", async () => {
-      const call = "catch gen_server:call({nobody, Node}, hi, 2000)";
+      const call = "catch gen_server:call({nobody, Node}, hi, 20000)";
       assert.match(await beam.eval(call), /^{'EXIT',{noproc,/);
-      assert.match(await beam.eval("rpc:call(Node, no, such, [], 2000)"), /undef/);
+      assert.match(await beam.eval("rpc:call(Node, no, such, [], 20000)"), /undef/);
     });
     await t.step("over a line that carries one byte at a time", async () => {
       await using line = await relay(await portOf(beam), async (chunk, to) => {

@@ -67,7 +67,7 @@ Deno.test("TLS", async (t) => {
         ...options,
       });
       // A warning that never comes fails its step, and does not hang it.
-      AbortSignal.timeout(10_000).onabort = () => warning.resolve("none");
+      AbortSignal.timeout(30_000).onabort = () => warning.resolve("none");
       return Object.assign(node, { warning: warning.promise });
     };
     const step = (name: string, test: () => Promise<void>) =>

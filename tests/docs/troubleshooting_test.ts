@@ -65,8 +65,9 @@ Deno.test("each message of the troubleshooting page can be met", async () => {
   await fails(() => connect({ routes: { [beam.name]: { port: freePort() } } }));
   await fails(() => node.connect(beam.name.replace("127.0.0.1", "localhost")));
   const stranger = await startNode({ cookie: "another" });
-  await fails(() => stranger.connect(beam.name));
+  // The BEAM dials first: while it still counts our failed dial as pending, a ping makes none.
   await evaluate(`net_adm:ping('${stranger.name}')`);
+  await fails(() => stranger.connect(beam.name));
   await fails(async () => node.connect((await startNode({ allow: [beam.name] })).name));
   // The BEAM ticks every 15 seconds.
   const impatient = await startNode({ tickTime: 1000 });

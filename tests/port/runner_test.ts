@@ -50,7 +50,7 @@ Deno.test("the OTP application deno", async (t) => {
       `Call(attempt, [erlang, apply, [fun() -> exit(self(), kill) end, []]])`,
       `{<<"signal">>,killed}`,
     );
-    await is(`Call(attempt, [timer, sleep, [1000], 1])`, `{<<"rpc">>,timeout}`);
+    await is(`Call(attempt, [timer, sleep, [10000], 1])`, `{<<"rpc">>,timeout}`);
   });
 
   await t.step("calls run concurrently, and a late answer reaches nobody", async () => {
@@ -183,9 +183,12 @@ Deno.test("the OTP application deno", async (t) => {
   );
 
   await t.step("Deno's exit is seen while its subprocess holds the pipe", async () => {
+    const file = `${folder.path}/hold`;
+    Deno.writeTextFileSync(file, "");
+    using _held = { [Symbol.dispose]: () => Deno.removeSync(file) };
     await like(
       `I = Start(#{permissions => all}), deno:call(I, sample, echo, [1]),
-       Try(fun() -> deno:call(I, sample, leaveChild, [], [{timeout, 2500}]) end)`,
+       Try(fun() -> deno:call(I, sample, leaveChild, [<<"${file}">>], [plain, {timeout, 20000}]) end)`,
       /^\{exit,\{\{deno_exited,2\}/,
     );
   });

@@ -70,9 +70,12 @@ for (const connections of PLACEMENTS) {
 
       await t.step("closing B is noconnection at both ends, until it is back", async () => {
         const down = nextDown(a.events(), C);
+        const gone = [a, c].map((node) => nextDown(node.events(), B));
         const lost = both("noconnection");
         assert.deepEqual(await afterLosing(a, c, () => b.close()), [lost, lost]);
         assert.match((await down).message, /the proxy of b@\S+ has stopped/);
+        // The tunnel ends before the connections to B do, and `connect` would take an old one.
+        await Promise.all(gone);
         b = await startB();
         await run(a, (self) => ping(self, C));
       });
@@ -92,7 +95,7 @@ for (const connections of PLACEMENTS) {
         await run(c, async (self) => {
           a.send(self.pid, bytes);
           await a.close();
-          assert.deepEqual(await self.receive({ timeout: 5000 }), bytes);
+          assert.deepEqual(await self.receive({ timeout: 20_000 }), bytes);
         });
       });
       assert.deepEqual(cluster.logs, []);

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { raftClient } from "../../src/raft/mod.ts";
+import { unregistered } from "../dist/helpers.ts";
 import { startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { temporaryFolder } from "../support/run.ts";
@@ -25,6 +26,7 @@ Deno.test("SIGKILL under load loses no acknowledged write and applies none twice
       child.kill("SIGKILL");
       assert.equal((await child.status).signal, "SIGKILL");
       await child.stdin.close();
+      await unregistered(cluster.epmd, name);
     }));
   await using _ = { [Symbol.asyncDispose]: async () => void await kill(...children.keys()) };
   members.forEach(start);

@@ -97,8 +97,10 @@ Deno.test("losing the coordinator", async (t) => {
         ? await erlangParticipant(beam, two, log, "doomed")
         : await startRecorder(one, log);
       await run(node, async (self) => {
-        await prepare(self, await begin(self, [doomed, b, erlang], 150));
-        self.monitor(doomed);
+        const steps = await begin(self, [doomed, b, erlang], 150);
+        await prepare(self, steps);
+        // The step outlives its participant for a moment, in which it could answer its peers.
+        self.monitor(steps[0]);
         self.exit(doomed, atom("kill"));
         await self.receive((m) => toJS(m)[0] === "DOWN");
       });

@@ -43,8 +43,8 @@ step(_, {exit, P, Why}) ->
     Pid = peer(P),
     put(peers, maps:remove(P, get(peers))),
     Pid ! {run, self(), fun() -> exit(Why) end},
-    %% The stage reports the exit, unless it is waiting for demand.
-    receive {cancelled, down, _} = Seen -> put(first, [Seen]) after 500 -> ok end.
+    %% The peer exits in its own time, so only the stage's report shows that it has.
+    receive {cancelled, down, _} = Seen -> put(first, [Seen]) after 20000 -> ok end.
 
 tell(S, P, Kind, Body) -> in(P, fun() -> S ! {Kind, {self(), get(tag)}, Body}, sync(S) end).
 

@@ -21,9 +21,10 @@ export const env = (name: string) => Deno.env.get(name);
 export const read = (file: string) => Deno.readTextFileSync(file);
 export const exit = (status: number) => Deno.exit(status);
 
-export function leaveChild() {
-  const args = ["eval", "await Deno.stdin.read(new Uint8Array(1)); setTimeout(() => {}, 3000)"];
-  new Deno.Command(Deno.execPath(), { args, stdin: "piped", stderr: "null" }).spawn();
+/** Exits, and leaves a child that lives for as long as a file does. */
+export function leaveChild(file: string) {
+  const args = ["eval", "setInterval(() => Deno.statSync(Deno.args[0]), 20)", file];
+  new Deno.Command(Deno.execPath(), { args, stdin: "null", stderr: "null" }).spawn();
   Deno.exit(2);
 }
 
