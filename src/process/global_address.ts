@@ -7,10 +7,12 @@ import { messageOf } from "../dist/errors.ts";
 import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
+import { ATOMS } from "./atoms.ts";
 import { NoRoom } from "./congestion.ts";
 import { brief, ErlangError } from "./errors.ts";
 import { copySignal, type Peer } from "./peer.ts";
 import type { Proc } from "./process.ts";
+import { peerThatRuns } from "./rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Address, Sender } from "./types.ts";
 
@@ -18,6 +20,8 @@ import type { Address, Sender } from "./types.ts";
 export const NAME_SERVER = "global_name_server";
 
 const PROBE_TIMEOUT = 5000;
+// Silence is counted in checks, as for ticks, so that a pause of this isolate is not taken for it.
+const SILENT_CHECKS = 4;
 
 /** A global name as a term. A string stands for that atom. */
 export function globalName(name: unknown): Term {
@@ -49,6 +53,11 @@ export class Member {
         `Cannot reach the global names: a hidden node must be connected to a visible one, and ${why}`,
       );
     }
+  }
+
+  /** Has the next `find` choose again. */
+  forget(): void {
+    this.#chosen = undefined;
   }
 }
 
@@ -82,6 +91,8 @@ export class GlobalAddresses {
   table: ((name: Term) => Pid | undefined) | undefined;
   /** Whether any process waits for a name. Until one does, no signal need be offered to `hold`. */
   holding = false;
+  /** How long a member may take to answer. Ticks do not bound that: they go on while it is busy. */
+  patience = 60_000;
   readonly #scheduler: Scheduler;
   readonly #member = new Member();
   readonly #waiting = new Set<Lookup>();
@@ -210,17 +221,43 @@ export class GlobalAddresses {
     while (this.#waiting.size > 0 && self.alive) {
       const batch = [...this.#waiting];
       const member = this.#member.find(self);
+      let silence: Error | undefined;
+      const watch = this.#watch(member, (error) => {
+        silence = error;
+        this.#member.forget();
+        self.terminate(ATOMS.normal);
+      });
       const asked = new TermMap<Promise<Pid | undefined | Error>>();
       const answers = batch.map(({ name }) => {
         if (!asked.has(name)) asked.set(name, ask(self, member, name));
         return asked.get(name);
       });
-      (await Promise.all(answers)).forEach((answer, i) => this.#answer(batch[i], answer));
+      const results = await Promise.all(answers);
+      clearInterval(watch);
+      results.forEach((result, i) =>
+        this.#answer(batch[i], result instanceof Error ? silence ?? result : result)
+      );
     }
     if (this.#asker !== self) return;
     this.#asker = undefined;
     // Its pid is in each question, so a peer can kill it, and the later questions still need asking.
     if (this.#waiting.size > 0) this.#spawnAsker();
+  }
+
+  /** Calls back when a member has had its time to answer. */
+  #watch(member: Promise<string>, late: (error: Error) => void): ReturnType<typeof setInterval> {
+    const { patience } = this;
+    const scheduler = this.#scheduler;
+    let node: string | undefined;
+    let checks = 0;
+    member.then((name) => node = name, () => {});
+    return setInterval(() => {
+      // No message is dropped for want of room, which may be what holds up the question or the answer.
+      if (node === undefined || scheduler.congestions > 0) return;
+      if ((peerThatRuns(scheduler, atom(node), atom("global"))?.backlog ?? 0) > 0) return;
+      if (++checks !== SILENT_CHECKS) return;
+      late(new Error(`Cannot look the name up: ${node} has not answered for ${patience} ms`));
+    }, patience / SILENT_CHECKS);
   }
 }
 
@@ -230,7 +267,6 @@ async function ask(
   name: Term,
 ): Promise<Pid | undefined | Error> {
   try {
-    // A member answers or is lost. A timeout would drop messages whenever this node holds it back.
     const pid = await self.rpc(await member, "global", "whereis_name", [name]);
     return pid instanceof Pid ? pid : undefined;
   } catch (error) {
