@@ -6,10 +6,11 @@ import { globalName, Member, NAME_SERVER } from "../process/global_address.ts";
 import { checkBound, checkOption, checkOptions, nameOf, show } from "../process/options.ts";
 import type { Name, Process, Sender, WaitOptions } from "../process/types.ts";
 import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
-import { copyTerm } from "../term/internal.ts";
-import { type Atom, atom, Fun, Pid, type Term, tuple } from "../term/mod.ts";
+import { copyTerm, fieldsOf } from "../term/internal.ts";
+import { Atom, atom, Fun, Pid, type Term, tuple } from "../term/mod.ts";
 import { methodFun, METHODS } from "./global_clash.ts";
 import { backoff, bossFirst, Hold } from "./global_locking.ts";
+import { whyStranded } from "./global_mesh.ts";
 
 /** Options of `globalClient`. */
 export interface GlobalOptions {
@@ -148,7 +149,14 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
       void await register("re_register_name", name, pid, options),
     unregisterName: async (name, wait) =>
       void await apply("unregister_name", [globalName(name)], wait),
-    sync: async (wait) => void await apply("sync", [], wait),
+    async sync(wait): Promise<void> {
+      const [, reason] = fieldsOf(await apply("sync", [], wait), 2);
+      if (reason === undefined) return;
+      const [tag, node] = fieldsOf(reason, 2);
+      const isStranded = tag === atom("hidden_connection") && node instanceof Atom;
+      const why = isStranded ? whyStranded(node) : brief(reason);
+      throw new ErlangError(reason, `Cannot sync the global names: ${why}`);
+    },
     setLock,
     async trans<T>(resource: unknown, code: () => T | PromiseLike<T>, options?: LockOptions) {
       if (typeof code !== "function") {

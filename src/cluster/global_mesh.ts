@@ -15,6 +15,12 @@ export const VERSION = 8;
 
 const KEPT_REPORTS = 4096;
 
+/** Why names cannot be kept in step with a member that is connected, but not visibly. */
+export function whyStranded(node: Atom): string {
+  return `${node.name} is a member of this node's mesh, but has a hidden connection to it, such as ` +
+    "a tunnel. Connect the two directly, or make one of them or the nodes between them hidden";
+}
+
 /** The other members, as one name server sees them. */
 export class Mesh {
   /** The nodes that share its names, each with its version of the protocol. */

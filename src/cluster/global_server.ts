@@ -10,7 +10,7 @@ import type { Scheduler } from "../process/scheduler.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, equals, Pid, type Term, tuple } from "../term/mod.ts";
 import { Locker, type Session, type Shared } from "./global_locker.ts";
-import { Mesh, VERSION } from "./global_mesh.ts";
+import { Mesh, VERSION, whyStranded } from "./global_mesh.ts";
 import { Tables } from "./global_tables.ts";
 
 // Beamlet nodes know each other by a message to this name, which a BEAM drops without a word.
@@ -29,6 +29,10 @@ function listOf(term: Term | undefined): Term[] {
   return Array.isArray(term) ? term : [];
 }
 
+function refusalOver(stranded: Atom): unknown {
+  return tuple(atom("error"), tuple(atom("hidden_connection"), stranded));
+}
+
 /** The name server, with its locker. */
 export class NameServer implements Shared {
   readonly mesh: Mesh;
@@ -39,6 +43,10 @@ export class NameServer implements Shared {
   readonly #locker: Proc;
   // The visible nodes that are connected, as far as the mailbox has been read.
   readonly #up = new Set<Atom>();
+  // Likewise those whose connection is hidden, and the ones among them that have proved to be members.
+  // No names are exchanged with those and their loss is not reported, so they are never in sync.
+  readonly #hidden = new Set<Atom>();
+  readonly #stranded = new Set<Atom>();
   readonly #syncs = new Set<{ nodes: Set<Term>; caller: Caller }>();
   #lastTag = 0;
 
@@ -111,9 +119,11 @@ export class NameServer implements Shared {
     if (tag === "get_synced") return [...mesh.synced];
     if (tag === "get_protocol_version") return VERSION;
     if (tag !== "sync") return tuple(atom("error"), atom("notsup"));
-    const nodes = [...this.#up, ...mesh.known.keys()].filter((node) =>
+    const nodes = [...this.#up, ...mesh.known.keys(), ...this.#stranded].filter((node) =>
       !mesh.synced.has(node) && (!Array.isArray(a) || a.includes(node))
     );
+    const stranded = nodes.find((node) => this.#stranded.has(node));
+    if (stranded) return refusalOver(stranded);
     if (nodes.length === 0) return atom("ok");
     this.#syncs.add({ nodes: new Set(nodes), caller });
   }
@@ -125,6 +135,7 @@ export class NameServer implements Shared {
     if (!(node instanceof Atom)) return;
     const session = this.sessions.get(node);
     if (tag === "in_sync") {
+      if (this.#hidden.has(node)) return this.#strand(node);
       if (this.mesh.removing.has(node) || !this.#up.has(node)) return;
       // This can overtake the `new_nodes` that names its sender.
       this.meet([node]);
@@ -149,9 +160,14 @@ export class NameServer implements Shared {
       this.#up.add(node);
       if (mesh.reaches(node)) this.#self.send({ name: GREETER, node }, mesh.node);
       if (!mesh.known.has(node)) this.#announce(this.#open(node, 0));
+    } else if (tag === "nodeup") {
+      this.#hidden.add(node);
+      if (mesh.known.has(node)) this.#strand(node);
     } else if (tag === "nodedown") {
       // Without details it comes from the monitor of a dial.
       if (b === undefined && this.#up.has(node)) return;
+      this.#hidden.delete(node);
+      this.#stranded.delete(node);
       this.#forget(node);
       if (this.#up.delete(node)) mesh.lost(node, this.#involved());
     } else if (tag === GREETER.name && this.#up.has(node)) mesh.beamlets.add(node);
@@ -241,6 +257,18 @@ export class NameServer implements Shared {
       if (this.sessions.delete(node)) this.#wake();
       // Whoever waits for the node that brought these also waits for them.
       if (!this.mesh.synced.has(node)) { for (const sync of this.#syncs) sync.nodes.add(node); }
+      if (this.#hidden.has(node)) this.#strand(node);
+    }
+  }
+
+  /** Ends the waiting for a member whose connection is hidden. */
+  #strand(node: Atom): void {
+    if (!this.#stranded.has(node)) this.#self.logger.warn(whyStranded(node));
+    this.#stranded.add(node);
+    for (const sync of this.#syncs) {
+      if (!sync.nodes.has(node)) continue;
+      this.#syncs.delete(sync);
+      sync.caller.reply(refusalOver(node));
     }
   }
 
