@@ -7,12 +7,14 @@ import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 const ECHO = new URL("./echo.ts", import.meta.url);
 const ROWS = Array.from({ length: 2000 }, (_, id) => tuple(atom("row"), id, atom("ok"), "text"));
 const SIZE = encode(ROWS).length;
+// A group that has not answered in time would count with its old figures.
+const patience = { timeout: 30_000 };
 
 /** The bytes that leave a node while `action` runs. */
 async function bytesOut(node, action) {
-  const before = (await node.stats()).bytesOut;
+  const before = (await node.stats(patience)).bytesOut;
   await action();
-  return (await node.stats()).bytesOut - before;
+  return (await node.stats(patience)).bytesOut - before;
 }
 
 function roundTrip(node, to, message, own?) {

@@ -2,12 +2,12 @@ import assert from "node:assert/strict";
 import { listNames, lookUp, register } from "../../src/epmd/client.ts";
 import { publish } from "../../src/epmd/publisher.ts";
 import { startEpmdServer } from "../../src/epmd/server.ts";
-import { writeAll } from "../../src/epmd/wire.ts";
+import { readUpTo, writeAll } from "../../src/epmd/wire.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { eventually } from "../support/eventually.ts";
 import { Output } from "../support/output.ts";
-import { accepts, at, deno, fakeEpmd, runDeno, source } from "./helpers.ts";
+import { accepts, alive2, at, deno, fakeEpmd, framed, runDeno, source } from "./helpers.ts";
 
 const DEFAULTS = { port: 1234, hidden: true, loopback: true, embed: true };
 
@@ -103,10 +103,14 @@ Deno.test("a name that another node took meanwhile is regained when it is free",
   await using a = await node("a", options.port, { embed: false });
   await first.close();
   await eventually(() => assert.equal(a.warnings.length, 1));
-  await using _second = startEpmdServer(options);
-  const rival = await register({ alive: "a", port: 9, hidden: true }, options.port);
+  // The rival registers at another address, where the node's next attempt cannot come first.
+  await using second = startEpmdServer({ ...options, hostnames: ["127.0.0.2"] });
+  const rival = await Deno.connect(at(options.port, "127.0.0.2"));
+  await writeAll(rival, Uint8Array.from(framed(alive2("a"))));
+  assert.equal((await readUpTo(rival, 6))[1], 0);
+  await second.listenOn(options.hostnames);
   await eventually(() => assert.match(a.warnings[1], /taken/));
-  await rival.close();
+  rival.close();
   await eventually(async () => assert.equal((await lookUp("a", at(options.port))).port, 1234));
 });
 

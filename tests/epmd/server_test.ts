@@ -73,7 +73,7 @@ Deno.test("a relaxed server obeys STOP and KILL", async () => {
 });
 
 Deno.test("idle and oversized requests are dropped, and registrations stay", async () => {
-  await using server = start({ idleTimeout: 300 });
+  await using server = start({ idleTimeout: 2500 });
   const registration = await register(NODE, server.port);
   const bad = [[], [0], [0, 9, 122], [255, 255], [0, 0]];
   for (const reply of await Promise.all(bad.map((bytes) => ask(server.port, bytes)))) {

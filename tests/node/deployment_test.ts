@@ -3,6 +3,7 @@ import { atom, formatTerm, type Node, type NodeOptions, type PeerInfo } from "..
 import { portOf, PROCESSES } from "../dist/helpers.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { freePort } from "../support/epmd.ts";
+import { eventually } from "../support/eventually.ts";
 
 Deno.test("the options of a deployment", async (t) => {
   await using cluster = await startCluster();
@@ -59,7 +60,8 @@ Deno.test("the options of a deployment", async (t) => {
         await assert.rejects(fresh.connect(beam.name), { code: "refused", message: /authorize/ });
         assert.deepEqual([...node.nodes(), ...fresh.nodes()], []);
       }
-      assert.match(logs.join(), /authorize did not return true/);
+      // The peer can see the socket close before the refusal is logged.
+      await eventually(() => assert.match(logs.join(), /authorize did not return true/));
       const address = "127.0.0.1";
       assert.deepEqual(peers.slice(0, 2), [
         { name: beam.name, dialled: false, address },

@@ -12,6 +12,7 @@ const files: Deno.FsFile[] = [];
 for await (const _ of Deno.stdin.readable) {
   if (files.length > 0) {
     for (const file of files.splice(0)) file.close();
+    console.log("released");
     continue;
   }
   try {

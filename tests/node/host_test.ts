@@ -53,7 +53,7 @@ Deno.test("a connection worker that dies ends its connections, and new ones open
       for (const worker of workers) await worker.terminate();
       assert.deepEqual(await down, tuple(atom("nodedown"), atom(beam.name)));
       await rpc;
-      await beam.eval("receive {nodedown, _} -> ok end", { timeout: 5000 });
+      await beam.eval("receive {nodedown, _} -> ok end");
       assert.match(logs.splice(0).join(), /^error: .*its worker died$/);
     });
   }

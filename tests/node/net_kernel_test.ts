@@ -199,6 +199,7 @@ Deno.test("a BEAM gets in when descriptors have run out", async (t) => {
       await strangers.call(port);
       await delay(100);
       await input.write(Buffer.from("\n"));
+      await output.waitFor("released");
     } else {
       for (let i = 0; i < 400; i++) await strangers.call(flood === "EPMD" ? epmdPort : port);
       await until(() => strangers.open.size < 160, "the flood cut down");

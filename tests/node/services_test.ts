@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { atom, toJS } from "../../mod.ts";
 import { erlCallPath } from "../support/beam.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
 
 for (const connections of PLACEMENTS) {
   Deno.test(`net_kernel and rex (${connections})`, async (t) => {
@@ -18,6 +19,8 @@ for (const connections of PLACEMENTS) {
         args: ["-name", node.name, "-c", COOKIE, "-timeout", "20", ...args],
         env: { ERL_EPMD_PORT: String(epmd.port) },
       }).output();
+      // The next one may have the same name, and gives up if it is told that this one is alive.
+      await until(() => node.nodes().every((name) => name === beam.name));
       return (new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr)).trim();
     };
 

@@ -3,20 +3,22 @@ import { atom } from "../../mod.ts";
 import { startCluster } from "../support/cluster.ts";
 
 const COUNTERS = ["messagesIn", "messagesOut", "bytesIn", "bytesOut"];
+// A group that has not answered in time counts as busy, with its old figures.
+const patience = { timeout: 30_000 };
 const counters = (stats) => COUNTERS.map((key) => stats[key]);
 
 Deno.test("stats", async (t) => {
   const before = performance.now();
   await using cluster = await startCluster();
   const { node, beam } = cluster;
-  const alone = await node.stats();
+  const alone = await node.stats(patience);
   const group = await node.startGroup(new URL("../cluster/observer_group.ts", import.meta.url));
 
   await t.step("sums gauges over groups, and counts no local traffic", async () => {
     node.send(await node.start(group.behaviour("stuck")), 1);
     const pid = node.spawn((self) => self.receive(() => false));
     for (const n of [2, 3]) node.send(pid, n);
-    const stats = await node.stats();
+    const stats = await node.stats(patience);
     assert.equal(stats.processes, alone.processes + 2);
     assert.equal(stats.processes, (await node.processes()).length);
     assert.deepEqual([alone.groups, stats.groups, stats.busyGroups], [0, 1, 0]);
@@ -29,10 +31,10 @@ Deno.test("stats", async (t) => {
   await t.step("counts what a group exchanges with a BEAM", async () => {
     await node.start(group.behaviour("echo"), { name: "echo" });
     await beam.eval(`pong = net_adm:ping('${node.name}')`);
-    const start = counters(await node.stats());
+    const start = counters(await node.stats(patience));
     await beam.eval(`[begin {echo, '${node.name}'} ! {self(), <<0:80000>>},
       receive <<_/binary>> -> ok end end || _ <- lists:seq(1, 10)]`);
-    const stats = await node.stats();
+    const stats = await node.stats(patience);
     const [messagesIn, messagesOut, ...bytes] = counters(stats).map((n, at) => n - start[at]);
     // The demonitor of the ping may come after the first reading.
     assert.ok(messagesIn === 10 || messagesIn === 11, `${messagesIn}`);
@@ -55,7 +57,7 @@ Deno.test("stats", async (t) => {
   await t.step("keeps the figures of a busy group, and the counts of one that ends", async () => {
     const path = await Deno.makeTempFile();
     const blocker = await node.start(group.behaviour("blocker", path));
-    const known = await node.stats();
+    const known = await node.stats(patience);
     node.send(blocker, atom("block"));
     let busy;
     do busy = await node.stats({ timeout: 50 }); while (busy.busyGroups === 0);
@@ -63,7 +65,7 @@ Deno.test("stats", async (t) => {
     assert.deepEqual([busy.processes, ...counters(busy)], [known.processes, ...counters(known)]);
     await group.close();
     await Deno.remove(path);
-    for (const stats of await Promise.all([node.stats(), node.stats()])) {
+    for (const stats of await Promise.all([node.stats(patience), node.stats(patience)])) {
       assert.deepEqual(counters(stats), counters(known));
       assert.deepEqual([stats.groups, stats.queuedMessages], [0, 2]);
     }

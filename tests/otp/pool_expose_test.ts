@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { exposePool, formatTerm } from "../../mod.ts";
+import { withClockStopped } from "../process/clock.ts";
 import { startCluster } from "../support/cluster.ts";
 import * as functions from "./pool_fixture.ts";
 
@@ -51,13 +52,11 @@ Deno.test("functions exposed on a pool", async (t) => {
   });
 
   await t.step("take plain arguments, and raise the pool's errors", async () => {
-    await exposePool(node, "small", FIXTURE, {
-      groups: 1,
-      maxQueued: 0,
-      timeout: 400,
-      plain: true,
+    const options = { groups: 1, maxQueued: 0, timeout: 400, plain: true };
+    await withClockStopped(async () => {
+      await exposePool(node, "small", FIXTURE, options);
+      assert.equal(await call("N", 'small, shout, [<<"a">>]'), '<<"A">>');
     });
-    assert.equal(await call("N", 'small, shout, [<<"a">>]'), '<<"A">>');
     const calls = [1, 2].map(() => node.rpc(node.name, "small", "never").catch((e) => e.reason));
     assert.deepEqual((await Promise.all(calls)).map((one) => formatTerm(one)).sort(), [
       "{pool_error,overload}",

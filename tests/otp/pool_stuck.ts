@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { atom, exposePool, formatTerm, pool } from "../../mod.ts";
+import { withClockStopped } from "../process/clock.ts";
 import { run, startCluster } from "../support/cluster.ts";
 
 const FIXTURE = new URL("./pool_fixture.ts", import.meta.url);
@@ -34,13 +35,15 @@ async function comesToRest() {
 }
 
 const limits = { timeout: 300, killTimeout: 100, queueTimeout: 30_000 };
-await exposePool(node, "m", FIXTURE, { groups: 1, ...limits });
+// Enough time passes for a stuck group to be killed, but not for a sound call to time out.
+const inTime = (work) => withClockStopped(work, 250);
+await inTime(() => exposePool(node, "m", FIXTURE, { groups: 1, ...limits }));
 const apply = (fun) => node.rpc(node.name, "m", fun).then(formatTerm, (e) => formatTerm(e.reason));
 
 async function recoversFrom(fun) {
-  const before = await apply("whichIsolate");
+  const before = await inTime(() => apply("whichIsolate"));
   assert.equal(await apply(fun), "{pool_error,timeout}");
-  const after = await apply("whichIsolate");
+  const after = await inTime(() => apply("whichIsolate"));
   assert.match(after, /^<<"[-\da-f]{36}">>$/);
   assert.notEqual(after, before);
 }
@@ -60,7 +63,7 @@ await run(node, async (self) => {
   self.link(bystander);
   self.monitor(bystander);
   assert.equal(formatTerm(await self.call(pid, atom("loop"))), "{error,timeout}");
-  assert.equal(formatTerm(await self.call(pid, 2, { timeout: 30_000 })), "{ok,4}");
+  assert.equal(formatTerm(await inTime(() => self.call(pid, 2, { timeout: 30_000 }))), "{ok,4}");
   const signals = [];
   for (let got; (got = await self.receive({ timeout: 0 }));) {
     signals.push(`${got.elements[0].name} ${got.elements.at(-1).name}`);

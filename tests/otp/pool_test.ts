@@ -9,15 +9,17 @@ import {
   toJS,
   tuple,
 } from "../../mod.ts";
+import { withClockStopped } from "../process/clock.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { worker } from "./pool_fixture.ts";
 
 const FIXTURE = new URL("./pool_fixture.ts", import.meta.url);
+const timeout = 30_000;
 
 Deno.test("a pool", async (t) => {
   await using cluster = await startCluster();
   const { node, beam, logs } = cluster;
-  const ask = async (to, request) => formatTerm(await node.call(to, request));
+  const ask = async (to, request) => formatTerm(await node.call(to, request, { timeout }));
   const status = async (to) => toJS(await node.call(to, atom("$pool_status")));
   const step = (name, code) => t.step(name, () => run(node, code));
   /** Makes `count` workers busy, and gives their pids and the replies to come. */
@@ -72,16 +74,17 @@ Deno.test("a pool", async (t) => {
     for (const one of [worker(), start[0]]) {
       const pid = await node.start(pool({ start: one, timeout: 300 }));
       const who = async () => (await node.call(pid, atom("who"))).elements[1].elements;
-      const before = await who();
-      assert.equal(await (await occupy(self, pid, 1)).replies[0], "{error,timeout}");
-      const after = await who();
+      const before = await withClockStopped(who);
+      const { replies } = await withClockStopped(() => occupy(self, pid, 1));
+      assert.equal(await replies[0], "{error,timeout}");
+      const after = await withClockStopped(who);
       assert.notEqual(String(after[0]), String(before[0]));
       assert.deepEqual(after[1], before[1]);
     }
   });
 
   await step("regains the workers of a group that died", async (self) => {
-    const pid = await node.start(pool({ start, size: 4 }));
+    const pid = await node.start(pool({ start, size: 4, timeout, queueTimeout: timeout }));
     const first = await occupy(self, pid, 4);
     groups[0].kill();
     const killed = "{error,{worker_exit,killed}}";

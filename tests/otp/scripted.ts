@@ -66,6 +66,7 @@ handle_event(Type, {Id, Plan}, S, D) ->
   end.
 actions(Do) -> lists:flatmap(fun
   (postpone) -> [postpone];
+  ({sleep, Time}) -> timer:sleep(Time), [];
   ({insert, E}) -> [{next_event, internal, E}];
   ({timer, Kind, cancel, _}) -> [{Kind, cancel}];
   ({timer, Kind, Time, E}) -> [{Kind, Time, E}];
@@ -75,9 +76,11 @@ terminate(Why, S, _) -> get(o) ! {terminate, Why, S}.
 
 export function machine(observer) {
   const act = (actions, context) => {
+    let sleeping;
     for (const [name, what, time, event] of actions.map(partsOf)) {
       if (name === "next") context.next(what.name);
       else if (name === "on_enter") context.data = [...what];
+      else if (name === "sleep") sleeping = context.self.receive(() => false, { timeout: what });
       else if (name !== "timer") context[name](what);
       else {
         const timeout = what.elements
@@ -87,12 +90,13 @@ export function machine(observer) {
         else timeout[time.name](event);
       }
     }
+    return sleeping;
   };
   const handle = (type, { elements: [id, plan] }, context) => {
     const state = atom(context.state);
     context.self.send(observer, tuple(type, id, state));
-    act(plan.find(({ elements }) => elements[0] === state)?.elements[1] ?? [], context);
-    return id;
+    const actions = plan.find(({ elements }) => elements[0] === state)?.elements[1] ?? [];
+    return act(actions, context)?.then(() => id) ?? id;
   };
   const on = (type) => (event, context) => handle(atom(type), event, context);
   return stateMachine({

@@ -62,9 +62,11 @@ const SCENARIOS = {
     )
   }, scenario:await({timeout, <<"x">>}), gen_statem:stop(P)`,
   "a timeout whose time has come can still be cancelled": `${
-    cast("{timer, state_timeout, 100, {2, []}}")
-  }, sys:suspend(P), ${cast("{timer, state_timeout, cancel, none}")}, timer:sleep(120),
-    sys:resume(P), gen_statem:stop(P)`,
+    together(
+      "{timer, state_timeout, 10, {2, []}}",
+      "{sleep, 30}, {timer, state_timeout, cancel, none}",
+    )
+  }, gen_statem:call(P, {3, []}), gen_statem:stop(P)`,
 };
 
 Deno.test("stateMachine and gen_statem", async (t) => {

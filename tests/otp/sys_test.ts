@@ -14,6 +14,7 @@ import {
   tuple,
 } from "../../mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
 import { SCENARIO, SERVER, server } from "./scripted.ts";
 
 // Each is what init asks for, and what a client then does to the server P.
@@ -79,6 +80,7 @@ Deno.test("genServer and sys", async (t) => {
 
   await t.step("only the bad reason was reported, once from each isolate", async () => {
     // A group's log and its exit signals take different ways.
+    await until(() => logs.length >= 2);
     await node.processes();
     assert.equal(logs.length, 2);
     for (const log of logs.splice(0)) {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { pool } from "../../mod.ts";
 import { webHandler, webWorker } from "../../src/otp/web.ts";
+import { withClockStopped } from "../process/clock.ts";
 import { startCluster } from "../support/cluster.ts";
 
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];
@@ -97,9 +98,12 @@ Deno.test("web workers", async (t) => {
     for (const setup of setups) {
       await serve(...setup);
       const busy = new Promise((resolve) => entered = resolve);
-      const hanging = statusOf("/hang");
-      await busy;
-      assert.deepEqual([await statusOf("/"), await hanging], [503, 504]);
+      const statuses = await withClockStopped(async () => {
+        const hanging = statusOf("/hang");
+        await busy;
+        return [await statusOf("/"), hanging];
+      });
+      assert.deepEqual(await Promise.all(statuses), [503, 504]);
     }
   });
 

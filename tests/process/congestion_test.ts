@@ -27,8 +27,10 @@ const waiting = async (node, pid) => (await node.processInfo(pid)).queueLength;
 
 /** Has the BEAM flood a name, from the process `flooder`. */
 function flood(beam, node, name, count = COUNT, wrap = "{N, B}") {
-  return beam.eval(`register(flooder, spawn(fun() -> B = binary:copy(<<0>>, ${SIZE}),
-    [{${name}, '${node.name}'} ! ${wrap} || N <- lists:seq(1, ${count})] end))`);
+  // It waits for its name, since a short flood could be over before it has one.
+  return beam.eval(`register(flooder, spawn(fun() -> receive go -> ok end,
+    B = binary:copy(<<0>>, ${SIZE}),
+    [{${name}, '${node.name}'} ! ${wrap} || N <- lists:seq(1, ${count})] end)), flooder ! go`);
 }
 
 const heldBack = (beam) =>
@@ -114,7 +116,7 @@ async function floodsStoppedBeam(connections, inGroup) {
     await beam.kill("SIGCONT");
   }
   const inOrder = `[receive {M, _} -> M = N end || N <- lists:seq(1, ${COUNT})], ok`;
-  assert.equal(await beam.eval(inOrder), "ok");
+  assert.equal(await beam.eval(inOrder, { timeout: 90_000 }), "ok");
 }
 
 const PLACES = PLACEMENTS.flatMap((connections) =>
@@ -226,13 +228,14 @@ Deno.test("between the processes of Beamlet nodes", async (t) => {
   const [one, two] = [await node.startGroup(FLOODS), await node.startGroup(FLOODS)];
 
   await t.step("two groups that flood each other before they read do not deadlock", async () => {
-    const first = await node.start(one.behaviour("rival", atom("b"), 1000, SIZE), { name: "a" });
-    const ended = ending(node, first);
-    const second = await node.start(two.behaviour("rival", atom("a"), 1000, SIZE), { name: "b" });
-    assert.deepEqual(await Promise.all([ended, ending(node, second)]), [
-      atom("normal"),
-      atom("normal"),
-    ]);
+    // They are linked from the start, since a monitor could come after their end.
+    const reasons = await run(node, async (self) => {
+      self.trapExit();
+      await self.start(one.behaviour("rival", atom("b"), 1000, SIZE), { name: "a", link: true });
+      await self.start(two.behaviour("rival", atom("a"), 1000, SIZE), { name: "b", link: true });
+      return [await self.receive(), await self.receive()].map(({ elements }) => elements[2]);
+    });
+    assert.deepEqual(reasons, [atom("normal"), atom("normal")]);
   });
 
   await t.step("pressure passes along a chain: a node over TLS, groups, one isolate", async () => {

@@ -83,8 +83,12 @@ Deno.test("no signal overtakes its sender's message to a global name", async (t)
     const closing = await visible.startGroup(SENDERS);
     const sender = await visible.start(closing.behaviour("lastWords", name, pid));
     await visible.call(pid, tuple(atom("watch"), sender));
-    visible.send(sender, atom("go"));
-    await closing.close();
+    await run(visible, async (self) => {
+      self.send(sender, self.pid);
+      // The word to close takes another way than messages, and could end the sender before it ran.
+      await self.receive();
+      await closing.close();
+    });
     assert.equal(await heard, "[1,2,{'DOWN',done}]");
   });
 

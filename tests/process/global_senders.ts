@@ -31,9 +31,9 @@ export const mixer = (global, pid) => async (self) => {
   self.exit(atom("done"));
 };
 
-/** Sends to a name and to a pid when told to, and exits. */
+/** Once given a pid, it answers that, sends to a name and to a pid, and exits, all in one turn. */
 export const lastWords = (global, pid) => async (self) => {
-  await self.receive();
+  self.send(await self.receive(), atom("going"));
   self.send({ global }, 1);
   self.send(pid, 2);
   self.exit(atom("done"));

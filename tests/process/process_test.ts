@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { atom, ExitError, tuple } from "../../mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { withClockStopped } from "./clock.ts";
 import { down, exit, FIXTURE, same } from "./stage.ts";
 
 const forever = (self) => self.receive(() => false);
@@ -46,8 +47,10 @@ Deno.test("a process", async (t) => {
   });
 
   await step("hears timers in the order of their times", async (self) => {
-    const timers = [90, 30, 60, 30, 45].map((delay, n) => self.sendAfter(delay, self.pid, n));
-    timers[4].cancel();
+    await withClockStopped(() => {
+      const timers = [90, 30, 60, 30, 45].map((delay, n) => self.sendAfter(delay, self.pid, n));
+      timers[4].cancel();
+    });
     for (const n of [1, 3, 2, 0]) assert.equal(await self.receive(), n);
   });
 
@@ -128,14 +131,16 @@ Deno.test("a process", async (t) => {
   };
   for (const [what, flood] of Object.entries(FLOODS)) {
     await step(`leaves timers and I/O their turn in a flood of ${what}`, async (self) => {
-      let left = 3_000_000;
-      self.spawn((flooder) => flood(flooder, () => --left > 0));
+      // A flood that leaves them no turn ends only by itself.
+      const end = Date.now() + 10_000;
+      let [flooding, rounds] = [true, 0];
+      self.spawn((flooder) => flood(flooder, () => (rounds++, flooding &&= Date.now() < end)));
       await sleep(5);
       await self.receive({ timeout: 5 });
       await Deno.stat(FIXTURE);
-      const during = left;
-      left = 0;
-      assert(during > 0 && during < 3_000_000);
+      const during = flooding && rounds > 0;
+      flooding = false;
+      assert(during);
     });
   }
 

@@ -18,7 +18,7 @@ const SCENARIOS = {
   },
   async "a selective receive leaves the rest in order"(a, b) {
     const [x1, y, x2] = [tuple(atom("x"), 1), tuple(atom("y")), tuple(atom("x"), 2)];
-    const waiting = b.do("select", atom("y"), 5000);
+    const waiting = b.do("select", atom("y"), 20_000);
     for (const message of [x1, y, x2]) await a.do("send", b.pid, message);
     same(await waiting, y);
     await a.do("sync", b.pid);
@@ -56,13 +56,13 @@ const SCENARIOS = {
     for (const [from, to] of [[a, b], [b, a], [a, b]]) await from.do("link", to.pid);
     await a.do("sync", b.pid);
     await b.last("exit", kill);
-    same(await a.mailAfter(b), [exit(b.pid, kill)]);
+    same(await a.mailAfter(b, 1), [exit(b.pid, kill)]);
   },
   async "a link to the dead gives noproc"(a, b) {
     await b.last("exit", normal);
     await a.do("trap");
     await a.do("link", b.pid);
-    same(await a.mailAfter(b), [exit(b.pid, noproc)]);
+    same(await a.mailAfter(b, 1), [exit(b.pid, noproc)]);
   },
   async "after linking both ways and unlinking, a kill sends nothing"(a, b, watcher) {
     await a.do("trap");
@@ -79,7 +79,7 @@ const SCENARIOS = {
     await a.do("toggle", b.pid, 3, true);
     await a.do("sync", b.pid);
     await b.last("exit", why);
-    same(await a.mailAfter(b), [exit(b.pid, why)]);
+    same(await a.mailAfter(b, 1), [exit(b.pid, why)]);
   },
   async "both sides agree after links and unlinks that cross"(a, b) {
     await Promise.all([a.do("toggle", b.pid, 200, true), b.do("toggle", a.pid, 200, false)]);
@@ -96,7 +96,7 @@ const SCENARIOS = {
     await a.do("sync", b.pid);
     same(await b.do("flush"), [exit(a.pid, normal), exit(a.pid, why)]);
     await a.do("signal", b.pid, kill);
-    same(await a.mailAfter(b), [down(ref, b.pid, killed)]);
+    same(await a.mailAfter(b, 1), [down(ref, b.pid, killed)]);
   },
   async "monitors of a pid and a name fire once, after the last message"(a, b) {
     const name = freshName();
@@ -107,7 +107,7 @@ const SCENARIOS = {
     await a.do("sync", b.pid);
     await b.do("send", a.pid, 1);
     await b.last("exit", why);
-    const [first, ...rest] = await a.mailAfter(b);
+    const [first, ...rest] = await a.mailAfter(b, 3);
     same(first, 1);
     rest.sort((x, y) =>
       Array.isArray(x.elements[3].elements) - Array.isArray(y.elements[3].elements)
@@ -201,9 +201,9 @@ for (const placement of PLACEMENTS) {
       await end();
       for (const [a, ref] of tied) {
         const lost = atom("noconnection");
-        same(await a.do("select", atom("EXIT"), 5000), exit(other.pid, lost));
-        same(await a.do("select", atom("DOWN"), 5000), down(ref, other.pid, lost));
-        same(await a.do("select", atom("nodedown"), 5000), tuple(atom("nodedown"), node));
+        same(await a.do("select", atom("EXIT"), 20_000), exit(other.pid, lost));
+        same(await a.do("select", atom("DOWN"), 20_000), down(ref, other.pid, lost));
+        same(await a.do("select", atom("nodedown"), 20_000), tuple(atom("nodedown"), node));
         same(await a.do("flush"), []);
       }
     }

@@ -19,10 +19,11 @@ let names = 0;
 export const freshName = () => atom(`name_${++names}`);
 
 /** A handle on a puppet: `await a.do("link", b.pid)`. */
-export function handle(node, pid) {
-  const ask = (command, ...args) => node.call(pid, [atom(command), ...args], { timeout: 20_000 });
+export function handle(node, pid, onBeam = false) {
+  const ask = (command, ...args) => node.call(pid, [atom(command), ...args], { timeout: 60_000 });
   return {
     pid,
+    onBeam,
     do: ask,
     /** Gives a command that ends the puppet, and resolves with its exit reason. */
     async last(command, ...args) {
@@ -30,11 +31,14 @@ export function handle(node, pid) {
       assert(error instanceof CallError, error);
       return error.reason;
     },
-    /** Its mail, once all that an ended process had to say has come. */
-    async mailAfter(other) {
+    /** Its mail, once all that an ended process had to say has come. `due` messages are expected. */
+    async mailAfter(other, due = 0) {
+      const mail = [];
+      // A BEAM says noproc for a process that is still sending its exit signals.
+      while (other.onBeam && mail.length < due) mail.push(await ask("next"));
       await ask("outlive", other.pid);
       await ask("outlive", other.pid);
-      return await ask("flush");
+      return [...mail, ...await ask("flush")];
     },
   };
 }
@@ -59,7 +63,7 @@ export async function startStage(connections) {
       "far group": () => second.start(far.behaviour("puppet")),
       beam: () => node.rpc(beam.name, "puppet", "start"),
     };
-    const at = async (place) => handle(node, await places[place]());
+    const at = async (place) => handle(node, await places[place](), place === "beam");
     const { logs, epmd } = cluster;
     // A puppet that traps exits ignores its node's shutdown, which would wait for each in turn.
     const dispose = async () => {

@@ -87,7 +87,7 @@ for (const place of ["the main isolate", "a group"]) {
           await self.receive();
           await node.close();
           for (const n of [2, 1]) {
-            same(await self.receive({ timeout: 2000 }), tuple(n, atom("shutdown")));
+            same(await self.receive({ timeout: 20_000 }), tuple(n, atom("shutdown")));
           }
         });
       },

@@ -42,7 +42,8 @@ Deno.test("a registry and real Mnesia", async (t) => {
     await until("is_pid(whereis(holder))");
   };
   const blocked = () => until("length(mnesia:system_info(transactions)) >= 2");
-  const unlock = () => beam.eval("holder ! go.");
+  // The next holder needs the name.
+  const unlock = () => beam.eval("holder ! go.").then(() => until("whereis(holder) =:= undefined"));
   /** The real node, with a hook around the rpc that holds the transaction. */
   const around = (hook: (send: () => Promise<unknown>, args: unknown[][]) => Promise<unknown>) =>
     ({
