@@ -96,9 +96,16 @@ function hashName(bytes: Uint8Array, start: number, end: number): number {
 // a peer that invents atoms cannot grow memory without bound.
 const strong = new Map<string, Atom>();
 const weak = new Map<string, WeakRef<Atom>>();
-const collected = new FinalizationRegistry<string>((name) => {
-  if (weak.get(name)?.deref() === undefined) weak.delete(name);
+const collected = new FinalizationRegistry<string>((key) => {
+  if (weak.get(key)?.deref() === undefined) weak.delete(key);
 });
+
+// V8 hashes a string such as "65536" by its value, so a peer could choose many names that collide.
+// With a zero before it, it is hashed as any text is.
+function keyOf(name: string): string {
+  const first = typeof name === "string" && name !== "" ? name.charCodeAt(0) : 0;
+  return first >= 48 && first <= 57 ? `0${name}` : name;
+}
 
 /**
  * The atom with this name. `atom("true")`, `atom("false")` and `atom("nil")` encode and compare
@@ -107,12 +114,14 @@ const collected = new FinalizationRegistry<string>((name) => {
  * @throws {RangeError} If the name has more than 255 characters, or a lone surrogate.
  */
 export function atom(name: string): Atom {
-  return strong.get(name) ?? weak.get(name)?.deref() ?? intern(name);
+  const key = keyOf(name);
+  return strong.get(key) ?? weak.get(key)?.deref() ?? intern(name);
 }
 
 /** Whether this isolate has an atom of this name now. */
 export function isAtomKnown(name: string): boolean {
-  return strong.has(name) || weak.get(name)?.deref() !== undefined;
+  const key = keyOf(name);
+  return strong.has(key) || weak.get(key)?.deref() !== undefined;
 }
 
 function intern(name: string): Atom {
@@ -132,10 +141,11 @@ function intern(name: string): Atom {
     throw new RangeError(`Cannot make an atom: ${JSON.stringify(name)} has a lone surrogate`);
   }
   const made = new Atom(name, INTERNING);
-  if (strong.size < STRONG_ATOMS && made[WIRE].size <= LONGEST_USUAL_NAME) strong.set(name, made);
+  const key = keyOf(name);
+  if (strong.size < STRONG_ATOMS && made[WIRE].size <= LONGEST_USUAL_NAME) strong.set(key, made);
   else {
-    weak.set(name, new WeakRef(made));
-    collected.register(made, name);
+    weak.set(key, new WeakRef(made));
+    collected.register(made, key);
   }
   return made;
 }

@@ -3,8 +3,7 @@
 import { elixir } from "./format_elixir.ts";
 import { ELLIPSIS, print } from "./format_printer.ts";
 import { erlang } from "./format_syntax.ts";
-
-const OPTIONS = ["syntax", "width", "strings", "unicode", "maxLength"];
+import { checkOnly } from "./options.ts";
 
 /** Options of {@link formatTerm}. */
 export interface FormatOptions {
@@ -50,15 +49,7 @@ export interface FormatOptions {
  * @throws {EncodeError} If a part that it reads cannot be a term.
  */
 export function formatTerm(value: unknown, options: FormatOptions = {}): string {
-  if (typeof options !== "object" || options === null) {
-    throw new TypeError(`Cannot format a term: the options are ${String(options)}, not an object`);
-  }
-  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
-  if (unknown !== undefined) {
-    throw new TypeError(
-      `Cannot format a term: unknown option "${unknown}"; the options are ${OPTIONS.join(", ")}`,
-    );
-  }
+  checkOnly("format a term", options, "syntax", "width", "strings", "unicode", "maxLength");
   const { syntax = "erlang", strings = true, unicode = false } = options;
   const { maxLength = Infinity, width = Infinity } = options;
   checkChoice("syntax", syntax, ["erlang", "elixir"]);

@@ -3,15 +3,17 @@
 import { toAtom } from "./atom.ts";
 import { textToBytes } from "./bytes.ts";
 import {
+  escapeText,
   formatBigInt,
+  formatBits,
   formatFloat,
   headBytes,
   printableText,
-  utf8Text,
 } from "./format_literals.ts";
 import { keysAndValues, type Punctuation, type Syntax } from "./format_syntax.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
+import { textOf } from "./text.ts";
 import { BitString, Float, type NativeRecord, Tuple } from "./types.ts";
 import type { Frame } from "./walk.ts";
 
@@ -62,7 +64,7 @@ export function elixir(strings: boolean): Syntax {
 }
 
 function quote(text: string): string {
-  const escaped = text.replace(NEEDS_ESCAPE, (char) => {
+  const escaped = escapeText(text, NEEDS_ESCAPE, (char) => {
     const hex = char.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0");
     // In Elixir, \x80 is a byte and not a character.
     return ESCAPES[char] ?? (char < "\x80" ? `\\x${hex}` : `\\u${hex.padStart(4, "0")}`);
@@ -94,11 +96,8 @@ function formatNumber(value: number): string {
     : formatFloat(value);
 }
 
-function formatBits(bytes: Uint8Array, lastBits: number, room: number): string {
-  if (bytes.length > room) return `<<${bytes.subarray(0, room).join(", ")}`;
-  if (lastBits === 8) return `<<${bytes.join(", ")}>>`;
-  const last = `${bytes[bytes.length - 1] >> (8 - lastBits)}::size(${lastBits})`;
-  return `<<${bytes.subarray(0, -1).join(", ")}${comma(bytes.length - 1)}${last}>>`;
+function formatBytes(bytes: Uint8Array, lastBits: number, room: number): string {
+  return formatBits(bytes, lastBits, room, ", ", `::size(${lastBits})`);
 }
 
 function formatFun({ module, name, arity, closure }: Fun): string {
@@ -126,11 +125,11 @@ function literal(value: unknown, room: number, strings: boolean): string | undef
     return text ? `~c${quote(text)}` : undefined;
   }
   if (value instanceof Uint8Array) {
-    const text = strings ? utf8Text(headBytes(value, room)) : undefined;
-    return text === undefined || UNPRINTABLE.test(text) ? formatBits(value, 8, room) : quote(text);
+    const text = strings ? textOf(headBytes(value, room)) : undefined;
+    return text === undefined || UNPRINTABLE.test(text) ? formatBytes(value, 8, room) : quote(text);
   }
   if (value instanceof Float) return formatNumber(value.value);
-  if (value instanceof BitString) return formatBits(value.bytes, value.bits, room);
+  if (value instanceof BitString) return formatBytes(value.bytes, value.bits, room);
   if (value instanceof Pid) return `#PID${value}`;
   if (value instanceof Ref) return String(value).replace("#Ref", "#Reference");
   if (value instanceof Port) return String(value);

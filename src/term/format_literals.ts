@@ -4,8 +4,10 @@
 // A `room` is the number of characters that the caller will keep. A longer text may come back
 // unfinished, but always longer than `room`, and is judged printable by that beginning alone.
 
-// `maybe` and `else` are reserved from OTP 27; quoted, they read the same on every release.
-const RESERVED_WORDS = new Set(
+import { textOf, textOfCodes } from "./text.ts";
+
+/** `maybe` and `else` are reserved from OTP 27; quoted, they read the same on every release. */
+export const RESERVED_WORDS = new Set(
   ("after and andalso band begin bnot bor bsl bsr bxor case catch cond div else end fun if let " +
     "maybe not of or orelse receive rem try when xor").split(" "),
 );
@@ -29,10 +31,26 @@ const ESCAPES_IN_FUN: Record<string, string> = { ...ESCAPES, "\x1b": "\\033", "\
 /** Beyond this, decimal digits take long to work out, even the first few. */
 const GIGANTIC = 1n << 65_536n;
 
-const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+const ESCAPED_AT_ONCE = 16_384;
+
+/** `text.replace`, in pieces, since that holds all of its matches in memory at once. */
+export function escapeText(
+  text: string,
+  needsEscape: RegExp,
+  escape: (found: string) => string,
+): string {
+  let escaped = "";
+  for (let start = 0, end; start < text.length; start = end) {
+    end = start + ESCAPED_AT_ONCE;
+    // Elixir's `#{` is escaped as one.
+    if (text[end] === "{") end++;
+    escaped += text.slice(start, end).replace(needsEscape, escape);
+  }
+  return escaped;
+}
 
 function quote(text: string, mark: string, escapes = ESCAPES): string {
-  const escaped = text.replace(NEEDS_ESCAPE, (char) => {
+  const escaped = escapeText(text, NEEDS_ESCAPE, (char) => {
     if (char === '"' || char === "'") return char === mark ? `\\${char}` : char;
     return escapes[char] ?? `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`;
   });
@@ -55,13 +73,11 @@ export function printableText(
   count: number,
   printable: (code: number) => boolean,
 ): string | undefined {
-  let text = "";
   for (let i = 0; i < count; i++) {
     const code = typeof codes[i] === "bigint" ? Number(codes[i]) : codes[i];
     if (typeof code !== "number" || !Number.isInteger(code) || !printable(code)) return undefined;
-    text += String.fromCodePoint(code);
   }
-  return text;
+  return textOfCodes(codes as ArrayLike<number | bigint>, count);
 }
 
 /** Enough bytes to hold more than `room` units of text, not ending inside a character. */
@@ -69,15 +85,6 @@ export function headBytes(bytes: Uint8Array, room: number): Uint8Array {
   let end = Math.min(bytes.length, 3 * room + 3);
   for (let i = 0; i < 3 && (bytes[end] & 0xc0) === 0x80; i++) end++;
   return bytes.subarray(0, end);
-}
-
-/** The text of bytes, or `undefined` if they are not UTF-8. */
-export function utf8Text(bytes: Uint8Array): string | undefined {
-  try {
-    return utf8.decode(bytes);
-  } catch {
-    return undefined;
-  }
 }
 
 /** An atom, quoted where Erlang needs that. */
@@ -122,18 +129,24 @@ export function formatCharlist(
   return text ? quote(text, '"') : undefined;
 }
 
-/** Bytes as numbers, of which the last has only its `lastBits` high bits. */
-export function formatBits(bytes: Uint8Array, lastBits: number, room: number): string {
-  if (bytes.length > room) return `<<${bytes.subarray(0, room).join(",")}`;
-  if (lastBits === 8) return `<<${bytes.join(",")}>>`;
-  const last = `${bytes[bytes.length - 1] >> (8 - lastBits)}:${lastBits}`;
-  return `<<${bytes.subarray(0, -1).join(",")}${bytes.length > 1 ? "," : ""}${last}>>`;
+/** Bytes as numbers, of which the last has only its `lastBits` high bits, written as `size`. */
+export function formatBits(
+  bytes: Uint8Array,
+  lastBits: number,
+  room: number,
+  comma: string = ",",
+  size: string = `:${lastBits}`,
+): string {
+  if (bytes.length > room) return `<<${bytes.subarray(0, room).join(comma)}`;
+  if (lastBits === 8) return `<<${bytes.join(comma)}>>`;
+  const last = `${bytes[bytes.length - 1] >> (8 - lastBits)}${size}`;
+  return `<<${bytes.subarray(0, -1).join(comma)}${bytes.length > 1 ? comma : ""}${last}>>`;
 }
 
 /** A binary: as text if it is printable UTF-8 or, not being UTF-8, printable Latin-1. */
 export function formatBinary(bytes: Uint8Array, room: number, unicode: boolean): string {
   const head = headBytes(bytes, room);
-  const text = utf8Text(head) ?? printableText(head, head.length, isLatin1);
+  const text = textOf(head) ?? printableText(head, head.length, isLatin1);
   if (!text) return formatBits(bytes, 8, room);
   for (let i = 0; i < text.length; i++) {
     const code = text.codePointAt(i)!;

@@ -8,7 +8,15 @@ export { copyTerm, lastCopySize } from "./copy.ts";
 export { Decoder } from "./decoder.ts";
 export { Encoder } from "./encoder.ts";
 export { sameTerm } from "./equality.ts";
-export { Bounds, TERM_LIMIT_RANGES, type TermLimits, WIDEST_LIMITS } from "./limits.ts";
+export {
+  Bounds,
+  type LimitRange,
+  limitsWithin,
+  mapRanges,
+  TERM_LIMIT_RANGES,
+  type TermLimits,
+  WIDEST_LIMITS,
+} from "./limits.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
 export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
 export { elementsOf, fieldsOf } from "./types.ts";

@@ -3,6 +3,7 @@
 import { allocate, textToBytes } from "./bytes.ts";
 import { checkOnly } from "./options.ts";
 import { EncodeError } from "./errors.ts";
+import { isCodePoint } from "./text.ts";
 import { ImproperList } from "./types.ts";
 import { enter, fault, type Frame, hasForm, loneSurrogate } from "./walk.ts";
 
@@ -114,8 +115,7 @@ function integerOf(value: unknown, content: Content, frame: Frame | undefined): 
   if (isNumber && isElement) {
     const code = Number(value);
     if ((code & 255) === code) return code;
-    const isCodePoint = code >>> 0 === code && code <= 0x10ffff && code >> 11 !== 0xd800 >> 11;
-    if (content === "utf8" && isCodePoint) return code;
+    if (content === "utf8" && isCodePoint(code)) return code;
   }
   const found = isNumber || typeof value !== "object" || value === null
     ? typeof value === "function" ? "a function" : String(value)

@@ -26,11 +26,15 @@ export interface TermLimits {
   newAtoms: number;
 }
 
-/** Each limit's default, and the least and the most that a node or a port may set it to. */
-export const TERM_LIMIT_RANGES: Record<
-  keyof TermLimits,
-  { usual: number; least: number; most: number }
-> = {
+/** A limit's default, and the least and the most that it may be set to. */
+export interface LimitRange {
+  usual: number;
+  least: number;
+  most: number;
+}
+
+/** The ranges for a node or a port. A decoder or the parser on its own may go down to 0. */
+export const TERM_LIMIT_RANGES: Record<keyof TermLimits, LimitRange> = {
   // The least of each leaves room for OTP's own messages.
   nesting: { usual: MAX_DEPTH, least: 16, most: MAX_DEPTH },
   inflatedSize: { usual: 2 ** 28, least: 1024, most: 2 ** 31 - 1 },
@@ -76,30 +80,45 @@ export class Bounds implements TermLimits {
   }
 }
 
-function limitsBy(valueOf: (limit: keyof TermLimits) => number): TermLimits {
-  return Object.fromEntries(NAMES.map((name) => [name, valueOf(name)])) as Record<
-    keyof TermLimits,
-    number
-  >;
+/** What `pick` makes of each limit's range. */
+export function mapRanges<Name extends string, T>(
+  ranges: Record<Name, LimitRange>,
+  pick: (range: LimitRange, name: Name) => T,
+): Record<Name, T> {
+  const picked = {} as Record<Name, T>;
+  for (const name of Object.keys(ranges) as Name[]) picked[name] = pick(ranges[name], name);
+  return picked;
+}
+
+/** Fills in the defaults, and has `check` throw for a limit that is out of its range. */
+export function limitsWithin<Name extends string>(
+  ranges: Record<Name, LimitRange>,
+  given: Partial<Record<Name, number>>,
+  check: (valid: boolean, option: string, wanted: string, value: unknown) => void,
+): Record<Name, number> {
+  return mapRanges(ranges, ({ usual, least, most }, name) => {
+    const value: number | undefined = given[name];
+    if (value === undefined) return usual;
+    const valid = Number.isInteger(value) && value >= least && value <= most;
+    check(valid, `limits.${name}`, `a whole number from ${least} to ${most}`, value);
+    return value;
+  });
 }
 
 /** The limits of a caller that sets none. */
-export const USUAL_BOUNDS: Bounds = new Bounds(
-  limitsBy((name) => TERM_LIMIT_RANGES[name].usual),
-);
+export const USUAL_BOUNDS: Bounds = new Bounds(mapRanges(TERM_LIMIT_RANGES, ({ usual }) => usual));
 
 /** The limits for what this program wrote itself, or its owner did. */
-export const WIDEST_LIMITS: TermLimits = limitsBy((name) => TERM_LIMIT_RANGES[name].most);
+export const WIDEST_LIMITS: TermLimits = mapRanges(TERM_LIMIT_RANGES, ({ most }) => most);
+
+const FROM_ZERO = mapRanges(TERM_LIMIT_RANGES, (range) => ({ ...range, least: 0 }));
 
 /** The bounds that the option `limits` of a decoder or the parser sets. */
 export function boundsOf(action: string, limits: Partial<TermLimits> | undefined): Bounds {
   if (limits === undefined) return USUAL_BOUNDS;
   checkOnly(action, limits, ...NAMES);
-  return new Bounds(limitsBy((name) => {
-    const { usual, most } = TERM_LIMIT_RANGES[name];
-    const { [name]: value = usual } = limits;
-    if (Number.isInteger(value) && value >= 0 && value <= most) return value;
-    const wanted = `a whole number from 0 to ${most}`;
-    throw new RangeError(`Cannot ${action}: limits.${name} is ${String(value)}, not ${wanted}`);
+  return new Bounds(limitsWithin(FROM_ZERO, limits, (valid, option, wanted, value) => {
+    if (valid) return;
+    throw new RangeError(`Cannot ${action}: ${option} is ${String(value)}, not ${wanted}`);
   }));
 }

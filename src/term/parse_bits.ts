@@ -1,8 +1,8 @@
 // Builds the binaries and bitstrings of the bit syntax.
 
-import { type Layout, widthOf } from "./parse_layout.ts";
+import { type Layout, WIDEST_INTEGER, widthOf } from "./parse_layout.ts";
 import type { Source } from "./scan_source.ts";
-import { isCodePoint } from "./scan_text.ts";
+import { isCodePoint } from "./text.ts";
 import { BitString, Float, type Term } from "./types.ts";
 
 const SPARE_BYTES = 1 << 20;
@@ -58,10 +58,11 @@ export class BitWriter {
       }
       const width = widthOf(layout, size);
       this.#spend(layout, width);
+      if (width > WIDEST_INTEGER) throw this.#refuse(layout, `at most ${WIDEST_INTEGER} bits`);
       return this.#integer(value as number | bigint, width, little);
     }
     if (type === "float") return this.#float(layout, value, widthOf(layout, size));
-    if (typeof value !== "number" || !isCodePoint(value)) {
+    if (!isCodePoint(value)) {
       throw this.#refuse(layout, "a Unicode code point");
     }
     const text = String.fromCodePoint(value);

@@ -17,6 +17,9 @@ export interface Layout {
   readonly isString: boolean;
 }
 
+/** The widest integer segment. A `bigint` holds little more, and a BEAM's integers far less. */
+export const WIDEST_INTEGER = 1e9;
+
 type Settings = Partial<Pick<Layout, "type" | "little" | "signed" | "unit">>;
 
 const SPECIFIERS = new Map<string, Settings>([

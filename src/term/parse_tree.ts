@@ -40,7 +40,7 @@ export function parseTree(source: Source, isPattern: boolean): Tree {
     } else if (rules.length > source.bounds.nesting) {
       throw source.fault(scanner.token.at, source.bounds.past("nesting"));
     } else {
-      source.count(scanner.token.at);
+      scanner.count();
       rules.push(start(scanner));
     }
   }
@@ -74,6 +74,8 @@ function* primary(scanner: Scanner): Rule {
   if (token.kind === "hole") return { kind: "hole", index: token.value, at };
   if (token.kind === "string") {
     for (let next; (next = scanner.token).kind === "string"; scanner.take()) {
+      // The scanner counts all but the first character of each.
+      if (next.value.length > 0 && token.value.length > 0) scanner.count();
       for (const code of next.value) token.value.push(code);
     }
   }

@@ -2,8 +2,8 @@
 
 import { floatTerm, integerTerm } from "./numbers.ts";
 import { bitsOf } from "./parse_bits.ts";
-import { type Layout, widthOf } from "./parse_layout.ts";
-import { isCodePoint } from "./scan_text.ts";
+import { type Layout, WIDEST_INTEGER, widthOf } from "./parse_layout.ts";
+import { isCodePoint } from "./text.ts";
 import { BitString, type Term } from "./types.ts";
 
 /** A segment, whose size is a number, the value of an earlier segment or that of a hole. */
@@ -56,7 +56,7 @@ class BitReader {
       return bytes && width % 8 !== 0 ? new BitString(bytes, width % 8) : bytes;
     }
     const code = type === "utf8" ? this.#utf8() : this.#wide(type === "utf16" ? 16 : 32, little);
-    return code !== undefined && isCodePoint(code) ? code : undefined;
+    return isCodePoint(code) ? code : undefined;
   }
 
   /** A copy of the next bits, from the high end of its first byte. */
@@ -77,7 +77,7 @@ class BitReader {
   }
 
   #integer(width: number, little: boolean, signed: boolean): number | bigint | undefined {
-    const bytes = this.#take(width);
+    const bytes = width <= WIDEST_INTEGER ? this.#take(width) : undefined;
     if (!bytes) return undefined;
     const spare = bytes.length * 8 - width;
     if (little) {

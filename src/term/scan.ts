@@ -1,9 +1,11 @@
 // Splits text into the tokens of Erlang's terms and patterns.
 
 import { atom, isAtomKnown, WIRE } from "./atom.ts";
+import { RESERVED_WORDS } from "./format_literals.ts";
 import { scanNumber } from "./scan_number.ts";
 import type { Source } from "./scan_source.ts";
 import { scanCharacter, scanQuoted, scanTripleQuoted } from "./scan_text.ts";
+import { textOfCodes } from "./text.ts";
 import type { Term } from "./types.ts";
 
 /** A token, from the offset `at` up to `end`. */
@@ -21,11 +23,6 @@ const NAME = /[\w@À-ÖØ-öø-ÿ]*/y;
 const SYMBOL = /<<|>>|=>|:=|\+\+|[^]/uy;
 const CLOSERS = new Map(
   ["()", "[]", "{}", "<>", "//", "||", "''", '""', "``", "##"].map(([a, b]) => [a, b]),
-);
-// Not `maybe` and `else`, which releases before OTP 27 print without quotes.
-const RESERVED = new Set(
-  ("after and andalso band begin bnot bor bsl bsr bxor case catch cond div end if let not of or " +
-    "orelse receive rem try when xor").split(" "),
 );
 
 /** Reads tokens one at a time. */
@@ -58,6 +55,11 @@ export class Scanner {
   /** Takes this symbol, or throws. */
   expect(symbol: string, wanted = `"${symbol}"`): void {
     if (!this.accept(symbol)) throw this.unexpected(wanted);
+  }
+
+  /** Counts an element that starts at the next token. */
+  count(): void {
+    this.#source.count(this.token.at);
   }
 
   /** The error for a fault at an offset. */
@@ -116,14 +118,15 @@ export class Scanner {
     }
     if (first === "'") {
       const end = scanQuoted(source, at, "'", true, codes);
-      return this.#atom(textOf(codes), at, end);
+      return this.#atom(textOfCodes(codes), at, end);
     }
     const name = first === "@" ? "" : source.read(NAME, at);
     const value = name || source.read(SYMBOL, at);
     const end = at + value.length;
     if (!name || name === "fun") return { kind: "symbol", value, at, end };
     if (/[A-Z_À-Þ]/.test(first)) return { kind: "variable", value, at, end };
-    if (RESERVED.has(name)) {
+    // Releases before OTP 27 print `maybe` and `else` without quotes.
+    if (RESERVED_WORDS.has(name) && name !== "maybe" && name !== "else") {
       throw source.fault(at, `${name} is a reserved word; write the atom as '${name}'`);
     }
     return this.#atom(name, at, end);
@@ -154,11 +157,9 @@ export class Scanner {
     const end = source.text.startsWith('"""', start)
       ? scanTripleQuoted(source, start, escapes, codes)
       : scanQuoted(source, start, closer, escapes || name === "", codes);
-    const value = name === "s" || name === "S" ? codes : new TextEncoder().encode(textOf(codes));
+    const value = name === "s" || name === "S"
+      ? codes
+      : new TextEncoder().encode(textOfCodes(codes));
     return { kind: "sigil", value, at, end };
   }
-}
-
-function textOf(codes: number[]): string {
-  return codes.map((code) => String.fromCodePoint(code)).join("");
 }

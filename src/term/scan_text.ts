@@ -1,6 +1,7 @@
 // Characters, escapes and quoted text, as `erl_scan` of OTP 27 reads them.
 
 import type { Source } from "./scan_source.ts";
+import { isCodePoint } from "./text.ts";
 
 const ESCAPES = new Map(
   Object.entries({ b: 8, d: 127, e: 27, f: 12, n: 10, r: 13, s: 32, t: 9, v: 11 }),
@@ -38,15 +39,12 @@ export function scanCharacter(
       [code, length] = [control === "^?" ? 127 : control.charCodeAt(1) & 31, 2];
     } else code = ESCAPES.get(letter) ?? code;
   }
-  if (!isCodePoint(code)) throw source.fault(at, `16#${code.toString(16)} is not a character`);
+  if (!isCodePoint(code)) {
+    throw source.fault(at, `16#${Number(code).toString(16)} is not a character`);
+  }
   if (codes.length > 0) source.count(at);
   codes.push(code);
   return start + length;
-}
-
-/** Whether UTF-8 can hold this number. */
-export function isCodePoint(code: number): boolean {
-  return Number.isInteger(code) && code >= 0 && code <= 0x10ffff && code >> 11 !== 0x1b;
 }
 
 /** Reads from the delimiter at `start` to `closer` into `codes`, and gives the offset after that. */

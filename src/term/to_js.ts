@@ -6,8 +6,11 @@ import { copyTerm } from "./copy.ts";
 import { formatTerm } from "./format.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
+import { LongTexts } from "./long_texts.ts";
 import { type Infer, MATCH, type Matcher, NO_MATCH } from "./matcher.ts";
 import { integerTerm } from "./numbers.ts";
+import { checkOnly } from "./options.ts";
+import { textOf } from "./text.ts";
 import { BitString, Float, type NativeRecord, type Term } from "./types.ts";
 import { enter } from "./walk.ts";
 
@@ -35,11 +38,6 @@ export interface ToJSOptions<Form extends Matcher<unknown>> {
   /** Schemas to try, in order, on the term and each of its parts other than the keys of a map. */
   forms: readonly Form[];
 }
-
-/** Up to this many bytes, a loop is quicker than a call to the decoder. */
-const LARGEST_BY_LOOP = 12;
-
-const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 /**
  * A term as ordinary JavaScript data, in which any part that fits one of `forms` is what that schema
@@ -72,6 +70,7 @@ export function toJS<Form extends Matcher<unknown>>(
  * ```
  *
  * @throws {EncodeError} For a cycle, or a value of a kind that cannot be a term.
+ * @throws {RangeError} If over 100 different keys have one length of 16,384 characters or more.
  */
 export function toJS(term: unknown): Plain;
 export function toJS(term: unknown, options?: ToJSOptions<Matcher<unknown>> | number): unknown {
@@ -81,16 +80,12 @@ export function toJS(term: unknown, options?: ToJSOptions<Matcher<unknown>> | nu
   return view(copyTerm(term), forms);
 }
 
-type Forms = readonly Matcher<unknown>[];
+/** A schema takes notes, in which it finds what it made of a part while it tried the whole. */
+type Forms = readonly { [MATCH](term: Term, notes: Map<never, never>): unknown }[];
 
 function formsOf(options: ToJSOptions<Matcher<unknown>>): Forms {
-  const unknown = Object.keys(Object(options)).find((name) => name !== "forms");
-  if (typeof options === "object" && unknown !== undefined) {
-    throw new TypeError(
-      `Cannot convert a term: unknown option "${unknown}"; the only one is "forms"`,
-    );
-  }
-  const forms = options?.forms;
+  checkOnly("convert a term", options, "forms");
+  const { forms } = options;
   if (Array.isArray(forms) && forms.every((form) => typeof form?.[MATCH] === "function")) {
     return forms;
   }
@@ -98,29 +93,32 @@ function formsOf(options: ToJSOptions<Matcher<unknown>>): Forms {
 }
 
 /** What the first form that fits makes of a term. It passes for plain data from here on. */
-function byForm(term: unknown, forms: Forms): Plain | typeof NO_MATCH {
+function byForm(term: unknown, forms: Forms, notes: Map<never, never>): Plain | typeof NO_MATCH {
   for (const form of forms) {
-    const value = form[MATCH](term as Term);
+    const value = form[MATCH](term as Term, notes);
     if (value !== NO_MATCH) return value as Plain;
   }
   return NO_MATCH;
 }
 
 function view(term: unknown, forms: Forms | undefined): Plain {
-  const whole = forms === undefined ? NO_MATCH : byForm(term, forms);
+  const notes = forms && new Map<never, never>();
+  const whole = forms === undefined ? NO_MATCH : byForm(term, forms, notes!);
   if (whole !== NO_MATCH) return whole;
   const leaf = plainLeaf(term);
   if (leaf !== undefined) return leaf;
   let frame = enter(term, undefined);
   let parts = new Array<Plain>(frame.items.length);
   const outer: Plain[][] = [];
+  // One for the whole term, since V8 keeps the keys of all objects in one table.
+  const long = new LongTexts();
   for (;;) {
     let plain: Plain | undefined;
     if (frame.index < frame.count) {
       // Keys are named when the map is closed.
       if (frame.keys !== undefined) frame.index++;
       const part = frame.next();
-      const formed = forms === undefined ? NO_MATCH : byForm(part, forms);
+      const formed = forms === undefined ? NO_MATCH : byForm(part, forms, notes!);
       if (formed !== NO_MATCH) plain = formed;
       else if ((plain = plainLeaf(part)) === undefined) {
         frame = enter(part, frame);
@@ -131,7 +129,7 @@ function view(term: unknown, forms: Forms | undefined): Plain {
     } else {
       const keys = frame.kind === "record" ? (frame.container as NativeRecord).fields : frame.keys;
       if (frame.kind === "form") plain = parts[0];
-      else plain = keys === undefined ? parts : objectOf(keys, parts);
+      else plain = keys === undefined ? parts : objectOf(keys, parts, long);
       if (frame.parent === undefined) return plain;
       frame = frame.parent;
       parts = outer.pop()!;
@@ -161,22 +159,6 @@ function plainLeaf(value: unknown): Plain | undefined {
   return kept ? value : undefined;
 }
 
-/** The text of a binary that is valid UTF-8. */
-export function textOf(bytes: Uint8Array): string | undefined {
-  const { length } = bytes;
-  if (length <= LARGEST_BY_LOOP) {
-    let text = "";
-    let i = 0;
-    while (i < length && bytes[i] < 128) text += String.fromCharCode(bytes[i++]);
-    if (i === length) return text;
-  }
-  try {
-    return utf8.decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
-
 /** The text of a key that is a UTF-8 binary. */
 function binaryName(key: unknown): string | undefined {
   return key instanceof Uint8Array ? textOf(key) : typeof key === "string" ? key : undefined;
@@ -186,13 +168,19 @@ function nameOf(key: unknown): string {
   return toAtom(key)?.name ?? binaryName(key) ?? formatTerm(key);
 }
 
-function objectOf(keys: readonly unknown[], values: Plain[]): Plain {
+function counted(name: string, long: LongTexts): string {
+  const problem = long.add(name);
+  if (problem === undefined) return name;
+  throw new RangeError(`Cannot convert a term: ${problem}`);
+}
+
+function objectOf(keys: readonly unknown[], values: Plain[], long: LongTexts): Plain {
   const object: Record<string, Plain> = {};
   for (let i = 0; i < keys.length; i++) {
-    const name = nameOf(keys[i]);
+    const name = counted(nameOf(keys[i]), long);
     // The name is taken, or assigning to it could run an inherited setter such as `__proto__`.
     if (name in object) {
-      return Object.fromEntries(distinctNames(keys).map((n, j) => [n, values[j]]));
+      return Object.fromEntries(distinctNames(keys, long).map((n, j) => [n, values[j]]));
     }
     object[name] = values[i];
   }
@@ -200,20 +188,18 @@ function objectOf(keys: readonly unknown[], values: Plain[]): Plain {
 }
 
 /** A name for each key, which does not depend on the order of the entries. */
-function distinctNames(keys: readonly unknown[]): string[] {
-  const names = keys.map(nameOf);
-  const taken = new Set(names);
-  if (taken.size === names.length) return names;
+function distinctNames(keys: readonly unknown[], long: LongTexts): string[] {
+  const names = keys.map((key) => counted(nameOf(key), long));
+  // The last number given to each name. Not a `Map`, in which names such as "65536" collide.
+  const taken: Record<string, number> = Object.create(null);
+  for (const name of names) taken[name] = 0;
+  if (Object.keys(taken).length === names.length) return names;
   const isBinary = keys.map((key) => Number(binaryName(key) !== undefined));
   const sorted = new TermOrder().sortKeys(keys.map(copyTerm));
-  const lastNumbers = new Map<string, number>();
   for (const i of sorted.toSorted((i, j) => isBinary[j] - isBinary[i])) {
     const name = names[i];
-    let number = lastNumbers.get(name);
-    if (number !== undefined) {
-      do names[i] = `${name} (${++number})`; while (taken.has(names[i]));
-    }
-    lastNumbers.set(name, number ?? 1);
+    if (++taken[name] === 1) continue;
+    while ((names[i] = counted(`${name} (${taken[name]})`, long)) in taken) taken[name]++;
   }
   return names;
 }

@@ -45,3 +45,10 @@ Deno.test("a flood of atoms is collected, while those still held keep their iden
   const { stdout } = await new Deno.Command(Deno.execPath(), { args, stderr: "inherit" }).output();
   assert.deepEqual(JSON.parse(new TextDecoder().decode(stdout)), [true, true, "dropped"]);
 });
+
+Deno.test("an atom named by a number is one object, and no other name finds it", () => {
+  const names = ["65536", "065536", "0065536", "", "0", "00", "1st"];
+  const atoms = names.map((name) => atom(name));
+  assert.deepEqual(atoms.map(({ name }) => name), names);
+  for (const [i, name] of names.entries()) assert.equal(atom(name), atoms[i]);
+});

@@ -1,6 +1,14 @@
 import assert from "node:assert/strict";
 import { hashTerm } from "../../src/term/equality.ts";
-import { atom, decode, encode, NativeRecord, parseTerm, TermReader } from "../../src/term/mod.ts";
+import {
+  atom,
+  decode,
+  encode,
+  NativeRecord,
+  parseTerm,
+  pattern,
+  TermReader,
+} from "../../src/term/mod.ts";
 import { startBeam } from "../support/beam.ts";
 
 /** For each option, Erlang for a term that is just within a limit of N, and the N to try. */
@@ -89,4 +97,20 @@ Deno.test("keys that differ only in which records are exported do not collide", 
   const record = (exported) => new NativeRecord(atom("m"), atom("r"), [], [], exported);
   const keyOf = (n) => Array.from({ length: 8 }, (_, bit) => record((n >> bit & 1) === 1));
   assert(new Set(Array.from({ length: 256 }, (_, n) => hashTerm(keyOf(n)))).size > 250);
+});
+
+Deno.test("adjacent strings count towards the elements of a text", () => {
+  const limits = { elements: 10 };
+  assert.equal(parseTerm('"a" "" '.repeat(10), { limits }).length, 10);
+  assert.throws(() => parseTerm('"a" '.repeat(12), { limits }), /limits.elements/);
+});
+
+Deno.test("an integer segment wider than a bigint is a ParseError, or does not match", () => {
+  assert.throws(() => parseTerm(`${" ".repeat(9e6)}<<-1:1100000000>>`), {
+    name: "ParseError",
+    message: /needs at most 1000000000 bits/,
+  });
+  const bytes = new Uint8Array(4 + 2 ** 27 + 1);
+  bytes.set([64, 0, 0, 8, 255]);
+  assert.equal(pattern("<<N:32, X:N>>").match(bytes), undefined);
 });

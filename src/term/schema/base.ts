@@ -2,7 +2,7 @@
 
 import { MATCH, NO_MATCH, type Schema } from "../matcher.ts";
 import type { Term } from "../types.ts";
-import { convert, Miss, type Step } from "./convert.ts";
+import { convert, Miss, type Notes, type Step } from "./convert.ts";
 import { errorOf, showValue } from "./error.ts";
 
 /** A schema with its two directions exposed, for other schemas to build on. */
@@ -14,8 +14,8 @@ export class TwoWay<T = unknown> implements Schema<T> {
 
   constructor(readonly inward: Step, readonly outward: Step) {}
 
-  [MATCH](term: Term): T | typeof NO_MATCH {
-    const result = convert(this.inward, term, false);
+  [MATCH](term: Term, notes?: Notes): T | typeof NO_MATCH {
+    const result = convert(this.inward, term, false, notes);
     return result instanceof Miss ? NO_MATCH : result as T;
   }
 
@@ -57,16 +57,4 @@ export function checkType(
   const actual: string = typeof given;
   if (actual === type) return;
   throw new TypeError(`Cannot make a schema: ${role} is ${showValue(given)}, not a ${type}`);
-}
-
-/** Checks that options are an object with only these names. */
-export function checkOptions(options: unknown, ...known: string[]): void {
-  if (typeof options !== "object" || options === null) {
-    throw new TypeError(
-      `Cannot make a schema: the options are ${showValue(options)}, not an object`,
-    );
-  }
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  throw new TypeError(`Cannot make a schema: unknown option "${unknown}"; use ${known.join(", ")}`);
 }

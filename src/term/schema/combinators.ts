@@ -2,8 +2,9 @@
 
 import { atom } from "../atom.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
+import { checkOnly } from "../options.ts";
 import { TO_TERM } from "../walk.ts";
-import { checkOptions, checkType, partOf, step, TwoWay } from "./base.ts";
+import { checkType, partOf, step, TwoWay } from "./base.ts";
 import { ABSENT, type Plan, Refusal, type Step, Task } from "./convert.ts";
 import { literal } from "./leaves.ts";
 
@@ -98,7 +99,7 @@ export function transform<Inner, Outer>(
   conversion: Conversion<Inner, Outer>,
 ): Schema<Outer> {
   const inner = partOf(schema, "what is transformed");
-  checkOptions(conversion, "from", "to");
+  checkOnly("make a schema", conversion, "from", "to");
   return new TwoWay(
     after(inner.inward, conversion.from),
     before(inner.outward, conversion.to, () => inner.outward.wanted(), (input) => input !== ABSENT),
@@ -119,7 +120,7 @@ export function instance<Inner, T>(
 ): Schema<T> {
   checkType(type, "function", "the class");
   const inner = partOf(schema, `the form of ${type.name}`);
-  checkOptions(conversion, "from", "to");
+  checkOnly("make a schema", conversion, "from", "to");
   const { from, to } = conversion;
   const wanted = (): string => `an instance of ${type.name}`;
   const is = (input: unknown): boolean => input instanceof type;

@@ -1,5 +1,6 @@
 // Tuples, lists, and maps with any keys.
 
+import { LongTexts } from "../long_texts.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
 import { KEYS, TermMap, VALUES } from "../term_map.ts";
 import { Tuple } from "../types.ts";
@@ -91,6 +92,8 @@ function entriesPlan(
     label: (i, inputs) => (i & 1) === 0 ? `.keys()[${i >> 1}]` : `.get(${show(inputs[i - 1])})`,
     close(outputs): unknown {
       const map = empty();
+      const problem = map instanceof Map && LongTexts.among(outputs.filter((_, i) => i % 2 === 0));
+      if (problem) return new Refusal(() => problem);
       for (let i = 0; i < outputs.length; i += 2) map.set(outputs[i], outputs[i + 1]);
       return map.size * 2 === outputs.length ? map : SAME_KEYS;
     },

@@ -72,23 +72,31 @@ export class Miss {
   }
 }
 
+/**
+ * What each recursive schema made of each container. Without it, a union whose branches begin alike
+ * would take exponential time.
+ */
+export type Notes = Map<Plan, Map<unknown, unknown>>;
+
 const RUNNING = Symbol("running");
 const CYCLE = new Refusal(() => "it contains itself, or the schema refers to itself at once");
 const TOO_DEEP = new Refusal(() => `it is nested more than ${MAX_DEPTH} levels deep`);
 
 /** Converts an input, or gives a `Miss`. Unless `explain`, it may give `NO_MATCH` for that. */
-export function convert(step: Step, input: unknown, explain: boolean): unknown {
+export function convert(step: Step, input: unknown, explain: boolean, known?: Notes): unknown {
   let result = step.open(input);
   if (result === NO_MATCH && !explain) return result;
   let task: Task | undefined;
-  // What recursive schemas made of each input. Without it, a union whose branches begin alike
-  // would take exponential time.
-  let known: Map<Plan, Map<unknown, unknown>> | undefined;
+  // Other inputs are noted only while they run: equal numbers or atoms in two places must not come
+  // to share one result. They are kept apart, since deleting one key from a large `Map` again and
+  // again takes quadratic time.
+  let running: Notes | undefined;
   let recursion = 0;
   for (;;) {
     if (result instanceof Task && result.plan.mode === "recur") {
-      let results = (known ??= new Map()).get(result.plan);
-      if (results === undefined) known.set(result.plan, results = new Map());
+      const notes: Notes = isContainer(input) ? known ??= new Map() : running ??= new Map();
+      let results = notes.get(result.plan);
+      if (results === undefined) notes.set(result.plan, results = new Map());
       if (results.has(input)) result = results.get(input);
       else if (recursion >= MAX_RECURSION) result = TOO_DEEP;
       else {
@@ -136,9 +144,8 @@ export function convert(step: Step, input: unknown, explain: boolean): unknown {
     input = task.input;
     if (plan.mode === "recur") {
       recursion--;
-      // Equal numbers or atoms in two places must not come to share one result.
       if (isContainer(input)) known!.get(plan)!.set(input, result);
-      else known!.get(plan)!.delete(input);
+      else running!.get(plan)!.delete(input);
     }
     task = task.parent;
   }

@@ -60,7 +60,7 @@ export function showValue(value: unknown, brief: boolean = false): string {
     return JSON.stringify(value.slice(0, LONGEST_SHOWN)) +
       (value.length > LONGEST_SHOWN ? "..." : "");
   }
-  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "bigint") return showTerm(value).replace(/^-?\d+$/, "$&n");
   if (typeof value === "function") return "a function";
   if (typeof value !== "object" || value === null) return String(value);
   if (value instanceof Atom) return `atom(${JSON.stringify(value.name)})`;
@@ -69,6 +69,7 @@ export function showValue(value: unknown, brief: boolean = false): string {
     if (brief || value.length > 5) return `an array of length ${value.length}`;
     return `[${Array.from(value, (item) => showValue(item, true)).join(", ")}]`;
   }
-  const name = value.constructor?.name;
+  // Not `value.constructor`, which may be an entry of a peer's map.
+  const name = Object.getPrototypeOf(value)?.constructor?.name;
   return name && name !== "Object" ? `an instance of ${name}` : "an object";
 }

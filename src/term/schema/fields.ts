@@ -3,9 +3,10 @@
 import { type Atom, atom, toAtom } from "../atom.ts";
 import { copyTerm } from "../copy.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
+import { checkOnly } from "../options.ts";
 import { KEYS, TermMap, VALUES } from "../term_map.ts";
 import { type Term, Tuple } from "../types.ts";
-import { checkOptions, checkType, partOf, step, TwoWay } from "./base.ts";
+import { checkType, partOf, step, TwoWay } from "./base.ts";
 import type { Optional } from "./combinators.ts";
 import { ABSENT, type Plan, Refusal, Task } from "./convert.ts";
 import { propertyLabel, showTerm, showValue } from "./error.ts";
@@ -86,6 +87,7 @@ function withFields<T>(fields: Fields, layout: Layout, tag?: [string, string]): 
     step(wanted, (input) => {
       // A Map, a Date or an array would pass for an object whose fields are all left out.
       if (Object.prototype.toString.call(input) !== "[object Object]") return NO_MATCH;
+      if (input instanceof TermMap) return NO_MATCH;
       const object = input as Record<string, unknown>;
       if (tag && object[tag[0]] !== tag[1]) return NO_MATCH;
       // Dropping a property would lose it, and would let the wrong branch of a union pass.
@@ -126,7 +128,7 @@ function atomKeys(fields: Fields): Term[] {
 
 function tagOf(options: TagOptions<string>, name: string): [string, string] | undefined {
   checkType(name, "string", "the name");
-  checkOptions(options, "tag");
+  checkOnly("make a schema", options, "tag");
   if (options.tag === undefined) return undefined;
   checkType(options.tag, "string", "the tag");
   return [options.tag, name];

@@ -6,7 +6,7 @@ import { sameTerm } from "../equality.ts";
 import { Fun } from "../fun.ts";
 import { Pid, Port, Ref } from "../identifiers.ts";
 import { NO_MATCH, type Schema } from "../matcher.ts";
-import { textOf } from "../to_js.ts";
+import { isCodePoint, textOf, textOfCodes } from "../text.ts";
 import { charlist as codePoints, Float, type Term } from "../types.ts";
 import { checkType, step, TwoWay } from "./base.ts";
 import { ABSENT } from "./convert.ts";
@@ -43,19 +43,12 @@ export const bytes: Schema<Uint8Array> = new TwoWay(
 
 /** A list of code points, which Erlang writes as `"text"`, as a string. */
 export const charlist: Schema<string> = new TwoWay(
-  step("a charlist", (input) => {
-    if (!Array.isArray(input) || !input.every(isCodePoint)) return NO_MATCH;
-    let result = "";
-    for (const point of input) result += String.fromCodePoint(point);
-    return result;
-  }),
+  step(
+    "a charlist",
+    (input) => Array.isArray(input) && input.every(isCodePoint) ? textOfCodes(input) : NO_MATCH,
+  ),
   step("a well-formed string", (input) => isText(input) ? codePoints(input) : NO_MATCH),
 );
-
-function isCodePoint(item: unknown): item is number {
-  return typeof item === "number" && item >>> 0 === item && item <= 0x10ffff &&
-    (item < 0xd800 || item > 0xdfff);
-}
 
 /** An integer that a number holds exactly. For one of any size, use {@link bigint}. */
 export const integer: Schema<number> = both(

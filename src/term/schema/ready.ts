@@ -1,8 +1,10 @@
 // Conversions for `Date` and `Set`. Each has two usual forms, so neither encodes by itself.
 
+import { LongTexts } from "../long_texts.ts";
 import type { Schema } from "../matcher.ts";
+import { checkOnly } from "../options.ts";
 import type { Term } from "../types.ts";
-import { checkOptions, checkType } from "./base.ts";
+import { checkType } from "./base.ts";
 import { instance, optional } from "./combinators.ts";
 import { list, mapOf, tuple } from "./containers.ts";
 import { struct } from "./fields.ts";
@@ -89,7 +91,11 @@ export const calendarDateTime: Schema<Date> = instance(Date, tuple(triple, tripl
 /** A list, as a `Set` of its elements. */
 export function set<T>(member: Schema<T>): Schema<Set<T>> {
   return instance(Set<T>, list(member), {
-    from: (members) => new Set(members),
+    from(members): Set<T> {
+      const problem = LongTexts.among(members);
+      if (problem !== undefined) throw new RangeError(problem);
+      return new Set(members);
+    },
     to: (members) => [...members],
   });
 }
@@ -105,7 +111,7 @@ export interface MapSetOptions {
  * to a set made by Elixir 1.14 or earlier, pass `{ versioned: true }`.
  */
 export function mapSet<T>(member: Schema<T>, options: MapSetOptions = {}): Schema<Set<T>> {
-  checkOptions(options, "versioned");
+  checkOnly("make a schema", options, "versioned");
   const { versioned = false } = options;
   checkType(versioned, "boolean", '"versioned"');
   const form = struct("MapSet", { map: mapOf(member, term), version: optional(integer) });

@@ -38,7 +38,8 @@ export function standard<Output>(validator: StandardSchema<Output>): Schema<Outp
   }
   const judge = (input: unknown, inward: boolean): unknown => {
     if (input === ABSENT) return NO_MATCH;
-    const data = inward ? toJS(input) : input;
+    const data = inward ? attempt(toJS, input) : input;
+    if (data instanceof Refusal) return data;
     const outcome = attempt((value) => props.validate(value), data);
     if (outcome instanceof Refusal) return outcome;
     if (outcome instanceof Promise) {

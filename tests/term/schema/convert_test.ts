@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { MATCH, NO_MATCH } from "../../../src/term/internal.ts";
-import { atom, equals, schema as s, tuple } from "../../../src/term/mod.ts";
+import { atom, equals, schema as s, toJS, tuple } from "../../../src/term/mod.ts";
 
 function nest(depth, wrap, value) {
   for (let i = 0; i < depth; i++) value = wrap(value);
@@ -50,4 +50,13 @@ Deno.test("a miss words nothing", () => {
     throw thrown;
   };
   assert.equal(s.transform(s.term, { from, to: from })[MATCH](1), NO_MATCH);
+});
+
+Deno.test("toJS does not read a part again for each level around it that did not fit", () => {
+  let reads = 0;
+  const counted = s.transform(s.term, { from: (term) => (reads++, term), to: (term) => term });
+  const pairs = s.lazy(() => s.nullable(s.tuple(counted, pairs)));
+  const view = toJS(nest(100, (inner) => tuple(0, inner), 1), { forms: [pairs] });
+  assert.deepEqual(view, nest(100, (inner) => [0, inner], 1));
+  assert.equal(reads, 100);
 });
