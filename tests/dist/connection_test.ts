@@ -14,14 +14,31 @@ const beam = { args: ["-kernel", "net_ticktime", "4"] };
 const MB = 1_000_000;
 const NOTHING_DOWN = "receive {nodedown, _} -> down after 0 -> up end";
 
+/** A point that cases wait for each other to pass. One that fails has passed it too. */
+function barrier() {
+  const all: Promise<void>[] = [];
+  return () => {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    all.push(promise);
+    return { pass: () => (resolve(), Promise.all(all)), [Symbol.dispose]: () => resolve() };
+  };
+}
+
+// Starting programs and queueing bursts hold up this isolate, and with it every relay. On a busy
+// machine that outlasts a tick time, so it is over before any case depends on a relay being prompt.
+const [starting, queueing] = [barrier(), barrier()];
+
 async function slowLine(connections: "workers" | "inline", tickTime: number | undefined) {
+  using started = starting(), queued = queueing();
   await using cluster = await startCluster({ beam, connections });
   const peer = cluster.beam.name;
   await using line = await relay(await portOf(cluster.beam), throttled(3 * MB));
   await using node = await cluster.startNode({ tickTime, routes: { [peer]: { port: line.port } } });
+  const bytes = new Uint8Array(20 * MB).fill(7);
+  await started.pass();
+  await queued.pass();
   await node.connect(peer);
   await cluster.beam.eval(`monitor_node('${node.name}', true)`);
-  const bytes = new Uint8Array(20 * MB).fill(7);
   if (tickTime) {
     const copy = await cluster.beam.evalBytes(`erlang:md5(binary:copy(<<7>>, ${bytes.length}))`);
     assert.deepEqual(await node.rpc(peer, "erlang", "md5", [bytes]), copy);
@@ -32,6 +49,7 @@ async function slowLine(connections: "workers" | "inline", tickTime: number | un
 }
 
 async function slowClose(inGroup: boolean, count: number, size: number) {
+  using started = starting(), queued = queueing();
   await using cluster = await startCluster();
   const peer = cluster.beam.name;
   await using line = await relay(await portOf(cluster.beam), throttled(1.5 * MB));
@@ -39,8 +57,9 @@ async function slowClose(inGroup: boolean, count: number, size: number) {
   await cluster.beam.eval("register(sink, self())");
   const args = [atom(peer), count, size] as const;
   const group = inGroup ? await node.startGroup(PROCESSES) : undefined;
+  await started.pass();
   await node.start(group?.behaviour("burst", ...args) ?? burst(...args));
-  await node.close();
+  await Promise.all([node.close(), queued.pass()]);
   assert.equal(await cluster.beam.eval(takeBurst(count, size)), "ok");
 }
 
@@ -55,6 +74,7 @@ Deno.test("over time", (t) =>
     "close waits for a slow peer to take a group's large ones": () => slowClose(true, 2, 12 * MB),
 
     async "a group answers calls while the main isolate is busy for 10 s"() {
+      using started = starting();
       await using cluster = await startCluster({ beam });
       const code = `
         import { startNode } from "${new URL("../../mod.ts", import.meta.url)}";
@@ -71,7 +91,8 @@ Deno.test("over time", (t) =>
         stdout: "piped",
       }).spawn();
       const output = new Output(child.stdout);
-      await output.waitFor("blocked");
+      started.pass();
+      await output.waitFor("blocked", 60_000);
       // The six seconds without a call leave the connection nothing but its ticks.
       const result = await cluster.beam.eval(`Node = 'busy@127.0.0.1', monitor_node(Node, true),
         [begin timer:sleep(Pause), Pause = gen_server:call({server, Node}, Pause, 15000) end
@@ -82,9 +103,11 @@ Deno.test("over time", (t) =>
     },
 
     async "a peer that falls silent is dropped, and does not hold up close"() {
+      using started = starting();
       await using cluster = await startCluster({ node: { tickTime: 2000 } });
       const { node, beam: { name } } = cluster;
       const closing = await cluster.startNode();
+      await started.pass();
       await Promise.all([node.connect(name), closing.connect(name)]);
       await cluster.beam.kill("SIGSTOP");
       const down = await run(node, (self) => (self.monitorNode(name), self.receive()));
