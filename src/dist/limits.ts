@@ -1,4 +1,9 @@
-import { TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
+import {
+  type LimitRange,
+  mapRanges,
+  TERM_LIMIT_RANGES,
+  type TermLimits,
+} from "../term/internal.ts";
 
 /** Bounds on what a node accepts and holds. */
 export interface Limits extends TermLimits {
@@ -36,7 +41,7 @@ const KiB = 1024;
 const MiB = 1024 * KiB;
 
 /** Each limit's default, and the least and the most that it may be set to. */
-export const LIMIT_RANGES: Record<keyof Limits, { usual: number; least: number; most: number }> = {
+export const LIMIT_RANGES: Record<keyof Limits, LimitRange> = {
   messageSize: { usual: 256 * MiB, least: KiB, most: 2 ** 31 - 1 },
   ...TERM_LIMIT_RANGES,
   unfinishedMessages: { usual: 100_000, least: 1, most: 2 ** 23 },
@@ -50,9 +55,7 @@ export const LIMIT_RANGES: Record<keyof Limits, { usual: number; least: number; 
 };
 
 /** The limits of a node that sets none. */
-export const DEFAULT_LIMITS: Readonly<Limits> = Object.fromEntries(
-  Object.entries(LIMIT_RANGES).map(([name, { usual }]) => [name, usual]),
-) as Record<keyof Limits, number>;
+export const DEFAULT_LIMITS: Readonly<Limits> = mapRanges(LIMIT_RANGES, ({ usual }) => usual);
 
 /** How long a dial and its handshake may take, in milliseconds. It is OTP's `net_setuptime`. */
 export const SETUP_TIME = 7000;
