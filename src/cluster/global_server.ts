@@ -16,6 +16,7 @@ import { Tables } from "./global_tables.ts";
 // Beamlet nodes know each other by a message to this name, which a BEAM drops without a word.
 const GREETER = atom("beamlet_global");
 const VISIBLE = tuple(atom("node_type"), atom("visible"));
+const HIDDEN = tuple(atom("node_type"), atom("hidden"));
 // How long a peer that starts again has to show that it still has this node's tag.
 const RESTART_DELAY = 100;
 
@@ -160,7 +161,7 @@ export class NameServer implements Shared {
       this.#up.add(node);
       if (mesh.reaches(node)) this.#self.send({ name: GREETER, node }, mesh.node);
       if (!mesh.known.has(node)) this.#announce(this.#open(node, 0));
-    } else if (tag === "nodeup") {
+    } else if (tag === "nodeup" && listOf(b).some((item) => equals(item, HIDDEN))) {
       this.#hidden.add(node);
       if (mesh.known.has(node)) this.#strand(node);
     } else if (tag === "nodedown") {
