@@ -7,22 +7,21 @@ import { setTimeout as delay } from "node:timers/promises";
 import { atom, tuple } from "../../mod.ts";
 import { COOKIE, run, startCluster } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";
-import { portOf, PROCESSES, relay, serve, takeBurst, throttled, together } from "./helpers.ts";
+import {
+  barrier,
+  portOf,
+  PROCESSES,
+  relay,
+  serve,
+  takeBurst,
+  throttled,
+  together,
+} from "./helpers.ts";
 import { burst } from "./processes.ts";
 
 const beam = { args: ["-kernel", "net_ticktime", "4"] };
 const MB = 1_000_000;
 const NOTHING_DOWN = "receive {nodedown, _} -> down after 0 -> up end";
-
-/** A point that cases wait for each other to pass. One that fails has passed it too. */
-function barrier() {
-  const all: Promise<void>[] = [];
-  return () => {
-    const { promise, resolve } = Promise.withResolvers<void>();
-    all.push(promise);
-    return { pass: () => (resolve(), Promise.all(all)), [Symbol.dispose]: () => resolve() };
-  };
-}
 
 // Starting programs and queueing bursts hold up this isolate, and with it every relay. On a busy
 // machine that outlasts a tick time, so it is over before any case depends on a relay being prompt.
@@ -57,6 +56,7 @@ async function slowClose(inGroup: boolean, count: number, size: number) {
   await cluster.beam.eval("register(sink, self())");
   const args = [atom(peer), count, size] as const;
   const group = inGroup ? await node.startGroup(PROCESSES) : undefined;
+  await node.connect(peer);
   await started.pass();
   await node.start(group?.behaviour("burst", ...args) ?? burst(...args));
   await Promise.all([node.close(), queued.pass()]);
@@ -107,8 +107,8 @@ Deno.test("over time", (t) =>
       await using cluster = await startCluster({ node: { tickTime: 2000 } });
       const { node, beam: { name } } = cluster;
       const closing = await cluster.startNode();
-      await started.pass();
       await Promise.all([node.connect(name), closing.connect(name)]);
+      started.pass();
       await cluster.beam.kill("SIGSTOP");
       const down = await run(node, (self) => (self.monitorNode(name), self.receive()));
       assert.deepEqual(down, tuple(atom("nodedown"), atom(name)));

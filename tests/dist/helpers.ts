@@ -71,6 +71,16 @@ export function takeBurst(count: number, size: number): string {
     after 25000 -> error({missing, N}) end end, lists:seq(0, ${count - 1}))`;
 }
 
+/** A point that cases wait for each other to pass. One that fails has passed it too. */
+export function barrier() {
+  const all: Promise<void>[] = [];
+  return () => {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    all.push(promise);
+    return { pass: () => (resolve(), Promise.all(all)), [Symbol.dispose]: () => resolve() };
+  };
+}
+
 /** Runs the named cases at the same time, as steps of a test, so that their waits overlap. */
 export async function together(t: Deno.TestContext, cases: Record<string, () => Promise<void>>) {
   const running = Object.entries(cases).map(([name, run]) => [name, run()] as const);
