@@ -42,7 +42,7 @@ export class NoRoom extends RangeError {}
 
 /** Throws for a message to a full mailbox of the sender's own scheduler, other than the sender's. */
 export function checkMailbox(signal: Outgoing, sender: Proc): void {
-  if (signal.kind !== Kind.message) return;
+  if (signal.kind !== Kind.message || sender.insists) return;
   const receiver = sender.scheduler.processAt(signal.to);
   if (receiver?.mailbox.congestion?.pressure !== Pressure.full || receiver === sender) return;
   throw mailboxFull(receiver.label);

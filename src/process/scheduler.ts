@@ -252,7 +252,7 @@ export class Scheduler {
   /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
   send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
     if (peer === undefined) {
-      if (this.congestions > 0 && !sender.insists) checkMailbox(signal, sender);
+      if (this.congestions > 0) checkMailbox(signal, sender);
       if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
       return this.dispatch(copySignal(signal), lastCopySize());
     }
