@@ -4,7 +4,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, ErlangError } from "../process/errors.ts";
 import { type ExposeOptions, plainOf, relayed } from "../process/exposed.ts";
 import { checkInteger, checkOptions, nameOf, show } from "../process/options.ts";
-import type { Name } from "../process/types.ts";
+import type { Name, Startable } from "../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { pool } from "./pool.ts";
 import { POOL_FUNCTIONS } from "./pool_functions.ts";
@@ -50,6 +50,7 @@ export async function exposePool(
   try {
     const groups: Group[] = await Promise.all(starting);
     const start = groups.map((group) => group.behaviour("functionWorker", ...args));
+    const names = await exportsOf(node, start[0]);
     const pid = await node.start(pool({ start, ...limits }), { name });
     const stopped = Promise.withResolvers<void>();
     node.spawn(async (self) => {
@@ -59,7 +60,6 @@ export async function exposePool(
       await closeGroups();
     });
     try {
-      const names = await ask(node, pid, atom("exports")) as Uint8Array[];
       const functions = names.map((bytes) => {
         const fun = atom(new TextDecoder().decode(bytes));
         return [fun.name, (...args: Term[]) => apply(node, pid, tuple(fun, args))];
@@ -77,18 +77,20 @@ export async function exposePool(
   }
 }
 
-async function ask(node: Node, pool: Pid, request: Term): Promise<Term> {
-  // The pool keeps the time.
-  const [tag, value] = (await node.call(pool, request, { timeout: Infinity }) as Tuple).elements;
-  if (tag === ATOMS.ok) return value;
-  throw new ErlangError(
-    tuple(atom("pool_error"), value),
-    `The pool failed a call: ${brief(value)}`,
-  );
+/** Asks a worker outside the pool, whose timeout is for the user's functions and may be short. */
+async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
+  const pid = await node.start(worker);
+  return await node.call(pid, atom("exports"), { timeout: Infinity }) as Uint8Array[];
 }
 
 async function apply(node: Node, pool: Pid, request: Term): Promise<Term> {
-  const [tag, value] = (await ask(node, pool, request) as Tuple).elements;
-  if (tag === ATOMS.return) return value;
-  throw relayed(value as Term[]);
+  // The pool keeps the time.
+  const [tag, value] = (await node.call(pool, request, { timeout: Infinity }) as Tuple).elements;
+  if (tag !== ATOMS.ok) {
+    const reason = tuple(atom("pool_error"), value);
+    throw new ErlangError(reason, `The pool failed a call: ${brief(value)}`);
+  }
+  const [outcome, result] = (value as Tuple).elements;
+  if (outcome === ATOMS.return) return result;
+  throw relayed(result as Term[]);
 }

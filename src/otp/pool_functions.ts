@@ -1,5 +1,5 @@
 // The module of the groups behind `exposePool`. A worker takes `{Function, Args}` and answers
-// `{return, Value}` or `{error, Exception}`, or takes `exports` and answers with their names.
+// `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and stops.
 
 import { ATOMS } from "../process/atoms.ts";
 import { applyExposed, functionsOf, toRelay } from "../process/exposed.ts";
@@ -28,8 +28,11 @@ export async function functionWorker(
     timeout === null ? undefined : limited,
   );
   return genServer({
-    async handleCall(request, { from, self }): Promise<unknown> {
-      if (!(request instanceof Tuple)) return [...functions.keys()];
+    async handleCall(request, { from, self, stop }): Promise<unknown> {
+      if (!(request instanceof Tuple)) {
+        stop();
+        return [...functions.keys()];
+      }
       try {
         const [fun, args] = request.elements;
         // Replying here makes a result that is no term the function's error, and not a crash.

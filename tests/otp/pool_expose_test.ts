@@ -53,8 +53,8 @@ Deno.test("functions exposed on a pool", async (t) => {
 
   await t.step("take plain arguments, and raise the pool's errors", async () => {
     const options = { groups: 1, maxQueued: 0, timeout: 400, plain: true };
+    await exposePool(node, "small", FIXTURE, options);
     await withClockStopped(async () => {
-      await exposePool(node, "small", FIXTURE, options);
       assert.equal(await call("N", 'small, shout, [<<"a">>]'), '<<"A">>');
     });
     const calls = [1, 2].map(() => node.rpc(node.name, "small", "never").catch((e) => e.reason));
@@ -62,6 +62,11 @@ Deno.test("functions exposed on a pool", async (t) => {
       "{pool_error,overload}",
       "{pool_error,timeout}",
     ]);
+  });
+
+  await t.step("are exposed however short the timeout of their calls is", async () => {
+    await exposePool(node, "hasty", FIXTURE, { groups: 1, timeout: 1 });
+    assert.match(await call("N", "hasty, never, []"), /\{pool_error,timeout\}/);
   });
 
   await t.step("leave nothing behind when they cannot be exposed", async () => {

@@ -37,7 +37,7 @@ async function comesToRest() {
 const limits = { timeout: 300, killTimeout: 100, queueTimeout: 30_000 };
 // Enough time passes for a stuck group to be killed, but not for a sound call to time out.
 const inTime = (work) => withClockStopped(work, 250);
-await inTime(() => exposePool(node, "m", FIXTURE, { groups: 1, ...limits }));
+await exposePool(node, "m", FIXTURE, { groups: 1, ...limits });
 const apply = (fun) => node.rpc(node.name, "m", fun).then(formatTerm, (e) => formatTerm(e.reason));
 
 async function recoversFrom(fun) {
