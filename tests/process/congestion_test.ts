@@ -2,9 +2,10 @@ import assert from "node:assert/strict";
 import { setTimeout as delay } from "node:timers/promises";
 import { atom, genServer } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/mod.ts";
-import { together } from "../dist/helpers.ts";
+import { barrier, together } from "../dist/helpers.ts";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
+import { startTlsBeam } from "../support/tls.ts";
 import * as floods from "./floods.ts";
 
 const FLOODS = new URL("./floods.ts", import.meta.url);
@@ -44,7 +45,8 @@ async function congest(cluster, pid) {
   await heldBack(cluster.beam);
 }
 
-async function floodedByBeam(connections, inGroup, allStarted) {
+async function floodedByBeam(connections, inGroup, starting) {
+  using started = starting();
   const beam = { args: ["-kernel", "net_ticktime", "4"] };
   await using cluster = await startCluster({ connections, beam, node: { limits } });
   const { node } = cluster;
@@ -52,7 +54,7 @@ async function floodedByBeam(connections, inGroup, allStarted) {
   const sink = group?.behaviour("sink", "gate", COUNT) ?? floods.sink(bytes("gate"), COUNT);
   const pid = await node.start(sink, { name: "slow" });
   const ended = ending(node, pid);
-  await allStarted();
+  await started.pass();
   await cluster.beam.eval(`monitor_node('${node.name}', true)`);
   await congest(cluster, pid);
   // The warning comes after more than the BEAM's tick time.
@@ -128,14 +130,29 @@ const PLACES = PLACEMENTS.flatMap((connections) =>
 
 Deno.test("a BEAM that floods a slow process is held back, and stays connected", (t) => {
   // Starting a program can hold this isolate for seconds, and with it the ticks of inline connections.
-  const started = Promise.withResolvers();
-  let starting = PLACES.length;
-  const allStarted = () => (--starting || started.resolve(), started.promise);
+  const starting = barrier();
   const cases = PLACES.map(({ where, connections, inGroup }) => [
     where,
-    () => floodedByBeam(connections, inGroup, allStarted).finally(started.resolve),
+    () => floodedByBeam(connections, inGroup, starting),
   ]);
   return together(t, Object.fromEntries(cases));
+});
+
+Deno.test("a BEAM that floods over TLS is held back too", async () => {
+  const tls = await selfSignedCertificate();
+  await using cluster = await startCluster({ beam: false, node: { limits, tls } });
+  await using secure = await startTlsBeam(cluster, tls);
+  const [{ node, logs }, { beam }] = [cluster, secure];
+  const pid = await node.start(floods.sink(bytes("gate"), COUNT), { name: "slow" });
+  const ended = ending(node, pid);
+  await node.connect(beam.name);
+  await congest({ beam, node }, pid);
+  // By the time of the warning, a socket that went on decrypting would have taken the whole flood.
+  await until(() => logs.length > 0);
+  await heldBack(beam);
+  assert.ok(await waiting(node, pid) < MOST);
+  open(node);
+  assert.equal(await ended, atom("normal"));
 });
 
 Deno.test("senders that wait", (t) => {
