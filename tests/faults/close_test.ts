@@ -29,7 +29,7 @@ async function closeInHandshake(rig: Rig, dialler, from, after: number) {
   await Promise.all(waits);
   rig.line.refuse();
   await traffic.check({ disconnects: true, kills: [rig.inMain, rig.inGroup] });
-  rig.line.heal();
+  await rig.heal();
   await rig.startNode();
   await rig.serves(dialler);
   await rig.disconnect();

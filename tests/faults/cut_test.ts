@@ -24,7 +24,7 @@ async function cutOnce(rig: Rig, { dialler, ...cut }: Cut & { dialler }) {
   await traffic.start();
   release();
   await struck;
-  await traffic.check({ disconnects: true, repair: () => rig.line.heal() });
+  await traffic.check({ disconnects: true, repair: () => rig.heal() });
   await rig.disconnect();
 }
 

@@ -30,16 +30,21 @@ async function stopped({ beam, each }: Scene) {
   await beam.kill("SIGSTOP");
   const noticed = Promise.withResolvers<void>();
   let waiting = PLACEMENTS.length;
-  const repair = () => --waiting > 0 ? noticed.promise : noticed.resolve(beam.kill("SIGCONT"));
+  const resume = () => --waiting > 0 ? noticed.promise : noticed.resolve(beam.kill("SIGCONT"));
   await each((rig, traffic) =>
-    traffic.check({ disconnects: true, suspends: [rig.onBeam], repair })
+    traffic.check({ disconnects: true, suspends: [rig.onBeam], resume })
   );
 }
 
 async function partitioned({ each }: Scene) {
-  await each(async ({ line, onBeam }, traffic) => {
-    await line.cut({ from: "dialler", after: 0, how: "silence" });
-    await traffic.check({ disconnects: true, suspends: [onBeam], repair: () => line.heal() });
+  await each(async (rig, traffic) => {
+    await rig.line.cut({ from: "dialler", after: 0, how: "silence" });
+    await traffic.check({
+      disconnects: true,
+      suspends: [rig.onBeam],
+      resume: () => rig.line.refuse(),
+      repair: () => rig.heal(),
+    });
   });
 }
 

@@ -1,5 +1,6 @@
 // A node with a group, and a BEAM, that are ready for traffic.
 
+import assert from "node:assert/strict";
 import type { Group, Node, NodeOptions } from "../../mod.ts";
 import { publish } from "../../src/epmd/publisher.ts";
 import { portOf } from "../dist/helpers.ts";
@@ -9,7 +10,7 @@ import { SEED } from "../support/soak.ts";
 import { Line } from "./line.ts";
 import { ask, talker } from "./talker.ts";
 import { TALKER } from "./talker_erl.ts";
-import { onBeam, onNode, type Place, Traffic } from "./traffic.ts";
+import { eventually, onBeam, onNode, type Place, Traffic } from "./traffic.ts";
 
 /** The module of the groups. */
 export const TALKERS = new URL("./talker.ts", import.meta.url);
@@ -113,6 +114,19 @@ export class Rig implements AsyncDisposable {
   /** Checks that new processes are served in every way. */
   async serves(dialler: typeof DIALLERS[number]): Promise<void> {
     await (await this.flowing(dialler)).check({});
+  }
+
+  /**
+   * Heals the line, once nothing sends any more. A dial that has met the broken line may not have
+   * failed yet, and would take the next request with it. So each side first joins it to its end.
+   */
+  async heal(): Promise<void> {
+    const { node, beam, line } = this;
+    line.refuse();
+    const dial = `net_kernel:connect_node('${node.name}')`;
+    await eventually(async () => assert.equal(await beam.eval(dial), "false"));
+    await eventually(() => assert.rejects(node.connect(beam.name)));
+    line.heal();
   }
 
   /** Closes the connection, and resolves once every isolate and the BEAM know. */

@@ -104,9 +104,11 @@ export interface Damage {
   kills?: Place[];
   /** What their partners hear, if that is not `noconnection`. */
   reason?: RegExp;
-  /** The places that notice nothing until `repair` has run. */
+  /** The places that notice nothing until `resume` has run. */
   suspends?: Place[];
-  /** Undoes the fault, once all who can have noticed it. */
+  /** Lets those notice, once the others have. */
+  resume?(): unknown;
+  /** Undoes the fault, once all have noticed it and stopped sending. */
   repair?(): unknown;
 }
 
@@ -169,8 +171,9 @@ export class Traffic {
       await this.#each((end) => eventually(() => checkEvents(end, damage)), ends);
     };
     await settle(ends.filter(({ place }) => !suspends.includes(place)));
-    await damage.repair?.();
+    await damage.resume?.();
     await settle(ends.filter(({ place }) => suspends.includes(place)));
+    await damage.repair?.();
 
     for (const end of ends.filter((end) => !end.dead && !end.partner.dead)) {
       const answer = await end.ask("again");
