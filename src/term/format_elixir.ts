@@ -28,7 +28,10 @@ const OPERATORS = new Set(
 const QUOTED_OPERATORS = new Set(["::", "<|>", "^^^", "~~~"]);
 const SPECIAL_FORMS = new Set(["%", "%{}", "{}", "<<>>", ".", "..", "...", "..//", "->"]);
 
-const NEEDS_ESCAPE = /["\\\ufeff]|#\{|[^ -~\xa0-\ufffd]/g;
+// Elixir escapes these so that they cannot hide in text, or turn it around.
+const INVISIBLE = String.raw`\u034f\xa0\u061c\u2000-\u200f\u2028-\u202e\u205f-\u2064` +
+  String.raw`\u2066-\u2069\ufeff\ufff9-\ufffc`;
+const NEEDS_ESCAPE = new RegExp(String.raw`[${INVISIBLE}"\\]|#\{|[^ -~\xa0-\ufffd]`, "g");
 // deno-lint-ignore no-control-regex
 const UNPRINTABLE = /[^\x07-\r\x1b -\x7f\xa0-\ufffd]/;
 const ESCAPES: Record<string, string> = {

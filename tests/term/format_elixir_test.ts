@@ -35,8 +35,26 @@ const INSPECT = `
   options = [limit: :infinity, printable_limit: :infinity, inspect_fun: sigil,
     custom_options: [sort_maps: true]]`;
 
+// Whether Enum.sort/1 leaves every map of a term in the order of its keys.
+const SORTABLE = `
+  sortable = fn
+    f, [head | tail] -> f.(f, head) and f.(f, tail)
+    f, tuple when is_tuple(tuple) -> f.(f, Tuple.to_list(tuple))
+    f, map when is_map(map) ->
+      pairs = Enum.sort(Map.to_list(map))
+      pairs === Enum.sort_by(pairs, fn {key, _} -> %{key => 0} end) and f.(f, pairs)
+    _, _ -> true
+  end`;
+
+// What Elixir 1.19 escapes and 1.14 does not.
+const INVISIBLE =
+  /[\u034f\xa0\u061c\u2000-\u200f\u2028-\u202e\u205f-\u2064\u2066-\u2069\ufff9-\ufffc]/g;
+const escape = (char: string) =>
+  `\\u${char.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0")}`;
+
 Deno.test("the syntax elixir prints as inspect does", async (t) => {
   await using beam = await startElixir({ distributed: false });
+  const current = await beam.eval(`Version.match?(System.version(), ">= 1.19.0")`) === "true";
 
   async function check(values: unknown[], strings = true) {
     await beam.bind("bytes", encode(values));
@@ -46,13 +64,21 @@ Deno.test("the syntax elixir prints as inspect does", async (t) => {
       :erlang.term_to_binary(for t <- :erlang.binary_to_term(bytes), do: inspect(t, options ++ ${more}))`),
     ) as Uint8Array[];
     for (const [i, value] of values.entries()) {
-      assert.equal(show(value, { strings }), new TextDecoder().decode(texts[i]));
+      const text = new TextDecoder().decode(texts[i]);
+      assert.equal(show(value, { strings }), current ? text : text.replace(INVISIBLE, escape));
     }
   }
 
   const random = fc.sample(printable, { seed, numRuns: 2000 });
   // The others have an atom that is written differently on purpose, and are read back below.
-  const exact = random.filter((value) => !/\\u(009F|FFFF)|Ā/.test(show(value, { strings: false })));
+  const usual = random.filter((value) => !/\\u(009F|FFFF)|Ā/.test(show(value, { strings: false })));
+  // sort_maps puts 2.0 before 3, which neither a map nor inspect without that option does.
+  await beam.bind("bytes", encode(usual));
+  const sortable = decode(
+    await beam.evalBytes(`${SORTABLE}
+    :erlang.term_to_binary(for t <- :erlang.binary_to_term(bytes), do: sortable.(sortable, t))`),
+  );
+  const exact = usual.filter((_, i) => !current || sortable[i]);
   assert.ok(exact.length > 1500);
   await t.step("random terms", () => check(exact));
   await t.step("without strings", () => check(exact, false));
@@ -73,6 +99,12 @@ Deno.test("the syntax elixir prints as inspect does", async (t) => {
         return [char, [code], ...names.flatMap(everywhere)];
       }),
     ));
+
+  await t.step("every further character of the first plane", () => {
+    const codes = range(0xfffe).filter((code) => code > 0xff && (code < 0xd800 || code > 0xdfff));
+    const line = (i: number) => String.fromCharCode(...codes.slice(64 * i, 64 * i + 64));
+    return check(range(Math.ceil(codes.length / 64)).map(line));
+  });
 
   await t.step("operators and aliases", () => {
     const signs = ["", ..."!%&*+-./:<=>@\\^|~{}"];
