@@ -8,6 +8,7 @@ import type { Beam, BeamOptions } from "../support/beam.ts";
 import type { Cluster } from "../support/cluster.ts";
 import { SEED } from "../support/soak.ts";
 import { Line } from "./line.ts";
+import { NUDGER } from "./nudger_erl.ts";
 import { ask, talker } from "./talker.ts";
 import { TALKER } from "./talker_erl.ts";
 import { eventually, onBeam, onNode, type Place, Traffic } from "./traffic.ts";
@@ -22,6 +23,8 @@ export const DIALLERS = ["node", "beam"] as const;
 export async function startTalkingBeam(cluster: Cluster, options?: BeamOptions): Promise<Beam> {
   const beam = await cluster.startBeam(options);
   await beam.load(TALKER);
+  await beam.load(NUDGER);
+  await beam.eval("nudger:start()");
   return beam;
 }
 
