@@ -33,7 +33,8 @@ Deno.test("a C node, which takes only pass-through frames", async (t) => {
           stdout: "piped",
         }).spawn();
         const output = new Output(child.stdout);
-        await (greeting || output.waitFor("listening"));
+        const early = child.status.then(({ code }) => assert.fail(`The C node ended with ${code}`));
+        await Promise.race([greeting || output.waitFor("listening"), early]);
         await run(node, async (self) => {
           self.send({ name: "any", node: "c@127.0.0.1" }, tuple(self.pid, atom("é☃")));
           const [pid, term] = (await self.receive() as Tuple).elements;

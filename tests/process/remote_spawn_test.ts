@@ -34,7 +34,9 @@ Deno.test("remote spawn", async (t) => {
         {:ok, top} = Supervisor.start_link([], strategy: :one_for_one)
         {:error, {refused, _}} = Supervisor.start_child(top, spec.(-1))
         {:ok, first} = Supervisor.start_child(top, spec.(5))
-        {:error, {{:already_started, ^first}, _}} = Supervisor.start_child(top, %{spec.(5) | id: :twin})
+        # Later releases of OTP do not add the child to this error.
+        {:error, twin} = Supervisor.start_child(top, %{spec.(5) | id: :twin})
+        {:already_started, ^first} = with {{_, _} = reason, _child} <- twin, do: reason
         counts = for _ <- 1..2, do: GenServer.call({:counter, node}, :next)
         catch_exit = fn f -> try do f.() catch :exit, _ -> :exited end end
         :exited = catch_exit.(fn -> GenServer.call(first, :crash) end)
