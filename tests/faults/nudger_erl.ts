@@ -15,8 +15,8 @@ start() ->
 
 loop() ->
   receive
-    {nodeup, Node, _} -> spawn(fun() -> timer:sleep(1000), nudge(Node) end);
-    {nodedown, _, _} -> ok
+    {nodeup, Node, _} -> put(Node, spawn(fun() -> receive down -> ok after 1000 -> nudge(Node) end end));
+    {nodedown, Node, _} -> is_pid(get(Node)) andalso erase(Node) ! down
   end,
   loop().
 
