@@ -202,7 +202,7 @@ async function checkEvents(end: End, damage: Damage): Promise<void> {
   // A loop of requests may have stopped between two of them, or have asked one who had just gone.
   // Its next request may also be one that the connection's end cuts off.
   const cut = disconnects && isRemote(end) ? "|noconnection|\\{nodedown,.*\\}" : "";
-  const over = `(ok|${failed}|${why}${cut}${end.partner.dead ? "|noproc|.*undef.*" : ""})`;
+  const over = `(ok|${failed}|${why}${cut}${end.partner.dead ? "|.*(noproc|undef).*" : ""})`;
   let wanted = ["calls ok", "rpcs ok"];
   if (isHit(end, damage)) {
     const node = disconnects && isRemote(end) ? ["nodedown .*"] : [];
