@@ -1,4 +1,3 @@
-import { allocate } from "../term/internal.ts";
 import { ConnectionError, malformed } from "./errors.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { readU32 } from "./ops.ts";
@@ -32,7 +31,7 @@ export class Framer implements Sink {
   /** The limits of its connection. */
   readonly limits: Limits;
   readonly #listener: FrameListener;
-  #bytes = allocate(HANDSHAKE_BUFFER);
+  #bytes = new Uint8Array(HANDSHAKE_BUFFER);
   #start = 0;
   #end = 0;
   #wanted = 0;
@@ -49,7 +48,7 @@ export class Framer implements Sink {
     const held = this.#end - this.#start;
     const size = Math.max(this.#wanted, held + MIN_SPACE);
     if (size > this.#bytes.length || (held === 0 && this.#bytes.length > 4 * BUSY_BUFFER)) {
-      const bytes = allocate(size);
+      const bytes = new Uint8Array(size);
       bytes.set(this.#bytes.subarray(this.#start, this.#end));
       this.#bytes = bytes;
     } else if (held > 0 && this.#start > 0) this.#bytes.copyWithin(0, this.#start, this.#end);

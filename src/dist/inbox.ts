@@ -1,6 +1,6 @@
 import { NO_BYTES } from "../ring/channel.ts";
 import { copyShared } from "../ring/copy.ts";
-import { allocate, Bounds, Decoder } from "../term/internal.ts";
+import { Bounds, Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { AtomCache } from "./atom_cache.ts";
 import { inflatePayload, isCompressed } from "./compression.ts";
@@ -114,7 +114,7 @@ export class Inbox {
   #grow(sequence: Sequence, size: number, expected: number): void {
     const others = this.#allocated - sequence.bytes.length;
     const most = others < MAX_GENEROUS ? Math.max(size * 8, MAX_ADVANCE) : size * 2;
-    const larger = allocate(Math.min(expected, most, this.#limits.messageSize));
+    const larger = new Uint8Array(Math.min(expected, most, this.#limits.messageSize));
     larger.set(sequence.bytes.subarray(0, sequence.size));
     sequence.bytes = larger;
     this.#allocated = others + larger.length;

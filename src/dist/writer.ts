@@ -1,4 +1,3 @@
-import { allocate } from "../term/internal.ts";
 import { copyShared } from "../ring/copy.ts";
 import { Queue } from "../ring/queue.ts";
 import type { Stream } from "./stream.ts";
@@ -44,7 +43,9 @@ export class Writer {
     const skew = (bytes.byteOffset + start) & 7;
     const spare = this.#spare;
     // While the stream is behind there is no spare, and each write takes only what it needs.
-    const buffer = spare !== undefined && spare.length >= skew + size ? spare : allocate(size + 8);
+    const buffer = spare !== undefined && spare.length >= skew + size
+      ? spare
+      : new Uint8Array(size + 8);
     copyShared(bytes, start, end, buffer, skew);
     this.#spare = undefined;
     const copy = buffer.subarray(skew, skew + size);
@@ -53,7 +54,7 @@ export class Writer {
       return this.#advance();
     }
     if (!this.#give(copy, listener, buffer)) return;
-    this.#keep(buffer.length < MIN_BUFFER ? allocate(MIN_BUFFER) : buffer);
+    this.#keep(buffer.length < MIN_BUFFER ? new Uint8Array(MIN_BUFFER) : buffer);
     listener?.written(size);
   }
 

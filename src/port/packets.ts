@@ -2,7 +2,7 @@
 // bytes, which here are those of `term_to_binary`.
 
 import { VERSION } from "../term/codec.ts";
-import { allocate, Encoder } from "../term/internal.ts";
+import { Encoder } from "../term/internal.ts";
 import { encode } from "../term/mod.ts";
 
 /** How many bytes hold the length of a packet. */
@@ -33,7 +33,7 @@ export interface PacketLimit {
 export class PacketReader {
   readonly #header: PacketSize;
   readonly #packet: (bytes: Uint8Array) => void;
-  #bytes = allocate(USUAL_BUFFER);
+  #bytes = new Uint8Array(USUAL_BUFFER);
   #held = 0;
   readonly #limit: PacketLimit | undefined;
   // Of a packet that is over the limit, how many bytes have been dropped, and how many are to come.
@@ -56,13 +56,13 @@ export class PacketReader {
   space(): Uint8Array {
     const held = this.#held;
     if (held === 0) {
-      if (this.#bytes.length > LARGEST_KEPT) this.#bytes = allocate(USUAL_BUFFER);
+      if (this.#bytes.length > LARGEST_KEPT) this.#bytes = new Uint8Array(USUAL_BUFFER);
       return this.#bytes;
     }
     if (held + MIN_SPACE > this.#bytes.length) {
       // A long packet gets its memory as its bytes come, and not on its word.
       const whole = this.#header + this.#lengthAt(0);
-      const bytes = allocate(Math.min(whole, held * 8) + 2 * MIN_SPACE);
+      const bytes = new Uint8Array(Math.min(whole, held * 8) + 2 * MIN_SPACE);
       bytes.set(this.#bytes.subarray(0, held));
       this.#bytes = bytes;
     }

@@ -1,4 +1,3 @@
-import { allocate } from "../term/internal.ts";
 import { copyShared } from "./copy.ts";
 import { Doorbell } from "./doorbell.ts";
 import { Queue } from "./queue.ts";
@@ -97,7 +96,7 @@ export class RingChannel implements Channel, RecordReader {
       start = this.#write(endpoint, kind, a, b, bytes, start, end);
       if (start < 0) return;
     }
-    const rest = allocate(end - start);
+    const rest = new Uint8Array(end - start);
     copyShared(bytes, start, end, rest, 0);
     this.#waiting.push({ endpoint, kind, a, b, bytes: rest, start: 0 });
     this.backlog += rest.length + OVERHEAD;
@@ -169,7 +168,7 @@ export class RingChannel implements Channel, RecordReader {
     toCome: number,
   ): void {
     if (toCome > 0 || this.#pieces !== undefined) {
-      const whole = this.#pieces ??= allocate(end - start + toCome);
+      const whole = this.#pieces ??= new Uint8Array(end - start + toCome);
       copyShared(bytes, start, end, whole, whole.length - toCome - (end - start));
       if (toCome > 0) return;
       this.#pieces = undefined;

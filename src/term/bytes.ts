@@ -5,7 +5,6 @@ const SLAB_SIZE = 16 * 1024;
 const LARGEST_ON_SLAB = 2048;
 /** Up to this many bytes, a loop is quicker than making a view to copy from. */
 const LARGEST_BY_LOOP = 48;
-const SMALLEST_TO_WIDEN = 600 * 1024;
 
 const utf8 = new TextEncoder();
 
@@ -17,23 +16,6 @@ let used = 0;
 export function builtin<T>(name: string): T | undefined {
   const host = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
   return host.process?.getBuiltinModule?.(name) as T | undefined;
-}
-
-let heapIsWidened = false;
-
-// The collector frees large buffers dozens at a time. glibc then hands that memory back to the system,
-// and the next messages fault it in again page by page, which takes four times as long as copying
-// them. Once it has seen one block of this size freed, it keeps twice that much for reuse.
-function widenHeap(size: number): void {
-  if (size < SMALLEST_TO_WIDEN || heapIsWidened) return;
-  heapIsWidened = true;
-  new ArrayBuffer(31 * 1024 * 1024).transfer?.(0);
-}
-
-/** A buffer of its own, for bytes that may be many. */
-export function allocate(size: number): Uint8Array {
-  widenHeap(size);
-  return new Uint8Array(size);
 }
 
 function makeRoom(size: number): void {
@@ -74,7 +56,6 @@ function copyAligned(source: Uint8Array, start: number, end: number): Uint8Array
   const size = end - start;
   const phase = (source.byteOffset + start) & 7;
   if (size > LARGEST_ON_SLAB) {
-    widenHeap(size);
     // Only this form of the constructor does not zero the memory first.
     const skip = source.buffer instanceof ArrayBuffer ? 0 : phase;
     const whole = new Uint8Array(source.buffer, source.byteOffset + start - skip, skip + size);

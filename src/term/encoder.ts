@@ -3,7 +3,7 @@
 
 import { Atom, atom, toAtom, WIRE } from "./atom.ts";
 import type { AtomRefs } from "./atom_refs.ts";
-import { allocate, moveBytes, writeShortAscii } from "./bytes.ts";
+import { moveBytes, writeShortAscii } from "./bytes.ts";
 import { copyContainer } from "./copy.ts";
 import { openClosure, openRecord, writeBitString, writeExport, writePort } from "./encoder_rare.ts";
 import { Fun } from "./fun.ts";
@@ -230,7 +230,7 @@ export class Encoder {
       throw new Error("Cannot send from a [TO_TERM] method: its own term is being written there");
     }
     // The slack keeps the few bytes that follow a huge binary from doubling the buffer.
-    const bytes = allocate(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
+    const bytes = new Uint8Array(Math.max(this.#capacity * 2, this.length + size + INITIAL_SIZE));
     bytes.set(this.bytes.subarray(0, this.length));
     this.#use(bytes);
   }

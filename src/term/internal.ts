@@ -2,7 +2,7 @@
 
 export { atomFromUtf8, toAtom, WIRE } from "./atom.ts";
 export { AtomRefs } from "./atom_refs.ts";
-export { allocate, moveBytes } from "./bytes.ts";
+export { moveBytes } from "./bytes.ts";
 export { COMPRESSED, compressFrom, decodeWithin, inflate, inflateStart } from "./codec.ts";
 export { copyTerm, lastCopySize } from "./copy.ts";
 export { Decoder } from "./decoder.ts";

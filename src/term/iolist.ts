@@ -1,6 +1,6 @@
 // Erlang's iodata and chardata: bytes or text in pieces, nested in lists to any depth.
 
-import { allocate, textToBytes } from "./bytes.ts";
+import { textToBytes } from "./bytes.ts";
 import { checkOnly } from "./options.ts";
 import { EncodeError } from "./errors.ts";
 import { isCodePoint } from "./text.ts";
@@ -72,7 +72,7 @@ function join(data: unknown, content: Content): Uint8Array {
   walk(data, content, (piece) => {
     const end = length + sizeOf(piece);
     if (end > bytes.length) {
-      const larger = allocate(Math.max(end, bytes.length * 2));
+      const larger = new Uint8Array(Math.max(end, bytes.length * 2));
       larger.set(bytes);
       bytes = larger;
     }

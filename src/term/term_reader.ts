@@ -1,7 +1,6 @@
 // A cursor over encoded terms, like erl_interface's `ei_decode_*`.
 
 import { type Atom, toAtom } from "./atom.ts";
-import { allocate } from "./bytes.ts";
 import {
   COMPRESSED,
   type DecodeOptions,
@@ -110,7 +109,7 @@ export class TermReader {
   readEncoded(): Uint8Array {
     return this.#whole(({ bytes, offset }) => {
       this.#decoder.skipTerm();
-      const copy = allocate(1 + this.#decoder.offset - offset);
+      const copy = new Uint8Array(1 + this.#decoder.offset - offset);
       copy[0] = VERSION;
       copy.set(bytes.subarray(offset, this.#decoder.offset), 1);
       return copy;
