@@ -69,16 +69,20 @@ Deno.test("the syntax elixir prints as inspect does", async (t) => {
     }
   }
 
+  // sort_maps puts 2.0 before 3, which neither a map nor inspect without that option does.
+  async function sortable(values: unknown[]) {
+    await beam.bind("bytes", encode(values));
+    const verdicts = decode(
+      await beam.evalBytes(`${SORTABLE}
+      :erlang.term_to_binary(for t <- :erlang.binary_to_term(bytes), do: sortable.(sortable, t))`),
+    );
+    return values.filter((_, i) => verdicts[i]);
+  }
+
   const random = fc.sample(printable, { seed, numRuns: 2000 });
   // The others have an atom that is written differently on purpose, and are read back below.
   const usual = random.filter((value) => !/\\u(009F|FFFF)|Ā/.test(show(value, { strings: false })));
-  // sort_maps puts 2.0 before 3, which neither a map nor inspect without that option does.
-  await beam.bind("bytes", encode(usual));
-  const sortable = decode(
-    await beam.evalBytes(`${SORTABLE}
-    :erlang.term_to_binary(for t <- :erlang.binary_to_term(bytes), do: sortable.(sortable, t))`),
-  );
-  const exact = usual.filter((_, i) => !current || sortable[i]);
+  const exact = current ? await sortable(usual) : usual;
   assert.ok(exact.length > 1500);
   await t.step("random terms", () => check(exact));
   await t.step("without strings", () => check(exact, false));
