@@ -11,7 +11,64 @@
  * @module
  */
 
-export * from "./src/term/mod.ts";
+export {
+  Atom,
+  atom,
+  type Bindings,
+  BitString,
+  type ChardataOptions,
+  chardataToText,
+  charlist,
+  type Closure,
+  compare,
+  compareEncoded,
+  decode,
+  DecodeError,
+  type DecodeOptions,
+  encode,
+  encodedSize,
+  EncodeError,
+  type EncodeOptions,
+  equals,
+  Float,
+  float,
+  type FormatOptions,
+  formatTerm,
+  Fun,
+  ImproperList,
+  type Infer,
+  iolistSize,
+  iolistToBytes,
+  type Matcher,
+  NativeRecord,
+  ParseError,
+  type ParseOptions,
+  parseTerm,
+  type Pattern,
+  pattern,
+  Pid,
+  type Plain,
+  type PlainWith,
+  Port,
+  Ref,
+  type Schema,
+  schema,
+  SchemaError,
+  type Term,
+  term,
+  type TermHead,
+  type TermLimits,
+  TermMap,
+  TermReader,
+  type TermReaderOptions,
+  TermWriter,
+  type TermWriterOptions,
+  TO_TERM,
+  toJS,
+  type ToJSOptions,
+  Tuple,
+  tuple,
+} from "./src/term/mod.ts";
 
 export { EpmdError, type EpmdErrorCode } from "./src/epmd/error.ts";
 export type { Route } from "./src/dist/dial.ts";
@@ -30,7 +87,31 @@ export type { ExposeOptions } from "./src/process/exposed.ts";
 export type { From } from "./src/process/gen.ts";
 export { spawnable } from "./src/process/spawnable.ts";
 export { type Signature, typed, type Values } from "./src/process/typed.ts";
-export type * from "./src/process/types.ts";
+export type {
+  Address,
+  Behaviour,
+  CallOptions,
+  Closable,
+  GroupBehaviour,
+  Logger,
+  MailboxOptions,
+  Name,
+  NodeEvent,
+  Process,
+  ProcessAddress,
+  ProcessFunction,
+  ProcessInfo,
+  RemoteProcess,
+  RemoteSpawnOptions,
+  RpcOptions,
+  Sender,
+  SpawnOptions,
+  Startable,
+  StartOptions,
+  Startup,
+  Timer,
+  WaitOptions,
+} from "./src/process/types.ts";
 
 export type { Group } from "./src/node/group.ts";
 export type { NodeOptions, PeerInfo } from "./src/node/options.ts";
@@ -96,4 +177,14 @@ export { exposePool, type ExposePoolOptions } from "./src/otp/pool_expose.ts";
 export { interruptible } from "./src/otp/pool_interrupt.ts";
 export type { PoolLimits, PoolOptions } from "./src/otp/pool_options.ts";
 export { stateMachine } from "./src/otp/state_machine.ts";
-export * from "./src/otp/state_machine_types.ts";
+export {
+  type MachineCallContext,
+  type MachineContext,
+  type MachineEventContext,
+  type MachineInitContext,
+  type MachineStateContext,
+  type MachineTimeout,
+  type StateHandlers,
+  type StateMachineCallbacks,
+  unhandled,
+} from "./src/otp/state_machine_types.ts";

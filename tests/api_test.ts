@@ -1,9 +1,12 @@
-// What is exported is promised for good. api.txt lists it, so that no name comes or goes by accident.
+// What is exported is promised for good. api.txt lists the names and api_signatures.txt their types,
+// so that neither changes by accident.
 
 import assert from "node:assert/strict";
+import { declarationsOf } from "./support/declarations.ts";
 
 const ROOT = new URL("../", import.meta.url);
 const LIST = new URL("./api.txt", import.meta.url);
+const SIGNATURES = new URL("./api_signatures.txt", import.meta.url);
 const { exports } = JSON.parse(Deno.readTextFileSync(new URL("deno.json", ROOT)));
 
 async function documented(path: string) {
@@ -44,6 +47,13 @@ Deno.test("the public API", async (t) => {
     ).sort();
     if (Deno.args.includes("--update")) Deno.writeTextFileSync(LIST, `${lines.join("\n")}\n`);
     assert.deepEqual(lines, Deno.readTextFileSync(LIST).trimEnd().split("\n"));
+  });
+
+  await t.step("has the signatures that api_signatures.txt records", () => {
+    const text = declarationsOf(entries.flatMap(([, symbols]) => symbols)) +
+      `\n// The namespace schema\n\n${declarationsOf(schemas)}`;
+    if (Deno.args.includes("--update")) Deno.writeTextFileSync(SIGNATURES, text);
+    assert.equal(text, Deno.readTextFileSync(SIGNATURES));
   });
 
   await t.step("has no any", () => {
