@@ -71,10 +71,10 @@ export {
 } from "./src/term/mod.ts";
 
 export { EpmdError, type EpmdErrorCode } from "./src/epmd/error.ts";
-export type { Route } from "./src/dist/dial.ts";
-export { ConnectionError, type ConnectionErrorCode } from "./src/dist/errors.ts";
-export type { Limits } from "./src/dist/limits.ts";
-export type { PeerCertificate, TlsOptions } from "./src/dist/tls.ts";
+export type { Route } from "./src/connection/dial.ts";
+export { ConnectionError, type ConnectionErrorCode } from "./src/protocol/errors.ts";
+export type { Limits } from "./src/protocol/limits.ts";
+export type { PeerCertificate, TlsOptions } from "./src/connection/tls/tls.ts";
 
 export {
   CallError,
@@ -83,10 +83,10 @@ export {
   RpcError,
   type RpcErrorKind,
 } from "./src/process/errors.ts";
-export type { ExposeOptions } from "./src/process/exposed.ts";
-export type { From } from "./src/process/gen.ts";
-export { spawnable } from "./src/process/spawnable.ts";
-export { type Signature, typed, type Values } from "./src/process/typed.ts";
+export type { ExposeOptions } from "./src/process/rpc/exposed.ts";
+export type { From } from "./src/process/rpc/caller.ts";
+export { spawnable } from "./src/process/rpc/spawnable.ts";
+export { type Signature, typed, type Values } from "./src/process/rpc/typed.ts";
 export type {
   Address,
   Behaviour,
@@ -114,14 +114,14 @@ export type {
 } from "./src/process/types.ts";
 
 export type { Group } from "./src/node/group.ts";
-export type { NodeOptions, PeerInfo } from "./src/node/options.ts";
-export { startNode } from "./src/cluster/start.ts";
+export type { NodeOptions, PeerInfo } from "./src/node/options/options.ts";
+export { startNode } from "./src/start_node.ts";
 export type {
   Transport,
   TransportConnection,
   TransportListener,
   TransportOptions,
-} from "./src/node/transport.ts";
+} from "./src/node/net_kernel/transport.ts";
 export type { NodeStats } from "./src/node/stats.ts";
 export type { Node } from "./src/node/types.ts";
 
@@ -132,13 +132,13 @@ export {
   type ServerCallContext,
   type ServerContext,
   type ServerInitContext,
-} from "./src/otp/gen_server.ts";
+} from "./src/otp/gen_server/gen_server.ts";
 export {
   multiCall,
   type MultiCallResult,
   type StopOptions,
   stopServer,
-} from "./src/otp/gen_server_client.ts";
+} from "./src/otp/gen_server/client.ts";
 export {
   type EventPublisher,
   type EventSubscription,
@@ -146,19 +146,19 @@ export {
   type RegisterEventOptions,
   subscribeEvent,
 } from "./src/otp/events.ts";
-export { supervisor } from "./src/otp/supervisor.ts";
+export { supervisor } from "./src/otp/supervisor/supervisor.ts";
 export {
   type ChildInfo,
   type SupervisorClient,
   supervisorClient,
-} from "./src/otp/supervisor_client.ts";
+} from "./src/otp/supervisor/client.ts";
 export type {
   ChildOptions,
   ChildSpec,
   ChildTemplate,
   SupervisorFlags,
   SupervisorOptions,
-} from "./src/otp/supervisor_spec.ts";
+} from "./src/otp/supervisor/spec.ts";
 export {
   type Application,
   application,
@@ -166,17 +166,17 @@ export {
   startApplication,
   type StartApplicationOptions,
   stopApplication,
-} from "./src/otp/application.ts";
+} from "./src/otp/application/application.ts";
 export {
   type ApplicationType,
   type RunningApplication,
   runningApplications,
-} from "./src/otp/application_registry.ts";
-export { pool, resizePool } from "./src/otp/pool.ts";
-export { exposePool, type ExposePoolOptions } from "./src/otp/pool_expose.ts";
-export { interruptible } from "./src/otp/pool_interrupt.ts";
-export type { PoolLimits, PoolOptions } from "./src/otp/pool_options.ts";
-export { stateMachine } from "./src/otp/state_machine.ts";
+} from "./src/otp/application/running.ts";
+export { pool, resizePool } from "./src/otp/pool/pool.ts";
+export { exposePool, type ExposePoolOptions } from "./src/otp/pool/expose.ts";
+export { interruptible } from "./src/otp/pool/interruptible.ts";
+export type { PoolLimits, PoolOptions } from "./src/otp/pool/options.ts";
+export { stateMachine } from "./src/otp/state_machine/state_machine.ts";
 export {
   type MachineCallContext,
   type MachineContext,
@@ -187,4 +187,4 @@ export {
   type StateHandlers,
   type StateMachineCallbacks,
   unhandled,
-} from "./src/otp/state_machine_types.ts";
+} from "./src/otp/state_machine/types.ts";

@@ -2,7 +2,7 @@
 //
 //   deno run -A examples/unix_sockets.ts
 //
-// docs/connections.md shows how a BEAM joins in.
+// docs/cluster/connections.md shows how a BEAM joins in.
 
 import { join } from "node:path";
 import { startNode, type Transport } from "@beamlet/node";

@@ -3,8 +3,9 @@ import { ROOT, run } from "./support/run.ts";
 
 const SOURCE = new URL("../src/", import.meta.url);
 const LAYERS = [
-  ...["term", "ring", "epmd", "dist", "process", "node", "otp", "saga", "cluster", "proxy"],
-  ...["compression", "cnode", "registry", "raft", "port", "cli"],
+  ...["base", "term", "ring", "net", "epmd", "protocol", "connection", "process", "node", "otp"],
+  ...["stage", "web", "saga", "cluster", "start_node.ts", "proxy", "compression", "cnode"],
+  ...["registry", "raft", "port", "cli"],
 ];
 const OPTIONAL = ["saga", "raft", "proxy", "compression"];
 

@@ -1,9 +1,9 @@
-// Runs each part with only the flags that docs/security.md gives for it.
+// Runs each part with only the flags that docs/production/security.md gives for it.
 
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { exec, MAIN } from "./cli/helpers.ts";
-import { together } from "./dist/helpers.ts";
+import { together } from "./connection/helpers.ts";
 import { COOKIE, startCluster } from "./support/cluster.ts";
 import { freePort } from "./support/epmd.ts";
 import { Output } from "./support/output.ts";

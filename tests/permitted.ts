@@ -1,18 +1,18 @@
-// Uses one part of Beamlet, for a test of the permissions that docs/security.md gives for it.
+// Uses one part of Beamlet, for a test of the permissions that docs/production/security.md gives for it.
 
 import assert from "node:assert/strict";
 import { atom, type NodeOptions, schema, startNode } from "../mod.ts";
 import * as cluster from "../src/cluster/mod.ts";
 import { startCNode } from "../src/cnode/mod.ts";
 import { setCompression } from "../src/compression/mod.ts";
-import { webHandler, webWorker } from "../src/otp/web.ts";
-import * as stage from "../src/otp/stage/mod.ts";
 import { openPort } from "../src/port/mod.ts";
 import { startProxy } from "../src/proxy/mod.ts";
 import { raftClient, raftMember } from "../src/raft/mod.ts";
 import { Registry } from "../src/registry/mod.ts";
 import { participant, transaction } from "../src/saga/mod.ts";
+import * as stage from "../src/stage/mod.ts";
 import { decode, encode, formatTerm, parseTerm } from "../src/term/mod.ts";
+import { webHandler, webWorker } from "../src/web/mod.ts";
 
 const [part, port, folder] = Deno.args;
 const common = { cookie: "c", epmd: { port: Number(port) }, connections: "inline" } as const;
@@ -55,7 +55,7 @@ const parts: Record<string, () => Promise<unknown>> = {
   },
   async group() {
     const group = await (await start("a")).startGroup(
-      new URL("./dist/processes.ts", import.meta.url),
+      new URL("./connection/processes.ts", import.meta.url),
     );
     assert.ok(group.behaviour("server"));
   },

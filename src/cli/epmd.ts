@@ -2,7 +2,7 @@
 // depend on them: a port that is already served counts as success.
 
 import { isIP } from "node:net";
-import { isGranted } from "../epmd/addresses.ts";
+import { isGranted } from "../base/permissions.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { isAliveName, Tag, uintAt } from "../epmd/wire.ts";

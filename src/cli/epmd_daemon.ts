@@ -1,7 +1,7 @@
 // Runs EPMD's server, here or detached. The detached program is this module: it takes its settings
 // as JSON, and writes one line, which is empty once it listens and otherwise says why it cannot.
 
-import { messageOf } from "../dist/errors.ts";
+import { messageOf } from "../base/values.ts";
 import { type EpmdServer, type EpmdServerOptions, startEpmdServer } from "../epmd/server.ts";
 
 /** Starts the server. Undefined if the port is taken, which to `epmd` means that one runs. */

@@ -1,8 +1,8 @@
 // Reads arguments. No error here shows a stray word, since it may be a misplaced cookie.
 
 import { parseArgs } from "node:util";
-import { messageOf } from "../dist/errors.ts";
-import { type NodeName, parseNodeName } from "../dist/node_name.ts";
+import { messageOf } from "../base/values.ts";
+import { type NodeName, parseNodeName } from "../protocol/node_name.ts";
 import { UsageError } from "./command.ts";
 
 type Options = Record<string, { type: "string" | "boolean" }>;

@@ -17,7 +17,7 @@ const VERSION = "0.1.0";
 
 // Each is loaded on demand, so that a command does not wait for the code of the others.
 const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
-  ["call", () => import("./call.ts")],
+  ["call", () => import("./call/call.ts")],
   ["epmd", () => import("./epmd.ts")],
   ["ping", () => import("./ping.ts")],
   ["serve", () => import("./serve.ts")],

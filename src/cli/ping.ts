@@ -1,15 +1,16 @@
 // `beamlet ping`: connects to a node one step at a time, and says which step fails.
 
 import { randomUUID } from "node:crypto";
-import { ConnectionError, type ConnectionErrorCode, messageOf } from "../dist/errors.ts";
-import { formatAddress, resolveHost } from "../epmd/addresses.ts";
+import { withDeadline } from "../base/deadline.ts";
+import { messageOf } from "../base/values.ts";
 import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
-import { withDeadline } from "../epmd/deadline.ts";
-import { startNode } from "../cluster/start.ts";
+import { formatAddress, resolveHost } from "../net/addresses.ts";
 import { LONGEST_TIMER } from "../process/timers.ts";
+import { ConnectionError, type ConnectionErrorCode } from "../protocol/errors.ts";
+import { startNode } from "../start_node.ts";
 import type { Command } from "./command.ts";
-import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
 import { nodeName, readArguments, wholeNumber } from "./flags.ts";
+import { readTls, TLS_FLAGS, TLS_HELP } from "./tls_flags.ts";
 
 const DEFAULT_TIMEOUT = 5000;
 

@@ -2,17 +2,17 @@
 
 import { parse, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { startNode } from "../cluster/start.ts";
-import { messageOf } from "../dist/errors.ts";
-import { isLongName } from "../dist/node_name.ts";
+import { messageOf } from "../base/values.ts";
 import type { Node } from "../node/types.ts";
-import { exposePool, MAX_GROUPS } from "../otp/pool_expose.ts";
+import { exposePool, MAX_GROUPS } from "../otp/pool/expose.ts";
 import { LONGEST_TIMER } from "../process/timers.ts";
+import { isLongName } from "../protocol/node_name.ts";
+import { startNode } from "../start_node.ts";
 import { elementsOf } from "../term/internal.ts";
 import { atom, formatTerm, type Pid, type Term, type Tuple } from "../term/mod.ts";
 import { type Command, UsageError } from "./command.ts";
-import { readTls, TLS_FLAGS, TLS_HELP } from "./connection.ts";
 import { nodeName, readArguments, wholeNumber } from "./flags.ts";
+import { readTls, TLS_FLAGS, TLS_HELP } from "./tls_flags.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 

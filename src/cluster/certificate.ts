@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import { checkOptions, show } from "../process/options.ts";
+import { checkOptions, show } from "../base/check.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 const DNS_NAME = 2;

@@ -9,10 +9,15 @@ export {
   type SelfSignedCertificate,
   selfSignedCertificate,
 } from "./certificate.ts";
-export { type DnsPeers, keepConnected, type PeerList, type PeerListOptions } from "./peer_list.ts";
-export { type PgScope, pgScope } from "./pg.ts";
-export { exposeObserver } from "./observer.ts";
-export { type BroadcastOptions, type PhoenixPubSub, phoenixPubSub } from "./pubsub.ts";
+export {
+  type DnsPeers,
+  keepConnected,
+  type PeerList,
+  type PeerListOptions,
+} from "./keep_connected.ts";
+export { type PgScope, pgScope } from "./pg/client.ts";
+export { exposeObserver } from "./observer/observer.ts";
+export { type BroadcastOptions, type PhoenixPubSub, phoenixPubSub } from "./pg/pubsub.ts";
 export {
   type GlobalClient,
   globalClient,
@@ -20,4 +25,4 @@ export {
   type GlobalOptions,
   type LockOptions,
   type RegisterNameOptions,
-} from "./global.ts";
+} from "./global/client.ts";

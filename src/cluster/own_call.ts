@@ -2,8 +2,8 @@
 // since a peer can give any, and nor does the way that a message came, since `rex` passes messages on.
 // So such a request is `{Secret, Request}`, with a secret that only the node's isolates have.
 
+import { show } from "../base/check.ts";
 import { HostedNode } from "../node/node.ts";
-import { show } from "../process/options.ts";
 import { Proc } from "../process/process.ts";
 import type { Address, Process, Sender, WaitOptions } from "../process/types.ts";
 import { fieldsOf } from "../term/internal.ts";

@@ -1,6 +1,6 @@
 import type { Proc } from "../process/process.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { Wait } from "../process/wait.ts";
+import { Wait } from "../process/wait/wait.ts";
 
 /** A wait that stands in a set until it ends, and gives undefined when its time is up. */
 export class Waiter<T> extends Wait<T | undefined> {
@@ -11,7 +11,7 @@ export class Waiter<T> extends Wait<T | undefined> {
     this.#line = line.add(this);
   }
 
-  override ring(): void {
+  override onTimeout(): void {
     this.resolve(undefined);
   }
 

@@ -1,8 +1,8 @@
-import { ConnectionError } from "../dist/errors.ts";
-import type { PeerInfo } from "../node/options.ts";
+import { checkFunction, show } from "../base/check.ts";
+import type { PeerInfo } from "../node/options/options.ts";
 import { startNodeWith } from "../node/start.ts";
-import { checkFunction, show } from "../process/options.ts";
-import { boundWait, checkWaitOptions } from "../process/wait.ts";
+import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 import { RunningCNode } from "./cnode.ts";
 import type { CNode, CNodeOptions } from "./types.ts";
 

@@ -1,12 +1,12 @@
 // Turns the signals for a C node into envelopes. One process stands for every name and pid of the
 // node: its mailbox is the queue, and it holds their monitors, so that these fire when the node closes.
 
-import { Kind, type Signal } from "../dist/signal.ts";
 import { ATOMS } from "../process/atoms.ts";
-import { Caller } from "../process/gen.ts";
-import type { Peer } from "../process/peer.ts";
+import type { Peer } from "../process/peer/peer.ts";
 import type { Proc } from "../process/process.ts";
-import type { Tap } from "../process/signals.ts";
+import { Caller } from "../process/rpc/caller.ts";
+import type { SignalInterceptor } from "../process/signals.ts";
+import { Kind, type Signal } from "../protocol/signal.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, encode, equals, Pid, type Ref, type Term, Tuple } from "../term/mod.ts";
 import type { Envelope, IncomingCall } from "./types.ts";
@@ -15,7 +15,7 @@ const NET_KERNEL = atom("net_kernel");
 const IS_AUTH = atom("is_auth");
 
 /** The tap of a C node. */
-export class EnvelopeTap implements Tap {
+export class EnvelopeTap implements SignalInterceptor {
   readonly owner: Proc;
 
   constructor(self: Proc) {

@@ -1,7 +1,7 @@
-import type { Route } from "../dist/dial.ts";
-import type { ConnectionError } from "../dist/errors.ts";
-import type { NodeOptions, PeerInfo } from "../node/options.ts";
+import type { Route } from "../connection/dial.ts";
+import type { NodeOptions, PeerInfo } from "../node/options/options.ts";
 import type { Name, RpcOptions, Sender, WaitOptions } from "../process/types.ts";
+import type { ConnectionError } from "../protocol/errors.ts";
 import type { Pid, Ref, Term } from "../term/mod.ts";
 
 /** The options of `startNode`, except that a C node is always hidden and by default inline. */

@@ -1,9 +1,9 @@
-import type { Compression } from "../dist/compression.ts";
+import { checkInteger, checkOptions, show } from "../base/check.ts";
 import { HostedNode } from "../node/node.ts";
 import type { Node } from "../node/types.ts";
-import { checkInteger, checkOptions, show } from "../process/options.ts";
 import { Proc } from "../process/process.ts";
 import type { Process } from "../process/types.ts";
+import type { Compression } from "../protocol/compression.ts";
 
 /** Options of `setCompression`. */
 export interface CompressionOptions {

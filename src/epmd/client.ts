@@ -1,14 +1,14 @@
 // Asks an EPMD where a node listens, and registers a node with the local one.
 
 import { Buffer } from "node:buffer";
+import { withDeadline } from "../base/deadline.ts";
+import { isGranted } from "../base/permissions.ts";
 import {
   formatAddress,
-  isGranted,
   loopbackAddresses,
   resolveHost,
   type ResolveOptions,
-} from "./addresses.ts";
-import { withDeadline } from "./deadline.ts";
+} from "../net/addresses.ts";
 import { EpmdError } from "./error.ts";
 import {
   closeQuietly,

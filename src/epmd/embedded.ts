@@ -1,6 +1,6 @@
 // The embedded EPMD of each port, which all nodes of this program that use the port share.
 
-import { loopbackAddresses } from "./addresses.ts";
+import { loopbackAddresses } from "../net/addresses.ts";
 import { type EpmdServer, startEpmdServer } from "./server.ts";
 
 /** A node's share in the embedded EPMD of a port, whether or not that is running. */

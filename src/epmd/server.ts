@@ -2,8 +2,8 @@
 // would the real one.
 
 import { setTimeout as delay } from "node:timers/promises";
-import { isLoopback } from "./addresses.ts";
-import { Lobby } from "./lobby.ts";
+import { isLoopback } from "../net/addresses.ts";
+import { PendingSockets } from "../net/pending_sockets.ts";
 import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
 import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
 
@@ -48,7 +48,7 @@ class Server implements EpmdServer {
   #listeners = new Map<Deno.TcpListener, Promise<void>>();
   #sessions = new Map<Client, Promise<void>>();
   /** The clients that hold no name. */
-  #waiting = new Lobby<Client>(MAX_WAITING, (client) => client.close());
+  #waiting = new PendingSockets<Client>(MAX_WAITING, (client) => client.close());
   #nextId = 0;
   #moving: Promise<unknown> = Promise.resolve();
   #closing = false;
@@ -113,7 +113,9 @@ class Server implements EpmdServer {
       } catch (error) {
         if (error instanceof Deno.errors.BadResource) return;
         // Running out of descriptors, or a client that left while it was queued, passes.
-        if (/^E[MN]FILE$/.test((error as { code?: string }).code ?? "")) Lobby.outOfDescriptors();
+        if (/^E[MN]FILE$/.test((error as { code?: string }).code ?? "")) {
+          PendingSockets.outOfDescriptors();
+        }
         await delay(ACCEPT_PAUSE);
       }
     }

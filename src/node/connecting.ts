@@ -1,8 +1,8 @@
-import { ConnectionError } from "../dist/errors.ts";
-import type { Peer } from "../process/peer.ts";
+import type { Peer } from "../process/peer/peer.ts";
 import type { Proc } from "../process/process.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { Wait } from "../process/wait.ts";
+import { Wait } from "../process/wait/wait.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 
 /** A wait for a connection. Giving it up leaves the dial running, since others may need it. */
 export class Connecting extends Wait<void> {
@@ -15,7 +15,7 @@ export class Connecting extends Wait<void> {
     else this.resolve();
   }
 
-  override ring(): void {
+  override onTimeout(): void {
     const why = `it did not answer within ${this.options!.timeout} ms`;
     this.reject(new ConnectionError("timeout", `Cannot connect to ${this.peer.node}: ${why}`));
   }

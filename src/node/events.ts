@@ -1,4 +1,4 @@
-import type { Peers } from "../process/peers.ts";
+import type { Peers } from "../process/peer/peers.ts";
 import type { NodeEvent } from "../process/types.ts";
 
 /** The events of a node from now until `closed`. They wait until they are read. */

@@ -1,13 +1,13 @@
-import { messageOf } from "../dist/errors.ts";
-import { ATOMS } from "../process/atoms.ts";
+import { show } from "../base/check.ts";
+import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
+import { messageOf } from "../base/values.ts";
+import { ATOMS, nameOf } from "../process/atoms.ts";
 import { exitReasonOf } from "../process/exception.ts";
-import type { ExposeOptions } from "../process/exposed.ts";
-import { nameOf, show } from "../process/options.ts";
+import type { ExposeOptions } from "../process/rpc/exposed.ts";
 import { GroupExport } from "../process/start.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
-import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
-import { checkReadable } from "./worker.ts";
+import { checkReadable } from "./workers/worker.ts";
 
 const RESTART_PAUSE = 100;
 

@@ -1,24 +1,23 @@
+import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import type { Publication } from "../epmd/publisher.ts";
-import { ATOMS } from "../process/atoms.ts";
-import { ExposedModules, type ExposeOptions } from "../process/exposed.ts";
-import { nameOf } from "../process/options.ts";
+import { ATOMS, nameOf } from "../process/atoms.ts";
 import type { Proc } from "../process/process.ts";
+import { ExposedModules, type ExposeOptions } from "../process/rpc/exposed.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import type * as api from "../process/types.ts";
-import { checkWait } from "../process/wait.ts";
+import { checkWait } from "../process/wait/wait.ts";
 import type { Pid } from "../term/mod.ts";
-import { AddedTransport } from "./added_transport.ts";
 import { Connecting } from "./connecting.ts";
-import { atMost, SHUTDOWN_TIME } from "./deadline.ts";
 import { nodeEvents } from "./events.ts";
 import { type Group, HostedGroup } from "./group.ts";
-import type { Listener } from "./listener.ts";
-import { Root } from "./root.ts";
+import { AddedTransport } from "./net_kernel/added_transport.ts";
+import type { Listener } from "./net_kernel/listener.ts";
+import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
 import type { Runtime } from "./runtime.ts";
 import { startServices } from "./services.ts";
+import { Root } from "./shutdown/root.ts";
+import { StuckGroups } from "./shutdown/stuck_groups.ts";
 import { type NodeStats, Stats } from "./stats.ts";
-import { StuckGroups } from "./stuck_groups.ts";
-import type { Transport, TransportOptions } from "./transport.ts";
 import type { Node } from "./types.ts";
 
 /** A node that has started. */

@@ -1,28 +1,28 @@
 // The isolates of one node, and the wiring between them. Every group is joined by rings to the main
 // isolate, to the node's other groups, and to each connection worker that the node uses.
 
-import type { ConnectorConfig } from "../dist/connector.ts";
-import { ConnectionError, type Failure } from "../dist/errors.ts";
-import { Flag, OFFERED } from "../dist/flags.ts";
-import type { Identity } from "../dist/handshake.ts";
-import { CompressionSettings } from "../process/compression.ts";
+import type { ConnectorConfig } from "../connection/connector.ts";
+import { Directory } from "../connection/directory.ts";
+import { CompressionSettings } from "../process/peer/compression.ts";
 import { Scheduler, type SchedulerHost } from "../process/scheduler.ts";
 import type { Logger } from "../process/types.ts";
-import { Directory } from "../ring/directory.ts";
+import { ConnectionError, type Failure } from "../protocol/errors.ts";
+import { Flag, OFFERED } from "../protocol/flags.ts";
+import type { Identity } from "../protocol/handshake.ts";
 import { join, MAIN } from "../ring/hub.ts";
 import { encode, type Term } from "../term/mod.ts";
-import { nearby } from "./bridge.ts";
-import { GROUP_WORKER, type GroupAgent } from "./group_agent.ts";
-import { type Carrier, type Guest, Host } from "./host.ts";
-import { NetKernel, type NetKernelOwner } from "./net_kernel.ts";
-import type { Settings } from "./settings.ts";
-import { checkReadable, WorkerHandle } from "./worker.ts";
+import { NetKernel, type NetKernelOwner } from "./net_kernel/net_kernel.ts";
+import type { Settings } from "./options/settings.ts";
+import { nearby } from "./workers/bridge.ts";
+import { GROUP_WORKER, type GroupAgent } from "./workers/group_worker.ts";
+import { type ConnectionIsolate, Host, type HostClient } from "./workers/host.ts";
+import { checkReadable, WorkerHandle } from "./workers/worker.ts";
 
 /** The worker of a group. */
 export type GroupWorker = WorkerHandle<GroupAgent>;
 
 /** What runs a node. */
-export class Runtime implements Guest, NetKernelOwner {
+export class Runtime implements HostClient, NetKernelOwner {
   readonly host: Host = Host.enter(this);
   readonly id: number = this.host.nextId();
   /** Only its host, until a dynamic name has been given. */
@@ -32,7 +32,7 @@ export class Runtime implements Guest, NetKernelOwner {
   /** The main isolate's scheduler, from `begin` on. */
   scheduler!: Scheduler;
   readonly settings: Settings;
-  readonly #carriers = new Set<Carrier>();
+  readonly #carriers = new Set<ConnectionIsolate>();
   readonly #directory = new Directory().memory;
   #naming: PromiseWithResolvers<void> | undefined;
   readonly #groups = new Map<number, GroupWorker>();
@@ -74,7 +74,7 @@ export class Runtime implements Guest, NetKernelOwner {
     };
   }
 
-  carrier(): Carrier {
+  carrier(): ConnectionIsolate {
     const carrier = this.settings.inline ? this.host.inline : this.host.pooled();
     if (this.#carriers.has(carrier)) return carrier;
     this.#carriers.add(carrier);
@@ -93,7 +93,7 @@ export class Runtime implements Guest, NetKernelOwner {
     return { node, self, cookie, cookies, tls, epmdPort, tickTime, limits, directory };
   }
 
-  #introduce(group: GroupWorker, carrier: Carrier): void {
+  #introduce(group: GroupWorker, carrier: ConnectionIsolate): void {
     if (carrier !== this.host.inline) link(group, carrier);
     carrier.api.addGroup(this.id, group.address.isolate);
   }
@@ -110,13 +110,13 @@ export class Runtime implements Guest, NetKernelOwner {
     this.scheduler.peers.connectFailed(name, request, failure);
   }
 
-  carrierLost(carrier: Carrier, why: string): void {
+  connectionWorkerLost(carrier: ConnectionIsolate, why: string): void {
     if (!this.#carriers.delete(carrier)) return;
     const { isolate } = carrier.address;
     this.logger.error(`A connection of ${this.name} ended because ${why}`);
     this.scheduler?.peers.connectionsLost(isolate, why);
-    for (const group of this.#groups.values()) group.api.carrierLost(isolate, why);
-    this.netKernel.carrierLost(carrier, why);
+    for (const group of this.#groups.values()) group.api.connectionWorkerLost(isolate, why);
+    this.netKernel.connectionWorkerLost(carrier, why);
   }
 
   /** Starts the worker of a group, and joins it to the others. */
@@ -158,7 +158,7 @@ export class Runtime implements Guest, NetKernelOwner {
   }
 }
 
-function link(one: GroupWorker, other: GroupWorker | Carrier): void {
+function link(one: GroupWorker, other: GroupWorker | ConnectionIsolate): void {
   const [first, second] = join(one.address, other.address);
   one.api.attach(first);
   other.api.attach(second);

@@ -1,12 +1,12 @@
 // The two registered processes that other nodes expect on every node: `net_kernel` answers
 // `net_adm:ping`, and `rex` serves the rpc of `erl_call`, C nodes and `rpc:block_call`.
 
-import { messageOf } from "../dist/errors.ts";
+import { messageOf } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { RpcError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
-import { Caller } from "../process/gen.ts";
 import type { Proc } from "../process/process.ts";
+import { Caller } from "../process/rpc/caller.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { elementsOf, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, tuple } from "../term/mod.ts";

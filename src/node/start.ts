@@ -1,12 +1,12 @@
 import { randomInt } from "node:crypto";
 import type { Duplex } from "node:stream";
-import { parseNodeName } from "../dist/node_name.ts";
 import { type Publication, publish } from "../epmd/publisher.ts";
-import { listen, type Listener, listenOnTransport } from "./listener.ts";
+import { parseNodeName } from "../protocol/node_name.ts";
+import { listen, type Listener, listenOnTransport } from "./net_kernel/listener.ts";
 import { HostedNode } from "./node.ts";
-import type { NodeOptions } from "./options.ts";
+import type { NodeOptions } from "./options/options.ts";
+import { type Settings, settingsOf } from "./options/settings.ts";
 import { Runtime } from "./runtime.ts";
-import { type Settings, settingsOf } from "./settings.ts";
 import type { Node } from "./types.ts";
 
 /** Sets something up on a new node, before any peer can reach it. */

@@ -1,10 +1,10 @@
 // A node's figures. Each scheduler counts for itself, and they are summed only when someone asks.
 
 import { type Reading, readScheduler } from "../process/info.ts";
+import { Traffic } from "../process/peer/traffic.ts";
 import type { Proc } from "../process/process.ts";
-import { Traffic } from "../process/traffic.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { checkWait } from "../process/wait.ts";
+import { checkWait } from "../process/wait/wait.ts";
 
 /** A node's figures, summed over its groups. The four that end in `In` and `Out` never fall. */
 export interface NodeStats {

@@ -1,8 +1,8 @@
-import type { ExposeOptions } from "../process/exposed.ts";
+import type { ExposeOptions } from "../process/rpc/exposed.ts";
 import type { Closable, Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
+import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
 import type { NodeStats } from "./stats.ts";
-import type { Transport, TransportOptions } from "./transport.ts";
 
 /** A running node. Once it has closed, its methods throw or reject. */
 export interface Node extends Sender, AsyncDisposable {

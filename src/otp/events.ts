@@ -6,15 +6,15 @@
 // A subscriber monitors the name, and so learns from a `DOWN` that the publisher is gone. All of that
 // comes from the event's own process, so no value can arrive after the `DOWN`.
 
-import { ATOMS } from "../process/atoms.ts";
+import { checkInteger, checkOptions } from "../base/check.ts";
+import { ATOMS, nameOf } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
-import { insist } from "../process/insist.ts";
-import { checkInteger, checkOptions, nameOf } from "../process/options.ts";
+import { sendUnbounded } from "../process/insist.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
 import { copyTerm, elementsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
-import { genServer } from "./gen_server.ts";
+import { genServer } from "./gen_server/gen_server.ts";
 
 const EVENT = atom("event");
 const SUBSCRIBE = atom("subscribe");
@@ -81,7 +81,7 @@ export async function registerEvent(
         subscribers.delete(pid);
       } else if (verb === SUBSCRIBE && !monitor) {
         subscribers.set(pid, self.monitor(pid));
-        for (const message of kept) insist(self, pid, message);
+        for (const message of kept) sendUnbounded(self, pid, message);
       }
       return ATOMS.ok;
     },

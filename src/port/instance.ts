@@ -1,11 +1,11 @@
 // What a module that `deno:call` runs may ask of the BEAM that owns it.
 
-import { ATOMS } from "../process/atoms.ts";
+import { show } from "../base/check.ts";
+import { ATOMS, nameOf } from "../process/atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../process/errors.ts";
-import { nameOf, show } from "../process/options.ts";
-import { argsToTerms, checkSchema, type Values } from "../process/typed.ts";
+import { argsToTerms, checkSchema, type Values } from "../process/rpc/typed.ts";
 import type { Address, Name, RpcOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
+import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait/wait.ts";
 import { type Atom, atom, Pid, Ref, type Schema, type Term, tuple } from "../term/mod.ts";
 
 /** Marks a Deno that the runner has started, for every copy of Beamlet to see. */

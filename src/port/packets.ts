@@ -1,7 +1,7 @@
 // The framing of `open_port` with `{packet, N}`: a big-endian length of N bytes, then that many
 // bytes, which here are those of `term_to_binary`.
 
-import { VERSION } from "../term/codec.ts";
+import { VERSION } from "../term/codec/codec.ts";
 import { Encoder } from "../term/internal.ts";
 import { encode } from "../term/mod.ts";
 

@@ -1,11 +1,11 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
-import { type Limits, overLimit } from "../dist/limits.ts";
-import { type ExposeOptions, functionsOf, plainOf } from "../process/exposed.ts";
+import { checkOption, checkOptions } from "../base/check.ts";
 import { limitsOf } from "../process/limits.ts";
-import { checkOption, checkOptions } from "../process/options.ts";
+import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/exposed.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions } from "../process/wait.ts";
+import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
+import { type Limits, overLimit } from "../protocol/limits.ts";
 import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";

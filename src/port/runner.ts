@@ -1,11 +1,11 @@
 // The program that the OTP application `deno` runs. src/deno_instance.erl lists the messages.
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
+import { isThenable } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
-import { applyExposed, toRelay } from "../process/exposed.ts";
-import { isThenable } from "../process/thenable.ts";
+import { applyExposed, toRelay } from "../process/rpc/exposed.ts";
 import { Bounds, decodeWithin, elementsOf, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";

@@ -2,8 +2,8 @@
 
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Functions, functionsOf } from "../process/exposed.ts";
-import { signatureOf } from "../process/typed.ts";
+import { type Functions, functionsOf } from "../process/rpc/exposed.ts";
+import { signatureOf } from "../process/rpc/typed.ts";
 
 const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];
 

@@ -1,9 +1,9 @@
 // Takes what a program prints to standard output. Standard error stays the BEAM's own.
 
 import type { Buffer } from "node:buffer";
+import { Console } from "node:console";
 import process from "node:process";
 import { Writable } from "node:stream";
-import { Console } from "node:console";
 
 /** Sends the text of `console`, `Deno.stdout` and `process.stdout` to `print`. */
 export function captureOutput(print: (text: string) => void): void {

@@ -3,16 +3,16 @@
 // Whatever the same process sends meanwhile waits behind them, since it may be for the same receiver.
 
 import { once } from "node:events";
-import { messageOf } from "../dist/errors.ts";
-import { Kind, type Outgoing, type Signal } from "../dist/signal.ts";
+import { messageOf } from "../base/values.ts";
+import { Kind, type Outgoing, type Signal } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./congestion.ts";
+import { NoRoom } from "./backpressure/congestion.ts";
 import { brief, ErlangError } from "./errors.ts";
-import { copySignal, type Peer } from "./peer.ts";
+import { copySignal, type Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
-import { peerThatRuns } from "./rpc.ts";
+import { peerThatRuns } from "./rpc/rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Address, Sender } from "./types.ts";
 

@@ -1,22 +1,22 @@
 // Looking into processes. Another scheduler is asked by a spawn request that only a sibling may send,
 // and answers with the exit reason of the process that it spawns.
 
-import type { SignalOf } from "../dist/signal.ts";
+import { show } from "../base/check.ts";
+import type { SignalOf } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./congestion.ts";
+import { NoRoom } from "./backpressure/congestion.ts";
 import { CallError } from "./errors.ts";
 import { jsError } from "./exception.ts";
 import { ACTIVE } from "./links.ts";
 import { Monitor } from "./monitors.ts";
-import { show } from "./options.ts";
-import type { Peer } from "./peer.ts";
+import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
-import { Request } from "./request.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { ProcessInfo, WaitOptions } from "./types.ts";
-import { checkWait } from "./wait.ts";
+import { checkWait } from "./wait/wait.ts";
+import { Request } from "./wait/watch.ts";
 
 const INSPECT = atom("$inspect");
 const DEFAULT_TIMEOUT = 5000;
@@ -134,7 +134,7 @@ class Inspection extends Request<Term> {
     );
   }
 
-  override ring(): void {
+  override onTimeout(): void {
     this.reject(new CallError(ATOMS.timeout, "Cannot inspect a group: it is too busy to answer"));
   }
 }
@@ -156,7 +156,7 @@ async function ask(
     pending.watch.requestSpawn(peer, owner.pid, spawn);
   } catch (error) {
     // A group whose queue is full is too busy to answer.
-    if (error instanceof NoRoom) pending.ring();
+    if (error instanceof NoRoom) pending.onTimeout();
     else pending.reject(error);
   }
   return await pending.promise as Term[];

@@ -1,6 +1,6 @@
-import { LIMIT_RANGES, type Limits } from "../dist/limits.ts";
+import { checkOption, checkOptions } from "../base/check.ts";
+import { LIMIT_RANGES, type Limits } from "../protocol/limits.ts";
 import { limitsWithin } from "../term/internal.ts";
-import { checkOption, checkOptions } from "./options.ts";
 
 /** Checks the option `limits`, which may set the `known` ones, and fills in the defaults. */
 export function limitsOf(

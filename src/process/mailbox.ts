@@ -1,12 +1,12 @@
-import { Queue } from "../ring/queue.ts";
+import { Queue } from "../base/queue.ts";
 import { MATCH, NO_MATCH } from "../term/internal.ts";
 import type { Matcher, Term } from "../term/mod.ts";
-import type { Bound } from "./bound.ts";
-import type { Congestion } from "./congestion.ts";
+import type { Congestion } from "./backpressure/congestion.ts";
+import type { Bound } from "./backpressure/mailbox_limit.ts";
 import { pacer } from "./pacer.ts";
 import type { Proc } from "./process.ts";
 import type { WaitOptions } from "./types.ts";
-import { Wait } from "./wait.ts";
+import { Wait } from "./wait/wait.ts";
 
 /** Chooses messages in a selective receive. */
 export type Match = ((message: Term) => boolean) | Matcher<unknown>;
@@ -25,7 +25,7 @@ class Receive extends Wait<unknown> {
     super(owner, options?.timeout ?? Infinity, options?.signal);
   }
 
-  override ring(): void {
+  override onTimeout(): void {
     this.resolve(undefined);
   }
 

@@ -3,13 +3,13 @@
 import { type Atom, atom, type Term, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Proc } from "./process.ts";
-import { Tie } from "./tie.ts";
 import type { Alarm } from "./timers.ts";
 import type { NodeEvent, Timer } from "./types.ts";
-import { Watch, type WatchListener } from "./watch.ts";
+import { Resource } from "./wait/resource.ts";
+import { Watch, type WatchListener } from "./wait/watch.ts";
 
 /** A tie that has a reference. */
-export class Listening extends Tie {
+export class Listening extends Resource {
   readonly watch: Watch;
 
   constructor(owner: Proc) {
@@ -87,7 +87,7 @@ export class Alias extends Listening implements WatchListener {
 }
 
 /** What `sendAfter` returns. */
-export class SendTimer extends Tie implements Alarm, Timer {
+export class SendTimer extends Resource implements Alarm, Timer {
   due = 0;
   slot = -1;
   order = 0;
@@ -100,7 +100,7 @@ export class SendTimer extends Tie implements Alarm, Timer {
     else this.release();
   }
 
-  ring(): void {
+  onTimeout(): void {
     this.release();
     try {
       this.#send();

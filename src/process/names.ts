@@ -1,6 +1,6 @@
 // Registered names. The directory makes one unique across the schedulers of a node.
 
-import { Space } from "../ring/directory.ts";
+import { Space } from "../connection/directory.ts";
 import { Atom, type Ref, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { brief, ErlangError } from "./errors.ts";

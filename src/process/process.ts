@@ -1,10 +1,11 @@
-import { IdMap } from "../dist/id_map.ts";
-import { Kind } from "../dist/signal.ts";
+import { checkDuration, checkOptions, show } from "../base/check.ts";
+import { IdMap } from "../protocol/id_map.ts";
+import { Kind } from "../protocol/signal.ts";
 import { copyTerm, MATCH } from "../term/internal.ts";
 import { type Atom, equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
-import { ATOMS } from "./atoms.ts";
-import { Bound } from "./bound.ts";
-import { call } from "./call.ts";
+import { ATOMS, nameOf } from "./atoms.ts";
+import { Bound } from "./backpressure/mailbox_limit.ts";
+import { room } from "./backpressure/room.ts";
 import { brief, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
 import { globalNameIn } from "./global_address.ts";
@@ -13,16 +14,15 @@ import { ACTIVE, exitLinks, link, unlink } from "./links.ts";
 import { Mailbox, type Match } from "./mailbox.ts";
 import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
 import { register, unregister } from "./names.ts";
-import { checkDuration, checkOptions, nameOf, show } from "./options.ts";
-import type { Peer } from "./peer.ts";
-import { spawnOn } from "./remote_spawn.ts";
-import { room } from "./room.ts";
-import { rpc } from "./rpc.ts";
+import type { Peer } from "./peer/peer.ts";
+import { call } from "./rpc/call.ts";
+import { spawnOn } from "./rpc/remote_spawn.ts";
+import { rpc } from "./rpc/rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { SPAWN_OPTIONS, start } from "./start.ts";
-import type { Tie } from "./tie.ts";
 import type * as api from "./types.ts";
-import { checkWait } from "./wait.ts";
+import type { Resource } from "./wait/resource.ts";
+import { checkWait } from "./wait/wait.ts";
 
 // How many waits reject after an exit. Later ones never settle, which ends the code for good.
 const MAX_REFUSALS = 100;
@@ -47,7 +47,7 @@ export class Proc implements api.Process {
   insists = false;
   name: Atom | undefined = undefined;
   groupLeader: Pid | undefined = undefined;
-  ties: Tie | undefined = undefined;
+  ties: Resource | undefined = undefined;
   links: IdMap<Pid, number | bigint> | undefined = undefined;
   watchers: IdMap<Ref, Watcher> | undefined = undefined;
   bound: Bound | undefined = undefined;

@@ -1,8 +1,12 @@
 // The processes of one node in one isolate. A pid's serial is the id of its scheduler, and so is the
 // third word of a reference, which is how any isolate knows where to send a signal.
 
-import type { Limits } from "../dist/limits.ts";
-import { schedulerEndpoint } from "../dist/records.ts";
+import { show } from "../base/check.ts";
+import { Queue } from "../base/queue.ts";
+import { isThenable } from "../base/values.ts";
+import { Directory, Space } from "../connection/directory.ts";
+import { schedulerEndpoint } from "../connection/records.ts";
+import type { Limits } from "../protocol/limits.ts";
 import {
   Kind,
   type Outgoing,
@@ -10,28 +14,24 @@ import {
   type Signal,
   type SignalOf,
   Spawned,
-} from "../dist/signal.ts";
-import { Directory, Space } from "../ring/directory.ts";
+} from "../protocol/signal.ts";
 import type { Hub } from "../ring/hub.ts";
-import { Queue } from "../ring/queue.ts";
 import { lastCopySize } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
-import { ATOMS } from "./atoms.ts";
-import { CompressionSettings } from "./compression.ts";
-import { checkMailbox } from "./congestion.ts";
+import { ATOMS, nameOf } from "./atoms.ts";
+import { checkMailbox } from "./backpressure/congestion.ts";
 import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
-import { spawnIoServer, writeToStandardOutput } from "./io_server.ts";
-import { nameOf, show } from "./options.ts";
 import { pacer } from "./pacer.ts";
-import { copySignal, type Peer } from "./peer.ts";
-import { Peers } from "./peers.ts";
+import { CompressionSettings } from "./peer/compression.ts";
+import { copySignal, type Peer } from "./peer/peer.ts";
+import { Peers } from "./peer/peers.ts";
 import { Proc } from "./process.ts";
-import { handleSignal, type Tap } from "./signals.ts";
-import { isThenable } from "./thenable.ts";
+import { spawnIoServer, writeToStandardOutput } from "./rpc/io_server.ts";
+import { handleSignal, type SignalInterceptor } from "./signals.ts";
 import { Timers } from "./timers.ts";
 import type { Address, Logger } from "./types.ts";
-import type { Watch } from "./watch.ts";
+import type { Watch } from "./wait/watch.ts";
 
 // Counters stay below this, which keeps them small integers in the engine.
 const WRAP = 2 ** 30;
@@ -98,7 +98,7 @@ export class Scheduler {
   /** Hears of each pid that one of its processes kills. */
   onKill: ((pid: Pid) => void) | undefined = undefined;
   /** Only a C node has one. */
-  tap: Tap | undefined = undefined;
+  tap: SignalInterceptor | undefined = undefined;
   readonly #signals = new Queue<Signal>();
   readonly #sizes = new Queue<number>();
   #dispatching = false;

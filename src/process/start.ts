@@ -1,15 +1,14 @@
 // Starting a process and waiting until it is ready, as `proc_lib:start` does. The starter monitors
 // the child under a reference that is also an alias, and the child says "ready" to that alias.
 
-import { Kind, type SignalOf } from "../dist/signal.ts";
+import { show } from "../base/check.ts";
+import { Kind, type SignalOf } from "../protocol/signal.ts";
 import { copyTerm, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
-import { ATOMS } from "./atoms.ts";
+import { ATOMS, nameOf } from "./atoms.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
-import { nameOf, show } from "./options.ts";
-import type { Peer } from "./peer.ts";
+import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
-import { Request } from "./request.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type {
   Behaviour,
@@ -18,7 +17,8 @@ import type {
   Startable,
   StartOptions,
 } from "./types.ts";
-import { checkWait, WAIT_OPTIONS } from "./wait.ts";
+import { checkWait, WAIT_OPTIONS } from "./wait/wait.ts";
+import { Request } from "./wait/watch.ts";
 
 /** The keys of `SpawnOptions`. */
 export const SPAWN_OPTIONS: readonly string[] = ["name", "link"];
@@ -63,7 +63,7 @@ class Start extends Request<Pid> {
     this.reject(new ExitError(reason, message));
   }
 
-  override ring(): void {
+  override onTimeout(): void {
     const { name, timeout } = this.options;
     const message = `Cannot start ${name ?? "a process"}: it was not ready within ${timeout} ms`;
     this.reject(new ExitError(ATOMS.timeout, message));

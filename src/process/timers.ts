@@ -9,7 +9,7 @@ export interface Alarm {
   due: number;
   slot: number;
   order: number;
-  ring(): void;
+  onTimeout(): void;
 }
 
 /** The alarms of one scheduler. Those with the same delay ring in the order they were set. */
@@ -62,7 +62,7 @@ export class Timers {
       while (this.#heap.length > 0 && this.#heap[0].due <= now) {
         const alarm = this.#heap[0];
         this.cancel(alarm);
-        alarm.ring();
+        alarm.onTimeout();
       }
     } finally {
       this.#arm();

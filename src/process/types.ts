@@ -1,8 +1,8 @@
 // The process API, as users and behaviours see it.
 
-import type { ConnectionError } from "../dist/errors.ts";
+import type { ConnectionError } from "../protocol/errors.ts";
 import type { Atom, Matcher, Pid, Ref, Schema, Term } from "../term/mod.ts";
-import type { Values } from "./typed.ts";
+import type { Values } from "./rpc/typed.ts";
 
 /** What names a node, a process, a module or a function. A string stands for that atom. */
 export type Name = string | Atom;

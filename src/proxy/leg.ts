@@ -8,10 +8,10 @@
 // Credit bounds these, so they go even when other traffic has used up `limits.queuedBytes`.
 // A process that knows why the tunnel broke exits with `{shutdown, Text}`.
 
-import { ConnectionError } from "../dist/errors.ts";
-import { insist } from "../process/insist.ts";
+import { Queue } from "../base/queue.ts";
+import { sendUnbounded } from "../process/insist.ts";
 import type { Process } from "../process/types.ts";
-import { Queue } from "../ring/queue.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 import {
   atom,
   formatTerm,
@@ -134,7 +134,7 @@ export class Leg implements Side {
     const bytes = this.#unread.take();
     controller.enqueue(bytes);
     if ((this.#owed += bytes.length) < WINDOW / 4 || this.#ended) return;
-    insist(this.#self, this.#peer, this.#owed);
+    sendUnbounded(this.#self, this.#peer, this.#owed);
     this.#peerCredit += this.#owed;
     this.#owed = 0;
   }
@@ -146,14 +146,14 @@ export class Leg implements Side {
       const size = Math.min(bytes.length - at, this.#credit, PIECE);
       if (size > 0) {
         this.#credit -= size;
-        insist(this.#self, this.#peer, bytes.subarray(at, at += size));
+        sendUnbounded(this.#self, this.#peer, bytes.subarray(at, at += size));
       } else await new Promise<void>((resolve) => this.#wakeWriter = resolve);
     }
   }
 
   #sendEof(): void {
     if (this.#ended) return;
-    insist(this.#self, this.#peer, EOF);
+    sendUnbounded(this.#self, this.#peer, EOF);
     this.#sentEof = true;
     if (this.#gotEof) this.end();
   }

@@ -3,9 +3,10 @@
 //
 //   {open, 1, Pid, Behind, Ahead}  ->  {opened, Pid} | {failed, refused | unreachable | timeout, Text}
 
-import { ConnectionError, messageOf } from "../dist/errors.ts";
+import { messageOf } from "../base/values.ts";
 import type { Node } from "../node/types.ts";
 import type { Process } from "../process/types.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 import { atom, pattern, type Pid, schema, tuple } from "../term/mod.ts";
 import { DOWN, explainDown, Leg } from "./leg.ts";
 import type { Policy } from "./options.ts";

@@ -1,7 +1,7 @@
-import { parseNodeName } from "../dist/node_name.ts";
-import type { TlsOptions } from "../dist/tls.ts";
-import { checkAddress } from "../node/settings.ts";
-import { checkInteger, checkOption, checkOptions } from "../process/options.ts";
+import { checkInteger, checkOption, checkOptions } from "../base/check.ts";
+import type { TlsOptions } from "../connection/tls/tls.ts";
+import { checkAddress } from "../node/options/settings.ts";
+import { parseNodeName } from "../protocol/node_name.ts";
 
 /** Tunnels that a node relays. */
 export interface RelayRule {

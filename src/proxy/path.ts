@@ -1,7 +1,7 @@
 // Whether a tunnel may pass, and where it goes next. `behind` lists the nodes that it has come
 // through, from the one that dialled; `ahead` those after this one, up to the one that was dialled.
 
-import { ConnectionError } from "../dist/errors.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 import type { Policy } from "./options.ts";
 
 /** The error by which this node turns a tunnel away. */

@@ -1,11 +1,12 @@
 // The proxy of a node: a transport whose connections are tunnels, and a server that takes or relays
 // the tunnels of others.
 
-import { ConnectionError, messageOf } from "../dist/errors.ts";
-import type { Transport } from "../node/transport.ts";
+import { messageOf } from "../base/values.ts";
+import type { Transport } from "../node/net_kernel/transport.ts";
 import type { Node } from "../node/types.ts";
-import { insist } from "../process/insist.ts";
+import { sendUnbounded } from "../process/insist.ts";
 import type { Closable, Process } from "../process/types.ts";
+import { ConnectionError } from "../protocol/errors.ts";
 import { atom, pattern, type Pid, schema, type Term, tuple } from "../term/mod.ts";
 import { Leg } from "./leg.ts";
 import { openOnward, type Proxy, SERVER, VERSION } from "./open.ts";
@@ -141,5 +142,5 @@ function reserve(proxy: Proxy, self: Process): void {
 
 // To answer a node that has been lost meanwhile would dial it.
 function answer(self: Process, to: Pid, message: unknown): void {
-  if (self.nodes().includes(to.node.name)) insist(self, to, message);
+  if (self.nodes().includes(to.node.name)) sendUnbounded(self, to, message);
 }

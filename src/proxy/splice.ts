@@ -1,9 +1,9 @@
 // What a relay does with a tunnel: it joins the leg from the node before to a leg or a socket onward.
 // It reads only as fast as it can write, so it holds no more than a window in each direction.
 
-import { messageOf } from "../dist/errors.ts";
-import { atMost, SHUTDOWN_TIME } from "../node/deadline.ts";
-import type { TransportConnection } from "../node/transport.ts";
+import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
+import { messageOf } from "../base/values.ts";
+import type { TransportConnection } from "../node/net_kernel/transport.ts";
 
 /** A connection on one side of a relay. */
 export interface Side extends TransportConnection {

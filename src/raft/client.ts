@@ -2,12 +2,13 @@
 // time, so the client has as many sessions as it has had commands under way, up to a bound.
 
 import { setTimeout as sleep } from "node:timers/promises";
-import { NoRoom } from "../process/congestion.ts";
+import { checkOptions, show } from "../base/check.ts";
+import { nameOf } from "../process/atoms.ts";
+import { NoRoom } from "../process/backpressure/congestion.ts";
 import { CallError } from "../process/errors.ts";
-import { checkOptions, nameOf, show } from "../process/options.ts";
-import { checkSchemaTable } from "../process/typed.ts";
+import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions } from "../process/wait.ts";
+import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
 import { copyTerm, elementsOf } from "../term/internal.ts";
 import { Atom, atom, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
 import { RaftError, type RaftErrorCode } from "./error.ts";

@@ -1,9 +1,9 @@
 // The user's state, and the table of sessions that makes a repeated command take effect once. Both
 // are a function of the log alone, so the table's bound comes from the log too.
 
+import { isThenable } from "../base/values.ts";
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
-import { isThenable } from "../process/thenable.ts";
 import { Bounds, decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
 import {
   atom,

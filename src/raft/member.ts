@@ -1,8 +1,8 @@
 // A replica as a gen_server: its ticks, its file, its messages and its callers.
 
 import { setImmediate } from "node:timers";
-import { genServer, noReply } from "../otp/gen_server.ts";
-import type { From } from "../process/gen.ts";
+import { genServer, noReply } from "../otp/gen_server/gen_server.ts";
+import type { From } from "../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import {
   Atom,

@@ -1,8 +1,9 @@
 // Checks of what a user gives to a member or a client.
 
 import { types } from "node:util";
-import { checkFunction, checkInteger, checkOptions, nameOf, show } from "../process/options.ts";
-import { checkSchemaTable } from "../process/typed.ts";
+import { checkFunction, checkInteger, checkOptions, show } from "../base/check.ts";
+import { nameOf } from "../process/atoms.ts";
+import { checkSchemaTable } from "../process/rpc/typed.ts";
 import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
 import type { AnyMachine } from "./machine.ts";
 import type { RaftMemberOptions } from "./types.ts";

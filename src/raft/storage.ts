@@ -1,11 +1,11 @@
-// A member's SQLite file, in the format that docs/raft.md gives. The format is promised for good.
+// A member's SQLite file, in the format that docs/cluster/raft.md gives. The format is promised for good.
 // SQLite checks its own structure but not what the rows hold, so Raft's rows have checksums.
 
+import { Buffer } from "node:buffer";
 import { existsSync, rmSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { DatabaseSync, type StatementSync } from "node:sqlite";
 import { crc32 } from "node:zlib";
-import { Buffer } from "node:buffer";
 import { type Changes, decodeMembers, encodeMembers, type Entry, type Saved } from "./log.ts";
 
 /** Whose file it is. */

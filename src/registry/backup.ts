@@ -1,8 +1,9 @@
 // Runs the dumps and restores of one registry in turn, so that an older one cannot undo a newer one.
 
-import { checkOptions, nameOf, show } from "../process/options.ts";
+import { checkOptions, show } from "../base/check.ts";
+import { nameOf } from "../process/atoms.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
-import { boundWait } from "../process/wait.ts";
+import { boundWait } from "../process/wait/wait.ts";
 import { type Atom, atom } from "../term/mod.ts";
 import { Mnesia } from "./mnesia.ts";
 import type { BackupTable } from "./types.ts";

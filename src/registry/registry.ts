@@ -1,9 +1,9 @@
+import { checkOptions, show } from "../base/check.ts";
 import { brief } from "../process/errors.ts";
-import { checkOptions, show } from "../process/options.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
-import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait.ts";
+import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait/wait.ts";
 import { atom, tuple } from "../term/mod.ts";
-import { integerTerm } from "../term/numbers.ts";
+import { integerTerm } from "../term/value/numbers.ts";
 import { Backups } from "./backup.ts";
 import { checkText, type Encoding, fromRow, sizeOf, toBytes, toRow, type Typed } from "./row.ts";
 import type {

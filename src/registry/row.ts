@@ -2,7 +2,7 @@
 // {Record, Key, KeySize, Type, Size, Value}. Every later release must read it.
 
 import { Buffer } from "node:buffer";
-import { show } from "../process/options.ts";
+import { show } from "../base/check.ts";
 import { type Atom, Float, float, type Term, Tuple, tuple } from "../term/mod.ts";
 import type { EntryType, EntryValue, RegistryOptions } from "./types.ts";
 

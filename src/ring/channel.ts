@@ -1,6 +1,6 @@
+import { Queue } from "../base/queue.ts";
 import { copyShared } from "./copy.ts";
 import { Doorbell } from "./doorbell.ts";
-import { Queue } from "./queue.ts";
 import { type RecordReader, Ring } from "./ring.ts";
 
 /** The payload of a record that needs none. */

@@ -1,8 +1,9 @@
 // The steps that one starter, or one running step, has started and not yet heard the result of.
 
+import { checkFunction, checkOptions, show } from "../base/check.ts";
+import { nameOf } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
-import { checkFunction, checkOptions, nameOf, show } from "../process/options.ts";
-import { checkSchema } from "../process/typed.ts";
+import { checkSchema } from "../process/rpc/typed.ts";
 import type { Process, ProcessAddress } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
 import { Atom, formatTerm, Pid, type Term, Tuple } from "../term/mod.ts";

@@ -1,12 +1,12 @@
 // A participant is a gen_server that spawns a process for each step, so that transactions do not wait
 // for each other and one can come back to it. It also starts transactions for Erlang's callers.
 
-import { genServer, noReply } from "../otp/gen_server.ts";
+import { checkFunction, checkOptions } from "../base/check.ts";
+import { genServer, noReply } from "../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
-import type { Caller } from "../process/gen.ts";
-import { checkFunction, checkOptions } from "../process/options.ts";
-import { checkSchemaTable } from "../process/typed.ts";
+import type { Caller } from "../process/rpc/caller.ts";
+import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, type Term, TermMap, tuple } from "../term/mod.ts";

@@ -5,9 +5,9 @@ import {
   checkOption,
   checkOptions,
   show,
-} from "../process/options.ts";
+} from "../base/check.ts";
 import type { Process, Sender } from "../process/types.ts";
-import { checkSignal } from "../process/wait.ts";
+import { checkSignal } from "../process/wait/wait.ts";
 import { Coordinator, type Settings } from "./coordinator.ts";
 import type { Outcome, Transaction, TransactionOptions } from "./types.ts";
 

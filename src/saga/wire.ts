@@ -1,10 +1,10 @@
 // Every message is `{'$saga', From, Body}`, and a body is an atom or a tuple that starts with one.
 // Steps talk to the coordinator, even to start further steps, so that one process knows the whole tree
-// and the order of finishing. They talk to each other only when they have lost it. docs/sagas.md has
+// and the order of finishing. They talk to each other only when they have lost it. docs/cluster/sagas.md has
 // the tables.
 
 import { ATOMS } from "../process/atoms.ts";
-import { insist } from "../process/insist.ts";
+import { sendUnbounded } from "../process/insist.ts";
 import type { Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, Pid, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
@@ -41,7 +41,7 @@ export function offer(self: Process, to: Term, tag: string, ...args: unknown[]):
 
 /** Sends what brings a step nearer its end, however slow the receiver is. It throws if too large. */
 export function tell(self: Process, to: Pid, tag: string, ...args: unknown[]): void {
-  insist(self, to, tuple(SAGA, self.pid, tagged(tag, ...args as Term[])));
+  sendUnbounded(self, to, tuple(SAGA, self.pid, tagged(tag, ...args as Term[])));
 }
 
 /** Sends a message that holds a reason, which must get through even if that is too large to. */

@@ -1,6 +1,6 @@
 // What patterns and schemas have in common, and all that the other layers need to know of them.
 
-import type { Term } from "./types.ts";
+import type { Term } from "./value/classes.ts";
 
 /** The key of a matcher's method. */
 export const MATCH: unique symbol = Symbol("match");

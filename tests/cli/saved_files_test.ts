@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { parseTerm, pattern, startNode } from "../../mod.ts";
-import { splitApply } from "../../src/cli/call_input.ts";
-import { readTls } from "../../src/cli/connection.ts";
+import { splitApply } from "../../src/cli/call/input.ts";
+import { readTls } from "../../src/cli/tls_flags.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
-import { findCookie } from "../../src/node/cookie.ts";
+import { findCookie } from "../../src/node/options/cookie.ts";
 import { temporaryFolder } from "../support/run.ts";
 
 const crlf = (text: string) => text.replaceAll("\n", "\r\n");

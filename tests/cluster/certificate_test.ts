@@ -1,4 +1,4 @@
-// That a BEAM takes the certificate is shown in tests/dist/tls_test.ts.
+// That a BEAM takes the certificate is shown in tests/connection/tls/tls_test.ts.
 
 import assert from "node:assert/strict";
 import { X509Certificate } from "node:crypto";

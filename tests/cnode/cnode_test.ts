@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { atom, charlist, formatTerm, type Pid, term, tuple } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
-import { portOf, serve } from "../dist/helpers.ts";
+import { portOf, serve } from "../connection/helpers.ts";
 import { COOKIE, startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { SOON, start } from "./helpers.ts";

@@ -122,7 +122,7 @@ Deno.test("a C node and one on libei", async (t) => {
   const folder = stack.adopt(Deno.makeTempDirSync(), (f) => Deno.remove(f, { recursive: true }));
   const where = "io:put_chars(code:lib_dir(erl_interface)), halt().";
   const ei = execFileSync(findProgram("erl", "erlang-base"), ["-noinput", "-eval", where]);
-  const source = fileURLToPath(new URL("../dist/echo_node.c", import.meta.url));
+  const source = fileURLToPath(new URL("../fixtures/echo_node.c", import.meta.url));
   const flags = ["-o", `${folder}/echo`, `-I${ei}/include`, `-L${ei}/lib`, "-lei", "-lpthread"];
   execFileSync(findProgram("gcc", "gcc libc6-dev"), [source, ...flags]);
   const epmd = stack.use(await startEpmd());

@@ -1,15 +1,15 @@
-// Checks that each Beamlet name in docs/coming-from.md exists.
+// Checks that each Beamlet name in docs/start/coming-from.md exists.
 
 import assert from "node:assert/strict";
-import { startCluster } from "../support/cluster.ts";
 import { startCNode } from "../../src/cnode/mod.ts";
+import { startCluster } from "../support/cluster.ts";
 
 const ROOT = new URL("../../", import.meta.url);
 const read = (path) => Deno.readTextFileSync(new URL(path, ROOT));
 
 /** The code spans in the second column of the page's tables. */
 function beamletNames() {
-  const rows = read("docs/coming-from.md").split("\n").filter((line) => line.startsWith("|"));
+  const rows = read("docs/start/coming-from.md").split("\n").filter((line) => line.startsWith("|"));
   const text = rows.map((row) => row.split("|")[2]).join();
   return [...text.matchAll(/`(.+?)`/g)].map(([, name]) => name);
 }

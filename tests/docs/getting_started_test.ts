@@ -61,10 +61,10 @@ async function follow(page) {
 
 Deno.test("the getting-started page for Elixir does what it shows", async () => {
   findProgram("iex", "elixir");
-  await follow("getting-started-elixir.md");
+  await follow("start/elixir.md");
 });
 
 Deno.test("the getting-started page for Erlang does what it shows", async () => {
   findProgram("erl", "erlang-base");
-  await follow("getting-started-erlang.md");
+  await follow("start/erlang.md");
 });

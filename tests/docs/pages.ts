@@ -1,12 +1,13 @@
 // The README and the docs, as a Markdown parser sees them.
 
+import { readdirSync } from "node:fs";
 import { marked, type Token } from "npm:marked@18";
 import { ROOT } from "../support/run.ts";
 
 /** The paths of the pages, from the root of the checkout. */
 export const PAGES = [
   "README.md",
-  ...[...Deno.readDirSync(`${ROOT}docs`)].map(({ name }) => `docs/${name}`).sort(),
+  ...readdirSync(`${ROOT}docs`, { recursive: true }).map((path) => `docs/${path}`).sort(),
 ].filter((path) => path.endsWith(".md"));
 
 /** A code block. `kind` is all that follows its fence, and is empty for an indented one. */

@@ -3,10 +3,10 @@
 import assert from "node:assert/strict";
 import { setTimeout } from "node:timers/promises";
 import { listNames } from "../../src/epmd/client.ts";
+import { compile } from "../port/application.ts";
 import { erlCallPath, startBeam, startElixir } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { ROOT, run, temporaryFolder } from "../support/run.ts";
-import { compile } from "../port/application.ts";
 import { blockIn } from "./pages.ts";
 import { assertShown, PROMPT, Terminal, TYPED } from "./terminal.ts";
 
@@ -112,26 +112,26 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     return result;
   }
 
-  await t.step("gen-server.md", async () => {
-    await using _ = await serve("gen-server.md", "Elixir.Counter");
-    assert.equal(await evaluate("gen-server.md", "GenServer.cast"), "42");
+  await t.step("behaviours/gen-server.md", async () => {
+    await using _ = await serve("behaviours/gen-server.md", "Elixir.Counter");
+    assert.equal(await evaluate("behaviours/gen-server.md", "GenServer.cast"), "42");
   });
 
   await t.step("rpc.md", async () => {
-    await using _ = await serve("rpc.md", "Elixir.Maths");
-    assert.equal(await evaluate("rpc.md", "Maths"), "0.25");
-    assert.equal(Number(await shell(blockIn("docs/rpc.md", "sh", "erl_call"))), 0.25);
+    await using _ = await serve("nodes/rpc.md", "Elixir.Maths");
+    assert.equal(await evaluate("nodes/rpc.md", "Maths"), "0.25");
+    assert.equal(Number(await shell(blockIn("docs/nodes/rpc.md", "sh", "erl_call"))), 0.25);
   });
 
-  await t.step("pool.md", async () => {
+  await t.step("behaviours/pool.md", async () => {
     Deno.copyFileSync(`${ROOT}examples/render.ts`, `${cwd}/render.ts`);
-    await using _ = await serve("pool.md", "exposePool", "render");
-    assert.match(await evaluate("pool.md", "Render"), /<h1>Menu<\/h1><ul><li>tea/);
+    await using _ = await serve("behaviours/pool.md", "exposePool", "render");
+    assert.match(await evaluate("behaviours/pool.md", "Render"), /<h1>Menu<\/h1><ul><li>tea/);
   });
 
   await t.step("remote-spawn.md", async () => {
-    await using _ = await serve("remote-spawn.md", "spawnable");
-    const code = blockIn("docs/remote-spawn.md", "elixir", "Supervisor");
+    await using _ = await serve("nodes/rpc.md", "spawnable");
+    const code = blockIn("docs/nodes/rpc.md", "elixir", "Supervisor");
     const calls = `{:ok, top} = (${code})
       [{:counter, pid, _, _}] = Supervisor.which_children(top)
       counts = [GenServer.call(pid, :next), GenServer.call(pid, :next)]
@@ -142,24 +142,24 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
   await t.step("ports.md", async () => {
     await compile(cwd);
     Deno.mkdirSync(`${cwd}/priv/js`, { recursive: true });
-    write("priv/js/text.ts", blockIn("docs/ports.md", "ts", "priv/js/text.ts"));
+    write("priv/js/text.ts", blockIn("docs/interop/ports.md", "ts", "priv/js/text.ts"));
     await elixir.eval(`Code.prepend_path("${cwd}"); File.cd!("${cwd}")
       Application.put_env(:deno, :deno, "${Deno.execPath()}")`);
-    assert.equal(await evaluate("ports.md", ":deno.start_link"), `"HI"`);
+    assert.equal(await evaluate("interop/ports.md", ":deno.start_link"), `"HI"`);
     await elixir.eval("GenServer.stop(js)");
   });
 
   await t.step("raw-ports.md", async () => {
-    write("text.ts", blockIn("docs/raw-ports.md", "ts", "text.ts"));
+    write("text.ts", blockIn("docs/interop/ports.md", "ts", "text.ts"));
     await using erlang = await startBeam({ distributed: false, env });
     await erlang.eval(`file:set_cwd("${cwd}")`);
-    const code = blockIn("docs/raw-ports.md", "erlang", "open_port");
+    const code = blockIn("docs/interop/ports.md", "erlang", "open_port");
     assert.equal(await erlang.eval(code), `{ok,<<"HI">>}`);
   });
 
   await t.step("erl-call.md", async () => {
     const { port } = (await project.names()).find(({ name }) => name === "app")!;
-    const script = blockIn("docs/erl-call.md", "sh", "beamlet call")
+    const script = blockIn("docs/interop/erl-call.md", "sh", "beamlet call")
       .replace(":9100", `:${port}`).replace("-sname app", "-name app@127.0.0.1");
     const shown = [...script.matchAll(/^# (.*)/gm)].map(([, line]) => line);
     assert.equal((await shell(script)).replaceAll("\n", ""), shown.join(""));
@@ -167,18 +167,19 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
 
   await t.step("cli.md", async () => {
     const anyPort = (text: string) => text.replace(/(port |:)\d{4,5}/g, "$1N");
-    const session = (part: string) => blockIn("docs/cli.md", "console", part).split(TYPED).slice(2);
+    const session = (part: string) =>
+      blockIn("docs/interop/cli.md", "console", part).split(TYPED).slice(2);
     const [ping, pong] = session("beamlet ping");
     assert.equal(anyPort(await shell(ping)), anyPort(pong));
 
-    write("text.ts", blockIn("docs/cli.md", "ts", "text.ts"));
+    write("text.ts", blockIn("docs/interop/cli.md", "ts", "text.ts"));
     const [serve, banner] = session("beamlet serve");
     await using server = await project.start(serve, "text");
     assert.equal(anyPort(await server.printed("args)\n")), anyPort(banner));
 
     const own = { ERL_EPMD_PORT: String(freePort()), ERL_EPMD_ADDRESS: "127.0.0.1" };
     assert.match(
-      await shell(blockIn("docs/cli.md", "sh", "epmd -daemon"), own),
+      await shell(blockIn("docs/interop/cli.md", "sh", "epmd -daemon"), own),
       /running[^]*Killed/,
     );
   });

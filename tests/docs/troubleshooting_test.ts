@@ -1,4 +1,4 @@
-// Provokes the errors of docs/troubleshooting.md, and checks that each message there is among them.
+// Provokes the errors of docs/start/troubleshooting.md, and checks that each message there is among them.
 
 import assert from "node:assert/strict";
 import { genServer, supervisor } from "../../mod.ts";
@@ -9,7 +9,7 @@ const ROOT = new URL("../../", import.meta.url);
 
 /** The code spans in the first column of each table of messages. */
 function quotedMessages() {
-  const page = Deno.readTextFileSync(new URL("docs/troubleshooting.md", ROOT));
+  const page = Deno.readTextFileSync(new URL("docs/start/troubleshooting.md", ROOT));
   return [...page.split("## With no message")[0].matchAll(/^\| (`.*?) +\| /gm)]
     .flatMap(([, cell]) => [...cell.matchAll(/`(.+?)`/g)].map(([, message]) => message));
 }
@@ -121,7 +121,7 @@ Deno.test("each message of the troubleshooting page can be met", async () => {
   }
   seen.push(await warned.promise, beam.output, short.output, ...logs);
   // A silent handshake takes 7 seconds to provoke, so its message is taken from the source.
-  const setup = Deno.readTextFileSync(new URL("src/dist/setup.ts", ROOT));
+  const setup = Deno.readTextFileSync(new URL("src/connection/setup.ts", ROOT));
   seen.push(...setup.split("\n").filter((line) => line.includes("stayed silent")));
 
   const messages = quotedMessages();

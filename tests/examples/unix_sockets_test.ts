@@ -3,7 +3,7 @@ import { connect, createServer, type Socket } from "node:net";
 import { unixSockets } from "../../examples/unix_sockets.ts";
 import { atom, type NodeOptions, type Transport } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
-import { portOf, PROCESSES, serve, takeBurst } from "../dist/helpers.ts";
+import { portOf, PROCESSES, serve, takeBurst } from "../connection/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { runExample } from "./helpers.ts";
 

@@ -2,7 +2,7 @@
 
 import fc from "npm:fast-check@4";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
-import { together } from "../dist/helpers.ts";
+import { together } from "../connection/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { rounds, SEED, SOAK_SECONDS } from "../support/soak.ts";
 import { startTlsBeam } from "../support/tls.ts";

@@ -1,7 +1,7 @@
 // The line between a node and a BEAM: a relay on loopback for each way of dialling, which can fail.
 
 import { connect, type Socket } from "node:net";
-import { serve } from "../dist/helpers.ts";
+import { serve } from "../connection/helpers.ts";
 
 /** Where and how a line fails. */
 export interface Cut {

@@ -1,7 +1,7 @@
 // soak: 90 seconds
 
 import assert from "node:assert/strict";
-import { together } from "../dist/helpers.ts";
+import { together } from "../connection/helpers.ts";
 import type { Beam } from "../support/beam.ts";
 import { type Cluster, PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { startEpmd } from "../support/epmd.ts";

@@ -1,4 +1,4 @@
-// Stands in for src/node/bridge.ts, which every isolate loads, so that each can be asked for its heap.
+// Stands in for src/node/workers/bridge.ts, which every isolate loads, so that each can be asked for its heap.
 
 import { isMainThread } from "node:worker_threads";
 import { bridge as plain } from "../../src/node/bridge.ts?plain";

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import type { Group, Node, NodeOptions } from "../../mod.ts";
 import { publish } from "../../src/epmd/publisher.ts";
-import { portOf } from "../dist/helpers.ts";
+import { portOf } from "../connection/helpers.ts";
 import type { Beam, BeamOptions } from "../support/beam.ts";
 import type { Cluster } from "../support/cluster.ts";
 import { SEED } from "../support/soak.ts";

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Worker } from "node:worker_threads";
 import { atom } from "../../mod.ts";
-import { spyOnDescriptors } from "../dist/descriptors.ts";
-import { together } from "../dist/helpers.ts";
+import { spyOnDescriptors } from "../connection/descriptors.ts";
+import { together } from "../connection/helpers.ts";
 import { PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { rounds, SEED } from "../support/soak.ts";
 import { attempt, DIALLERS, Rig, startTalkingBeam } from "./rig.ts";

@@ -1,6 +1,6 @@
 // The module of the group that is flooded with atoms.
 
-import { isAtomKnown } from "../../src/term/atom.ts";
+import { isAtomKnown } from "../../src/term/value/atom.ts";
 
 export { drain } from "./modules/sample.ts";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { together } from "../dist/helpers.ts";
+import { together } from "../connection/helpers.ts";
 import { fuzz } from "./harness.ts";
 
 Deno.test("the harness catches a fault planted in the decoder", async (t) => {

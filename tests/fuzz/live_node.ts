@@ -2,16 +2,16 @@
 
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
-import { startGlobal } from "../../src/cluster/global_service.ts";
-import { scopeServer } from "../../src/cluster/pg_scope.ts";
-import { pgService } from "../../src/cluster/pg_service.ts";
-import { pubSubServer } from "../../src/cluster/pubsub_server.ts";
-import { Connector } from "../../src/dist/connector.ts";
-import { Flag, OFFERED } from "../../src/dist/flags.ts";
-import { digest } from "../../src/dist/handshake.ts";
-import { pour, type Sink } from "../../src/dist/stream.ts";
+import { startGlobal } from "../../src/cluster/global/service.ts";
+import { pubSubServer } from "../../src/cluster/pg/pubsub_server.ts";
+import { scopeServer } from "../../src/cluster/pg/scope.ts";
+import { pgService } from "../../src/cluster/pg/service.ts";
+import { Connector } from "../../src/connection/connector.ts";
 import type { Runtime } from "../../src/node/runtime.ts";
 import { startNodeWith } from "../../src/node/start.ts";
+import { Flag, OFFERED } from "../../src/protocol/flags.ts";
+import { digest } from "../../src/protocol/handshake.ts";
+import { pour, type Sink } from "../../src/protocol/stream.ts";
 import * as functions from "./modules/sample.ts";
 import { join, sized, uint } from "./mutate.ts";
 import { PEER, PEER_PID } from "./seeds.ts";

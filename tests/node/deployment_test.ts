@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { atom, formatTerm, type Node, type NodeOptions, type PeerInfo } from "../../mod.ts";
-import { portOf, PROCESSES } from "../dist/helpers.ts";
+import { portOf, PROCESSES } from "../connection/helpers.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { freePort } from "../support/epmd.ts";
 import { eventually } from "../support/eventually.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { atom, startNode } from "../../mod.ts";
-import { portOf, PROCESSES, takeBurst } from "../dist/helpers.ts";
+import { portOf, PROCESSES, takeBurst } from "../connection/helpers.ts";
 import { COOKIE, PLACEMENTS, startCluster } from "../support/cluster.ts";
 import { freePort } from "../support/epmd.ts";
 

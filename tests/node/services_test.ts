@@ -9,7 +9,7 @@ for (const connections of PLACEMENTS) {
     await using cluster = await startCluster({ connections });
     const { beam, node, epmd } = cluster;
     const group = await node.startGroup(
-      new URL("../process/exposed_functions.ts", import.meta.url),
+      new URL("../process/rpc/exposed_functions.ts", import.meta.url),
     );
     await group.expose("group", ["addLater"]);
     node.expose("main", { add: (a, b) => a + b });

@@ -12,7 +12,7 @@ Deno.test("stats", async (t) => {
   await using cluster = await startCluster();
   const { node, beam } = cluster;
   const alone = await node.stats(patience);
-  const group = await node.startGroup(new URL("../cluster/observer_group.ts", import.meta.url));
+  const group = await node.startGroup(new URL("../cluster/observer/group.ts", import.meta.url));
 
   await t.step("sums gauges over groups, and counts no local traffic", async () => {
     node.send(await node.start(group.behaviour("stuck")), 1);

@@ -100,7 +100,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
 
   function assertShipped(files: string[]) {
     assert.deepEqual(files.filter((path) => !SHIPPED.test(path) || /_test\./.test(path)), []);
-    for (const path of ["README.md", "LICENSE", "docs/nodes.md", "examples/demo.ts"]) {
+    for (const path of ["README.md", "LICENSE", "docs/nodes/nodes.md", "examples/demo.ts"]) {
       assert.ok(files.includes(path), `${path} is missing`);
     }
   }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { atom, formatTerm, tuple } from "../../mod.ts";
-import { globalClient } from "../../src/cluster/global.ts";
+import { globalClient } from "../../src/cluster/global/client.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { mixer, recorder } from "./global_senders.ts";
 

@@ -1,7 +1,14 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
-import { formatTerm, type Node, type NodeOptions, Pid, tuple } from "../../mod.ts";
-import type { Process, Tuple } from "../../mod.ts";
+import {
+  formatTerm,
+  type Node,
+  type NodeOptions,
+  Pid,
+  type Process,
+  type Tuple,
+  tuple,
+} from "../../mod.ts";
 import { type ProxyOptions, startProxy } from "../../src/proxy/mod.ts";
 import { type Cluster, COOKIE } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";

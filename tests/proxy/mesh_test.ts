@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { ErlangError, formatTerm } from "../../mod.ts";
 import { globalClient } from "../../src/cluster/mod.ts";
-import { portOf } from "../dist/helpers.ts";
+import { portOf } from "../connection/helpers.ts";
 import { startCluster } from "../support/cluster.ts";
 import { eventually, until } from "../support/eventually.ts";
 import { A, B, C, member } from "./helpers.ts";

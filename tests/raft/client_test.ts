@@ -3,7 +3,7 @@ import { atom, genServer, tuple } from "../../mod.ts";
 import { raftClient } from "../../src/raft/mod.ts";
 import { choke, NARROW } from "../support/choke.ts";
 import { startCluster } from "../support/cluster.ts";
-import { PATIENT } from "./support.ts";
+import { PATIENT } from "./helpers.ts";
 
 Deno.test("a client that must ask again", async (t) => {
   await using cluster = await startCluster({ beam: false, connections: "inline", node: NARROW });

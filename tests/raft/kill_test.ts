@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { raftClient } from "../../src/raft/mod.ts";
-import { unregistered } from "../dist/helpers.ts";
+import { unregistered } from "../connection/helpers.ts";
 import { startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { temporaryFolder } from "../support/run.ts";
+import { leaderOf, PATIENT } from "./helpers.ts";
 import { schemas } from "./ledger.ts";
-import { leaderOf, PATIENT } from "./support.ts";
 
 const PROGRAM = fileURLToPath(new URL("./ledger.ts", import.meta.url));
 

@@ -15,8 +15,8 @@ import { raftClient, raftMember } from "../../src/raft/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 import { temporaryFolder } from "../support/run.ts";
+import { leaderOf, PATIENT } from "./helpers.ts";
 import { ledger, schemas } from "./ledger.ts";
-import { leaderOf, PATIENT } from "./support.ts";
 
 Deno.test("a cluster of members", async (t) => {
   using folder = temporaryFolder();
@@ -99,7 +99,7 @@ Deno.test("a cluster of members", async (t) => {
   });
 
   await t.step("the Erlang client in the docs gets past a member that is missing", async () => {
-    const page = await Deno.readTextFile(new URL("../../docs/raft.md", import.meta.url));
+    const page = await Deno.readTextFile(new URL("../../docs/cluster/raft.md", import.meta.url));
     const code = /```erlang\n(.*?)```/s.exec(page)![1].replace("{bank,", "{ledger,");
     await beam.load(`-module(documented).\n-export([command/4]).\n${code}`);
     const reply = `{ok,${await count() + 1}}`;

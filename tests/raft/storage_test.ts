@@ -9,8 +9,8 @@ import { Storage } from "../../src/raft/storage.ts";
 import { startCluster } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";
 import { temporaryFolder } from "../support/run.ts";
+import { PATIENT } from "./helpers.ts";
 import { ledger, schemas } from "./ledger.ts";
-import { PATIENT } from "./support.ts";
 import { seeded, written } from "./world.ts";
 
 // Files like this one exist in the field. It must never be written again.

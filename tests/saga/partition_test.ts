@@ -4,7 +4,7 @@
 import assert from "node:assert/strict";
 import { formatTerm } from "../../mod.ts";
 import { transaction } from "../../src/saga/mod.ts";
-import { portOf } from "../dist/helpers.ts";
+import { portOf } from "../connection/helpers.ts";
 import { Line } from "../faults/line.ts";
 import { startCluster } from "../support/cluster.ts";
 import { eventually, until } from "../support/eventually.ts";

@@ -1,4 +1,4 @@
-// A real BEAM with `-proto_dist inet_tls`, set up as docs/tls.md says.
+// A real BEAM with `-proto_dist inet_tls`, set up as docs/production/tls.md says.
 
 import type { SelfSignedCertificate } from "../../src/cluster/certificate.ts";
 import type { Beam } from "./beam.ts";

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { hashTerm } from "../../src/term/equality.ts";
 import {
   atom,
   decode,
@@ -9,6 +8,7 @@ import {
   pattern,
   TermReader,
 } from "../../src/term/mod.ts";
+import { hashTerm } from "../../src/term/value/equality.ts";
 import { startBeam } from "../support/beam.ts";
 
 /** For each option, Erlang for a term that is just within a limit of N, and the N to try. */

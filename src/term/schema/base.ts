@@ -1,7 +1,7 @@
 // The one class behind every schema: a step for each direction.
 
 import { MATCH, NO_MATCH, type Schema } from "../matcher.ts";
-import type { Term } from "../types.ts";
+import type { Term } from "../value/classes.ts";
 import { convert, Miss, type Notes, type Step } from "./convert.ts";
 import { errorOf, showValue } from "./error.ts";
 

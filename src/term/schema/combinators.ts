@@ -1,9 +1,9 @@
 // The schemas that are made of other schemas for the same term.
 
-import { atom } from "../atom.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
 import { checkOnly } from "../options.ts";
-import { TO_TERM } from "../walk.ts";
+import { atom } from "../value/atom.ts";
+import { TO_TERM } from "../value/walk.ts";
 import { checkType, partOf, step, TwoWay } from "./base.ts";
 import { ABSENT, type Plan, Refusal, type Step, Task } from "./convert.ts";
 import { literal } from "./leaves.ts";

@@ -1,9 +1,9 @@
 // Tuples, lists, and maps with any keys.
 
-import { LongTexts } from "../long_texts.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
-import { KEYS, TermMap, VALUES } from "../term_map.ts";
-import { Tuple } from "../types.ts";
+import { Tuple } from "../value/classes.ts";
+import { LongTexts } from "../value/long_texts.ts";
+import { KEYS, TermMap, VALUES } from "../value/term_map.ts";
 import { partOf, step, TwoWay } from "./base.ts";
 import { type Plan, Refusal, type Step, Task } from "./convert.ts";
 import { showTerm, showValue } from "./error.ts";

@@ -1,9 +1,9 @@
 // Runs one direction of a schema. It keeps its own stack, so a recursive schema has no use for the
 // call stack, and it words nothing: a miss is only noted, for whoever wants to report it.
 
-import { Atom } from "../atom.ts";
-import { NO_MATCH } from "../matcher.ts";
 import { MAX_DEPTH } from "../limits.ts";
+import { NO_MATCH } from "../matcher.ts";
+import { Atom } from "../value/atom.ts";
 
 /** Several recursive schemas may be passed for each level of a term. */
 const MAX_RECURSION = 4 * MAX_DEPTH;

@@ -1,7 +1,7 @@
 // Puts a miss into words.
 
-import { Atom } from "../atom.ts";
-import { formatTerm } from "../format.ts";
+import { formatTerm } from "../format/format.ts";
+import { Atom } from "../value/atom.ts";
 import { ABSENT, type Miss } from "./convert.ts";
 
 const LONGEST_SHOWN = 80;

@@ -1,11 +1,11 @@
 // The terms that have named fields. Each of them is a plain object in JavaScript.
 
-import { type Atom, atom, toAtom } from "../atom.ts";
-import { copyTerm } from "../copy.ts";
 import { type Infer, NO_MATCH, type Schema } from "../matcher.ts";
 import { checkOnly } from "../options.ts";
-import { KEYS, TermMap, VALUES } from "../term_map.ts";
-import { type Term, Tuple } from "../types.ts";
+import { type Atom, atom, toAtom } from "../value/atom.ts";
+import { type Term, Tuple } from "../value/classes.ts";
+import { copyTerm } from "../value/copy.ts";
+import { KEYS, TermMap, VALUES } from "../value/term_map.ts";
 import { checkType, partOf, step, TwoWay } from "./base.ts";
 import type { Optional } from "./combinators.ts";
 import { ABSENT, type Plan, Refusal, Task } from "./convert.ts";

@@ -1,13 +1,13 @@
 // The schemas that have no parts.
 
-import { Atom, atom as atomNamed, toAtom, WIRE } from "../atom.ts";
-import { copyTerm } from "../copy.ts";
-import { sameTerm } from "../equality.ts";
-import { Fun } from "../fun.ts";
-import { Pid, Port, Ref } from "../identifiers.ts";
 import { NO_MATCH, type Schema } from "../matcher.ts";
-import { isCodePoint, textOf, textOfCodes } from "../text.ts";
-import { charlist as codePoints, Float, type Term } from "../types.ts";
+import { Atom, atom as atomNamed, toAtom, WIRE } from "../value/atom.ts";
+import { charlist as codePoints, Float, type Term } from "../value/classes.ts";
+import { copyTerm } from "../value/copy.ts";
+import { sameTerm } from "../value/equality.ts";
+import { Fun } from "../value/fun.ts";
+import { Pid, Port, Ref } from "../value/identifiers.ts";
+import { isCodePoint, textOf, textOfCodes } from "../value/text.ts";
 import { checkType, step, TwoWay } from "./base.ts";
 import { ABSENT } from "./convert.ts";
 import { showTerm, showValue } from "./error.ts";

@@ -1,9 +1,9 @@
 // Conversions for `Date` and `Set`. Each has two usual forms, so neither encodes by itself.
 
-import { LongTexts } from "../long_texts.ts";
 import type { Schema } from "../matcher.ts";
 import { checkOnly } from "../options.ts";
-import type { Term } from "../types.ts";
+import type { Term } from "../value/classes.ts";
+import { LongTexts } from "../value/long_texts.ts";
 import { checkType } from "./base.ts";
 import { instance, optional } from "./combinators.ts";
 import { list, mapOf, tuple } from "./containers.ts";

@@ -1,7 +1,7 @@
 // Lets a validator that follows Standard Schema, such as Zod or Valibot, judge plain data.
 
 import { NO_MATCH, type Schema } from "../matcher.ts";
-import { toJS } from "../to_js.ts";
+import { toJS } from "../value/to_js.ts";
 import { step, TwoWay } from "./base.ts";
 import { attempt } from "./combinators.ts";
 import { ABSENT, Refusal } from "./convert.ts";

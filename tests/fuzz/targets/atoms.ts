@@ -4,9 +4,9 @@
 
 import assert from "node:assert/strict";
 import { atom, encode, startNode } from "../../../mod.ts";
-import { rawPeer } from "../../dist/raw_peer.ts";
-import type { Target } from "../child.ts";
+import { rawPeer } from "../../connection/raw_peer.ts";
 import { drain, kept } from "../atom_probe.ts";
+import type { Target } from "../child.ts";
 import { join, uint } from "../mutate.ts";
 
 const COOKIE = "fuzz";

@@ -1,14 +1,14 @@
 // A stream of frames through Framer, Router and the Inboxes of two schedulers.
 
-import { ConnectionError } from "../../../src/dist/errors.ts";
-import { featuresOf, OFFERED } from "../../../src/dist/flags.ts";
-import { Framer } from "../../../src/dist/framer.ts";
-import { Inbox } from "../../../src/dist/inbox.ts";
-import { Ledger } from "../../../src/dist/ledger.ts";
-import { DEFAULT_LIMITS } from "../../../src/dist/limits.ts";
-import { Router } from "../../../src/dist/router.ts";
-import { pour } from "../../../src/dist/stream.ts";
-import { Directory } from "../../../src/ring/directory.ts";
+import { Directory } from "../../../src/connection/directory.ts";
+import { Ledger } from "../../../src/connection/group_obligations.ts";
+import { Router } from "../../../src/connection/router.ts";
+import { ConnectionError } from "../../../src/protocol/errors.ts";
+import { featuresOf, OFFERED } from "../../../src/protocol/flags.ts";
+import { FrameDecoder } from "../../../src/protocol/frame_decoder.ts";
+import { Framer } from "../../../src/protocol/framer.ts";
+import { DEFAULT_LIMITS } from "../../../src/protocol/limits.ts";
+import { pour } from "../../../src/protocol/stream.ts";
 import { atomFromUtf8 } from "../../../src/term/internal.ts";
 import { atom, DecodeError, Pid } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
@@ -30,7 +30,7 @@ export function start(seed: number): Target {
           ledger: new Ledger(),
           sendFrames: (bytes, start, end) => inbox.read(bytes, start, end),
           send: (_, slot, name) => inbox.cache.slots[slot] = atomFromUtf8(name, 0, name.length),
-        }))(new Inbox(DEFAULT_LIMITS, featuresOf(OFFERED), () => outcome = "delivered"));
+        }))(new FrameDecoder(DEFAULT_LIMITS, featuresOf(OFFERED), () => outcome = "delivered"));
       const router = new Router({ linkTo, ticked() {} }, random.pick(directories), DEFAULT_LIMITS);
       let failure: unknown;
       const framer = new Framer({

@@ -3,12 +3,12 @@
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { ConnectionError } from "../../../src/dist/errors.ts";
-import { Flag } from "../../../src/dist/flags.ts";
-import { accept, digest, initiate, type Status } from "../../../src/dist/handshake.ts";
-import { DEFAULT_LIMITS } from "../../../src/dist/limits.ts";
-import { Setup } from "../../../src/dist/setup.ts";
-import { pour } from "../../../src/dist/stream.ts";
+import { Setup } from "../../../src/connection/setup.ts";
+import { ConnectionError } from "../../../src/protocol/errors.ts";
+import { Flag } from "../../../src/protocol/flags.ts";
+import { accept, digest, initiate, type Status } from "../../../src/protocol/handshake.ts";
+import { DEFAULT_LIMITS } from "../../../src/protocol/limits.ts";
+import { pour } from "../../../src/protocol/stream.ts";
 import type { Target } from "../child.ts";
 import { ascii, COOKIE, flagBytes, FLAGS, hello, proof } from "../live_node.ts";
 import { join, mutate, pieces, type Random, sized, uint } from "../mutate.ts";

@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
-import { DEFAULT_LIMITS } from "../../../src/dist/limits.ts";
-import { pour } from "../../../src/dist/stream.ts";
 import type { PipeSink } from "../../../src/port/pipes.ts";
 import { OpenPort } from "../../../src/port/raw_port.ts";
+import { DEFAULT_LIMITS } from "../../../src/protocol/limits.ts";
+import { pour } from "../../../src/protocol/stream.ts";
 import { atom, decode, type Tuple, tuple } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
 import { later, same } from "../modules/sample.ts";

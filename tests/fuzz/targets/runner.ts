@@ -4,12 +4,12 @@
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { pour } from "../../../src/dist/stream.ts";
 import { onMessage } from "../../../src/port/mod.ts";
 import { PacketReader } from "../../../src/port/packets.ts";
 import { Runner } from "../../../src/port/runner.ts";
-import { atom, decode, encode, type Term, term } from "../../../src/term/mod.ts";
+import { pour } from "../../../src/protocol/stream.ts";
 import { elementsOf } from "../../../src/term/internal.ts";
+import { atom, decode, encode, type Term, term } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
 import { pieces, sized } from "../mutate.ts";
 import { spoiltPacket } from "../packet_seeds.ts";

@@ -1,7 +1,7 @@
 // Well-formed but odd messages to the processes that a node runs by itself. None may end.
 
 import assert from "node:assert/strict";
-import { ensureServer } from "../../../src/cluster/pg_service.ts";
+import { ensureServer } from "../../../src/cluster/pg/service.ts";
 import { atom, Pid, type Term, term, tuple } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
 import { plainFrame, streamOf } from "../frame_seeds.ts";

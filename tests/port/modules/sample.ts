@@ -1,7 +1,7 @@
 // What the tests of the OTP application call.
 
-import process from "node:process";
 import { writeSync } from "node:fs";
+import process from "node:process";
 import { atom, ErlangError, ExitError, schema, TO_TERM, tuple, typed } from "../../../mod.ts";
 import { callErlang, instancePid, onMessage, send } from "../../../src/port/mod.ts";
 

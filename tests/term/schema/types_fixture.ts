@@ -2,8 +2,16 @@
 
 import * as v from "npm:valibot@1";
 import { z } from "npm:zod@4";
-import type { Atom, Infer, Pid, PlainWith, Schema, Term } from "../../../src/term/mod.ts";
-import { schema as s, toJS } from "../../../src/term/mod.ts";
+import {
+  type Atom,
+  type Infer,
+  type Pid,
+  type PlainWith,
+  type Schema,
+  schema as s,
+  type Term,
+  toJS,
+} from "../../../src/term/mod.ts";
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true
   : false;

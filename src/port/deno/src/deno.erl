@@ -1,6 +1,6 @@
 %% @doc Calls TypeScript in a Deno process that this BEAM owns, with no distribution.
 %%
-%% Options are a map or a property list. Beamlet's docs/ports.md describes them.
+%% Options are a map or a property list. Beamlet's docs/interop/ports.md describes them.
 -module(deno).
 
 -export([start/0, start/1, start/2, start_link/0, start_link/1, start_link/2]).

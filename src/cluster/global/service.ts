@@ -1,0 +1,82 @@
+// The module `global`, as other nodes and this node's own isolates call it by rpc.
+
+import type { Runtime } from "../../node/runtime.ts";
+import type { Node } from "../../node/types.ts";
+import { NAME_SERVER } from "../../process/global_address.ts";
+import type { Proc } from "../../process/process.ts";
+import type { Scheduler } from "../../process/scheduler.ts";
+import { atom, Fun, type Term, tuple } from "../../term/mod.ts";
+import { badarg, pidOf } from "../arguments.ts";
+import { methodFun, resolveIt } from "./clash.ts";
+import { backoff, bossFirst, callAll, Hold } from "./locks.ts";
+import { NameServer } from "./server.ts";
+import { GLOBAL } from "./tables.ts";
+
+/** Makes a visible node a member of `global`. A hidden one only settles clashes over its own pids. */
+export function startGlobal(node: Node, { scheduler, settings }: Runtime): void {
+  const resolve_it = (method: Term, name: Term, one: Term, other: Term): Promise<Term> =>
+    inProcess(scheduler, (self) => resolveIt(self, method, name, pidOf(one), pidOf(other)));
+  if (settings.hidden) return node.expose(GLOBAL, { resolve_it });
+
+  const server = new NameServer(node, scheduler);
+  const { tables } = server;
+  const whereis_name = scheduler.globals.table = (name) => tables.get(name)?.pid;
+  // Changes from this node take turns here, and not by fighting for the lock.
+  let last: Promise<unknown> = Promise.resolve();
+  const change = (request: Term, isAllowed = (): boolean => true): Promise<boolean> => {
+    const result = last.then(() =>
+      inProcess(scheduler, (self) => changeEverywhere(self, server, request, isAllowed))
+    );
+    last = result.catch(() => {});
+    return result;
+  };
+  const register =
+    (replace: boolean) => async (name: Term, given: Term, method: Term = methodFun()) => {
+      const pid = pidOf(given);
+      if (!(method instanceof Fun && method.arity === 3)) badarg();
+      const isFree = (): boolean => replace || !(tables.get(name) || tables.isNamed(pid));
+      return atom(await change(tuple(atom("register"), name, pid, method), isFree) ? "yes" : "no");
+    };
+  node.expose(GLOBAL, {
+    resolve_it,
+    whereis_name,
+    registered_names: () => tables.entries().map(([name]) => name),
+    register_name: register(false),
+    re_register_name: register(true),
+    unregister_name: async (name: Term) => {
+      if (tables.get(name)) await change(tuple(atom("unregister"), name));
+      return atom("ok");
+    },
+    sync: () => node.call(NAME_SERVER, atom("sync"), { timeout: Infinity }),
+  });
+}
+
+function inProcess<T>(scheduler: Scheduler, code: (self: Proc) => Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const { signal } = scheduler.spawn((self) => code(self).then(resolve, reject));
+    signal.addEventListener("abort", () => reject(signal.reason));
+  });
+}
+
+/** Locks `global` on every member and, if the change is still allowed then, asks each to make it. */
+async function changeEverywhere(
+  self: Proc,
+  { mesh }: NameServer,
+  request: Term,
+  isAllowed: () => boolean,
+): Promise<boolean> {
+  const hold = new Hold(self, tuple(GLOBAL, self.pid));
+  for (let refusals = 0;; refusals++) {
+    const nodes = bossFirst(mesh.members());
+    const locked = await hold.take(nodes.slice(0, 1), nodes);
+    // A member that joined meanwhile would miss the change.
+    if (locked && mesh.members().every((node) => nodes.includes(node))) break;
+    await hold.release();
+    await self.receive(() => false, { timeout: backoff(refusals) });
+  }
+  const allowed = isAllowed();
+  const members = mesh.members();
+  if (allowed) await callAll(self, hold.nodes.filter((node) => members.includes(node)), request);
+  await hold.release();
+  return allowed;
+}

@@ -1,0 +1,143 @@
+// The process of a scope. It owns this node's memberships, and serves the calls of `PgScope`.
+
+import { messageOf } from "../../base/values.ts";
+import { genServer, noReply } from "../../otp/gen_server/gen_server.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { sendUnbounded } from "../../process/insist.ts";
+import type { From } from "../../process/rpc/caller.ts";
+import type { Behaviour, Process } from "../../process/types.ts";
+import { elementsOf } from "../../term/internal.ts";
+import { Atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
+import { ownRequest } from "../own_call.ts";
+import { JOIN, LEAVE, ScopePeers } from "./peers.ts";
+import { MemberTable } from "./table.ts";
+
+const BADARG = tuple(ATOMS.error, ATOMS.badarg);
+
+function arePids(term: Term | undefined): term is Pid[] {
+  return Array.isArray(term) && term.every((pid) => pid instanceof Pid);
+}
+
+class Scope {
+  readonly #self: Process;
+  readonly #local = new MemberTable();
+  readonly #peers: ScopePeers;
+  readonly #members = new TermMap<{ monitor: Ref; groups: Term[] }>();
+  // A watcher without a group watches them all.
+  readonly #watchers = new TermMap<{ pid: Pid; group: Term | undefined }>();
+
+  constructor(self: Process, name: Atom) {
+    this.#self = self;
+    this.#peers = new ScopePeers(self, name, this.#local, this.#notify.bind(this));
+  }
+
+  call(request: Term, from: From): unknown {
+    const [verb, first, second] = elementsOf(ownRequest(this.#self, request));
+    switch (verb instanceof Atom && verb.name) {
+      case "join":
+        return arePids(second) ? this.#join(first, second) : BADARG;
+      case "leave":
+        return arePids(second) ? this.#leave(first, second) : BADARG;
+      case "members":
+        return this.#membersOf(first);
+      case "local_members":
+        return this.#local.get(first);
+      case "groups":
+        return this.#groups();
+      case "monitor": {
+        if (!(first instanceof Pid)) return BADARG;
+        const ref = this.#self.monitor(first);
+        this.#watchers.set(ref, { pid: first, group: second });
+        return tuple(ref, second === undefined ? this.#groups() : this.#membersOf(second));
+      }
+      case "demonitor":
+        return this.#watchers.delete(first) && (this.#self.demonitor(first as Ref), true);
+      case "sync":
+        this.#peers.probeAll();
+        return this.#replyWhenSettled(from);
+      case "settle":
+        return this.#replyWhenSettled(from);
+      default:
+        return BADARG;
+    }
+  }
+
+  handle(message: Term): void {
+    const [tag, ref, , pid] = elementsOf(message);
+    if (tag === ATOMS.DOWN) {
+      this.#watchers.delete(ref);
+      const member = this.#members.get(pid);
+      if (member && equals(member.monitor, ref)) {
+        for (const group of [...member.groups]) this.#leave(group, [pid as Pid]);
+      }
+    }
+    this.#peers.handle(message);
+  }
+
+  #replyWhenSettled(from: From): unknown {
+    // An answer that cannot be sent must not end the program.
+    this.#peers.settled().then(() => from.reply(ATOMS.ok))
+      .catch((error) => this.#self.logger.warn(`Cannot answer a request: ${messageOf(error)}`));
+    return noReply;
+  }
+
+  #membersOf(group: Term): Pid[] {
+    return [this.#local, ...this.#peers.tables()].flatMap((table) => table.get(group));
+  }
+
+  #groups(): Term[] {
+    const entries = [this.#local, ...this.#peers.tables()].flatMap((table) => table.entries());
+    return [...new TermMap(entries).keys()];
+  }
+
+  #join(group: Term, pids: Pid[]): boolean {
+    for (const pid of pids) {
+      const member = this.#members.get(pid);
+      if (member) member.groups.push(group);
+      else this.#members.set(pid, { monitor: this.#self.monitor(pid), groups: [group] });
+    }
+    this.#local.add(group, pids);
+    return this.#changed(JOIN, group, pids);
+  }
+
+  #leave(group: Term, pids: Pid[]): boolean {
+    const left = this.#local.remove(group, pids);
+    for (const pid of left) {
+      const { monitor, groups } = this.#members.get(pid)!;
+      groups.splice(groups.findIndex((joined) => equals(joined, group)), 1);
+      if (groups.length > 0) continue;
+      this.#self.demonitor(monitor);
+      this.#members.delete(pid);
+    }
+    return this.#changed(LEAVE, group, left);
+  }
+
+  #changed(verb: Atom, group: Term, pids: Pid[]): boolean {
+    if (pids.length === 0) return false;
+    this.#peers.announce(verb, group, pids);
+    this.#notify(verb, group, pids);
+    return true;
+  }
+
+  #notify(verb: Atom, group: Term, pids: readonly Pid[]): void {
+    if (pids.length === 0) return;
+    for (const [ref, watcher] of this.#watchers) {
+      if (watcher.group !== undefined && !equals(watcher.group, group)) continue;
+      // One watcher that is flooded must neither end the scope nor miss a change.
+      sendUnbounded(this.#self, watcher.pid, tuple(ref, verb, group, pids));
+    }
+  }
+}
+
+/** The process of a scope, to be registered under its name. */
+export function scopeServer(name: Atom): Behaviour {
+  let scope: Scope;
+  return genServer({
+    init({ self }): undefined {
+      scope = new Scope(self, name);
+    },
+    handleCall: (request, { from }) => scope.call(request, from),
+    handleCast: (request) => scope.handle(request),
+    handleInfo: (message) => scope.handle(message),
+  });
+}

@@ -1,0 +1,54 @@
+// Scopes start on first use. One process in the main isolate starts them all, so that a scope
+// outlives the process or the group that asked for it, and two that ask at once get the same one.
+
+import { messageOf } from "../../base/values.ts";
+import type { Node } from "../../node/types.ts";
+import { Caller } from "../../process/rpc/caller.ts";
+import type { Behaviour, Sender } from "../../process/types.ts";
+import { elementsOf, toAtom } from "../../term/internal.ts";
+import { type Atom, atom, equals, Pid, TermMap, tuple } from "../../term/mod.ts";
+import { callOwn, ownRequest } from "../own_call.ts";
+
+const SERVICE = atom("beamlet_pg");
+
+/** Makes the service that starts servers of the given kinds. */
+export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (node: Node) => void {
+  return (node) => {
+    node.spawn(async (self) => {
+      const started = new TermMap<Pid>();
+      // A server that ends is started again on its next use.
+      self.trapExit();
+      for await (const message of self) {
+        const [, from, call] = elementsOf(message);
+        const [caller, request] = [Caller.of(self, from), ownRequest(self, call)];
+        if (!caller || request === undefined) continue;
+        const [kind, name] = elementsOf(request).map((term) => toAtom(term));
+        if (!kind || !name || !Object.hasOwn(kinds, kind.name)) continue;
+        let answer: unknown;
+        try {
+          const running = self.whereis(name);
+          if (running && !equals(running, started.get(request))) {
+            throw new Error(`the name ${name.name} belongs to another process, ${running}`);
+          }
+          if (!running) started.set(request, await self.start(kinds[kind.name](name), { name }));
+          answer = started.get(request);
+        } catch (error) {
+          answer = messageOf(error);
+        }
+        try {
+          caller.reply(answer);
+        } catch (error) {
+          self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
+        }
+      }
+    }, { name: SERVICE });
+  };
+}
+
+/** The pid of the server of a kind that has a name, which is started if need be. */
+export async function ensureServer(sender: Sender, kind: string, name: Atom): Promise<Pid> {
+  const reply = await callOwn(sender, SERVICE, tuple(atom(kind), name), { timeout: Infinity });
+  if (reply instanceof Pid) return reply;
+  const cause = new TextDecoder().decode(reply as Uint8Array);
+  throw new Error(`Cannot start the ${kind} ${name.name}: ${cause}`);
+}

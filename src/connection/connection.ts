@@ -1,0 +1,211 @@
+// An established connection: it routes what comes, writes what schedulers send, and ticks.
+
+import { messageOf } from "../base/values.ts";
+import { ConnectionError, type Failure, failureOf } from "../protocol/errors.ts";
+import { featuresOf } from "../protocol/flags.ts";
+import type { Framer } from "../protocol/framer.ts";
+import type { Identity } from "../protocol/handshake.ts";
+import type { Stream } from "../protocol/stream.ts";
+import { writeFrame } from "../protocol/write_frame.ts";
+import type { Channel } from "../ring/channel.ts";
+import { type Hub, MAIN } from "../ring/hub.ts";
+import { Encoder } from "../term/internal.ts";
+import type { Ref, Term } from "../term/mod.ts";
+import type { Directory } from "./directory.ts";
+import { RecordKind, schedulerEndpoint, sendNote } from "./records.ts";
+import { Router, type RouterOwner } from "./router.ts";
+import { SchedulerLink } from "./scheduler_link.ts";
+import { Writer } from "./writer.ts";
+
+const TICK = new Uint8Array(4);
+const CHECKS_PER_TICK_TIME = 4;
+const ECHO_GAP = 200;
+const STREAM_GAP = 1000;
+
+// How long a closing connection waits for a peer that takes nothing. One that was just seen to be
+// slow gets longer, since it takes the megabytes in the system's buffers unseen.
+const LINGER = 5000;
+const SLOW_LINGER = 20_000;
+
+/** What the connections of one node in one isolate share. */
+export interface ConnectionContext {
+  readonly hub: Hub;
+  readonly node: number;
+  readonly directory: Directory;
+  readonly tickTime: number;
+  /** The schedulers that must hear of every connection. */
+  readonly schedulers: ReadonlySet<number>;
+}
+
+/** A connection whose handshake is done. */
+export class Connection implements RouterOwner {
+  readonly #context: ConnectionContext;
+  readonly #peer: Identity;
+  readonly #epoch: number;
+  readonly #stream: Stream;
+  readonly #framer: Framer;
+  readonly #writer: Writer;
+  readonly #router: Router;
+  readonly #onClosed: (failure: Failure) => void;
+  readonly #links = new Map<number, SchedulerLink>();
+  #timer: ReturnType<typeof setInterval>;
+  #silentChecks = 0;
+  #lastTick = performance.now();
+  // Runs while the stream is not read.
+  #pausedTicks: ReturnType<typeof setInterval> | undefined;
+  #closing = false;
+  #closed = false;
+
+  constructor(
+    context: ConnectionContext,
+    setup: { peer: Identity; epoch: number; stream: Stream; framer: Framer },
+    onClosed: (failure: Failure) => void,
+  ) {
+    this.#context = context;
+    this.#peer = setup.peer;
+    this.#epoch = setup.epoch;
+    this.#stream = setup.stream;
+    this.#framer = setup.framer;
+    this.#writer = new Writer(setup.stream);
+    this.#router = new Router(this, context.directory, setup.framer.limits);
+    this.#onClosed = onClosed;
+    this.#timer = setInterval(() => this.#check(), context.tickTime / CHECKS_PER_TICK_TIME);
+  }
+
+  /** Tells the schedulers that the peer is up. */
+  announce(): void {
+    for (const scheduler of this.#context.schedulers) this.linkTo(scheduler);
+  }
+
+  linkTo(scheduler: number): SchedulerLink {
+    const link = this.#links.get(scheduler);
+    if (link !== undefined) return link;
+    // A pid of a new group can get here before the host's word of that group does.
+    const exists = scheduler === MAIN || this.#context.directory.hasGroup(scheduler);
+    return exists ? this.#addLink(scheduler) : this.linkTo(MAIN);
+  }
+
+  schedulerWatched(ref: Ref): number {
+    for (const [scheduler, { ledger }] of this.#links) {
+      if (ledger?.hasWatcher(ref)) return scheduler;
+    }
+    return MAIN;
+  }
+
+  #addLink(scheduler: number): SchedulerLink {
+    const channel = this.#context.hub.channel(scheduler);
+    const endpoint = schedulerEndpoint(this.#context.node);
+    const link = new SchedulerLink(channel, endpoint, this.#epoch, () => this.#pauseIfAsked());
+    this.#links.set(scheduler, link);
+    const { name, creation, flags } = this.#peer;
+    sendNote(channel, endpoint, RecordKind.up, this.#epoch, {
+      name,
+      creation,
+      flags: String(flags),
+    });
+    return link;
+  }
+
+  /** Takes a scheduler's word on whether one of its mailboxes is congested. */
+  pauseFor(from: Channel, congested: boolean): void {
+    const link = this.#links.get(from.isolate);
+    if (link !== undefined) link.congested = congested;
+    this.#pauseIfAsked();
+  }
+
+  #pauseIfAsked(): void {
+    const paused = !this.#closing && this.#links.values().some((link) => link.wantsPause);
+    if (paused === (this.#pausedTicks !== undefined)) return;
+    clearInterval(this.#pausedTicks);
+    // The peer's ticks go unanswered meanwhile, and its net_ticktime may be shorter than ours.
+    this.#pausedTicks = paused ? setInterval(() => this.#tick(), ECHO_GAP) : undefined;
+    if (!this.#closed) this.#stream.setPaused(paused);
+  }
+
+  /** Sends the exit signals of a group that has died, and forgets it. */
+  removeScheduler(scheduler: number, reason: Term): void {
+    const ledger = this.#links.get(scheduler)?.ledger;
+    this.#links.delete(scheduler);
+    this.#pauseIfAsked();
+    if (!ledger || this.#closing) return;
+    const out = new Encoder();
+    const features = featuresOf(this.#peer.flags);
+    for (const signal of ledger.settle(reason)) writeFrame(out, signal, features);
+    if (out.length > 0) this.#writer.write(out.bytes, 0, out.length);
+  }
+
+  /** Takes whole frames from the peer. */
+  frames(bytes: Uint8Array, start: number, end: number): void {
+    if (this.#closing) return;
+    this.#router.route(bytes, start, end);
+    // On a slow line the peer's ticks wait behind its data, but it still expects to hear from us.
+    if (performance.now() - this.#lastTick > STREAM_GAP) this.#tick();
+  }
+
+  /** Writes frames for a scheduler. */
+  write(from: Channel, hasControl: boolean, bytes: Uint8Array, start: number, end: number): void {
+    const link = this.#links.get(from.isolate);
+    if (link === undefined || this.#closing) return;
+    this.#writer.write(bytes, start, end, link);
+    if (hasControl && link.ledger !== undefined) link.noteOutgoing(bytes, start, end);
+  }
+
+  // Answering keeps a peer whose net_ticktime is shorter than ours. The gap keeps two nodes that
+  // both answer from doing so for ever.
+  ticked(): void {
+    if (performance.now() - this.#lastTick > ECHO_GAP) this.#tick();
+  }
+
+  #tick(): void {
+    if (this.#closing) return;
+    this.#lastTick = performance.now();
+    this.#writer.write(TICK, 0, TICK.length);
+  }
+
+  #check(): void {
+    if (!this.#writer.wrote) this.#tick();
+    // While we do not read, the peer's silence is our own doing.
+    const heard = this.#framer.heard || this.#pausedTicks !== undefined;
+    this.#writer.wrote = this.#framer.heard = false;
+    this.#silentChecks = heard ? 0 : this.#silentChecks + 1;
+    if (this.#silentChecks < CHECKS_PER_TICK_TIME) return;
+    const why = `it has been silent for ${this.#context.tickTime} ms. If it is alive, ` +
+      `set tickTime to its net_ticktime`;
+    this.abort(new ConnectionError("timeout", why));
+  }
+
+  /** Closes once the peer has taken all that was written. */
+  close(): void {
+    if (this.#closing) return;
+    this.#closing = true;
+    // Closing with bytes unread would reset the connection, and could cost the peer our last ones.
+    this.#pauseIfAsked();
+    this.#writer.end();
+    clearInterval(this.#timer);
+    const began = performance.now();
+    this.#timer = setInterval(() => {
+      const { progressedAt } = this.#writer;
+      const isSlow = progressedAt > began - LINGER;
+      if (!isSlow || performance.now() - progressedAt > SLOW_LINGER) this.abort();
+    }, LINGER);
+  }
+
+  /** Closes at once, because of `error` or because the peer has. */
+  abort(error?: unknown): void {
+    if (this.#closed) return;
+    const cause = error instanceof Error && !("syscall" in error) ? error : new ConnectionError(
+      "closed",
+      this.#closing ? "this node closed it" : error ? messageOf(error) : "it closed the connection",
+    );
+    this.#closed = this.#closing = true;
+    clearInterval(this.#timer);
+    this.#pauseIfAsked();
+    this.#stream.destroy();
+    const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
+    const endpoint = schedulerEndpoint(this.#context.node);
+    for (const { channel } of this.#links.values()) {
+      sendNote(channel, endpoint, RecordKind.down, this.#epoch, failure);
+    }
+    this.#onClosed(failure);
+  }
+}

@@ -1,0 +1,115 @@
+import { IdMap } from "../protocol/id_map.ts";
+import { Kind, type Signal, type SignalOf, Spawned } from "../protocol/signal.ts";
+import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
+
+const NOPROC = atom("noproc");
+
+/**
+ * What a peer is owed by the processes of one group. A worker can die without a word, so the
+ * connection keeps this from the signals that pass, and then sends their exit signals for them.
+ * It may hold a link that is already undone, since an exit over such a link is ignored.
+ */
+export class GroupObligations {
+  readonly #links = new IdMap<Pid, IdMap<Pid, true>>();
+  readonly #watchers = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
+  readonly #watched = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
+  readonly #spawns = new IdMap<Ref, Pid>();
+  // The peer keeps each link that it undoes until it is acknowledged.
+  readonly #unlinks = new Map<string, SignalOf<"unlink">>();
+
+  /** Whether the peer has a monitor in the group under a reference. */
+  hasWatcher(ref: Ref): boolean {
+    return this.#watchers.get(ref) !== undefined;
+  }
+
+  /** Notes a signal from the peer to the group. */
+  incoming(signal: Signal): void {
+    switch (signal.kind) {
+      case Kind.monitor:
+        return this.#watchers.set(signal.ref, { watcher: signal.from, watched: signal.to });
+      case Kind.demonitor:
+        return void this.#watchers.delete(signal.ref);
+      case Kind.down:
+        return void this.#watched.delete(signal.ref);
+      case Kind.link:
+        return this.#link(signal.to, signal.from);
+      case Kind.unlink:
+        if (signal.body !== 0) this.#unlinks.set(keyOf(signal.to, signal.from), signal);
+        return this.#unlink(signal.to, signal.from);
+      case Kind.exit:
+        return this.#unlink(signal.to, signal.from);
+      case Kind.spawnRequest:
+        return this.#spawns.set(signal.ref, signal.from);
+      case Kind.spawnReply: {
+        const { from, to, ref, body: flags } = signal;
+        if (flags & Spawned.monitor) this.#watched.set(ref, { watcher: to, watched: from });
+        if (flags & Spawned.link && from instanceof Pid) this.#link(to, from);
+      }
+    }
+  }
+
+  /** Notes a signal from the group to the peer. */
+  outgoing(signal: Signal): void {
+    switch (signal.kind) {
+      case Kind.monitor:
+        return this.#watched.set(signal.ref, { watcher: signal.from, watched: signal.to });
+      case Kind.demonitor:
+        return void this.#watched.delete(signal.ref);
+      case Kind.down:
+        return void this.#watchers.delete(signal.ref);
+      case Kind.link:
+        return this.#link(signal.from, signal.to);
+      case Kind.unlink:
+      case Kind.exit:
+        return this.#unlink(signal.from, signal.to);
+      case Kind.unlinkAck: {
+        const key = keyOf(signal.from, signal.to);
+        if (this.#unlinks.get(key)?.body === signal.body) this.#unlinks.delete(key);
+        return;
+      }
+      case Kind.spawnReply: {
+        const { from, to, ref, body: flags } = signal;
+        this.#spawns.delete(ref);
+        if (flags & Spawned.monitor) this.#watchers.set(ref, { watcher: to, watched: from });
+        if (flags & Spawned.link && from instanceof Pid) this.#link(from, to);
+      }
+    }
+  }
+
+  /** The signals that settle everything, for a group that has died with `reason`. */
+  *settle(reason: Term): Generator<Signal> {
+    for (const [ref, to] of this.#spawns.entries()) {
+      yield { kind: Kind.spawnReply, from: NOPROC, to, ref, body: 0 };
+    }
+    for (const [ref, { watcher, watched }] of this.#watchers.entries()) {
+      yield { kind: Kind.down, from: watched, to: watcher, ref, body: reason };
+    }
+    for (const [ref, { watcher, watched }] of this.#watched.entries()) {
+      yield { kind: Kind.demonitor, from: watcher, to: watched, ref, body: undefined };
+    }
+    for (const { from, to, body } of this.#unlinks.values()) {
+      yield { kind: Kind.unlinkAck, from: to, to: from, ref: undefined, body };
+    }
+    for (const [from, remotes] of this.#links.entries()) {
+      for (const [to] of remotes.entries()) {
+        yield { kind: Kind.exit, from, to, ref: undefined, body: reason };
+      }
+    }
+  }
+
+  #link(local: Pid, remote: Pid): void {
+    let remotes = this.#links.get(local);
+    if (!remotes) this.#links.set(local, remotes = new IdMap());
+    remotes.set(remote, true);
+  }
+
+  #unlink(local: Pid, remote: Pid): void {
+    const remotes = this.#links.get(local);
+    remotes?.delete(remote);
+    if (remotes?.isEmpty) this.#links.delete(local);
+  }
+}
+
+function keyOf(local: Pid, remote: Pid): string {
+  return `${local.id} ${remote.id} ${remote.serial}`;
+}

@@ -1,0 +1,177 @@
+// Sends each frame from a peer on to the scheduler that it is for, as it came. Only the control
+// message is read here. Frames in a row for one scheduler travel as one record.
+
+import { AtomCache, CACHE_SLOTS, NEW_ENTRY } from "../protocol/atom_cache.ts";
+import { inflatePayloadStart, isCompressed } from "../protocol/compression.ts";
+import { malformed } from "../protocol/errors.ts";
+import { Unfinished } from "../protocol/fragments.ts";
+import { skipVersion } from "../protocol/frame_decoder.ts";
+import type { Limits } from "../protocol/limits.ts";
+import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "../protocol/ops.ts";
+import { readControl } from "../protocol/read_control.ts";
+import { Kind, schedulerOf, type Signal, type SignalOf } from "../protocol/signal.ts";
+import { MAIN } from "../ring/hub.ts";
+import { Bounds, Decoder } from "../term/internal.ts";
+import { Atom, DecodeError, Pid, type Ref } from "../term/mod.ts";
+import { type Directory, Space } from "./directory.ts";
+import { RecordKind } from "./records.ts";
+import type { SchedulerLink } from "./scheduler_link.ts";
+
+const LIST = 108;
+const utf8 = new TextEncoder();
+
+/** What a router needs from its connection. */
+export interface RouterOwner {
+  /** The link to a scheduler, or to the main isolate's if that one is gone, to say `noproc`. */
+  linkTo(scheduler: number): SchedulerLink;
+  /** The scheduler that has the peer's monitor with a reference. */
+  schedulerWatched(ref: Ref): number;
+  /** A tick has come. */
+  ticked(): void;
+}
+
+/** Routes the frames of one connection. */
+export class Router {
+  readonly #cache = new AtomCache();
+  readonly #decoder: Decoder;
+  readonly #sequences: Unfinished<SchedulerLink>;
+  readonly #owner: RouterOwner;
+  readonly #directory: Directory;
+  // Whether the last frame had a cache section.
+  #hasAtoms = false;
+
+  constructor(owner: RouterOwner, directory: Directory, limits: Limits) {
+    this.#decoder = new Decoder(new Bounds(limits));
+    this.#sequences = new Unfinished(limits);
+    this.#owner = owner;
+    this.#directory = directory;
+  }
+
+  /** Routes whole frames. It throws at the first bad one, having passed on those before it. */
+  route(bytes: Uint8Array, at: number, stop: number): void {
+    const choose = this.#directory.hasHadGroups;
+    let run: SchedulerLink | undefined;
+    let runStart = at;
+    try {
+      while (at < stop) {
+        const end = at + 4 + readU32(bytes, at);
+        const link = end === at + 4 ? undefined : this.#destination(bytes, at + 4, end, choose);
+        const stale = link !== undefined && this.#hasAtoms && this.#lacksAtoms(link);
+        if (link !== run || stale) {
+          run?.sendFrames(bytes, runStart, at);
+          run = link;
+          runStart = at;
+          if (stale) this.#sendAtoms(link);
+        }
+        if (link === undefined) this.#owner.ticked();
+        at = end;
+      }
+    } finally {
+      if (at > runStart) run?.sendFrames(bytes, runStart, at);
+    }
+  }
+
+  #destination(bytes: Uint8Array, start: number, end: number, choose: boolean): SchedulerLink {
+    this.#hasAtoms = false;
+    if (bytes[start] === Tag.PASS_THROUGH) {
+      return choose ? this.#choose(bytes, start + 1, end) : this.#owner.linkTo(MAIN);
+    }
+    const tag = bytes[start] === Tag.VERSION && end > start + 2 ? bytes[start + 1] : 0;
+    if (tag === Tag.HEADER) return this.#afterHeader(bytes, start + 2, end, choose);
+    if (tag !== Tag.FIRST_FRAGMENT && tag !== Tag.NEXT_FRAGMENT) {
+      throw malformed("an unknown frame");
+    }
+    if (end < start + FRAGMENT_HEADER) throw malformed("a frame that ends in its header");
+
+    const sequence = sequenceAt(bytes, start);
+    let link = this.#sequences.get(sequence);
+    if ((link === undefined) !== (tag === Tag.FIRST_FRAGMENT)) {
+      throw malformed("a fragment out of sequence");
+    }
+    if (link === undefined) {
+      link = this.#afterHeader(bytes, start + FRAGMENT_HEADER, end, choose);
+      this.#sequences.begin(sequence, link, this.#cache.refs);
+    }
+    if (fragmentsLeftAt(bytes, start) > 1) this.#sequences.add(sequence, end - start);
+    else this.#sequences.end(sequence);
+    return link;
+  }
+
+  #afterHeader(bytes: Uint8Array, at: number, end: number, choose: boolean): SchedulerLink {
+    at = this.#cache.read(bytes, at, end);
+    this.#hasAtoms = true;
+    return choose ? this.#choose(bytes, at, end) : this.#owner.linkTo(MAIN);
+  }
+
+  #choose(bytes: Uint8Array, at: number, end: number): SchedulerLink {
+    const decoder = this.#decoder;
+    decoder.reset(bytes, at, end, this.#hasAtoms ? this.#cache.refs : undefined);
+    if (!this.#hasAtoms) skipVersion(decoder);
+    const signal = readControl(decoder);
+    const link = this.#owner.linkTo(
+      signal === undefined ? MAIN : this.#schedulerFor(signal, bytes, end),
+    );
+    if (signal !== undefined && signal.kind !== Kind.message) link.ledger?.incoming(signal);
+    return link;
+  }
+
+  #schedulerFor(signal: Signal, bytes: Uint8Array, end: number): number {
+    if (signal.kind === Kind.spawnRequest) {
+      return this.#directory.schedulerOf(Space.module, this.#moduleToRun(signal, bytes, end));
+    }
+    const { to } = signal;
+    if (to instanceof Pid) return to.serial;
+    if (!(to instanceof Atom)) return schedulerOf(to);
+    if (signal.kind === Kind.demonitor && this.#directory.hasHadUnregister) {
+      return this.#owner.schedulerWatched(signal.ref);
+    }
+    return this.#directory.schedulerOf(Space.process, to.name);
+  }
+
+  /** The module that a spawn request runs. For an rpc it is among the first of the arguments. */
+  #moduleToRun({ body }: SignalOf<"spawnRequest">, bytes: Uint8Array, end: number): string {
+    if (body.module.name !== "erpc") return body.module.name;
+    try {
+      return this.#moduleOfRpc(body.function, bytes, end);
+    } catch (error) {
+      // An argument may go on in the next fragment, and is then no module. The scheduler will judge.
+      if (error instanceof DecodeError) return "";
+      throw error;
+    }
+  }
+
+  #moduleOfRpc(fun: Atom, bytes: Uint8Array, end: number): string {
+    const decoder = this.#decoder;
+    if (!this.#hasAtoms) skipVersion(decoder);
+    const { offset } = decoder;
+    if (isCompressed(bytes, offset, end)) {
+      const plain = inflatePayloadStart(bytes, offset, end);
+      decoder.reset(plain, 0, plain.length, this.#cache.refs);
+    }
+    if (decoder.u8() !== LIST) return "";
+    for (let length = 0; length < 4; length++) decoder.u8();
+    if (fun.name === "execute_call") decoder.skipTerm();
+    return decoder.atom().name;
+  }
+
+  // A scheduler sees only its own frames, and so misses the cache entries that others' frames made.
+  #lacksAtoms(link: SchedulerLink): boolean {
+    const { refs, used } = this.#cache;
+    const known = link.cached ??= new Array(CACHE_SLOTS).fill(undefined);
+    let lacks = false;
+    for (let i = 0; i < refs.length; i++) {
+      if (used[i] & NEW_ENTRY) known[used[i] ^ NEW_ENTRY] = refs[i];
+      else if (known[used[i]] !== refs[i]) lacks = true;
+    }
+    return lacks;
+  }
+
+  #sendAtoms(link: SchedulerLink): void {
+    const { refs, used } = this.#cache;
+    for (let i = 0; i < refs.length; i++) {
+      if (used[i] & NEW_ENTRY || link.cached![used[i]] === refs[i]) continue;
+      link.cached![used[i]] = refs[i];
+      link.send(RecordKind.cached, used[i], utf8.encode(refs[i].name));
+    }
+  }
+}

@@ -1,0 +1,116 @@
+import { AtomCache } from "../protocol/atom_cache.ts";
+import { FRAGMENT_HEADER, fragmentsLeftAt, Op, readU32, sequenceAt, Tag } from "../protocol/ops.ts";
+import { readControl } from "../protocol/read_control.ts";
+import type { Signal } from "../protocol/signal.ts";
+import { type Channel, NO_BYTES } from "../ring/channel.ts";
+import { MAIN } from "../ring/hub.ts";
+import { Decoder } from "../term/internal.ts";
+import type { Atom } from "../term/mod.ts";
+import { GroupObligations } from "./group_obligations.ts";
+import { CONFIRM_AT, RecordKind } from "./records.ts";
+
+// How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
+const PAUSE_AT = 4 * 1024 * 1024;
+
+// Our own headers depend on no earlier one, and only payloads refer to them.
+const headers = new AtomCache();
+
+/** What one connection knows about one scheduler. */
+export class SchedulerLink {
+  /** The atom cache as that scheduler has it. */
+  cached: (Atom | undefined)[] | undefined;
+  /** Only a group has a ledger: the main isolate cannot die and leave the connection behind. */
+  readonly ledger: GroupObligations | undefined;
+  readonly channel: Channel;
+  /** Whether one of the scheduler's mailboxes has too much from this connection. */
+  congested = false;
+  readonly #endpoint: number;
+  readonly #epoch: number;
+  readonly #changed: () => void;
+  // It keeps the ring that it last read, and so must end with the group.
+  readonly #decoder = new Decoder();
+  readonly #unfinished = new Map<string, Signal | undefined>();
+  #pausing = false;
+  #unconfirmed = 0;
+
+  /** `changed` hears when the scheduler falls behind, and when it has caught up. */
+  constructor(channel: Channel, endpoint: number, epoch: number, changed: () => void) {
+    this.channel = channel;
+    this.ledger = channel.isolate === MAIN ? undefined : new GroupObligations();
+    this.#endpoint = endpoint;
+    this.#epoch = epoch;
+    this.#changed = changed;
+  }
+
+  /** Whether the socket should not be read for now. */
+  get wantsPause(): boolean {
+    return this.#pausing || this.congested;
+  }
+
+  /** Sends the scheduler a record about this connection. */
+  send(kind: number, b: number, bytes: Uint8Array = NO_BYTES): void {
+    this.channel.send(this.#endpoint, kind, this.#epoch, b, bytes, 0, bytes.length);
+  }
+
+  /** Passes on frames from the peer. */
+  sendFrames(bytes: Uint8Array, start: number, end: number): void {
+    this.channel.send(this.#endpoint, RecordKind.frames, this.#epoch, 0, bytes, start, end);
+    if (this.channel.backlog < PAUSE_AT || this.#pausing) return;
+    this.#pausing = true;
+    this.#changed();
+    this.channel.whenDrained(() => {
+      this.#pausing = false;
+      this.#changed();
+    });
+  }
+
+  /** Counts bytes of the scheduler's that have left. */
+  written(count: number): void {
+    if ((this.#unconfirmed += count) < CONFIRM_AT) return;
+    const total = this.#unconfirmed;
+    this.#unconfirmed = 0;
+    this.send(RecordKind.written, total);
+  }
+
+  /** Shows the ledger the frames that the scheduler sends. */
+  noteOutgoing(bytes: Uint8Array, at: number, stop: number): void {
+    while (at < stop) {
+      const start = at + 4;
+      const end = at = start + readU32(bytes, at);
+      let signal: Signal | undefined;
+      if (bytes[start] === Tag.PASS_THROUGH) {
+        signal = readOwnControl(this.#decoder, bytes, start + 2, end);
+      } else if (bytes[start + 1] === Tag.HEADER) {
+        signal = readOwnControl(this.#decoder, bytes, headers.read(bytes, start + 2, end), end);
+      } else signal = this.#lastFragment(bytes, start, end);
+      if (signal !== undefined) this.ledger!.outgoing(signal);
+    }
+  }
+
+  // A signal in fragments has not been sent until its last one has.
+  #lastFragment(bytes: Uint8Array, start: number, end: number): Signal | undefined {
+    const sequence = sequenceAt(bytes, start);
+    const signal = bytes[start + 1] === Tag.FIRST_FRAGMENT
+      ? readOwnControl(this.#decoder, bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
+      : this.#unfinished.get(sequence);
+    if (fragmentsLeftAt(bytes, start) === 1) {
+      this.#unfinished.delete(sequence);
+      return signal;
+    }
+    if (signal !== undefined) this.#unfinished.set(sequence, signal);
+    return undefined;
+  }
+}
+
+/** Reads one of our own control messages, unless it is a plain send. */
+function readOwnControl(
+  decoder: Decoder,
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+): Signal | undefined {
+  const op = bytes[start + 3];
+  if (op === Op.ALIAS_SEND || op === Op.SEND_SENDER || op === Op.REG_SEND) return undefined;
+  decoder.reset(bytes, start, end);
+  return readControl(decoder);
+}

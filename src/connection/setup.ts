@@ -1,0 +1,113 @@
+// A connection from its first byte until its handshake is done.
+
+import { messageOf } from "../base/values.ts";
+import { ConnectionError } from "../protocol/errors.ts";
+import { type FrameListener, Framer } from "../protocol/framer.ts";
+import type { HandshakeStream } from "../protocol/handshake.ts";
+import { type Limits, SETUP_TIME } from "../protocol/limits.ts";
+import type { Stream } from "../protocol/stream.ts";
+import type { Open, Origin } from "./socket/open.ts";
+import { explainTls } from "./tls/tls.ts";
+
+/** What takes over once the handshake is done. */
+export interface Established {
+  frames(bytes: Uint8Array, start: number, end: number): void;
+  abort(error?: unknown): void;
+}
+
+/** Holds the stream and the deadline of a connection that is being set up. */
+export class Setup implements FrameListener, HandshakeStream {
+  readonly framer: Framer;
+  stream: Stream | undefined;
+  readonly #controller = new AbortController();
+  readonly #deadline: ReturnType<typeof setTimeout>;
+  readonly #lengthSize: 2 | 4;
+  #established: Established | undefined;
+  #congested = false;
+  #wrote = false;
+  #answered = false;
+
+  constructor(limits: Limits, overTls: boolean) {
+    // OTP's inet_tls_dist gives the frames of the handshake the same lengths as all later ones.
+    this.#lengthSize = overTls ? 4 : 2;
+    this.framer = new Framer(this, limits);
+    this.#deadline = setTimeout(() => {
+      const stage = this.stream ? "it stayed silent in the handshake" : "it could not be reached";
+      this.abort(new ConnectionError("timeout", `${stage} for ${SETUP_TIME} ms`));
+    }, SETUP_TIME);
+  }
+
+  /** Aborts when the setup is given up. */
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  /** Opens the stream. */
+  async open(open: Open): Promise<Origin> {
+    const { stream, origin = {} } = await open(this.framer, this.signal);
+    this.stream = stream;
+    this.signal.throwIfAborted();
+    if (this.#congested) stream.setPaused(true);
+    return origin;
+  }
+
+  async read(): Promise<Uint8Array | undefined> {
+    const frame = await this.framer.handshakeFrame(this.#lengthSize);
+    this.signal.throwIfAborted();
+    // In TLS 1.3 a client learns only now that its certificate was refused.
+    const { error } = this.framer;
+    if (frame === undefined && /alert/i.test(messageOf(error))) throw explainTls(error);
+    // A server of Deno's refuses one without an alert.
+    if (frame === undefined && this.#lengthSize === 4 && this.#wrote && !this.#answered) {
+      const advice = "It probably refused us: check that it trusts the CA of tls.cert";
+      throw new ConnectionError("tls", `it closed the connection right after TLS. ${advice}`);
+    }
+    this.#answered = true;
+    return frame;
+  }
+
+  write(frame: Uint8Array): void {
+    this.signal.throwIfAborted();
+    this.#wrote = true;
+    const length = [0, 0, frame.length >> 8, frame.length].slice(-this.#lengthSize);
+    this.stream!.write(Uint8Array.of(...length, ...frame), () => {});
+  }
+
+  /** Waits for the host's answer, unless the setup is given up first. */
+  until<T>(answer: Promise<T>): Promise<T> {
+    this.signal.throwIfAborted();
+    return new Promise((resolve, reject) => {
+      this.signal.addEventListener("abort", () => reject(this.signal.reason), { once: true });
+      answer.then(resolve, reject);
+    });
+  }
+
+  /** Gives up: whatever step is under way rejects with `reason`. */
+  abort(reason: unknown): void {
+    clearTimeout(this.#deadline);
+    this.#controller.abort(reason);
+    this.stream?.destroy();
+    this.framer.ended();
+  }
+
+  /** Hands the frames to an established connection from now on. */
+  finish(established: Established): void {
+    clearTimeout(this.#deadline);
+    this.#established = established;
+    this.framer.startStreaming();
+  }
+
+  frames(bytes: Uint8Array, start: number, end: number): void {
+    this.#established!.frames(bytes, start, end);
+  }
+
+  congested(congested: boolean): void {
+    if (congested === this.#congested) return;
+    this.#congested = congested;
+    this.stream?.setPaused(congested);
+  }
+
+  ended(error?: unknown): void {
+    this.#established!.abort(error);
+  }
+}

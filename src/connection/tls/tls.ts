@@ -1,0 +1,143 @@
+// TLS under the distribution, as `-proto_dist inet_tls` has it: the handshake runs inside.
+
+import { isIP, type Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { TLSSocket } from "node:tls";
+import { messageOf } from "../../base/values.ts";
+import { ConnectionError } from "../../protocol/errors.ts";
+import { checkChain } from "./chain.ts";
+
+const CLOSE_GRACE = 50;
+
+/** Options of TLS. Certificates and keys are PEM text, not paths. */
+export interface TlsOptions {
+  /** This node's certificate, followed by any intermediate ones. A node that listens needs one. */
+  cert?: string;
+  /** Its private key. */
+  key?: string;
+  /** The certificates that peers' certificates must lead to. */
+  ca?: string;
+  /**
+   * Whether peers must show a certificate that `ca` vouches for, and a dialled peer's must name its
+   * host. True by default. With false, traffic is encrypted but anyone can stand in the middle.
+   */
+  verify?: boolean;
+  /** The name that a dialled peer's certificate must have, in place of the host in its node name. */
+  serverName?: string;
+}
+
+/** What a peer's certificate says. */
+export interface PeerCertificate {
+  /** Its subject's common name. */
+  readonly commonName: string | undefined;
+  /** Its alternative names, such as `DNS:app.example` and `IP Address:127.0.0.1`. */
+  readonly altNames: string[];
+  /** Its SHA-256 fingerprint, as pairs of hexadecimal digits with colons between. */
+  readonly fingerprint: string;
+}
+
+/** Runs the TLS handshake as the side that dialled `host`, or without one as the side that accepts. */
+export async function secure(
+  socket: Duplex,
+  options: TlsOptions,
+  host: string | undefined,
+  signal: AbortSignal,
+): Promise<TLSSocket> {
+  const { promise, resolve, reject } = Promise.withResolvers<TLSSocket>();
+  const abort = (): void => reject(signal.reason);
+  const fail = (error: unknown): void => reject(explainTls(error));
+  const closed = (): void =>
+    reject(
+      // A health check connects and leaves, which is no failure of TLS.
+      host === undefined
+        ? new ConnectionError("closed", "it closed the connection")
+        : explainTls("it closed the connection"),
+    );
+  // An accepted socket can close before the server says why.
+  let grace: ReturnType<typeof setTimeout> | undefined;
+  const closing = (): void => void (grace = setTimeout(closed, CLOSE_GRACE));
+  promise.catch(() => {});
+  socket.on("error", fail);
+  signal.addEventListener("abort", abort);
+  let secured: TLSSocket | undefined;
+  try {
+    // It takes a while to load, and most nodes never need it.
+    const tls = await import("node:tls");
+    signal.throwIfAborted();
+    const { cert, key, ca, verify = true, serverName = host } = options;
+    const common = { cert, key, ca, rejectUnauthorized: verify, minVersion: "TLSv1.2" } as const;
+    if (host === undefined) {
+      const server = tls.createServer({ ...common, requestCert: verify });
+      server.on("secureConnection", resolve).on("tlsClientError", (error, client) => {
+        // A certificate that was refused is reported as a hang-up, with the cause on the socket.
+        const refusal = verify && client?.authorizationError;
+        if (refusal) fail(`its certificate was refused: ${messageOf(refusal)}`);
+        else if ((error as { code?: string }).code === "ECONNRESET") closed();
+        else fail(error);
+      });
+      server.emit("connection", socket.on("close", closing));
+    } else {
+      const servername = isIP(serverName!) ? undefined : serverName;
+      secured = tls.connect({ ...common, socket: socket as Socket, host: serverName, servername });
+      secured.on("secureConnect", () => resolve(secured!)).on("error", fail).on("close", closed);
+    }
+    secured = await promise;
+    if (verify) checkChain(secured.getPeerCertificate(true), ca!);
+    passPausesOn(secured, socket);
+    return secured;
+  } catch (error) {
+    secured?.destroy();
+    socket.destroy();
+    throw signal.aborted ? signal.reason : explainTls(error);
+  } finally {
+    signal.removeEventListener("abort", abort);
+    socket.off("close", closing);
+    clearTimeout(grace);
+  }
+}
+
+/** The certificate that the other side of a TLS socket showed. */
+export function certificateOf(socket: TLSSocket): PeerCertificate | undefined {
+  const { subject, subjectaltname, fingerprint256 } = socket.getPeerCertificate() ?? {};
+  if (!fingerprint256) return undefined;
+  const altNames = subjectaltname?.split(", ") ?? [];
+  return { commonName: [subject?.CN].flat()[0], altNames, fingerprint: fingerprint256 };
+}
+
+/** Says what a failure of TLS probably means. */
+export function explainTls(error: unknown): ConnectionError {
+  if (error instanceof ConnectionError) return error;
+  const message = messageOf(error);
+  const clue = `${(error as { code?: string })?.code} ${message}`;
+  let advice = "Check that it speaks TLS too: a BEAM needs -proto_dist inet_tls";
+  if (/alert/i.test(clue)) advice = "It refused us: check that it trusts the CA of tls.cert";
+  else if (/version 1/.test(clue)) advice = "Reissue it with extensions, such as subjectAltName";
+  else if (/ALTNAME|NotValidForName|not valid for/i.test(clue)) {
+    advice = "Its certificate does not name its host: reissue it, or set tls.serverName";
+  } else if (/cert|issuer|signature|verify/i.test(clue)) {
+    advice = "Check that it has a valid certificate from the CA in tls.ca";
+  }
+  return new ConnectionError("tls", `TLS failed (${message}). ${advice}`);
+}
+
+// A paused TLS socket of Deno's goes on reading the stream under it, and keeps all that it decrypts.
+// So that stream is paused along with it. For TCP that takes an undocumented handle.
+
+interface Handle {
+  readStart(): unknown;
+  readStop(): unknown;
+}
+
+/** Makes `pause` and `resume` of a TLS socket reach the stream that it was put on. */
+export function passPausesOn(secured: TLSSocket, plain: Duplex): void {
+  const handle = (plain as { _handle?: Handle })._handle;
+  let stopped = false;
+  // The events can come late, so it is the state that counts.
+  const follow = (): void => {
+    if (secured.destroyed || stopped === secured.isPaused()) return;
+    stopped = !stopped;
+    if (handle?.readStop) stopped ? handle.readStop() : handle.readStart();
+    else stopped ? plain.pause() : plain.resume();
+  };
+  secured.on("pause", follow).on("resume", follow);
+}

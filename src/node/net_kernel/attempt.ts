@@ -1,0 +1,134 @@
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { type Origin, protect } from "../../connection/socket/open.ts";
+import { SocketPump } from "../../connection/socket/pump.ts";
+import {
+  duplicateDescriptor,
+  hand,
+  type HandedDescriptor,
+  takeBack,
+} from "../../net/descriptor.ts";
+import { ConnectionError, type Failure, failureOf } from "../../protocol/errors.ts";
+import { SETUP_TIME } from "../../protocol/limits.ts";
+import type { Settings } from "../options/settings.ts";
+import type { ConnectionIsolate, Host } from "../workers/host.ts";
+import type { AddedTransport } from "./added_transport.ts";
+import { findWay, type Way } from "./find_route.ts";
+
+/** The node that an attempt belongs to. */
+export interface AttemptOwner {
+  readonly host: Host;
+  readonly id: number;
+  readonly settings: Settings;
+  /** An isolate for a new connection, ready for this node. */
+  carrier(): ConnectionIsolate;
+}
+
+/** The host's handle on one connection, from before its first byte until it has ended. */
+export class Attempt {
+  readonly id: number;
+  readonly carrier: ConnectionIsolate;
+  readonly dialled: boolean;
+  /** Nonzero once it is the peer's connection. */
+  epoch = 0;
+  /** Set if the host holds the socket, and so knows more of it than the connection does. */
+  origin: Origin | undefined;
+  /** Where a caller comes from, if its socket says. */
+  address: string | undefined;
+  /** When a caller was told to go on with the name that it gave. */
+  claimedAt: number | undefined;
+  /** Whether the peer has proved the cookie. */
+  proved = false;
+  /** Why the host gave it up, if it did so before the proof. */
+  dropped: Failure | undefined;
+  readonly #node: AttemptOwner;
+  readonly #failed: (failure: Failure) => void;
+  #preparing: AbortController | undefined;
+  #pumped: Duplex | undefined;
+  #handed: HandedDescriptor | undefined;
+
+  /** `name` is the one to dial; later it is the one claimed. `failed` hears if no carrier gets it. */
+  constructor(
+    node: AttemptOwner,
+    public name: string | undefined,
+    readonly added: AddedTransport | undefined,
+    failed: (failure: Failure) => void,
+  ) {
+    this.carrier = node.carrier();
+    this.id = node.host.nextId();
+    this.dialled = name !== undefined;
+    this.#node = node;
+    this.#failed = failed;
+  }
+
+  /** Dials its name. */
+  dial(): void {
+    const find = (signal: AbortSignal): Promise<Way> =>
+      findWay(this.#node.settings, this.added, this.name!, signal);
+    this.#prepare(`Cannot connect to ${this.name}`, find);
+  }
+
+  /** Answers a socket from a listener. */
+  accept(socket: Duplex): void {
+    this.address = (socket as Socket).remoteAddress;
+    const descriptor = duplicateDescriptor(socket as Socket);
+    if (descriptor === undefined) {
+      const { tls } = this.added ?? this.#node.settings;
+      this.#prepare("Cannot accept a peer", (signal) => protect(socket, tls, undefined, signal));
+      return;
+    }
+    socket.destroy();
+    this.carrier.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
+  }
+
+  #prepare(action: string, find: (signal: AbortSignal) => Promise<Way>): void {
+    const preparing = this.#preparing = new AbortController();
+    const { signal } = preparing;
+    const late = `it could not be reached for ${SETUP_TIME} ms`;
+    const timer = setTimeout(
+      () => preparing.abort(new ConnectionError("timeout", late)),
+      SETUP_TIME,
+    );
+    signal.addEventListener("abort", () => {
+      clearTimeout(timer);
+      queueMicrotask(() => this.#failed(failureOf(action, signal.reason)));
+    });
+    find(signal).then((way) => {
+      if (signal.aborted) return void ("socket" in way && way.socket.destroy());
+      clearTimeout(timer);
+      this.#preparing = undefined;
+      this.#handOver(way);
+    }, (error) => preparing.abort(error));
+  }
+
+  #handOver(way: Way): void {
+    const { host, id: node } = this.#node;
+    const { id, carrier, name } = this;
+    if ("route" in way) return void carrier.api.open(node, id, name, way);
+    this.origin = way.origin;
+    // Few nodes can reach a peer over an added transport, so it must stay out of the mesh.
+    const manner = this.added && { overTls: this.added.tls !== undefined, hidden: true };
+    if (carrier === host.inline) return void carrier.api.open(node, id, name, way, manner);
+    new SocketPump(host.hub, carrier.address.isolate, id, this.#pumped = way.socket);
+    carrier.api.open(node, id, name, { pumped: true }, manner);
+  }
+
+  /** Ends it at once. */
+  abort(why: string): void {
+    if (this.#preparing) this.#preparing.abort(new ConnectionError("closed", why));
+    else this.carrier.api.abort(this.#node.id, this.id, why);
+  }
+
+  /** Ends it after writing what was sent on it. */
+  close(): void {
+    if (this.#preparing) this.abort("this node closed it");
+    else this.carrier.api.close(this.#node.id, this.id);
+  }
+
+  /** Lets go of what the host holds for it, because its worker has died. */
+  abandon(why: string): void {
+    this.#pumped?.destroy();
+    if (this.#handed) takeBack(this.#handed);
+    this.#preparing?.abort(new ConnectionError("closed", why));
+  }
+}

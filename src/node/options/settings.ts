@@ -1,0 +1,237 @@
+import { createPrivateKey, X509Certificate } from "node:crypto";
+import { checkInteger, checkOption, checkOptions } from "../../base/check.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../../base/text.ts";
+import { messageOf } from "../../base/values.ts";
+import type { Route } from "../../connection/dial.ts";
+import type { TlsOptions } from "../../connection/tls/tls.ts";
+import { defaultEpmdPort } from "../../epmd/client.ts";
+import { limitsOf } from "../../process/limits.ts";
+import type { Logger } from "../../process/types.ts";
+import type { Limits } from "../../protocol/limits.ts";
+import { parseNodeName } from "../../protocol/node_name.ts";
+import { checkCookie, findCookie } from "./cookie.ts";
+import type { NodeOptions } from "./options.ts";
+
+/** A node's options, checked and with their defaults. */
+export interface Settings
+  extends Pick<NodeOptions, "resolve" | "transport" | "tls" | "authorize" | "trace"> {
+  /** Only a host, if the name is to come from `namedBy`. */
+  name: string;
+  namedBy: string | undefined;
+  cookie: string;
+  cookies: Map<string, string>;
+  hidden: boolean;
+  allow: Set<string> | undefined;
+  listen: false | { hostname?: string; port?: number };
+  epmd: false | { port: number; embedded: boolean };
+  routes: Map<string, Route>;
+  inline: boolean;
+  tickTime: number;
+  limits: Limits;
+  logger: Logger;
+}
+
+const KEYS = [
+  "name",
+  "cookie",
+  "hidden",
+  "listen",
+  "epmd",
+  "routes",
+  "connections",
+  "tickTime",
+  "limits",
+  "logger",
+  "cookies",
+  "resolve",
+  "transport",
+  "tls",
+  "allow",
+  "authorize",
+  "trace",
+];
+
+/** Throws unless an option is a host name, a port, or both. */
+export function checkAddress(option: string, address: Route, leastPort: number): void {
+  checkOptions(option, address, ["hostname", "port"]);
+  const { hostname = "any", port } = address;
+  checkOption(
+    typeof hostname === "string" && hostname !== "",
+    `${option}.hostname`,
+    "text",
+    hostname,
+  );
+  checkInteger(`${option}.port`, port, leastPort, 65535);
+}
+
+function namingOf({ name, hidden, listen }: NodeOptions): Pick<Settings, "name" | "namedBy"> {
+  if (typeof name !== "object" || name === null) {
+    checkOption(typeof name === "string", "name", `a full name such as "js@127.0.0.1"`, name);
+    parseNodeName(name);
+    return { name, namedBy: undefined };
+  }
+  checkOptions("name", name, ["from", "host"]);
+  checkOption(typeof name.from === "string", "name.from", "a node's full name", name.from);
+  const { host = parseNodeName(name.from).host } = name;
+  parseNodeName(`any@${host}`);
+  checkOption(hidden !== false, "hidden", "true for a dynamic name", hidden);
+  checkOption(!listen, "listen", "false for a dynamic name", listen);
+  return { name: host, namedBy: name.from };
+}
+
+function checkHooks(options: NodeOptions): void {
+  for (const key of ["resolve", "authorize"] as const) {
+    const hook = options[key];
+    checkOption(hook === undefined || typeof hook === "function", key, "a function", hook);
+  }
+  const { transport } = options;
+  if (transport === undefined) return;
+  checkOption(
+    typeof transport?.connect === "function",
+    "transport",
+    "an object with connect",
+    transport,
+  );
+  for (const key of ["listen", "epmd", "routes", "resolve"] as const) {
+    checkOption(!options[key], key, "left out, since transport replaces it", options[key]);
+  }
+}
+
+/** Checks the option `tls`. The error never shows a key. */
+export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
+  // No value that may be a key is shown.
+  if (typeof tls !== "object" || tls === null || Array.isArray(tls)) {
+    throw new TypeError("The option tls must be an object, such as { cert, key, ca }");
+  }
+  checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);
+  const { cert, key, ca, verify = true, serverName = "any" } = tls;
+  checkOption(typeof verify === "boolean", "tls.verify", "a boolean", verify);
+  checkOption(
+    typeof serverName === "string" && serverName !== "",
+    "tls.serverName",
+    "a host name",
+    serverName,
+  );
+  const needed = {
+    cert: listens || key !== undefined,
+    key: listens || cert !== undefined,
+    ca: verify,
+  };
+  for (const [option, text] of Object.entries({ cert, key, ca })) {
+    if (text === undefined && !needed[option as keyof typeof needed]) continue;
+    if (typeof text === "string" && text.includes("-----BEGIN ")) continue;
+    if (typeof text === "string" && isMisreadUtf16(text)) {
+      throw new TypeError(`Cannot use the option tls.${option}: ${MISREAD_UTF16}`);
+    }
+    throw new TypeError(
+      `The option tls.${option} must be PEM text, such as a .pem file's contents`,
+    );
+  }
+  // Deno takes no stray blanks, and skips a certificate behind the byte-order mark of a joined file.
+  const pem = (text: string | undefined): string | undefined =>
+    text?.replaceAll("\uFEFF", "").split(/[\r\n]/).map((line) => line.trim())
+      .filter(Boolean).join("\n");
+  const checked = { ...tls, cert: pem(cert), key: pem(key), ca: pem(ca) };
+  try {
+    if (
+      cert && !new X509Certificate(checked.cert!).checkPrivateKey(createPrivateKey(checked.key!))
+    ) {
+      throw new Error("the key is not that of the certificate");
+    }
+  } catch (error) {
+    throw new TypeError(`Cannot use the options tls.cert and tls.key: ${messageOf(error)}`);
+  }
+  try {
+    if (ca) new X509Certificate(checked.ca!);
+  } catch (error) {
+    throw new TypeError(`Cannot use the option tls.ca: ${messageOf(error)}`);
+  }
+  return checked;
+}
+
+/** Checks the options of `startNode`. The error for a bad one names it. */
+export function settingsOf(options: NodeOptions): Settings {
+  checkOptions("startNode", options, KEYS);
+  const { name, namedBy } = namingOf(options);
+  const { transport, resolve, authorize, trace, allow, cookies = {}, hidden = true } = options;
+  const { listen = !namedBy && {}, epmd = !transport && {}, routes = {}, limits = {} } = options;
+  const { connections = "workers", tickTime = 60_000, logger = console } = options;
+  checkOption(typeof hidden === "boolean", "hidden", "a boolean", hidden);
+  checkHooks(options);
+  checkOption(
+    allow === undefined || Array.isArray(allow),
+    "allow",
+    "an array of node names",
+    allow,
+  );
+  for (const peer of allow ?? []) parseNodeName(String(peer));
+  // The value is not shown, since it holds secrets.
+  checkOption(
+    cookies?.constructor === Object,
+    "cookies",
+    "an object with node names as keys",
+    typeof cookies,
+  );
+  const peerCookies = new Map<string, string>();
+  for (const [peer, cookie] of Object.entries(cookies)) {
+    parseNodeName(peer);
+    peerCookies.set(peer, checkCookie(cookie, `"cookies" option for ${peer}`));
+  }
+  const traces = trace === undefined || trace === "handshakes" || trace === "signals";
+  checkOption(traces, "trace", `"handshakes" or "signals"`, trace);
+  checkOption(
+    !trace || typeof logger?.debug === "function",
+    "logger",
+    "one with debug, to trace",
+    logger,
+  );
+  if (listen !== false) checkAddress("listen", listen, 0);
+  if (epmd !== false) {
+    checkOptions("epmd", epmd, ["port", "embedded"]);
+    checkInteger("epmd.port", epmd.port, 1, 65535);
+    checkOption(
+      typeof (epmd.embedded ?? true) === "boolean",
+      "epmd.embedded",
+      "a boolean",
+      epmd.embedded,
+    );
+  }
+  checkOption(
+    routes?.constructor === Object,
+    "routes",
+    "an object with node names as keys",
+    routes,
+  );
+  for (const [peer, route] of Object.entries(routes)) {
+    parseNodeName(peer);
+    checkAddress(`routes["${peer}"]`, route, 1);
+  }
+  const placed = connections === "workers" || connections === "inline";
+  checkOption(placed, "connections", `"workers" or "inline"`, connections);
+  checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
+  const allLimits = limitsOf(limits);
+  const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
+  checkOption(logs, "logger", "an object with the methods error and warn", logger);
+  return {
+    name,
+    namedBy,
+    hidden,
+    transport,
+    resolve,
+    authorize,
+    trace,
+    tls: options.tls === undefined
+      ? undefined
+      : tlsOf(options.tls, listen !== false && (!transport || !!transport.listen)),
+    allow: allow && new Set(allow),
+    cookies: peerCookies,
+    cookie: findCookie(options.cookie),
+    listen,
+    epmd: epmd && { port: epmd.port ?? defaultEpmdPort(), embedded: epmd.embedded ?? true },
+    routes: new Map(Object.entries(routes).map(([peer, route]) => [peer, { ...route }])),
+    inline: connections === "inline",
+    tickTime,
+    limits: allLimits,
+    logger,
+  };
+}

@@ -1,0 +1,89 @@
+// The host's agent in a group's worker: a scheduler, and the user's module.
+
+import { atMost, SHUTDOWN_TIME } from "../../base/deadline.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { ExposedModules, type ExposeOptions } from "../../process/rpc/exposed.ts";
+import { Scheduler, type SchedulerConfig, type SchedulerHost } from "../../process/scheduler.ts";
+import { GROUP_EXPORT, startExport } from "../../process/start.ts";
+import type { Failure } from "../../protocol/errors.ts";
+import type { ChannelMemory } from "../../ring/channel.ts";
+import { type Hub, MAIN } from "../../ring/hub.ts";
+import { decode } from "../../term/mod.ts";
+import { serveIfWorker } from "./worker.ts";
+
+/** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
+export const GROUP_WORKER: string = import.meta.url;
+
+/** Runs a group. */
+export class GroupAgent {
+  readonly #hub: Hub;
+  readonly #host: SchedulerHost;
+  #scheduler!: Scheduler;
+  #exposed!: ExposedModules;
+  #exports: Record<string, unknown> = {};
+
+  constructor(hub: Hub, host: SchedulerHost) {
+    this.#hub = hub;
+    this.#host = host;
+  }
+
+  /** Makes the scheduler. It comes first, so that no record finds nobody there. */
+  init(config: SchedulerConfig): void {
+    const scheduler = this.#scheduler = new Scheduler(this.#hub, config, this.#host);
+    this.#exposed = new ExposedModules(scheduler);
+    scheduler.onSpawnRequest = (request, peer) => {
+      if (request.body.module === GROUP_EXPORT && peer?.sibling === MAIN) {
+        startExport(scheduler, this.#exports, request, peer);
+      } else this.#exposed.serve(request, peer);
+    };
+  }
+
+  /** Joins the rings to another isolate. */
+  attach(memory: ChannelMemory): void {
+    this.#hub.attach(memory);
+  }
+
+  /** Imports the user's module, and gives the names of the functions that it exports. */
+  async load(url: string): Promise<string[]> {
+    const exports = this.#exports = await import(url);
+    return Object.keys(exports).filter((name) => typeof exports[name] === "function");
+  }
+
+  /** Exposes some of the exports as a module. */
+  expose(module: string, names: readonly string[], options: ExposeOptions): void {
+    const functions = Object.fromEntries(names.map((name) => [name, this.#exports[name]]));
+    this.#exposed.add(module, functions, options);
+  }
+
+  /** Passes on that a request for a connection has come to nothing. */
+  connectFailed(name: string, request: number, failure: Failure): void {
+    // A connection that came and went may have left records, which come first.
+    this.#hub.catchUp();
+    this.#scheduler.peers.connectFailed(name, request, failure);
+  }
+
+  /** Passes on that a connection worker has died. */
+  connectionWorkerLost(isolate: number, why: string): void {
+    this.#hub.detach(isolate);
+    this.#scheduler.peers.connectionsLost(isolate, why);
+  }
+
+  /** Passes on that another group has ended. `reason` is an encoded term. */
+  groupLost(isolate: number, reason: Uint8Array): void {
+    this.#hub.detach(isolate);
+    this.#scheduler.peers.siblingLost(isolate, decode(reason));
+  }
+
+  /** Does nothing, which a worker that is stuck cannot. */
+  ping(): void {}
+
+  /** Ends every process, and resolves once all that they sent is in the rings. */
+  async stop(): Promise<void> {
+    // The other half of the time is for writing.
+    await atMost(SHUTDOWN_TIME / 2, this.#scheduler.globals.settled());
+    this.#scheduler.stop(ATOMS.shutdown);
+    await this.#scheduler.peers.flushed();
+  }
+}
+
+serveIfWorker<SchedulerHost>(GROUP_WORKER, (hub, host) => new GroupAgent(hub, host));

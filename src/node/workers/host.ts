@@ -1,0 +1,116 @@
+// What all the nodes of a program share: the main isolate's hub and the pool of connection workers.
+
+import type { HandshakePolicy, Proved } from "../../connection/connector.ts";
+import type { Failure } from "../../protocol/errors.ts";
+import type { Status } from "../../protocol/handshake.ts";
+import { Doorbell } from "../../ring/doorbell.ts";
+import { Hub, type HubAddress, join, MAIN } from "../../ring/hub.ts";
+import { nearby, type Remote } from "./bridge.ts";
+import { CONNECTION_WORKER, ConnectionAgent } from "./connection_worker.ts";
+import { checkReadable, WorkerHandle } from "./worker.ts";
+
+/** An isolate that runs connections. */
+export interface ConnectionIsolate {
+  readonly address: HubAddress;
+  readonly api: Remote<ConnectionAgent>;
+  /** How many connections it has. */
+  load: number;
+}
+
+/** A node, as the host sees it. */
+export interface HostClient {
+  /** A connection worker has died, and its last records have been read. */
+  connectionWorkerLost(carrier: ConnectionIsolate, why: string): void;
+}
+
+/** The host. It starts with the first node and ends with the last. */
+export class Host implements HandshakePolicy {
+  static #current: Host | undefined;
+
+  readonly hub: Hub = new Hub({ isolate: MAIN, doorbell: new Doorbell().memory });
+  /** Who decides about each connection. */
+  readonly arbiters: Map<number, HandshakePolicy> = new Map();
+  /** The main isolate, as a carrier. */
+  readonly inline: ConnectionIsolate;
+  readonly #guests = new Set<HostClient>();
+  readonly #pool = new Map<ConnectionIsolate, WorkerHandle<ConnectionAgent>>();
+  // Connections need little of a core each, and the other half is for processes.
+  readonly #poolSize = Math.min(Math.ceil(navigator.hardwareConcurrency / 2), 8);
+  // A node that only dials has no socket that would keep the program alive.
+  readonly #keepAlive = setInterval(() => {}, 2 ** 30);
+  #lastId = 0;
+
+  private constructor() {
+    const agent = new ConnectionAgent(this.hub, nearby<HandshakePolicy>(this));
+    this.inline = { address: this.hub, api: nearby(agent), load: 0 };
+  }
+
+  /** The host of this program, which now carries one more node. */
+  static enter(guest: HostClient): Host {
+    const host = Host.#current ??= new Host();
+    host.#guests.add(guest);
+    return host;
+  }
+
+  /** Lets a node go. After the last, nothing is left to keep the program alive. */
+  async leave(guest: HostClient): Promise<void> {
+    this.#guests.delete(guest);
+    if (this.#guests.size > 0) return;
+    Host.#current = undefined;
+    clearInterval(this.#keepAlive);
+    const workers = [...this.#pool.values()];
+    this.#pool.clear();
+    for (const { address } of workers) this.hub.detach(address.isolate);
+    await Promise.all(workers.map((worker) => worker.terminate()));
+  }
+
+  /** A number for a node, a connection or an epoch, greater than any before. */
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  /** The worker with the fewest connections. The pool grows while every worker has some. */
+  pooled(): ConnectionIsolate {
+    const [least] = [...this.#pool.keys()].sort((a, b) => a.load - b.load);
+    return least && (least.load === 0 || this.#pool.size >= this.#poolSize) ? least : this.#grow();
+  }
+
+  /** Resolves once the pool has a worker that runs, and rejects if none can start. */
+  async warmUp(): Promise<void> {
+    const worker = this.#pool.get(this.pooled())!;
+    await worker.until(worker.api.removeNode(0));
+  }
+
+  #grow(): ConnectionIsolate {
+    checkReadable(CONNECTION_WORKER, `for connections (or pass connections: "inline")`);
+    const worker = new WorkerHandle<ConnectionAgent>(CONNECTION_WORKER, this);
+    const carrier = { address: worker.address, api: worker.api, load: 0 };
+    const [here, there] = join(this.hub, worker.address);
+    this.hub.attach(here);
+    worker.api.attach(there);
+    this.#pool.set(carrier, worker);
+    worker.ended.then((error) => {
+      if (!this.#pool.delete(carrier)) return;
+      this.hub.detach(carrier.address.isolate);
+      const why = `its worker died${error ? ` (${error.message})` : ""}`;
+      for (const guest of this.#guests) guest.connectionWorkerLost(carrier, why);
+    });
+    return carrier;
+  }
+
+  async claim(id: number, name: string): Promise<Status> {
+    return await this.arbiters.get(id)?.claim(id, name) ?? "not_allowed";
+  }
+
+  async wants(id: number): Promise<boolean> {
+    return await this.arbiters.get(id)?.wants(id) ?? false;
+  }
+
+  async commit(id: number, peer: Proved): Promise<number | string> {
+    return await this.arbiters.get(id)?.commit(id, peer) ?? 0;
+  }
+
+  closed(id: number, failure: Failure | undefined): void {
+    this.arbiters.get(id)?.closed(id, failure);
+  }
+}

@@ -1,0 +1,81 @@
+// Starts Beamlet's workers. They are those of `node:worker_threads`, because a web worker does not
+// say when it has ended.
+
+import { fileURLToPath } from "node:url";
+import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
+import { Doorbell } from "../../ring/doorbell.ts";
+import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
+import { bridge, type Port, type Remote } from "./bridge.ts";
+
+const PACKAGE = new URL("../../../", import.meta.url).href;
+
+let lastIsolate = MAIN;
+
+/** The host's handle on a worker, whose methods are `T`. */
+export class WorkerHandle<T> {
+  readonly address: HubAddress = { isolate: ++lastIsolate, doorbell: new Doorbell().memory };
+  readonly api: Remote<T>;
+  /** Resolves when the worker has ended, with the error that ended it, if one did. */
+  readonly ended: Promise<Error | undefined>;
+  readonly #worker: Worker;
+  readonly #waits = new Set<(error: Error) => void>();
+  #death: Error | undefined;
+
+  /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
+  constructor(url: string, host: object) {
+    // A worker can only start from a file or from data, but can then import from anywhere.
+    const entry = url.startsWith("file:")
+      ? url
+      : `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`;
+    this.#worker = new Worker(new URL(entry), {
+      workerData: { url, address: this.address },
+      // By default it gets a copy of the environment, for which Deno would prompt on a terminal.
+      env: SHARE_ENV,
+    });
+    this.api = bridge(this.#worker, () => host);
+    this.ended = new Promise((resolve) => {
+      this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
+    });
+    this.ended.then((error) => {
+      // One that has failed must not go on, with its sockets open and nobody listening.
+      if (error) this.#worker.terminate();
+      this.#death = error ?? new Error("its worker ended");
+      for (const reject of this.#waits) reject(this.#death);
+    });
+  }
+
+  /** Waits for the answer to a call, unless the worker ends first. */
+  until<R>(answer: Promise<R>): Promise<R> {
+    // A race with `ended` would leave something on that promise for as long as the worker lives.
+    return new Promise((resolve, reject) => {
+      if (this.#death) reject(this.#death);
+      else this.#waits.add(reject);
+      answer.then(resolve, reject).then(() => this.#waits.delete(reject));
+    });
+  }
+
+  /** Ends the worker. One that is stuck in a loop may go on running, but is no longer heard. */
+  async terminate(): Promise<void> {
+    await this.#worker.terminate();
+  }
+}
+
+/** If this isolate is a worker that was started from `url`, serves the host what `make` returns. */
+export function serveIfWorker<Host>(
+  url: string,
+  make: (hub: Hub, host: Remote<Host>) => object,
+): void {
+  if (isMainThread || workerData?.url !== url) return;
+  const host = bridge<Host>(parentPort as Port, () => agent);
+  const agent: object = make(new Hub(workerData.address), host);
+}
+
+/** Throws an error that names the flag to add, unless a worker may load the module at `url`. */
+export function checkReadable(url: string, purpose: string): void {
+  if (!url.startsWith("file:")) return;
+  if (Deno.permissions.querySync({ name: "read", path: new URL(url) }).state === "granted") return;
+  // The worker reads what the module imports too, so one file would be the first of many prompts.
+  const folder = fileURLToPath(url.startsWith(PACKAGE) ? PACKAGE : new URL(".", url));
+  if (Deno.permissions.requestSync({ name: "read", path: folder }).state === "granted") return;
+  throw new Deno.errors.NotCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
+}

@@ -1,0 +1,185 @@
+// What OTP's `sys` asks of a behaviour: `{system, {Pid, Tag}, Request}`, answered like a call.
+
+import { ATOMS } from "../../process/atoms.ts";
+import { brief, RpcError } from "../../process/errors.ts";
+import { Caller } from "../../process/rpc/caller.ts";
+import type { Process } from "../../process/types.ts";
+import { copyTerm, fieldsOf } from "../../term/internal.ts";
+import {
+  type Atom,
+  atom,
+  chardataToText,
+  charlist,
+  equals,
+  Pid,
+  type Term,
+  Tuple,
+  tuple,
+} from "../../term/mod.ts";
+
+const SYSTEM = atom("system");
+const TERMINATE = atom("terminate");
+const VERSION_TIMEOUT = 2000;
+
+/** A behaviour's process, as `sys` sees it. */
+export interface Subject {
+  readonly self: Process;
+  readonly parent: Pid | undefined;
+  /** The behaviour of OTP that it stands for. */
+  readonly module: "gen_server" | "gen_statem";
+  /** Its state for people to read, made with `view`. */
+  view(): Term;
+  /** More rows for `get_status`. */
+  status?(): [label: string, value: Term][];
+}
+
+/** A value as a term, or as text if it is none. It never throws: looking must harm nobody. */
+export function view(get: () => unknown): Term {
+  try {
+    const value = get();
+    try {
+      return copyTerm(value);
+    } catch {
+      return copyTerm(Deno.inspect(value, { breakLength: Infinity }).toWellFormed());
+    }
+  } catch (error) {
+    // The state stays hidden, since hiding it may be what the callback was for.
+    const why = error instanceof Error ? `${error.name}: ${error.message}` : "it threw";
+    return copyTerm(`Cannot show the state: ${why}`.toWellFormed());
+  }
+}
+
+/** The system message that ends a server. */
+export function terminateMessage(from: Pid, tag: Term, reason: unknown): Tuple<unknown[]> {
+  return tuple(SYSTEM, tuple(from, tag), tuple(TERMINATE, reason));
+}
+
+/** Whether a message is for `serveSystem`. */
+export function isSystem(message: Term): message is Tuple {
+  if (!(message instanceof Tuple) || message.elements[0] !== SYSTEM) return false;
+  const [, from] = message.elements;
+  return message.elements.length === 3 && from instanceof Tuple && from.elements.length === 2 &&
+    from.elements[0] instanceof Pid;
+}
+
+/** The reason, if a message is the exit of the parent. */
+export function parentExit(parent: Pid | undefined, message: Term): Term | undefined {
+  if (parent === undefined || !(message instanceof Tuple)) return undefined;
+  const { elements } = message;
+  const isExit = elements[0] === ATOMS.EXIT && elements.length === 3;
+  return isExit && equals(elements[1], parent) ? elements[2] : undefined;
+}
+
+/**
+ * Answers a system message and, if that suspends the process, all others until it is resumed.
+ * Resolves with a reason if the process must terminate.
+ */
+export async function serveSystem(subject: Subject, message: Tuple): Promise<Term | undefined> {
+  const { self, parent } = subject;
+  for (let suspended = false;;) {
+    const [, from, request] = message.elements;
+    const caller = Caller.of(self, from)!;
+    const [kind, argument] = fieldsOf(request, 2);
+    if (kind === TERMINATE) {
+      if (!equals(caller.pid, self.pid)) caller.answer(ATOMS.ok);
+      return argument;
+    }
+    if (request === atom("suspend") || request === atom("resume")) {
+      suspended = request === atom("suspend");
+      caller.answer(ATOMS.ok);
+    } else if (request === atom("get_state")) {
+      const state = subject.view();
+      answer(caller, await wrapsState(self, caller.pid) ? tuple(ATOMS.ok, state) : state);
+    } else if (request === atom("get_status")) {
+      answer(caller, await statusOf(subject, suspended));
+    } else {
+      answer(caller, refusalOf(subject, request, kind, argument));
+    }
+    if (!suspended) return undefined;
+    message = await self.receive<Tuple>((m) => isSystem(m) || parentExit(parent, m) !== undefined);
+    if (!isSystem(message)) return parentExit(parent, message);
+  }
+}
+
+// A state can be over the limit of a message.
+function answer(caller: Caller, reply: unknown): void {
+  try {
+    caller.answer(reply);
+  } catch {
+    caller.answer(tuple(ATOMS.error, ATOMS.system_limit));
+  }
+}
+
+function refusalOf({ module }: Subject, request: Term, kind?: Term, argument?: Term): unknown {
+  if (kind === atom("debug")) {
+    return argument === atom("no_debug") ? ATOMS.ok : atom("unknown_debug");
+  }
+  if (kind !== atom("replace_state")) {
+    return tuple(ATOMS.error, tuple(atom("unknown_system_msg"), request));
+  }
+  // The fun would see a term that is only a view of the state, and there is no way back.
+  const callback = tuple(atom(module), atom("system_replace_state"));
+  const why = tuple(ATOMS.error, ATOMS.notsup);
+  return tuple(ATOMS.error, tuple(atom("callback_failed"), callback, why));
+}
+
+async function statusOf(subject: Subject, suspended: boolean): Promise<unknown> {
+  const { self, module } = subject;
+  const parent = subject.parent ?? self.pid;
+  const mode = atom(suspended ? "suspended" : "running");
+  const name = await nameOf(self);
+  const title = module === "gen_server" ? "generic server" : "state machine";
+  const data = (...rows: [string, Term][]): unknown =>
+    tuple(atom("data"), rows.map(([label, value]) => tuple(charlist(label), value)));
+  const misc = [
+    tuple(atom("header"), charlist(`Status for ${title} ${name ?? self.pid}`)),
+    data(["Status", mode], ["Parent", parent], ["Logged events", []], ...subject.status?.() ?? []),
+    data(["State", subject.view()]),
+  ];
+  const rest = [[], mode, parent, [], misc];
+  return tuple(atom("status"), self.pid, tuple(atom("module"), atom(module)), rest);
+}
+
+async function nameOf(self: Process): Promise<string | undefined> {
+  return (await self.processInfo(self.pid))?.name;
+}
+
+/** How reports name a process. */
+export async function labelOf(self: Process): Promise<string> {
+  const name = await nameOf(self);
+  return name === undefined ? String(self.pid) : `${brief(atom(name))} (${self.pid})`;
+}
+
+const versions = new WeakMap<Atom, { creation: number; wraps: boolean }>();
+
+// Since OTP 26.1, which has stdlib 5.1, `sys:get_state` wants `{ok, State}` and not the bare state.
+// The request is the same, so the caller's node is asked, once in its life.
+async function wrapsState(self: Process, { node, creation }: Pid): Promise<boolean> {
+  if (node === self.pid.node) return true;
+  const known = versions.get(node);
+  if (known?.creation === creation) return known.wraps;
+  let wraps = true;
+  try {
+    const args = [atom("stdlib"), atom("vsn")];
+    const found = await self.rpc(node, "application", "get_key", args, {
+      timeout: VERSION_TIMEOUT,
+    });
+    const [major, minor] = chardataToText((found as Tuple).elements[1]).split(".").map(Number);
+    wraps = major > 5 || (major === 5 && minor >= 1);
+  } catch (error) {
+    // A node that raises an error is no BEAM. One that did not answer is asked again next time.
+    if (!(error instanceof RpcError && error.kind === "error")) return true;
+  }
+  versions.set(node, { creation, wraps });
+  return wraps;
+}
+
+// Running a behaviour's callbacks one after another.
+
+/** How many callbacks may run in a row without a `receive` or a `breathe`. */
+export const STEPS_PER_BREATH = 64;
+
+/** Gives timers, I/O and other processes their turn if it is due, as every `receive` does. */
+export function breathe(self: Process): Promise<unknown> {
+  return self.receive(() => false, { timeout: 0 });
+}

@@ -1,0 +1,47 @@
+// The module of the groups behind `exposePool`. A worker takes `{Function, Args}` and answers
+// `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and stops.
+
+import { ATOMS } from "../../process/atoms.ts";
+import { applyExposed, functionsOf, toRelay } from "../../process/rpc/exposed.ts";
+import type { Behaviour } from "../../process/types.ts";
+import { type Atom, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { genServer, noReply } from "../gen_server/gen_server.ts";
+import { Interrupted, interruptible } from "./interruptible.ts";
+
+/** This module, as a group loads it. Naming it so keeps it in the module graph when packaged. */
+export const POOL_FUNCTIONS: string = import.meta.url;
+
+/** A worker that applies the exports of the module at `url`. A `timeout` of null is none. */
+export async function functionWorker(
+  module: Atom,
+  url: Uint8Array,
+  plain: boolean,
+  timeout: Term,
+): Promise<Behaviour> {
+  const exports = await import(new TextDecoder().decode(url));
+  const limited = (call: () => unknown): unknown =>
+    interruptible(call, { timeout: Number(timeout) });
+  const functions = functionsOf(
+    module.name,
+    exports,
+    plain,
+    timeout === null ? undefined : limited,
+  );
+  return genServer({
+    async handleCall(request, { from, self, stop }): Promise<unknown> {
+      if (!(request instanceof Tuple)) {
+        stop();
+        return [...functions.keys()];
+      }
+      try {
+        const [fun, args] = request.elements;
+        // Replying here makes a result that is no term the function's error, and not a crash.
+        from.reply(tuple(ATOMS.return, await applyExposed(() => functions, module, fun, args)));
+        return noReply;
+      } catch (error) {
+        if (error instanceof Interrupted) self.exit(error.reason);
+        return tuple(ATOMS.error, toRelay(error));
+      }
+    },
+  });
+}

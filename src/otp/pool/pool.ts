@@ -1,0 +1,181 @@
+// A gen_server that hands each call to an idle worker. It answers `{ok, Reply}`, or `{error, Why}`
+// with `overload`, `timeout` or `{worker_exit, Reason}`, so that no reply of a worker can be taken
+// for a failure of the pool. `{'$pool_resize', Size}` and `'$pool_status'` are for the pool itself.
+
+import { checkInteger } from "../../base/check.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { brief, CallError, ErlangError } from "../../process/errors.ts";
+import { exitReasonOf } from "../../process/exception.ts";
+import type { From } from "../../process/rpc/caller.ts";
+import type {
+  Address,
+  Behaviour,
+  Process,
+  Sender,
+  Startable,
+  Timer,
+  WaitOptions,
+} from "../../process/types.ts";
+import { waitForever } from "../../process/wait/wait.ts";
+import { elementsOf } from "../../term/internal.ts";
+import { type Atom, atom, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { genServer, noReply } from "../gen_server/gen_server.ts";
+import { INTERRUPTED } from "./interruptible.ts";
+import { limitsOf, MAX_SIZE, type PoolLimits, type PoolOptions, startsOf } from "./options.ts";
+import { type Worker, Workers } from "./workers.ts";
+
+/** Why a call fails when every worker is busy and the queue is full. */
+export const OVERLOAD: Atom = atom("overload");
+const WORKER_EXIT = atom("worker_exit");
+const RESIZE = atom("$pool_resize");
+const STATUS = atom("$pool_status");
+const EXPIRE = atom("$pool_expire");
+
+/** A call, or a cast if it is from nobody. */
+interface Job {
+  readonly request: Term;
+  readonly from: From | undefined;
+  readonly expires: number;
+}
+
+class Pool {
+  readonly workers: Workers;
+  readonly #self: Process;
+  readonly #limits: Required<PoolLimits>;
+  readonly #queue = new Set<Job>();
+  #expiry: Timer | undefined;
+
+  constructor(self: Process, starts: Startable[], limits: Required<PoolLimits>) {
+    this.#self = self;
+    this.#limits = limits;
+    this.workers = new Workers(self, starts, limits.killTimeout, () => this.#drain());
+  }
+
+  get status(): Map<Atom, number> {
+    const status = { ...this.workers.counts, queued: this.#queue.size };
+    return new Map(Object.entries(status).map(([key, count]) => [atom(key), count]));
+  }
+
+  submit(request: Term, from?: From): void {
+    const job = { request, from, expires: performance.now() + this.#limits.queueTimeout };
+    const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
+    if (worker) return void this.#run(job, worker);
+    if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
+    this.#queue.add(job);
+    this.#expiry ??= this.#self.sendAfter(this.#limits.queueTimeout, this.#self.pid, EXPIRE);
+  }
+
+  /** Fails the calls that have waited too long. The oldest is first, so one timer serves all. */
+  expire(): void {
+    this.#expiry?.cancel();
+    this.#expiry = undefined;
+    for (const job of this.#queue) {
+      const left = job.expires - performance.now();
+      if (left > 0) return void (this.#expiry = this.#self.sendAfter(left, this.#self.pid, EXPIRE));
+      this.#queue.delete(job);
+      this.#fail(job, ATOMS.timeout);
+    }
+  }
+
+  #drain(): void {
+    for (const job of this.#queue) {
+      const worker = this.workers.take();
+      if (worker === undefined) return;
+      this.#queue.delete(job);
+      this.#run(job, worker);
+    }
+  }
+
+  async #run(job: Job, worker: Worker): Promise<void> {
+    try {
+      const { timeout } = this.#limits;
+      const reply = await this.#self.call(worker.pid, job.request, { timeout });
+      this.answer(job.from, tuple(ATOMS.ok, reply));
+      this.workers.release(worker);
+    } catch (error) {
+      if (this.#self.signal.aborted) return;
+      if (!(error instanceof CallError)) {
+        // The request could not be sent, and the worker is none the worse.
+        this.#fail(job, exitReasonOf(error));
+        return this.workers.release(worker);
+      }
+      const { reason } = error;
+      const overran = reason === ATOMS.timeout || reason === INTERRUPTED;
+      if (reason === ATOMS.timeout) this.workers.kill(worker);
+      this.#fail(job, overran ? ATOMS.timeout : tuple(WORKER_EXIT, reason));
+    }
+  }
+
+  #fail({ from, request }: Job, why: Term): void {
+    if (from) return this.answer(from, tuple(ATOMS.error, why));
+    const self = this.#self;
+    self.logger.warn(`The pool ${self.pid} failed the cast ${brief(request)}: ${brief(why)}`);
+  }
+
+  /** Replies. A caller that cannot be reached, as behind a full queue, must not end the pool. */
+  answer(from: From | undefined, reply: Term): void {
+    try {
+      from?.reply(reply);
+    } catch (error) {
+      this.#self.logger.warn(`The pool ${this.#self.pid} cannot answer ${from?.pid}: ${error}`);
+    }
+  }
+
+  async resize(size: Term, from: From): Promise<void> {
+    if (typeof size !== "number" || !Number.isInteger(size) || size < 1 || size > MAX_SIZE) {
+      return this.answer(from, tuple(ATOMS.error, ATOMS.badarg));
+    }
+    const failed = (error: unknown): Term => tuple(ATOMS.error, exitReasonOf(error));
+    this.answer(from, await this.workers.resize(size).then(() => ATOMS.ok, failed));
+  }
+}
+
+/**
+ * Describes a pool: a gen_server that passes each call to one of its workers, and starts them again
+ * when they die. It replies `{ok, Reply}`, or `{error, overload | timeout | {worker_exit, Reason}}`.
+ */
+export function pool(options: PoolOptions): Behaviour {
+  const starts = startsOf(options);
+  const limits = limitsOf(options, starts.length);
+  return genServer<Pool>({
+    async init({ self }): Promise<Pool> {
+      self.trapExit();
+      const state = new Pool(self, starts, limits);
+      try {
+        await state.workers.resize(limits.size);
+      } catch (error) {
+        await state.workers.stop();
+        throw error;
+      }
+      self.describe(() => state.status);
+      return state;
+    },
+    handleCall(request, { state, from }): unknown {
+      if (request === STATUS) return state.status;
+      const elements = elementsOf(request);
+      if (elements[0] === RESIZE && elements.length === 2) state.resize(elements[1], from);
+      else state.submit(request, from);
+      return noReply;
+    },
+    handleCast: (request, { state }) => state.submit(request),
+    handleInfo: (info, { state }) => info === EXPIRE ? state.expire() : state.workers.handle(info),
+    terminate: (_, { state }) => state.workers.stop(),
+  });
+}
+
+/**
+ * Sets how many workers a pool has, and resolves once the new ones are ready. If one fails to start
+ * it rejects with an `ErlangError`, and the pool goes on trying.
+ */
+export async function resizePool(
+  sender: Sender,
+  pool: Address,
+  size: number,
+  options: WaitOptions = {},
+): Promise<void> {
+  checkInteger("size", size ?? null, 1, MAX_SIZE);
+  const reply = await sender.call(pool, tuple(RESIZE, size), waitForever("resizePool", options));
+  if (reply === ATOMS.ok) return;
+  const reason = reply instanceof Tuple ? reply.elements.at(-1) : reply;
+  throw new ErlangError(reason, `Cannot resize the pool to ${size}: ${brief(reason)}`);
+}

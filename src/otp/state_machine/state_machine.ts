@@ -1,0 +1,312 @@
+// OTP's gen_statem. A transition is a handler, the reply, `enter` if the state has changed, and then
+// the timeouts. The next event is the first there is of: inserted events, postponed ones that a change
+// of state has released, timeouts of 0, and messages.
+
+import { checkFunction, checkOptions, show } from "../../base/check.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { brief } from "../../process/errors.ts";
+import type { From } from "../../process/rpc/caller.ts";
+import { checkSchemaTable } from "../../process/rpc/typed.ts";
+import type { Behaviour, Process, Startup } from "../../process/types.ts";
+import { copyTerm } from "../../term/internal.ts";
+import { atom, type Pid, type Term, tuple } from "../../term/mod.ts";
+import { noReply } from "../gen_server/gen_server.ts";
+import {
+  breathe,
+  isSystem,
+  parentExit,
+  serveSystem,
+  STEPS_PER_BREATH,
+  type Subject,
+  terminateMessage,
+  view,
+} from "../gen_server/sys.ts";
+import { type Cause, end } from "../gen_server/terminate.ts";
+import { EVENT_TYPES, type MachineEvent, messageEvent, timeoutEvent, viewEvent } from "./events.ts";
+import { EVENT, STATE, Timeouts } from "./timeouts.ts";
+import {
+  type MachineEventContext,
+  type MachineTimeout,
+  type StateMachineCallbacks,
+  unhandled,
+} from "./types.ts";
+
+type Callbacks = StateMachineCallbacks<string, unknown, unknown, unknown, unknown, unknown>;
+type Handler = (content: unknown, context: Context) => unknown;
+
+const FUNCTIONS = ["init", "formatData", "terminate"] as const;
+const HANDLERS = ["enter", ...EVENT_TYPES];
+
+/** Describes a state machine, which Erlang's `gen_statem` clients can use as one of their own. */
+export function stateMachine<
+  State extends string,
+  Data = undefined,
+  Call = Term,
+  Reply = unknown,
+  Cast = Term,
+  Info = Term,
+>(callbacks: StateMachineCallbacks<State, Data, Call, Reply, Cast, Info>): Behaviour {
+  const checked = callbacks as unknown as Callbacks;
+  checkOptions("stateMachine", checked, [...FUNCTIONS, "schemas", "initial", "states", "anyState"]);
+  const { schemas = {}, states, anyState = {}, initial } = checked;
+  checkSchemaTable(schemas, ["call", "reply", "cast", "info"]);
+  for (const name of FUNCTIONS) checkFunction(`The ${name} of a stateMachine`, checked[name]);
+  if (typeof states !== "object" || states === null || Array.isArray(states)) {
+    throw new TypeError(`The states of a stateMachine must be an object, not ${show(states)}`);
+  }
+  for (const [state, handlers] of Object.entries(states)) {
+    checkHandlers(`the state ${atom(state)}`, handlers);
+  }
+  checkHandlers("anyState", anyState);
+  if (typeof initial !== "function") checkState(checked, "start in", initial);
+  return { run: (self, startup) => new Machine(checked, self, startup.parent).run(startup) };
+}
+
+function checkHandlers(what: string, handlers: object): void {
+  checkOptions(what, handlers, HANDLERS);
+  for (const [name, each] of Object.entries(handlers)) {
+    checkFunction(`The ${name} of ${what}`, each);
+  }
+}
+
+function checkState({ states }: Callbacks, action: string, state: unknown): string {
+  if (typeof state === "string" && Object.hasOwn(states, state)) return state;
+  const known = Object.keys(states).join(", ");
+  throw new TypeError(`Cannot ${action} ${show(state)}: the states are ${known}`);
+}
+
+/** The context of one callback. Its own `from` stays right even if it is kept for later. */
+class Context implements MachineEventContext<string, unknown> {
+  readonly #machine: Machine;
+
+  constructor(machine: Machine, readonly from: From | undefined) {
+    this.#machine = machine;
+  }
+
+  get self(): Process {
+    return this.#machine.self;
+  }
+
+  get parent(): Pid | undefined {
+    return this.#machine.parent;
+  }
+
+  get state(): string {
+    return this.#machine.state;
+  }
+
+  get data(): unknown {
+    return this.#machine.data;
+  }
+
+  set data(data: unknown) {
+    this.#machine.data = data;
+  }
+
+  get stateTimeout(): MachineTimeout {
+    return this.#machine.timeouts.handle(STATE);
+  }
+
+  get eventTimeout(): MachineTimeout {
+    return this.#machine.timeouts.handle(EVENT);
+  }
+
+  get namedTimeout(): (name: string) => MachineTimeout {
+    return (name) => this.#machine.timeouts.named(name);
+  }
+
+  get next(): (state: string) => void {
+    return (state) => this.#machine.next(state);
+  }
+
+  get repeat(): () => void {
+    return () => void (this.#machine.transition("repeat the state").repeat = true);
+  }
+
+  get postpone(): () => void {
+    return () => void (this.#machine.transition("postpone").postpone = true);
+  }
+
+  get insert(): (value: unknown) => void {
+    return (value) => this.#machine.insert(value);
+  }
+
+  get stop(): (reason?: unknown) => void {
+    return (reason = ATOMS.normal) => this.#machine.stop(reason);
+  }
+}
+
+/** What the handler under way has asked for. */
+interface Transition {
+  state: string;
+  repeat: boolean;
+  postpone: boolean;
+}
+
+class Machine implements Subject {
+  readonly module = "gen_statem";
+  readonly timeouts: Timeouts;
+  state = "";
+  data: unknown;
+  readonly #callbacks: Callbacks;
+  readonly #context = new Context(this, undefined);
+  // The next event is the last, since new ones go in front.
+  readonly #queue: MachineEvent[] = [];
+  readonly #postponed: MachineEvent[] = [];
+  readonly #inserted: MachineEvent[] = [];
+  #phase: "init" | "enter" | "handler" | "idle" | "terminate" = "init";
+  #transition: Transition | undefined;
+  #stopReason: Term | undefined;
+
+  constructor(callbacks: Callbacks, readonly self: Process, readonly parent: Pid | undefined) {
+    this.#callbacks = callbacks;
+    this.timeouts = new Timeouts(self, (action) => {
+      if (this.#phase === "idle") throw this.#refusal(action);
+    });
+  }
+
+  #refusal(action: string): Error {
+    const where = this.#phase === "idle" ? "outside a callback" : `in ${this.#phase}`;
+    return new TypeError(`Cannot ${action} ${where}: that is for the handler of an event`);
+  }
+
+  transition(action: string): Transition {
+    if (this.#phase !== "handler") throw this.#refusal(action);
+    return this.#transition!;
+  }
+
+  next(state: string): void {
+    this.transition("change the state").state = checkState(this.#callbacks, "go to", state);
+  }
+
+  insert(content: unknown): void {
+    if (this.#phase !== "init") this.transition("insert an event");
+    this.#inserted.push({ type: "internal", content });
+  }
+
+  stop(reason: unknown): void {
+    const { self } = this;
+    this.#stopReason = copyTerm(reason);
+    // Called from a timer or the like. A system message wakes even a machine that is suspended.
+    if (this.#phase === "idle") self.send(self.pid, terminateMessage(self.pid, ATOMS.ok, reason));
+  }
+
+  view(): Term {
+    const { state, data } = this;
+    const callbacks = this.#callbacks;
+    const shown = view(() => callbacks.formatData ? callbacks.formatData(data, state) : data);
+    return tuple(copyTerm(atom(state)), shown);
+  }
+
+  status(): [string, Term][] {
+    const timeouts = this.timeouts.running.map((timeout) => viewEvent(timeoutEvent(timeout)));
+    return [
+      ["Time-outs", tuple<Term[]>(timeouts.length, timeouts)],
+      ["Postponed", this.#postponed.map(viewEvent).reverse()],
+    ];
+  }
+
+  async run(startup: Startup): Promise<void> {
+    const { self } = this;
+    const callbacks = this.#callbacks;
+    const { initial } = callbacks;
+    this.data = await callbacks.init?.(this.#context);
+    const first = typeof initial === "function" ? initial(this.data) : initial;
+    this.state = checkState(callbacks, "start in", first);
+    startup.ready();
+    // Unlike a receive, an event from the queue would not notice that the process has exited.
+    const { signal } = self;
+    let event: MachineEvent | undefined;
+    let cause: Cause;
+    try {
+      await this.#enter(this.state);
+      for (let steps = 0; this.#stopReason === undefined;) {
+        this.#settle();
+        event = undefined;
+        if (this.#hasOwnEvent() && ++steps % STEPS_PER_BREATH === 0) await breathe(self);
+        event = this.#ownEvent() ?? await this.#receive();
+        signal.throwIfAborted();
+        if (event !== undefined && this.#stopReason === undefined) await this.#handle(event);
+      }
+      cause = { reason: this.#stopReason };
+    } catch (error) {
+      cause = { error };
+    }
+    this.#phase = "terminate";
+    await end(this, cause, {
+      title: "stateMachine",
+      last: () => event && `Last event: ${brief(viewEvent(event))}`,
+      terminate: (reason) => callbacks.terminate?.(reason, this.#context),
+    });
+  }
+
+  /** Ends a transition. */
+  #settle(): void {
+    this.#phase = "idle";
+    while (this.#inserted.length > 0) this.#queue.push(this.#inserted.pop()!);
+    this.timeouts.commit();
+  }
+
+  #hasOwnEvent(): boolean {
+    return this.#queue.length > 0 || this.timeouts.hasImmediate;
+  }
+
+  #ownEvent(): MachineEvent | undefined {
+    if (this.#queue.length > 0) return this.#queue.pop();
+    const timeout = this.timeouts.takeImmediate();
+    return timeout && timeoutEvent(timeout);
+  }
+
+  /** Takes a message, and gives its event if it is one. */
+  async #receive(): Promise<MachineEvent | undefined> {
+    const message = await this.self.receive();
+    if (this.timeouts.owns(message)) {
+      const timeout = this.timeouts.take(message);
+      return timeout && timeoutEvent(timeout);
+    }
+    const system = isSystem(message);
+    const reason = system ? await serveSystem(this, message) : parentExit(this.parent, message);
+    if (reason !== undefined) this.#stopReason = reason;
+    else if (!system) return messageEvent(this.self, message, this.#callbacks.schemas?.reply);
+    return undefined;
+  }
+
+  async #handle(event: MachineEvent): Promise<void> {
+    const { type, caller } = event;
+    const previous = this.state;
+    const transition = this.#transition = { state: previous, repeat: false, postpone: false };
+    this.#phase = "handler";
+    this.timeouts.cancel(EVENT);
+    const schema = this.#callbacks.schemas?.[type as "call" | "cast" | "info"];
+    const content = schema ? schema.fromTerm(event.content as Term) : event.content;
+    const context = caller ? new Context(this, caller) : this.#context;
+    const result = await this.#dispatch(type, content, context);
+    if (result === unhandled) {
+      const what = brief(viewEvent(event));
+      throw new TypeError(`Cannot handle ${what} in the state ${previous}: no handler takes it`);
+    }
+    if (transition.postpone) this.#postponed.push(event);
+    else if (result !== noReply) caller?.answer(result);
+    if (this.#stopReason !== undefined) return;
+    if (transition.state !== previous) {
+      this.state = transition.state;
+      this.timeouts.cancel(STATE);
+      while (this.#postponed.length > 0) this.#queue.push(this.#postponed.pop()!);
+    } else if (!transition.repeat) return;
+    await this.#enter(previous);
+  }
+
+  async #enter(previous: string): Promise<void> {
+    this.#phase = "enter";
+    if (this.self.signal.aborted || this.#stopReason !== undefined) return;
+    await this.#dispatch("enter", previous, this.#context);
+  }
+
+  async #dispatch(name: string, content: unknown, context: Context): Promise<unknown> {
+    const { states, anyState } = this.#callbacks;
+    const own = states[this.state] as Record<string, Handler | undefined>;
+    const result = own[name] ? await own[name](content, context) : unhandled;
+    const shared = anyState as Record<string, Handler | undefined> | undefined;
+    return result === unhandled && shared?.[name] ? await shared[name](content, context) : result;
+  }
+}

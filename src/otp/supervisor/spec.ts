@@ -1,0 +1,172 @@
+// What a supervisor is told, with OTP's defaults, checked once.
+
+import {
+  checkDuration,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  oneOf,
+  show,
+} from "../../base/check.ts";
+import { nameOf } from "../../process/atoms.ts";
+import type { Behaviour, GroupBehaviour, Name, Startable } from "../../process/types.ts";
+import type { Atom, Term } from "../../term/mod.ts";
+
+/** How a supervisor treats a child. */
+export interface ChildOptions {
+  /** Whether it is restarted always (the default), after an abnormal exit, or never. */
+  restart?: "permanent" | "transient" | "temporary";
+  /** How long it has to stop before it is killed: 5000 ms for a worker, for ever for a supervisor. */
+  shutdown?: number | "brutal_kill";
+  /** `"worker"` by default, unless `start` is what `supervisor` returned. */
+  type?: "worker" | "supervisor";
+  /** Whether its end counts for the supervisor's `autoShutdown`. */
+  significant?: boolean;
+}
+
+/** A child of a supervisor. */
+export interface ChildSpec extends ChildOptions {
+  /** What the supervisor calls it. Erlang sees an atom. */
+  id: Name;
+  /** What to start, and to start again. */
+  start: Startable;
+  /** Registers the child under this name. */
+  name?: Name;
+}
+
+/** The children of a `simple_one_for_one` supervisor. */
+export interface ChildTemplate extends ChildOptions {
+  /** Gives what to start for the arguments of `startChild`, which are terms. Restarts call it too. */
+  make(...args: Term[]): Startable;
+}
+
+/** When a supervisor gives up, and when its work is done. */
+export interface SupervisorFlags {
+  /** With more restarts than this within `period`, it exits with `shutdown`. 1 by default. */
+  intensity?: number;
+  /** In milliseconds, 5000 by default. */
+  period?: number;
+  /** Exits with `shutdown` once any, or all, of the significant children have ended for good. */
+  autoShutdown?: "never" | "any_significant" | "all_significant";
+}
+
+/** Options of `supervisor`. The strategy is `one_for_one` by default. */
+export type SupervisorOptions =
+  & SupervisorFlags
+  & (
+    | { strategy?: "one_for_one" | "one_for_all" | "rest_for_one"; children?: readonly ChildSpec[] }
+    | { strategy: "simple_one_for_one"; child: ChildTemplate }
+  );
+
+/** A supervisor's flags, with the defaults filled in. */
+export interface Flags extends Required<SupervisorFlags> {
+  strategy: NonNullable<SupervisorOptions["strategy"]>;
+}
+
+/** A checked child specification. That of `simple_one_for_one` has no id. */
+export interface Spec extends Required<ChildOptions> {
+  id: Atom | undefined;
+  name: Atom | undefined;
+  make(...args: Term[]): Startable;
+}
+
+/** Checked options. Only `simple_one_for_one` has a template, and then it has no specs. */
+export interface Plan {
+  flags: Flags;
+  specs: Spec[];
+  template: Spec | undefined;
+}
+
+/** The behaviours that `supervisor` has made. */
+export const SUPERVISORS: WeakSet<object> = new WeakSet();
+
+const STRATEGIES = ["one_for_one", "one_for_all", "rest_for_one", "simple_one_for_one"] as const;
+const FLAGS = ["strategy", "intensity", "period", "autoShutdown"];
+const CHILD_OPTIONS = ["restart", "shutdown", "type", "significant"];
+
+/** Checks the options of `supervisor`. */
+export function planOf(options: SupervisorOptions): Plan {
+  const strategy = oneOf("The strategy", options?.strategy, STRATEGIES);
+  const simple = strategy === "simple_one_for_one";
+  checkOptions(`a ${strategy} supervisor`, options, [...FLAGS, simple ? "child" : "children"]);
+  const { intensity = 1, period = 5000, children = [], child } = options as SupervisorFlags & {
+    children?: ChildSpec[];
+    child: ChildTemplate;
+  };
+  checkInteger("intensity", intensity, 0);
+  if (typeof period !== "number" || !(period > 0)) {
+    throw new TypeError(`The period must be more than 0 milliseconds, not ${show(period)}`);
+  }
+  const autoShutdown = oneOf("autoShutdown", options.autoShutdown, [
+    "never",
+    "any_significant",
+    "all_significant",
+  ]);
+  // OTP 25 allowed this, but later releases do not.
+  if (simple && autoShutdown !== "never") {
+    throw new TypeError(`Cannot use autoShutdown ${autoShutdown} with simple_one_for_one`);
+  }
+  const flags = { strategy, intensity, period, autoShutdown };
+  if (simple) return { flags, specs: [], template: templateOf(child, flags) };
+  if (!Array.isArray(children)) {
+    throw new TypeError(`The children must be an array, not ${show(children)}`);
+  }
+  const specs = children.map((child) => specOf(child, flags));
+  const ids = new Set<Atom | undefined>();
+  for (const { id } of specs) {
+    if (ids.has(id)) throw new TypeError(`Cannot supervise two children with the id ${id}`);
+    ids.add(id);
+  }
+  return { flags, specs, template: undefined };
+}
+
+/** Whether `start` could take a value. */
+export function isStartable(value: unknown): boolean {
+  const { run, exportName } = (value ?? {}) as Partial<Behaviour & GroupBehaviour>;
+  return typeof value === "function" || typeof run === "function" || exportName !== undefined;
+}
+
+/** Checks the specification of a child. */
+export function specOf(child: ChildSpec, flags: Flags): Spec {
+  checkOptions("a child", child, ["id", "start", "name", ...CHILD_OPTIONS]);
+  const id = nameOf("The id of a child", child.id);
+  const { start } = child;
+  if (!isStartable(start)) {
+    throw new TypeError(
+      `The start of the child ${id} must be a behaviour or a function, not ${show(start)}`,
+    );
+  }
+  const name = child.name === undefined ? undefined : nameOf("The name of a child", child.name);
+  const options = optionsOf(`the child ${id}`, child, flags, SUPERVISORS.has(start));
+  return { id, name, make: () => start, ...options };
+}
+
+function templateOf(child: ChildTemplate, flags: Flags): Spec {
+  checkOptions("the child of simple_one_for_one", child, ["make", ...CHILD_OPTIONS]);
+  checkFunction("The make of the child", child.make, true);
+  const options = optionsOf("the child", child, flags, false);
+  return { id: undefined, name: undefined, make: child.make.bind(child), ...options };
+}
+
+function optionsOf(
+  who: string,
+  child: ChildOptions,
+  flags: Flags,
+  supervises: boolean,
+): Required<ChildOptions> {
+  const restart = oneOf(`The restart of ${who}`, child.restart, [
+    "permanent",
+    "transient",
+    "temporary",
+  ]);
+  const given = child.type ?? (supervises ? "supervisor" : undefined);
+  const type = oneOf(`The type of ${who}`, given, ["worker", "supervisor"]);
+  const { shutdown = type === "worker" ? 5000 : Infinity } = child;
+  if (shutdown !== "brutal_kill") checkDuration(`The shutdown of ${who}`, shutdown);
+  const significant = oneOf(`The significant of ${who}`, child.significant, [false, true]);
+  if (significant && (restart === "permanent" || flags.autoShutdown === "never")) {
+    const why = restart === "permanent" ? "it is permanent" : "autoShutdown is never";
+    throw new TypeError(`Cannot make ${who} significant: ${why}`);
+  }
+  return { restart, shutdown, type, significant };
+}

@@ -1,0 +1,65 @@
+// What a supervisor does when a child has ended. These are decisions only: nothing here touches a
+// process or a clock.
+
+import { isOrderly } from "../../process/exception.ts";
+import type { Pid, Term } from "../../term/mod.ts";
+import type { Flags, Spec } from "./spec.ts";
+
+/** A child as its supervisor holds it. */
+export interface Child {
+  readonly spec: Spec;
+  readonly args: Term[];
+  /** Its process. While it is `restarting`, the one that it last had. */
+  pid: Pid | undefined;
+  /** Whether a restart has failed, and another try is on its way. */
+  restarting: boolean;
+}
+
+/** What to do about a child. */
+export type Action =
+  /** Leave it stopped. */
+  | { kind: "leave" }
+  /** Its end completes the supervisor's work. */
+  | { kind: "finish" }
+  /** There were too many restarts. */
+  | { kind: "give_up" }
+  /** Stop these from last to first, then start those that remain from first to last. */
+  | { kind: "restart"; children: Child[]; restarts: number[] };
+
+/** What a decision rests on. */
+export interface Situation {
+  readonly flags: Flags;
+  /** In the order of starting. */
+  readonly children: Iterable<Child>;
+  /** The times of earlier restarts. */
+  readonly restarts: readonly number[];
+}
+
+/** Decides about a child that has exited. */
+export function afterExit(situation: Situation, child: Child, reason: Term, now: number): Action {
+  const { restart, significant } = child.spec;
+  if (restart === "permanent" || (restart === "transient" && !isOrderly(reason))) {
+    return restartOf(situation, child, now);
+  }
+  if (!significant) return { kind: "leave" };
+  if (situation.flags.autoShutdown === "all_significant") {
+    for (const other of situation.children) {
+      const lives = other.pid !== undefined || other.restarting;
+      if (other !== child && other.spec.significant && lives) return { kind: "leave" };
+    }
+  }
+  return { kind: "finish" };
+}
+
+/** Decides about a child that needs a restart. Each try counts towards the intensity. */
+export function restartOf(situation: Situation, child: Child, now: number): Action {
+  const { strategy, intensity, period } = situation.flags;
+  const restarts = [...situation.restarts.filter((time) => now - time <= period), now];
+  if (restarts.length > intensity) return { kind: "give_up" };
+  if (strategy === "one_for_one" || strategy === "simple_one_for_one") {
+    return { kind: "restart", children: [child], restarts };
+  }
+  const all = [...situation.children];
+  const children = strategy === "one_for_all" ? all : all.slice(all.indexOf(child));
+  return { kind: "restart", children, restarts };
+}

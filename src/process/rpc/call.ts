@@ -1,0 +1,117 @@
+// The client's side of OTP's `gen` protocol: a monitor, `{'$gen_call', {Pid, [alias|Ref]}, Request}`,
+// and a reply `{[alias|Ref], Reply}` to the alias.
+
+import { Kind, type Signal } from "../../protocol/signal.ts";
+import { copyTerm, lastCopySize } from "../../term/internal.ts";
+import { atom, ImproperList, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { ATOMS } from "../atoms.ts";
+import { checkMailbox } from "../backpressure/congestion.ts";
+import { brief, CallError } from "../errors.ts";
+import { globalNameIn } from "../global_address.ts";
+import type { Proc } from "../process.ts";
+import type { Target } from "../scheduler.ts";
+import type { Address, CallOptions } from "../types.ts";
+import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
+import { Request } from "../wait/watch.ts";
+import { checkSchema } from "./typed.ts";
+
+const DEFAULT_TIMEOUT = 5000;
+const CALL_OPTIONS = [...WAIT_OPTIONS, "request", "reply"];
+
+class Call extends Request<Term> {
+  constructor(
+    owner: Proc,
+    /** Where it goes, or `{global, Name}` until that has been looked up. */
+    public server: Target | Tuple,
+    readonly timeout: number,
+    signal?: AbortSignal,
+  ) {
+    super(owner, timeout, signal);
+  }
+
+  send(server: Target, request: unknown): void {
+    const { owner } = this;
+    if (server.peer === undefined && owner.scheduler.processAt(server.to) === owner) {
+      return this.fail(ATOMS.calling_self, "a process cannot call itself");
+    }
+    const from = tuple(owner.pid, new ImproperList([ATOMS.alias], this.watch.ref));
+    // Within a scheduler only the request needs copying, since nobody else holds the rest.
+    const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
+    const size = lastCopySize();
+    this.watch.monitor(server);
+    const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
+    const { peer } = server;
+    const { scheduler } = owner;
+    if (peer || scheduler.globals.holding) return scheduler.send(signal, owner, peer);
+    if (scheduler.congestions > 0) checkMailbox(signal, owner);
+    scheduler.dispatch(signal as Signal, size);
+  }
+
+  sendToGlobal(name: Term, request: Term): void {
+    const { scheduler } = this.owner;
+    scheduler.globals.lookUp(this.owner, name, request, (to) => {
+      if (scheduler.watchOf(this.watch.ref) === undefined) return;
+      if (to === undefined) return this.fail(ATOMS.noproc, "there is no such process");
+      if (to instanceof Error) return this.fail(ATOMS.noproc, to.message, to);
+      try {
+        this.send(this.server = { to, peer: scheduler.peerOf(to), name: undefined }, request);
+      } catch (error) {
+        this.reject(error);
+      }
+    });
+  }
+
+  message(body: Term): void {
+    if (body instanceof Tuple && body.elements.length === 2) this.resolve(body.elements[1]);
+  }
+
+  override onTimeout(): void {
+    this.fail(ATOMS.timeout, `no reply came within ${this.timeout} ms`);
+  }
+
+  override down(reason: Term, cause: Error | undefined): void {
+    const { peer } = this.server as Target;
+    if (cause) this.fail(tuple(ATOMS.nodedown, peer!.node), cause.message, cause);
+    else if (reason === ATOMS.noproc) this.fail(reason, "there is no such process");
+    else this.fail(reason, `it exited with ${brief(reason)}`);
+  }
+
+  fail(reason: Term, why: string, cause?: Error): void {
+    const { server } = this;
+    const { name, to, peer } = server instanceof Tuple ? { to: server } : server;
+    const where = name && peer && peer.sibling < 0 ? ` on ${peer.node}` : "";
+    const message = `Cannot call ${brief(name ?? to)}${where}: ${why}`;
+    this.reject(new CallError(reason, message, cause && { cause }));
+  }
+}
+
+/** Makes a call for a process. */
+export function call(
+  owner: Proc,
+  to: Address,
+  request: unknown,
+  options?: CallOptions<unknown>,
+): Promise<unknown> {
+  let pending: Call | undefined;
+  try {
+    checkWait(owner, "call", options, CALL_OPTIONS);
+    checkSchema("request", options?.request);
+    checkSchema("reply", options?.reply);
+    if (options?.request) request = options.request.toTerm(request);
+    const server = owner.scheduler.locate(to);
+    const timeout = options?.timeout ?? DEFAULT_TIMEOUT;
+    if (server !== undefined) {
+      pending = new Call(owner, server, timeout, options?.signal);
+      pending.send(server, request);
+    } else {
+      const name = globalNameIn(to);
+      pending = new Call(owner, tuple(atom("global"), name), timeout, options?.signal);
+      pending.sendToGlobal(name, copyTerm(request));
+    }
+    return pending.as(options?.reply);
+  } catch (error) {
+    if (pending === undefined) return Promise.reject(error);
+    pending.reject(error);
+    return pending.promise;
+  }
+}

@@ -1,0 +1,57 @@
+import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { ATOMS } from "../atoms.ts";
+import { NoRoom } from "../backpressure/congestion.ts";
+import type { Process } from "../types.ts";
+
+/** Who made a call, and the way to answer it. */
+export interface From<Reply = unknown> {
+  /** The calling process. */
+  readonly pid: Pid;
+  /** Answers the call, now or later. Nothing is sent once the server has exited. */
+  reply(value: Reply): void;
+}
+
+/** The `{Pid, Tag}` of a call in OTP's `gen` protocol. */
+export class Caller implements From {
+  readonly #server: Process;
+  readonly #tag: Term;
+  readonly #schema: Schema<unknown> | undefined;
+
+  private constructor(server: Process, readonly pid: Pid, tag: Term, schema?: Schema<unknown>) {
+    this.#schema = schema;
+    this.#server = server;
+    this.#tag = tag;
+  }
+
+  /** The caller that a term names, or undefined if it is not `{Pid, Tag}`. `schema` is the reply's. */
+  static of(server: Process, from: Term | undefined, schema?: Schema<unknown>): Caller | undefined {
+    if (!(from instanceof Tuple) || from.elements.length !== 2) return undefined;
+    const pid = from.elements[0];
+    return pid instanceof Pid ? new Caller(server, pid, from.elements[1], schema) : undefined;
+  }
+
+  reply(value: unknown): void {
+    this.#server.send(
+      aliasIn(this.#tag) ?? this.pid,
+      tuple(this.#tag, this.#schema ? this.#schema.toTerm(value) : value),
+    );
+  }
+
+  /** Replies for a server that must not end because one caller is slow: that reply is dropped. */
+  answer(value: unknown): void {
+    try {
+      this.reply(value);
+    } catch (error) {
+      if (!(error instanceof NoRoom)) throw error;
+      this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${error.message}`);
+    }
+  }
+}
+
+/** The alias in the tags `[alias|Ref]` and `[[alias|Ref]|More]`. */
+function aliasIn(tag: Term): Ref | undefined {
+  const head = tag instanceof ImproperList ? tag.elements[0] : Array.isArray(tag) ? tag[0] : null;
+  const pair = head instanceof ImproperList ? head : tag;
+  const isAlias = pair instanceof ImproperList && pair.elements[0] === ATOMS.alias;
+  return isAlias && pair.tail instanceof Ref ? pair.tail : undefined;
+}

@@ -1,0 +1,98 @@
+// A group leader for code that runs on a BEAM at our request. Such code hangs when it prints unless
+// its `{io_request, From, ReplyAs, Request}` is answered. There is output only, and no input.
+
+import { Buffer } from "node:buffer";
+import { elementsOf, toAtom } from "../../term/internal.ts";
+import { atom, chardataToText, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { ATOMS } from "../atoms.ts";
+import type { Proc } from "../process.ts";
+import type { Scheduler } from "../scheduler.ts";
+
+const IO_REQUEST = atom("io_request");
+const IO_REPLY = atom("io_reply");
+// A request can name any node's pid as its sender. To apply whatever it names would let a peer run
+// code there with this node's cookie.
+const RENDERERS = new Set([
+  ...["format", "fwrite", "write", "bformat", "bfwrite", "bwrite"].map((fun) => `io_lib:${fun}`),
+  "unicode:characters_to_binary",
+  "unicode:characters_to_list",
+]);
+const OPTIONS = [tuple(atom("binary"), false), tuple(atom("encoding"), atom("unicode"))];
+
+/** Spawns a group leader that gives what is printed to `output`. */
+export function spawnIoServer(scheduler: Scheduler, output: (text: string) => void): Proc {
+  return scheduler.spawn(async (self) => {
+    for await (const message of self) {
+      const [tag, from, replyAs, request] = elementsOf(message);
+      if (tag !== IO_REQUEST || !(from instanceof Pid) || request === undefined) continue;
+      self.send(from, tuple(IO_REPLY, replyAs, await serve(self, from, request, output)));
+    }
+  });
+}
+
+/** Writes text to standard output as it is, with no line break added. */
+export function writeToStandardOutput(text: string): void {
+  const bytes = Buffer.from(text);
+  for (let at = 0; at < bytes.length;) at += Deno.stdout.writeSync(bytes.subarray(at));
+}
+
+function error(reason: string): Term {
+  return tuple(ATOMS.error, atom(reason));
+}
+
+async function serve(
+  self: Proc,
+  from: Pid,
+  request: Term,
+  output: (text: string) => void,
+): Promise<Term> {
+  const [kind, ...rest] = request instanceof Tuple ? request.elements : [request];
+  switch (toAtom(kind)?.name) {
+    case "put_chars": {
+      let text: string;
+      try {
+        text = await render(self, from, rest);
+      } catch {
+        return error(rest.length > 2 ? "format" : "put_chars");
+      }
+      output(text);
+      return ATOMS.ok;
+    }
+    case "requests": {
+      // Waiting unwinds the stack, so requests may nest as deep as terms do.
+      let reply: Term = await Promise.resolve(ATOMS.ok);
+      for (const each of Array.isArray(rest[0]) ? rest[0] : []) {
+        reply = await serve(self, from, each, output);
+        if (elementsOf(reply)[0] === ATOMS.error) break;
+      }
+      return reply;
+    }
+    case "get_line":
+    case "get_chars":
+    case "get_until":
+      return atom("eof");
+    case "getopts":
+      return OPTIONS;
+    case "setopts":
+      return ATOMS.ok;
+    case "get_geometry":
+      return error("enotsup");
+    default:
+      return error("request");
+  }
+}
+
+// `io:format` arrives as the call that would render it, and only its own node renders it exactly.
+async function render(self: Proc, from: Pid, request: Term[]): Promise<string> {
+  const [encoding, ...what] = request.length % 2 === 0 ? request : [atom("latin1"), ...request];
+  const [module, fun, args] = what;
+  if (what.length > 1 && !RENDERERS.has(`${toAtom(module)}:${toAtom(fun)}`)) {
+    throw new Error("it is no function that renders text");
+  }
+  const chars = what.length === 1
+    ? what[0]
+    : await self.rpc(from.node, toAtom(module)!, toAtom(fun)!, args as Term[]);
+  return chardataToText(chars, {
+    encoding: toAtom(encoding)?.name === "unicode" ? "utf8" : "latin1",
+  });
+}

@@ -1,0 +1,121 @@
+// The caller's side of `erpc`: spawn `erpc:execute_call(Ref, M, F, A)` with a monitor. The result is
+// the exit reason of that process, tagged with Ref.
+
+import { show } from "../../base/check.ts";
+import { Space } from "../../connection/directory.ts";
+import { elementsOf } from "../../term/internal.ts";
+import { type Atom, equals, Pid, type Term } from "../../term/mod.ts";
+import { ATOMS, nameOf } from "../atoms.ts";
+import { brief, RpcError, type RpcErrorKind } from "../errors.ts";
+import type { Peer } from "../peer/peer.ts";
+import type { Proc } from "../process.ts";
+import type { Scheduler } from "../scheduler.ts";
+import type { Name, RpcOptions } from "../types.ts";
+import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
+import { Request } from "../wait/watch.ts";
+import { spawnIoServer } from "./io_server.ts";
+import { argsToTerms, checkSchema } from "./typed.ts";
+
+const RPC_OPTIONS = [...WAIT_OPTIONS, "output", "args", "result"];
+
+interface Application {
+  node: Atom;
+  module: Atom;
+  fun: Atom;
+  arity: number;
+}
+
+class Rpc extends Request<Term> {
+  /** The process that takes this call's output alone. */
+  ioServer: Proc | undefined = undefined;
+
+  constructor(
+    owner: Proc,
+    readonly what: Application,
+    readonly options: RpcOptions<unknown> | undefined,
+  ) {
+    super(owner, options?.timeout ?? Infinity, options?.signal);
+  }
+
+  spawned(result: Pid | Atom): void {
+    if (!(result instanceof Pid)) this.fail("rpc", result, `it refused with ${result}`);
+  }
+
+  override onTimeout(): void {
+    this.fail("rpc", ATOMS.timeout, `no result came within ${this.options!.timeout} ms`);
+  }
+
+  override down(exit: Term, cause: Error | undefined): void {
+    if (cause) return this.fail("rpc", ATOMS.noconnection, cause.message, { cause });
+    const [tag, kind, value, stack] = elementsOf(exit);
+    if (value === undefined || !equals(tag, this.watch.ref)) {
+      return this.fail("signal", exit, `its process was ended with ${brief(exit)}`);
+    }
+    if (kind === ATOMS.return) this.resolve(value);
+    else if (kind === ATOMS.throw) this.fail("throw", value, `it threw ${brief(value)}`);
+    else if (kind === ATOMS.exit) this.fail("exit", value, `it exited with ${brief(value)}`);
+    else {
+      const why = value === ATOMS.undef ? "a function is not defined" : "it raised an error";
+      const stacktrace = Array.isArray(stack) ? stack : [];
+      this.fail("error", value, `${why} (${brief(value)})`, { stacktrace });
+    }
+  }
+
+  fail(kind: RpcErrorKind, reason: Term, why: string, more?: object): void {
+    const { node, module, fun, arity } = this.what;
+    const message = `Cannot apply ${brief(module)}:${brief(fun)}/${arity} on ${node}: ${why}`;
+    this.reject(new RpcError(kind, reason, message, more));
+  }
+
+  protected override released(): void {
+    super.released();
+    this.ioServer?.terminate(ATOMS.normal);
+  }
+}
+
+/** The peer on which a node runs a module's functions, or undefined if that is this scheduler. */
+export function peerThatRuns(scheduler: Scheduler, node: Atom, module: Atom): Peer | undefined {
+  if (node !== scheduler.node) return scheduler.peers.node(node);
+  return scheduler.peers.sibling(scheduler.directory.schedulerOf(Space.module, module.name));
+}
+
+/** Makes an rpc for a process. */
+export function rpc(
+  owner: Proc,
+  nodeName: Name,
+  moduleName: Name,
+  funName: Name,
+  args: readonly unknown[],
+  options: RpcOptions<unknown> | undefined,
+): Promise<unknown> {
+  const { scheduler } = owner;
+  let pending: Rpc | undefined;
+  try {
+    checkWait(owner, "rpc", options, RPC_OPTIONS);
+    const node = nameOf("The node of an rpc", nodeName);
+    const module = nameOf("The module of an rpc", moduleName);
+    const fun = nameOf("The function of an rpc", funName);
+    if (!Array.isArray(args)) {
+      throw new TypeError(`The arguments of an rpc must be an array, not ${show(args)}`);
+    }
+    if (options?.output !== undefined && typeof options.output !== "function") {
+      throw new TypeError(`The output of an rpc must be a function, not ${show(options.output)}`);
+    }
+    checkSchema("result", options?.result);
+    if (options?.args !== undefined) args = argsToTerms(options.args, args);
+    pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
+    if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
+    const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();
+    pending.watch.requestSpawn(peerThatRuns(scheduler, node, module), leader, {
+      module: ATOMS.erpc,
+      function: ATOMS.execute_call,
+      args: [pending.watch.ref, module, fun, args],
+      options: [ATOMS.monitor],
+    });
+    return pending.as(options?.result);
+  } catch (error) {
+    if (pending === undefined) return Promise.reject(error);
+    pending.reject(error);
+    return pending.promise;
+  }
+}

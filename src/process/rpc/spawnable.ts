@@ -1,0 +1,59 @@
+// Processes that another node starts here. It can start only what an exposed function describes.
+
+import { checkOptions, show } from "../../base/check.ts";
+import { type Atom, type Pid, type Term, tuple } from "../../term/mod.ts";
+import { ATOMS, nameOf } from "../atoms.ts";
+import { exitReasonOf } from "../exception.ts";
+import type { Proc } from "../process.ts";
+import { behaviourOf } from "../start.ts";
+import type { Behaviour, Name, ProcessFunction } from "../types.ts";
+
+/** What a function from `spawnable` returns: a process that is yet to run. */
+export class Spawnable {
+  readonly #behaviour: Behaviour;
+  readonly #name: Atom | undefined;
+
+  /** Not for direct use: call `spawnable`. */
+  constructor(what: Behaviour | ProcessFunction, name: Atom | undefined) {
+    this.#behaviour = behaviourOf(what);
+    this.#name = name;
+  }
+
+  /** @internal Runs as the code of a process that was spawned for it. */
+  run(self: Proc, parent: Pid | undefined, ready: () => void = () => {}): unknown {
+    if (this.#name) self.registerOrExit(this.#name);
+    return this.#behaviour.run(self, { parent, ready });
+  }
+
+  /** @internal Does what a `start_link` called by `parent` does, in the process of its rpc. */
+  async startLink(rpc: Proc, parent: Pid): Promise<Term> {
+    const run: Behaviour["run"] = (self, { ready }) =>
+      this.run(self as Proc, parent, () => {
+        // Linking only now lets a failed start be an answer, and not also an exit signal.
+        self.link(parent);
+        ready();
+      });
+    try {
+      return tuple(ATOMS.ok, await rpc.start({ run }));
+    } catch (error) {
+      return tuple(ATOMS.error, exitReasonOf(error));
+    }
+  }
+}
+
+/**
+ * Makes a function to expose, through which other nodes start a process here. `spawn`, `spawn_link`
+ * and `spawn_monitor` of it run what `make` returns. An rpc of it is a `start_link`: it links the new
+ * process to the caller and returns `{ok, Pid}` or `{error, Reason}`, as a supervisor expects.
+ */
+export function spawnable<Args extends unknown[]>(
+  make: (...args: Args) => Behaviour | ProcessFunction,
+  options: { name?: Name } = {},
+): (...args: Args) => object {
+  if (typeof make !== "function") {
+    throw new TypeError(`spawnable needs a function, not ${show(make)}`);
+  }
+  checkOptions("spawnable", options, ["name"]);
+  const name = options.name === undefined ? undefined : nameOf("The name", options.name);
+  return (...args) => new Spawnable(make(...args), name);
+}

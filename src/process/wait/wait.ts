@@ -1,0 +1,114 @@
+import { checkDuration, checkOptions, show } from "../../base/check.ts";
+import { pacer } from "../pacer.ts";
+import type { Proc } from "../process.ts";
+import { type Alarm, LONGEST_TIMER } from "../timers.ts";
+import type { WaitOptions } from "../types.ts";
+import { Resource } from "./resource.ts";
+
+/** The keys of `WaitOptions`. */
+export const WAIT_OPTIONS: readonly string[] = ["timeout", "signal"];
+
+/** Throws for bad options, for a signal that has aborted, and for a process that has exited. */
+export function checkWait(
+  owner: Proc,
+  what: string,
+  options: WaitOptions | undefined,
+  known: readonly string[] = WAIT_OPTIONS,
+): void {
+  if (!owner.alive) throw owner.exitError;
+  if (options !== undefined) checkWaitOptions(what, options, known);
+}
+
+/** Throws for bad options, and for a signal that has aborted. */
+export function checkWaitOptions(
+  what: string,
+  options: WaitOptions,
+  known: readonly string[] = WAIT_OPTIONS,
+): void {
+  checkOptions(what, options, known);
+  if (options.timeout !== undefined) checkDuration(`The timeout of ${what}`, options.timeout);
+  checkSignal(what, options.signal);
+  options.signal?.throwIfAborted();
+}
+
+/** Throws unless `signal` is one or is left out. */
+export function checkSignal(what: string, signal: unknown): void {
+  if (signal === undefined || signal instanceof AbortSignal) return;
+  throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
+}
+
+/** Bounds a wait that no process owns: calls back at the timeout or the abort, until disposed of. */
+export function boundWait(
+  { timeout = Infinity, signal }: WaitOptions,
+  late: () => void,
+  aborted?: (reason: unknown) => void,
+): Disposable {
+  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(late, timeout);
+  const abort = (): void => aborted?.(signal!.reason);
+  signal?.addEventListener("abort", abort);
+  return {
+    [Symbol.dispose](): void {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", abort);
+    },
+  };
+}
+
+/** Checks the options of a wait that by default is for ever, and gives them as those of a call. */
+export function waitForever(what: string, options: WaitOptions = {}): WaitOptions {
+  checkWaitOptions(what, options);
+  return { timeout: options.timeout ?? Infinity, signal: options.signal };
+}
+
+/** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */
+export abstract class Wait<T> extends Resource implements Alarm {
+  due = 0;
+  slot = -1;
+  order = 0;
+  readonly promise: Promise<T>;
+  #resolve!: (value: T) => void;
+  #reject!: (error: unknown) => void;
+  readonly #signal: AbortSignal | undefined;
+
+  constructor(owner: Proc, timeout: number, signal: AbortSignal | undefined) {
+    super(owner);
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#signal = signal;
+    signal?.addEventListener("abort", this);
+    if (timeout !== Infinity) owner.scheduler.timers.set(this, timeout);
+  }
+
+  /** The timeout has passed. */
+  abstract onTimeout(): void;
+
+  /** The signal has aborted. */
+  handleEvent(): void {
+    this.reject(this.#signal!.reason);
+  }
+
+  /** Ends the wait with a value. */
+  resolve(value: T): void {
+    if (!this.release()) return;
+    if (!pacer.mustYield) return this.#resolve(value);
+    pacer.later(() => this.owner.alive ? this.#resolve(value) : this.#reject(this.owner.exitError));
+  }
+
+  /** Ends the wait with an error. */
+  reject(error: unknown): void {
+    if (!this.release()) return;
+    if (pacer.mustYield) pacer.later(() => this.#reject(error));
+    else this.#reject(error);
+  }
+
+  protected override released(): void {
+    this.owner.scheduler.timers.cancel(this);
+    this.#signal?.removeEventListener("abort", this);
+  }
+
+  override orphaned(): void {
+    this.reject(this.owner.exitError);
+  }
+}

@@ -1,0 +1,50 @@
+// The text that is parsed, and the places in it where a template has values.
+
+import { isMisreadUtf16, MISREAD_UTF16 } from "../../base/text.ts";
+import { ParseError } from "../errors.ts";
+import { type Bounds, USUAL_BOUNDS } from "../limits.ts";
+
+/** A text, or the pieces of one with a hole between each two. */
+export class Source {
+  readonly text: string;
+  /** The offset of each hole. Only this list makes a hole, so no text can pass for one. */
+  readonly holes: readonly number[];
+  readonly bounds: Bounds;
+  #elements = 0;
+
+  constructor(pieces: readonly string[], bounds: Bounds = USUAL_BOUNDS) {
+    this.bounds = bounds;
+    const joined = pieces.join("\ufffc");
+    this.text = joined.replace(/^\ufeff/, "");
+    let at = this.text.length - joined.length - 1;
+    this.holes = pieces.slice(0, -1).map((piece) => at += piece.length + 1);
+    // A NUL is a blank to Erlang, so some such texts would parse, and to the wrong term.
+    if (isMisreadUtf16(this.text)) throw this.fault(0, MISREAD_UTF16);
+  }
+
+  /** The error for a fault at an offset. */
+  fault(at: number, problem: string): ParseError {
+    let line = 1, column = 1;
+    for (const character of this.text.slice(0, at)) {
+      if (character === "\n") [line, column] = [line + 1, 1];
+      else column++;
+    }
+    return new ParseError(problem, line, column);
+  }
+
+  /** Counts an element, or a character in quotes, that starts at an offset. */
+  count(at: number): void {
+    if (++this.#elements > this.bounds.elements) throw this.fault(at, this.bounds.past("elements"));
+  }
+
+  /** What a sticky expression matches at an offset, or the empty string. */
+  read(expression: RegExp, at: number): string {
+    expression.lastIndex = at;
+    return expression.test(this.text) ? this.text.slice(at, expression.lastIndex) : "";
+  }
+}
+
+/** Whether a value is what JavaScript passes first to the tag of a template. */
+export function isTemplate(strings: unknown): strings is TemplateStringsArray {
+  return Array.isArray(strings) && Array.isArray((strings as { raw?: unknown }).raw);
+}
