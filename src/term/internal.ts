@@ -18,4 +18,5 @@ export {
   WIDEST_LIMITS,
 } from "./limits.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
+export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
 export { elementsOf, fieldsOf } from "./value/classes.ts";

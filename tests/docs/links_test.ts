@@ -42,7 +42,7 @@ Deno.test("every relative link resolves, in the published package too", () => {
 Deno.test("a link that would break is noticed", () => {
   assert.match(faultOf("README.md", "docs/nothing.md")!, /no such file/);
   assert.match(faultOf("docs/nodes/rpc.md", "nodes.md#nothing")!, /no such heading/);
-  assert.match(faultOf("docs/nodes/rpc.md", "../tests/run.sh")!, /not published/);
+  assert.match(faultOf("docs/nodes/rpc.md", "../../tests/run.sh")!, /not published/);
 });
 
 Deno.test("the README's tables list every page", () => {

@@ -150,7 +150,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
   });
 
   await t.step("raw-ports.md", async () => {
-    write("text.ts", blockIn("docs/interop/ports.md", "ts", "text.ts"));
+    write("text.ts", blockIn("docs/interop/ports.md", "ts", "// text.ts"));
     await using erlang = await startBeam({ distributed: false, env });
     await erlang.eval(`file:set_cwd("${cwd}")`);
     const code = blockIn("docs/interop/ports.md", "erlang", "open_port");

@@ -1,9 +1,9 @@
 // Stands in for src/node/workers/bridge.ts, which every isolate loads, so that each can be asked for its heap.
 
 import { isMainThread } from "node:worker_threads";
-import { bridge as plain } from "../../src/node/bridge.ts?plain";
+import { bridge as plain } from "../../src/node/workers/bridge.ts?plain";
 
-export { nearby } from "../../src/node/bridge.ts?plain";
+export { nearby } from "../../src/node/workers/bridge.ts?plain";
 
 /** The bytes that this isolate holds after a full collection, on its heap and in its buffers. */
 async function heap(): Promise<number> {

@@ -33,7 +33,7 @@ Deno.test("a signal ends the wait for a resolver that hangs", async () => {
 
 Deno.test("resolving needs --allow-net and nothing else", async () => {
   const code = `
-    import { isLoopback, resolveHost } from ${source("epmd/addresses.ts")};
+    import { isLoopback, resolveHost } from ${source("net/addresses.ts")};
     const resolver = () => Promise.reject(new Error("ENOTFOUND"));
     const show = (promise) => promise.then((all) => all.every(isLoopback), (error) => error.name);
     console.log(

@@ -152,7 +152,7 @@ Deno.test("the OTP application deno", async (t) => {
     write("a", `export { instancePid as f } from "./src/port/instance.ts";`);
     write(
       "b",
-      `import { typed } from "./src/process/typed.ts"; export const f = typed({ args: [] }, () => 1);`,
+      `import { typed } from "./src/process/rpc/typed.ts"; export const f = typed({ args: [] }, () => 1);`,
     );
     write("c", `import { atom } from "./src/term/mod.ts"; export const f = () => atom("a");`);
     write("d", `export { instancePid as f } from "@beamlet/node/port";`);

@@ -28,7 +28,7 @@ Deno.test("@beamlet/node/term runs with no permissions", async () => {
 Deno.test("the subpath imports nothing from outside its folder", async () => {
   const { modules } = JSON.parse(await deno(["info", "--json", entry]));
   const names = modules.map((module) => module.specifier);
-  assert.ok(names.includes(new URL("codec.ts", entry).href));
+  assert.ok(names.includes(new URL("codec/codec.ts", entry).href));
   assert.deepEqual(names.filter((name) => !name.startsWith(new URL(".", entry).href)), []);
 });
 

@@ -4,7 +4,8 @@
 import { randomInt } from "node:crypto";
 import { dirname, join } from "node:path";
 import { isGranted } from "../../base/permissions.ts";
-import { decodeText, isMisreadUtf16, MISREAD_UTF16 } from "../../base/text.ts";
+import { decodeText } from "../../base/text.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 
 const RELEASE_COOKIE = "RELEASE_COOKIE";
 const FILE_NAME = ".erlang.cookie";

@@ -1,6 +1,5 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { checkInteger, checkOption, checkOptions } from "../../base/check.ts";
-import { isMisreadUtf16, MISREAD_UTF16 } from "../../base/text.ts";
 import { messageOf } from "../../base/values.ts";
 import type { Route } from "../../connection/dial.ts";
 import type { TlsOptions } from "../../connection/tls/tls.ts";
@@ -9,6 +8,7 @@ import { limitsOf } from "../../process/limits.ts";
 import type { Logger } from "../../process/types.ts";
 import type { Limits } from "../../protocol/limits.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
 

@@ -1,8 +1,8 @@
 // The text that is parsed, and the places in it where a template has values.
 
-import { isMisreadUtf16, MISREAD_UTF16 } from "../../base/text.ts";
 import { ParseError } from "../errors.ts";
 import { type Bounds, USUAL_BOUNDS } from "../limits.ts";
+import { isMisreadUtf16, MISREAD_UTF16 } from "../misread.ts";
 
 /** A text, or the pieces of one with a hole between each two. */
 export class Source {

@@ -1,7 +1,7 @@
 // A stream of frames through Framer, Router and the Inboxes of two schedulers.
 
 import { Directory } from "../../../src/connection/directory.ts";
-import { Ledger } from "../../../src/connection/group_obligations.ts";
+import { GroupObligations } from "../../../src/connection/group_obligations.ts";
 import { Router } from "../../../src/connection/router.ts";
 import { ConnectionError } from "../../../src/protocol/errors.ts";
 import { featuresOf, OFFERED } from "../../../src/protocol/flags.ts";
@@ -27,7 +27,7 @@ export function start(seed: number): Target {
       const links = [];
       const linkTo = (scheduler: number) =>
         links[scheduler === 1 ? 1 : 0] ??= ((inbox) => ({
-          ledger: new Ledger(),
+          ledger: new GroupObligations(),
           sendFrames: (bytes, start, end) => inbox.read(bytes, start, end),
           send: (_, slot, name) => inbox.cache.slots[slot] = atomFromUtf8(name, 0, name.length),
         }))(new FrameDecoder(DEFAULT_LIMITS, featuresOf(OFFERED), () => outcome = "delivered"));

@@ -84,7 +84,9 @@ Deno.test("it creates a cookie that erl accepts", async () => {
 
 Deno.test("programs that start together create one cookie", async () => {
   using home = temporaryHome();
-  const code = `import { findCookie } from ${source("node/cookie.ts")}; console.log(findCookie());`;
+  const code = `import { findCookie } from ${
+    source("node/options/cookie.ts")
+  }; console.log(findCookie());`;
   const env = { DENO_DIR: `${home.path}/cache` };
   const cookies = await Promise.all([1, 2, 3].map(() => runDeno(code, ["-ERW"], env)));
   assert.deepEqual(cookies, Array(3).fill(Deno.readTextFileSync(home.file)));
@@ -131,7 +133,7 @@ Deno.test("a bad file is named with its cause, and is neither shown nor replaced
 Deno.test("a missing permission names its flag", async () => {
   using home = temporaryHome();
   const code = `
-    import { findCookie } from ${source("node/cookie.ts")};
+    import { findCookie } from ${source("node/options/cookie.ts")};
     try { console.log(findCookie("given"), findCookie()); } catch (e) { console.log(e.message); }`;
   const run = (...flags: string[]) => runDeno(code, flags, { DENO_DIR: `${home.path}/cache` });
   const env = "--allow-env=HOME,XDG_CONFIG_HOME";
