@@ -35,7 +35,11 @@ Deno.test("each part runs with the permissions that are documented", async (t) =
     "terms, the registry, raw ports and a development certificate": part("offline"),
     "inline nodes, with TLS, the embedded EPMD and the subpaths": part("inline", NET),
     "connection workers": part("workers", NET, `--allow-read=${SOURCE}`),
-    "a group": part("group", NET, `--allow-read=${SOURCE},${path("./connection")},${path("../mod.ts")}`),
+    "a group": part(
+      "group",
+      NET,
+      `--allow-read=${SOURCE},${path("./connection")},${path("../mod.ts")}`,
+    ),
   });
   await together(t, {
     "a cookie file": part("cookie", NET, "--allow-env=HOME,XDG_CONFIG_HOME", ...files),

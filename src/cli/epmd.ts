@@ -2,11 +2,11 @@
 // depend on them: a port that is already served counts as success.
 
 import { isIP } from "node:net";
+import { LONGEST_TIMER } from "../base/deadline.ts";
 import { isGranted } from "../base/permissions.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { isAliveName, Tag, uintAt } from "../epmd/wire.ts";
-import { LONGEST_TIMER } from "../process/timers.ts";
 import { type Command, UsageError } from "./command.ts";
 import { listen, startDaemon } from "./epmd_daemon.ts";
 import { wholeNumber } from "./flags.ts";

@@ -1,11 +1,10 @@
 // `beamlet ping`: connects to a node one step at a time, and says which step fails.
 
 import { randomUUID } from "node:crypto";
-import { withDeadline } from "../base/deadline.ts";
+import { LONGEST_TIMER, withDeadline } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
 import { formatAddress, resolveHost } from "../net/addresses.ts";
-import { LONGEST_TIMER } from "../process/timers.ts";
 import { ConnectionError, type ConnectionErrorCode } from "../protocol/errors.ts";
 import { startNode } from "../start_node.ts";
 import type { Command } from "./command.ts";

@@ -2,10 +2,10 @@
 
 import { parse, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import { LONGEST_TIMER } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import type { Node } from "../node/types.ts";
 import { exposePool, MAX_GROUPS } from "../otp/pool/expose.ts";
-import { LONGEST_TIMER } from "../process/timers.ts";
 import { isLongName } from "../protocol/node_name.ts";
 import { startNode } from "../start_node.ts";
 import { elementsOf } from "../term/internal.ts";

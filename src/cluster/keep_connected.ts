@@ -4,11 +4,11 @@
 import { isIP } from "node:net";
 import { setTimeout } from "node:timers/promises";
 import { checkOption, checkOptions } from "../base/check.ts";
+import { LONGEST_TIMER } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { resolveHost } from "../net/addresses.ts";
 import { checkAddress } from "../node/options/settings.ts";
 import type { Node } from "../node/types.ts";
-import { LONGEST_TIMER } from "../process/timers.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 

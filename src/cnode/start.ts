@@ -1,7 +1,8 @@
 import { checkFunction, show } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import type { PeerInfo } from "../node/options/options.ts";
 import { startNodeWith } from "../node/start.ts";
-import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
+import { checkWaitOptions } from "../process/wait/wait.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { RunningCNode } from "./cnode.ts";
 import type { CNode, CNodeOptions } from "./types.ts";
@@ -21,7 +22,7 @@ export async function startCNode(options: CNodeOptions): Promise<CNode> {
   const { promise: givenUp, reject } = Promise.withResolvers<never>();
   const late = (): void =>
     reject(new ConnectionError("timeout", `Cannot start a C node within ${timeout} ms`));
-  using _bound = boundWait({ timeout, signal }, late, reject);
+  using _deadline = setDeadline({ timeout, signal }, late, reject);
   try {
     return await Promise.race([starting, givenUp]);
   } catch (error) {

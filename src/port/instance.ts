@@ -1,11 +1,12 @@
 // What a module that `deno:call` runs may ask of the BEAM that owns it.
 
 import { show } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../process/errors.ts";
 import { argsToTerms, checkSchema, type Values } from "../process/rpc/typed.ts";
 import type { Address, Name, RpcOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../process/wait/wait.ts";
+import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait/wait.ts";
 import { type Atom, atom, Pid, Ref, type Schema, type Term, tuple } from "../term/mod.ts";
 
 /** Marks a Deno that the runner has started, for every copy of Beamlet to see. */
@@ -100,7 +101,7 @@ export async function callErlang(
   const id = nextId++;
   write(tuple(CALL, id, m, f, options.args ? argsToTerms(options.args, args) : args));
   const { promise, resolve, reject } = Promise.withResolvers<Term[]>();
-  using _bound = boundWait(options, () => resolve([atom("rpc"), ATOMS.timeout]), reject);
+  using _deadline = setDeadline(options, () => resolve([atom("rpc"), ATOMS.timeout]), reject);
   calls.set(id, resolve);
   try {
     const [tag, value, stack = []] = await promise;

@@ -1,10 +1,11 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
 import { checkOption, checkOptions } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import { limitsOf } from "../process/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/exposed.ts";
 import type { WaitOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
+import { checkWaitOptions } from "../process/wait/wait.ts";
 import { type Limits, overLimit } from "../protocol/limits.ts";
 import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
@@ -158,7 +159,7 @@ export class OpenPort implements RawPort {
       if (signal?.aborted) receiver.reject(signal.reason);
       else receiver.resolve(undefined);
     };
-    using _bound = boundWait(options, giveUp, giveUp);
+    using _deadline = setDeadline(options, giveUp, giveUp);
     return await promise;
   }
 

@@ -1,8 +1,7 @@
 // Every call has a timeout, and nearly all are cancelled. A heap under one real timer makes that
 // far cheaper than a setTimeout for each.
 
-/** `setTimeout` fires at once for anything longer. */
-export const LONGEST_TIMER: number = 2 ** 31 - 1;
+import { LONGEST_TIMER } from "../base/deadline.ts";
 
 /** Something that happens at a time. Its three numbers belong to the heap; `slot` starts as -1. */
 export interface Alarm {

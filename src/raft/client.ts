@@ -3,12 +3,13 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkOptions, show } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
 import { NoRoom } from "../process/backpressure/congestion.ts";
 import { CallError } from "../process/errors.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
-import { boundWait, checkWaitOptions } from "../process/wait/wait.ts";
+import { checkWaitOptions } from "../process/wait/wait.ts";
 import { copyTerm, elementsOf } from "../term/internal.ts";
 import { Atom, atom, formatTerm, type Term, Tuple, tuple } from "../term/mod.ts";
 import { RaftError, type RaftErrorCode } from "./error.ts";
@@ -147,7 +148,11 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     // It leaves the queue at once, or it could be handed a session that it would never give back.
     const take = (session: Session): void => (this.#queue.delete(take), resolve(session));
     const fail = (error: unknown): void => (this.#queue.delete(take), reject(error));
-    using _bound = boundWait(errand, () => fail(this.#timedOut(errand, "it was never sent")), fail);
+    using _deadline = setDeadline(
+      errand,
+      () => fail(this.#timedOut(errand, "it was never sent")),
+      fail,
+    );
     this.#queue.add(take);
     return await promise;
   }

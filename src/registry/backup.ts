@@ -1,9 +1,9 @@
 // Runs the dumps and restores of one registry in turn, so that an older one cannot undo a newer one.
 
 import { checkOptions, show } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
-import { boundWait } from "../process/wait/wait.ts";
 import { type Atom, atom } from "../term/mod.ts";
 import { Mnesia } from "./mnesia.ts";
 import type { BackupTable } from "./types.ts";
@@ -35,7 +35,7 @@ export class Backups {
     const ending = new AbortController();
     const { signal } = ending;
     const end = (reason: unknown): void => ending.abort(reason);
-    using _bound = boundWait(options, () => end(TIMED_OUT), end);
+    using _deadline = setDeadline(options, () => end(TIMED_OUT), end);
     const mnesia = new Mnesia(via, node, table, action, signal);
     const earlier = this.#last;
     const done = Promise.withResolvers<void>();
@@ -60,6 +60,6 @@ export class Backups {
 
 async function until(turn: Promise<unknown>, signal: AbortSignal): Promise<void> {
   const { promise, reject } = Promise.withResolvers<never>();
-  using _bound = boundWait({ signal }, () => {}, reject);
+  using _deadline = setDeadline({ signal }, () => {}, reject);
   await Promise.race([turn, promise]);
 }

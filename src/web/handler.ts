@@ -1,11 +1,11 @@
 import { Buffer } from "node:buffer";
 import { checkBound, checkDuration, checkOptions, show } from "../base/check.ts";
+import { setDeadline } from "../base/deadline.ts";
 import { INTERRUPTED } from "../otp/pool/interruptible.ts";
 import { OVERLOAD } from "../otp/pool/pool.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError } from "../process/errors.ts";
 import type { Address, Sender } from "../process/types.ts";
-import { boundWait } from "../process/wait/wait.ts";
 import { elementsOf } from "../term/internal.ts";
 import { type Term, Tuple } from "../term/mod.ts";
 import { requestToTerm, responseOf, statusResponse } from "./wire.ts";
@@ -84,7 +84,7 @@ async function readBody(
   if (request.body === null) return new Uint8Array();
   const reader = request.body.getReader();
   const late = Promise.withResolvers<number>();
-  using _bound = boundWait({ timeout }, () => late.resolve(408));
+  using _deadline = setDeadline({ timeout }, () => late.resolve(408));
   const read = async (): Promise<Uint8Array | number> => {
     const chunks: Uint8Array[] = [];
     for (let size = 0;;) {

@@ -2,11 +2,12 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkBound, checkOption, checkOptions, show } from "../../base/check.ts";
+import { within } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
 import { globalName, Member, NAME_SERVER } from "../../process/global_address.ts";
 import type { Name, Process, Sender, WaitOptions } from "../../process/types.ts";
-import { boundWait, checkWaitOptions, WAIT_OPTIONS } from "../../process/wait/wait.ts";
+import { checkWaitOptions, WAIT_OPTIONS } from "../../process/wait/wait.ts";
 import { copyTerm, fieldsOf } from "../../term/internal.ts";
 import { Atom, atom, Fun, Pid, type Term, tuple } from "../../term/mod.ts";
 import { methodFun, METHODS } from "./clash.ts";
@@ -185,15 +186,4 @@ function checkLockOptions(options: LockOptions): void {
   const { retries, nodes = [] } = options;
   checkBound("retries", retries, 0);
   checkOption(Array.isArray(nodes), "nodes", "an array", nodes);
-}
-
-/** Settles as a promise does, or with undefined after a time, or with the reason of a signal. */
-async function within<T>(
-  promise: Promise<T>,
-  timeout: number,
-  signal: AbortSignal | undefined,
-): Promise<T | undefined> {
-  const early = Promise.withResolvers<undefined>();
-  using _bound = boundWait({ timeout, signal }, () => early.resolve(undefined), early.reject);
-  return await Promise.race([promise, early.promise]);
 }

@@ -3,8 +3,8 @@
 
 import { type Context, createContext, Script } from "node:vm";
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
+import { LONGEST_TIMER } from "../../base/deadline.ts";
 import { ExitError } from "../../process/errors.ts";
-import { LONGEST_TIMER } from "../../process/timers.ts";
 import { type Atom, atom } from "../../term/mod.ts";
 
 /** The exit reason of a process whose code was interrupted. */

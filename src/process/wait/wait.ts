@@ -1,7 +1,7 @@
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { pacer } from "../pacer.ts";
 import type { Proc } from "../process.ts";
-import { type Alarm, LONGEST_TIMER } from "../timers.ts";
+import type { Alarm } from "../timers.ts";
 import type { WaitOptions } from "../types.ts";
 import { Resource } from "./resource.ts";
 
@@ -35,23 +35,6 @@ export function checkWaitOptions(
 export function checkSignal(what: string, signal: unknown): void {
   if (signal === undefined || signal instanceof AbortSignal) return;
   throw new TypeError(`The signal of ${what} must be an AbortSignal, not ${show(signal)}`);
-}
-
-/** Bounds a wait that no process owns: calls back at the timeout or the abort, until disposed of. */
-export function boundWait(
-  { timeout = Infinity, signal }: WaitOptions,
-  late: () => void,
-  aborted?: (reason: unknown) => void,
-): Disposable {
-  const timer = timeout > LONGEST_TIMER ? undefined : setTimeout(late, timeout);
-  const abort = (): void => aborted?.(signal!.reason);
-  signal?.addEventListener("abort", abort);
-  return {
-    [Symbol.dispose](): void {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", abort);
-    },
-  };
 }
 
 /** Checks the options of a wait that by default is for ever, and gives them as those of a call. */
