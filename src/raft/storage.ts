@@ -1,4 +1,4 @@
-// A member's SQLite file, in the format that docs/cluster/raft.md gives. The format is promised for good.
+// A member's SQLite file, in the format that docs/project/formats.md gives. The format is promised for good.
 // SQLite checks its own structure but not what the rows hold, so Raft's rows have checksums.
 
 import { Buffer } from "node:buffer";

@@ -1,7 +1,7 @@
 // Every message is `{'$saga', From, Body}`, and a body is an atom or a tuple that starts with one.
 // Steps talk to the coordinator, even to start further steps, so that one process knows the whole tree
-// and the order of finishing. They talk to each other only when they have lost it. docs/cluster/sagas.md has
-// the tables.
+// and the order of finishing. They talk to each other only when they have lost it.
+// docs/project/formats.md has the tables.
 
 import { ATOMS } from "../process/atoms.ts";
 import { sendUnbounded } from "../process/insist.ts";

@@ -1,4 +1,4 @@
-// The Erlang participant of docs/cluster/sagas.md, taken from the page.
+// The Erlang participant of docs/project/formats.md, taken from the page.
 
 import { decode, encode, type Node, type Pid, schema as s } from "../../mod.ts";
 import type { Beam } from "../support/beam.ts";
@@ -7,7 +7,7 @@ import type { Beam } from "../support/beam.ts";
 export const sourceOf = (term: unknown) => `binary_to_term(<<${encode(term).join()}>>)`;
 
 export async function loadParticipant(beam: Beam): Promise<void> {
-  const page = await Deno.readTextFile(new URL("../../docs/cluster/sagas.md", import.meta.url));
+  const page = await Deno.readTextFile(new URL("../../docs/project/formats.md", import.meta.url));
   await beam.load(/```erlang\n(-module\(saga_participant\)[^`]*)```/.exec(page)![1]);
 }
 
