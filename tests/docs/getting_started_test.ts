@@ -1,4 +1,5 @@
-// Follows each getting-started page in an empty folder, with a home that has no cookie yet.
+// Follows the getting-started pages as a user of each language would: in an empty folder, with a home
+// that has no cookie yet.
 
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
@@ -8,7 +9,7 @@ import { assertShown, PROMPT, Terminal, TYPED } from "./terminal.ts";
 
 const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 
-async function follow(page) {
+async function follow(page, otherPrompt) {
   const folder = await Deno.makeTempDir();
   await using stack = new AsyncDisposableStack();
   stack.defer(() => Deno.remove(folder, { recursive: true }));
@@ -27,7 +28,8 @@ async function follow(page) {
   let beam, program, answers = 0;
   stack.defer(() => Promise.all([beam?.stop("SIGKILL"), program?.stop("SIGKILL")]));
 
-  const text = await Deno.readTextFile(`${ROOT}docs/${page}`);
+  const text = ["install.md", page, "servers.md"]
+    .map((name) => Deno.readTextFileSync(`${ROOT}docs/start/${name}`)).join("\n");
   for (const [, language, block] of text.matchAll(/^```(.*)\n([^]*?)^```/gm)) {
     if (language === "sh") {
       const done = await new Deno.Command("sh", { ...options, args: ["-ec", `${block}pwd`] })
@@ -38,6 +40,8 @@ async function follow(page) {
       await Deno.writeTextFile(`${options.cwd}/${block.match(/^\/\/ (\S+)/)[1]}`, block);
     } else {
       assert.equal(language, "console");
+      // The shared page shows each session in both languages.
+      if (otherPrompt.test(block)) continue;
       const [before, ...parts] = block.split(TYPED);
       assert.equal(before, "");
       while (parts.length > 0) {
@@ -59,12 +63,12 @@ async function follow(page) {
   assert.ok(answers >= 5, `only ${answers} lines were typed at the BEAM's prompt`);
 }
 
-Deno.test("the getting-started page for Elixir does what it shows", async () => {
+Deno.test("the getting-started pages do what they show for Elixir", async () => {
   findProgram("iex", "elixir");
-  await follow("start/elixir.md");
+  await follow("elixir.md", /^\d+> /);
 });
 
-Deno.test("the getting-started page for Erlang does what it shows", async () => {
+Deno.test("the getting-started pages do what they show for Erlang", async () => {
   findProgram("erl", "erlang-base");
-  await follow("start/erlang.md");
+  await follow("erlang.md", /^iex> /);
 });

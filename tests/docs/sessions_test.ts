@@ -117,7 +117,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     assert.equal(await evaluate("behaviours/gen-server.md", "GenServer.cast"), "42");
   });
 
-  await t.step("rpc.md", async () => {
+  await t.step("nodes/rpc.md: being called", async () => {
     await using _ = await serve("nodes/rpc.md", "Elixir.Maths");
     assert.equal(await evaluate("nodes/rpc.md", "Maths"), "0.25");
     assert.equal(Number(await shell(blockIn("docs/nodes/rpc.md", "sh", "erl_call"))), 0.25);
@@ -129,7 +129,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     assert.match(await evaluate("behaviours/pool.md", "Render"), /<h1>Menu<\/h1><ul><li>tea/);
   });
 
-  await t.step("remote-spawn.md", async () => {
+  await t.step("nodes/rpc.md: being spawned", async () => {
     await using _ = await serve("nodes/rpc.md", "spawnable");
     const code = blockIn("docs/nodes/rpc.md", "elixir", "Supervisor");
     const calls = `{:ok, top} = (${code})
@@ -139,7 +139,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     assert.equal(await elixir.eval(calls), "{[0, 1], :ok}");
   });
 
-  await t.step("ports.md", async () => {
+  await t.step("interop/ports.md: the deno application", async () => {
     await compile(cwd);
     Deno.mkdirSync(`${cwd}/priv/js`, { recursive: true });
     write("priv/js/text.ts", blockIn("docs/interop/ports.md", "ts", "priv/js/text.ts"));
@@ -149,7 +149,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     await elixir.eval("GenServer.stop(js)");
   });
 
-  await t.step("raw-ports.md", async () => {
+  await t.step("interop/ports.md: raw ports", async () => {
     write("text.ts", blockIn("docs/interop/ports.md", "ts", "// text.ts"));
     await using erlang = await startBeam({ distributed: false, env });
     await erlang.eval(`file:set_cwd("${cwd}")`);
@@ -157,7 +157,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     assert.equal(await erlang.eval(code), `{ok,<<"HI">>}`);
   });
 
-  await t.step("erl-call.md", async () => {
+  await t.step("interop/erl-call.md", async () => {
     const { port } = (await project.names()).find(({ name }) => name === "app")!;
     const script = blockIn("docs/interop/erl-call.md", "sh", "beamlet call")
       .replace(":9100", `:${port}`).replace("-sname app", "-name app@127.0.0.1");
@@ -165,7 +165,7 @@ Deno.test("what the pages show of a BEAM and a shell", async (t) => {
     assert.equal((await shell(script)).replaceAll("\n", ""), shown.join(""));
   });
 
-  await t.step("cli.md", async () => {
+  await t.step("interop/cli.md", async () => {
     const anyPort = (text: string) => text.replace(/(port |:)\d{4,5}/g, "$1N");
     const session = (part: string) =>
       blockIn("docs/interop/cli.md", "console", part).split(TYPED).slice(2);

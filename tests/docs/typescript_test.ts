@@ -1,4 +1,4 @@
-// Checks the TypeScript blocks of the README and the docs. The tests in docs/ take the other kinds.
+// Checks the TypeScript blocks of the README and the docs. syntax_test.ts takes the other kinds.
 
 import assert from "node:assert/strict";
 import { freePort } from "../support/epmd.ts";
