@@ -16,26 +16,49 @@ function* filesIn(folder: URL): Generator<URL> {
   }
 }
 
+const pathOf = (url: URL) => url.href.slice(SOURCE.href.length);
+const layerOf = (path: string) => LAYERS.indexOf(path.split("/")[0]);
+
+/** What each file imports, types included. A path outside `src` stays a URL. */
+const IMPORTS = new Map(
+  filesIn(SOURCE).map((file) => {
+    const found = Deno.readTextFileSync(file).matchAll(/(?:from |import ?\(?)"(\.[^"]*\.ts)"/g);
+    const urls = [...found].map(([, path]) => new URL(path, file));
+    return [
+      pathOf(file),
+      urls.map((url) => url.href.startsWith(SOURCE.href) ? pathOf(url) : url.href),
+    ];
+  }),
+);
+
+function importsWhere(test: (from: string, to: string) => boolean): string[] {
+  return [...IMPORTS].flatMap(([from, all]) =>
+    all.filter((to) => test(from, to)).map((to) => `${from} -> ${to}`)
+  );
+}
+
 Deno.test("each folder of the source imports only from those before it", () => {
-  const layerOf = (url: URL) => LAYERS.indexOf(url.href.slice(SOURCE.href.length).split("/")[0]);
-  const upward = [];
-  let imports = 0;
-  for (const file of filesIn(SOURCE)) {
-    assert.notEqual(layerOf(file), -1, `${file} is in no layer`);
-    for (
-      const [, path] of Deno.readTextFileSync(file).matchAll(
-        /(?:from |import ?\(?)"(\.[^"]*\.ts)"/g,
-      )
-    ) {
-      const target = new URL(path, file);
-      imports++;
-      if (!target.href.startsWith(SOURCE.href) || layerOf(target) > layerOf(file)) {
-        upward.push(`${file} -> ${path}`);
-      }
-    }
-  }
-  assert.ok(imports > 0);
-  assert.deepEqual(upward, []);
+  for (const file of IMPORTS.keys()) assert.notEqual(layerOf(file), -1, `${file} is in no layer`);
+  assert.ok(importsWhere(() => true).length > 0);
+  assert.deepEqual(importsWhere((from, to) => !IMPORTS.has(to) || layerOf(to) > layerOf(from)), []);
+});
+
+function reachedFrom(file: string): Set<string> {
+  const reached = new Set(IMPORTS.get(file));
+  for (const each of reached) for (const next of IMPORTS.get(each) ?? []) reached.add(next);
+  return reached;
+}
+
+Deno.test("no import circle has more than a dozen files", () => {
+  const reach = new Map(IMPORTS.keys().map((file) => [file, reachedFrom(file)]));
+  const circles = [...reach].map(([file, all]) => [...all].filter((to) => reach.get(to).has(file)));
+  assert.ok(circles.some((circle) => circle.includes("term/value/term_map.ts")));
+  assert.deepEqual(circles.find((circle) => circle.length > 12), undefined);
+});
+
+Deno.test("no folder has more than twenty files side by side", () => {
+  const folders = Map.groupBy(IMPORTS.keys(), (file) => file.replace(/[^/]*$/, ""));
+  assert.deepEqual([...folders.keys()].filter((folder) => folders.get(folder).length > 20), []);
 });
 
 Deno.test("a program that imports mod.ts loads none of the optional subpaths", async () => {

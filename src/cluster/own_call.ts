@@ -4,14 +4,14 @@
 
 import { show } from "../base/check.ts";
 import { HostedNode } from "../node/node.ts";
-import { Proc } from "../process/process.ts";
+import { isProcess, nodeSecret } from "../process/internal.ts";
 import type { Address, Process, Sender, WaitOptions } from "../process/types.ts";
 import { fieldsOf } from "../term/internal.ts";
 import { equals, type Term, tuple } from "../term/mod.ts";
 
 function secretOf(sender: Sender): Uint8Array {
-  if (sender instanceof Proc) return sender.scheduler.config.secret;
-  if (sender instanceof HostedNode) return HostedNode.schedulerOf(sender).config.secret;
+  if (isProcess(sender)) return nodeSecret(sender);
+  if (sender instanceof HostedNode) return nodeSecret(HostedNode.selfOf(sender));
   throw new TypeError(`Cannot call for ${show(sender)}: give a node, or a process's self`);
 }
 

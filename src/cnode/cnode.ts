@@ -46,7 +46,8 @@ export class RunningCNode implements CNode {
     this.creation = scheduler.creation;
     this.pid = this.#self.pid;
     this.port = node.port;
-    const tap = scheduler.tap = new EnvelopeTap(this.#self);
+    const tap = new EnvelopeTap(this.#self);
+    scheduler.intercept(tap);
     scheduler.peers.observers.add((event) => {
       if (event.type === "down") {
         return tap.put({ type: "nodedown", node: event.node, reason: event.reason });
@@ -161,7 +162,7 @@ export class RunningCNode implements CNode {
   }
 
   send(to: Recipient, message: unknown): void {
-    this.#open().send(checkRecipient("send to", to), message);
+    this.#open().self.send(checkRecipient("send to", to), message);
   }
 
   sendBytes(to: Recipient, bytes: Uint8Array): void {
@@ -169,7 +170,7 @@ export class RunningCNode implements CNode {
   }
 
   call<T>(to: Address, request: unknown, options?: CallOptions<T>): Promise<T> {
-    return this.#waiting((self) => self.call(checkRecipient("call", to), request, options));
+    return this.#waiting(({ self }) => self.call(checkRecipient("call", to), request, options));
   }
 
   rpc<T>(
@@ -179,7 +180,7 @@ export class RunningCNode implements CNode {
     args?: readonly unknown[],
     options?: RpcOptions<T>,
   ): Promise<T> {
-    return this.#waiting((self) => self.rpc(node, module, fun, args, options));
+    return this.#waiting(({ self }) => self.rpc(node, module, fun, args, options));
   }
 
   sendRpc(...[node, module, fun, args, options]: Parameters<CNode["sendRpc"]>): PendingRpc {
@@ -202,11 +203,11 @@ export class RunningCNode implements CNode {
   }
 
   link(pid: Pid): void {
-    this.#open().link(pid);
+    this.#open().self.link(pid);
   }
 
   unlink(pid: Pid): void {
-    this.#open().unlink(pid);
+    this.#open().self.unlink(pid);
   }
 
   makePid(): Pid {
@@ -217,7 +218,7 @@ export class RunningCNode implements CNode {
   }
 
   makeRef(): Ref {
-    return this.#open().makeRef();
+    return this.#open().self.makeRef();
   }
 
   close(): Promise<void> {

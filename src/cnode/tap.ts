@@ -20,7 +20,7 @@ export class EnvelopeTap implements SignalInterceptor {
 
   constructor(self: Proc) {
     this.owner = self;
-    self.trapExit();
+    self.trapsExits = true;
   }
 
   /** Adds an envelope to the queue. */
@@ -92,7 +92,9 @@ export class EnvelopeTap implements SignalInterceptor {
 
 function callIn(self: Proc, message: Term): IncomingCall | undefined {
   if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
-  const caller = message.elements.length === 3 ? Caller.of(self, message.elements[1]) : undefined;
+  const caller = message.elements.length === 3
+    ? Caller.of(self.self, message.elements[1])
+    : undefined;
   return caller && { request: message.elements[2], reply: (value) => caller.reply(value) };
 }
 

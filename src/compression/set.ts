@@ -1,7 +1,7 @@
 import { checkInteger, checkOptions, show } from "../base/check.ts";
 import { HostedNode } from "../node/node.ts";
 import type { Node } from "../node/types.ts";
-import { Proc } from "../process/process.ts";
+import { compress, isProcess } from "../process/internal.ts";
 import type { Process } from "../process/types.ts";
 import type { Compression } from "../protocol/compression.ts";
 
@@ -22,11 +22,11 @@ export function setCompression(
   options: CompressionOptions | false = {},
 ): void {
   const how = compressionOf(options);
-  if (sender instanceof Proc) return sender.scheduler.compression.set(sender, how);
+  if (isProcess(sender)) return compress(sender, "process", how);
   if (!(sender instanceof HostedNode)) {
     throw new TypeError(`Cannot compress for ${show(sender)}: give a node, or a process's self`);
   }
-  HostedNode.schedulerOf(sender).compression.set(undefined, how);
+  compress(HostedNode.selfOf(sender), "node", how);
 }
 
 function compressionOf(options: CompressionOptions | false): Compression {

@@ -1,4 +1,4 @@
-import type { Peer } from "../process/peer/peer.ts";
+import type { NodePeer } from "../process/peer/node_peer.ts";
 import type { Proc } from "../process/process.ts";
 import type { WaitOptions } from "../process/types.ts";
 import { Wait } from "../process/wait/wait.ts";
@@ -8,10 +8,10 @@ import { ConnectionError } from "../protocol/errors.ts";
 export class Connecting extends Wait<void> {
   readonly #settle = (error?: Error): void => error ? this.reject(error) : this.resolve();
 
-  constructor(owner: Proc, readonly peer: Peer, readonly options: WaitOptions | undefined) {
+  constructor(owner: Proc, readonly peer: NodePeer, readonly options: WaitOptions | undefined) {
     super(owner, options?.timeout ?? Infinity, options?.signal);
     peer.waiters.add(this.#settle);
-    if (peer.outbox === undefined) peer.connect();
+    if (peer.encoder === undefined) peer.connect();
     else this.resolve();
   }
 

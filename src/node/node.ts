@@ -1,12 +1,14 @@
+// The `Node` that `startNode` returns. It sends and calls in the name of a root process, and owns the
+// node's groups, transports and order of closing.
+
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import type { Publication } from "../epmd/publisher.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import type { Proc } from "../process/process.ts";
-import { ExposedModules, type ExposeOptions } from "../process/rpc/exposed.ts";
-import type { Scheduler } from "../process/scheduler.ts";
+import type { ExposeOptions } from "../process/rpc/exposed.ts";
 import type * as api from "../process/types.ts";
 import { checkWait } from "../process/wait/wait.ts";
-import type { Pid } from "../term/mod.ts";
+import type { Pid, Ref } from "../term/mod.ts";
 import { Connecting } from "./connecting.ts";
 import { nodeEvents } from "./events.ts";
 import { type Group, HostedGroup } from "./group.ts";
@@ -28,7 +30,6 @@ export class HostedNode implements Node {
   readonly #listener: Listener | undefined;
   readonly #publication: Publication | undefined;
   readonly #root: Root;
-  readonly #exposed: ExposedModules;
   readonly #stats = new Stats();
   readonly #groups = new Set<HostedGroup>();
   /** What closes each added transport. */
@@ -44,31 +45,33 @@ export class HostedNode implements Node {
     this.#listener = listener;
     this.#publication = publication;
     this.#root = new Root(scheduler);
-    this.#exposed = new ExposedModules(scheduler);
-    scheduler.onSpawnRequest = (request, peer) => this.#exposed.serve(request, peer);
     startServices(scheduler);
   }
 
-  /** The main scheduler of a node that runs, for the layers above. */
-  static schedulerOf(node: HostedNode): Scheduler {
-    return node.#self().scheduler;
+  /** The process in whose name a node that runs acts, for the layers above. */
+  static selfOf(node: Node): api.Process {
+    return (node as HostedNode).#self();
   }
 
   get closed(): Promise<void> {
     return this.#closed.promise;
   }
 
-  // The node still works while its children stop, since their last words may need it.
-  #self(): Proc {
+  // The node still works while its children stop, since their `terminate` callbacks may send and call.
+  #process(): Proc {
     if (this.#state === "stopped") throw new Error(`The node ${this.name} has closed`);
     return this.#root.process;
+  }
+
+  #self(): api.Process {
+    return this.#process().self;
   }
 
   send(to: api.Address, message: unknown): void {
     this.#self().send(to, message);
   }
 
-  async room(to: api.Address, options?: api.WaitOptions): Promise<boolean> {
+  async room(to: api.ProcessAddress | Ref, options?: api.WaitOptions): Promise<boolean> {
     return await this.#self().room(to, options);
   }
 
@@ -112,7 +115,7 @@ export class HostedNode implements Node {
   }
 
   async stats(options?: api.WaitOptions): Promise<NodeStats> {
-    return await this.#stats.read(this.#self(), options);
+    return await this.#stats.read(this.#process(), options);
   }
 
   get logger(): api.Logger {
@@ -121,7 +124,7 @@ export class HostedNode implements Node {
 
   expose(module: api.Name, functions: object, options?: ExposeOptions): void {
     this.#self();
-    this.#exposed.add(module, functions, options);
+    this.#runtime.exposed.add(module, functions, options);
   }
 
   async startGroup(module: URL | string): Promise<Group> {
@@ -140,7 +143,7 @@ export class HostedNode implements Node {
   }
 
   async connect(node: api.Name, options?: api.WaitOptions): Promise<void> {
-    const self = this.#self();
+    const self = this.#process();
     const name = nameOf("The node", node);
     checkWait(self, "connect", options);
     if (name === self.pid.node) return;
@@ -148,7 +151,7 @@ export class HostedNode implements Node {
   }
 
   async disconnect(node: api.Name): Promise<void> {
-    const { scheduler } = this.#self();
+    const { scheduler } = this.#process();
     const name = nameOf("The node", node);
     await scheduler.peers.flushed(name);
     await this.#runtime.netKernel.disconnect(name.name);
@@ -159,7 +162,7 @@ export class HostedNode implements Node {
     transport: Transport,
     options: TransportOptions = {},
   ): Promise<api.Closable> {
-    const { scheduler } = this.#self();
+    const { scheduler } = this.#process();
     const { netKernel, settings } = this.#runtime;
     const added = new AddedTransport(settings, transport, options);
     netKernel.addTransport(added);
@@ -189,7 +192,7 @@ export class HostedNode implements Node {
   }
 
   events(): AsyncIterableIterator<api.NodeEvent> {
-    return nodeEvents(this.#self().scheduler.peers, this.closed);
+    return nodeEvents(this.#process().scheduler.peers, this.closed);
   }
 
   close(): Promise<void> {
@@ -220,8 +223,8 @@ export class HostedNode implements Node {
   // A peer that takes nothing must not keep the program alive, but a slow one gets its time.
   async #whileWriting(flushed: Promise<unknown>): Promise<void> {
     const { peers } = this.#runtime.scheduler;
-    for (let left = Infinity; !await atMost(SHUTDOWN_TIME, flushed); left = peers.queued) {
-      if (peers.queued >= left) break;
+    for (let left = Infinity; !await atMost(SHUTDOWN_TIME, flushed); left = peers.unsent) {
+      if (peers.unsent >= left) break;
     }
   }
 

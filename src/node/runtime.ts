@@ -3,8 +3,11 @@
 
 import type { ConnectorConfig } from "../connection/connector.ts";
 import { Directory } from "../connection/directory.ts";
+import type { SchedulerHost } from "../process/config.ts";
 import { CompressionSettings } from "../process/peer/compression.ts";
-import { Scheduler, type SchedulerHost } from "../process/scheduler.ts";
+import type { ExposedModules } from "../process/rpc/exposed.ts";
+import type { Scheduler } from "../process/scheduler.ts";
+import { startScheduler } from "../process/start_scheduler.ts";
 import type { Logger } from "../process/types.ts";
 import { ConnectionError, type Failure } from "../protocol/errors.ts";
 import { Flag, OFFERED } from "../protocol/flags.ts";
@@ -31,6 +34,7 @@ export class Runtime implements HostClient, NetKernelOwner {
   readonly netKernel: NetKernel;
   /** The main isolate's scheduler, from `begin` on. */
   scheduler!: Scheduler;
+  exposed!: ExposedModules;
   readonly settings: Settings;
   readonly #carriers = new Set<ConnectionIsolate>();
   readonly #directory = new Directory().memory;
@@ -51,7 +55,12 @@ export class Runtime implements HostClient, NetKernelOwner {
     const { id: node, name } = this;
     const memory = { directory: this.#directory, compression: CompressionSettings.allocate() };
     const config = { node, name, creation, limits, tracesSignals, ...memory };
-    this.scheduler = new Scheduler(this.host.hub, config, nearby(this.#hostFor(() => MAIN)));
+    const host = nearby(this.#hostFor(() => MAIN));
+    ({ scheduler: this.scheduler, exposed: this.exposed } = startScheduler(
+      this.host.hub,
+      config,
+      host,
+    ));
   }
 
   /** Makes the main scheduler under the name that a peer gives, and stays connected to that peer. */
@@ -105,7 +114,7 @@ export class Runtime implements HostClient, NetKernelOwner {
     if (scheduler !== MAIN) {
       return void this.#groups.get(scheduler)?.api.connectFailed(name, request, failure);
     }
-    // A connection that came and went may have left records, which come first.
+    // A connection that came and went may have left records in the rings, which must be read first.
     this.host.hub.catchUp();
     this.scheduler.peers.connectFailed(name, request, failure);
   }

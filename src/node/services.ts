@@ -5,9 +5,9 @@ import { messageOf } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { RpcError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
-import type { Proc } from "../process/process.ts";
 import { Caller } from "../process/rpc/caller.ts";
 import type { Scheduler } from "../process/scheduler.ts";
+import type { Process } from "../process/types.ts";
 import { elementsOf, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, tuple } from "../term/mod.ts";
 
@@ -23,9 +23,9 @@ export function startServices(scheduler: Scheduler): void {
 function startService(
   scheduler: Scheduler,
   name: Atom,
-  serve: (self: Proc, message: Term) => unknown,
+  serve: (self: Process, message: Term) => unknown,
 ): void {
-  const { signal } = scheduler.spawn(async (self) => {
+  const { signal } = scheduler.spawn(async ({ self }) => {
     self.trapExit();
     for await (const message of self) {
       try {
@@ -35,7 +35,7 @@ function startService(
       }
     }
   }, name);
-  // A peer can kill it, and the other peers still need it.
+  // One peer can kill a service that the other peers still need.
   signal.addEventListener("abort", () => {
     if (signal.reason.reason === ATOMS.killed && !scheduler.whereis(name)) {
       startService(scheduler, name, serve);
@@ -44,18 +44,18 @@ function startService(
 }
 
 // An answer that cannot be sent, as to a peer whose queue is full, must not end the service.
-function warn(self: Proc, error: unknown): void {
-  if (self.alive) self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
+function warn(self: Process, error: unknown): void {
+  if (!self.signal.aborted) self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
 }
 
-function netKernel(self: Proc, message: Term): void {
+function netKernel(self: Process, message: Term): void {
   const [tag, from, request] = elementsOf(message);
   if (tag !== ATOMS.$gen_call) return;
   const isPing = elementsOf(request)[0] === atom("is_auth");
   Caller.of(self, from)?.reply(isPing ? atom("yes") : tuple(ATOMS.error, ATOMS.notsup));
 }
 
-async function rex(self: Proc, message: Term): Promise<void> {
+async function rex(self: Process, message: Term): Promise<void> {
   const [first, second, third] = elementsOf(message);
   if (first === ATOMS.$gen_call) {
     const caller = Caller.of(self, second);
@@ -77,7 +77,11 @@ async function rex(self: Proc, message: Term): Promise<void> {
 }
 
 /** Runs `{call | block_call | cast, Module, Function, Args, GroupLeader}` where it is exposed. */
-async function apply(self: Proc, request: Term[], answer: (result: Term) => void): Promise<void> {
+async function apply(
+  self: Process,
+  request: Term[],
+  answer: (result: Term) => void,
+): Promise<void> {
   if (request.length !== 5) return;
   const [, module, fun, args] = request;
   await self.rpc(self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[])

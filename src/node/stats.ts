@@ -1,7 +1,7 @@
 // A node's figures. Each scheduler counts for itself, and they are summed only when someone asks.
 
 import { type Reading, readScheduler } from "../process/info.ts";
-import { Traffic } from "../process/peer/traffic.ts";
+import { Traffic } from "../process/peer/node_peer.ts";
 import type { Proc } from "../process/process.ts";
 import type { WaitOptions } from "../process/types.ts";
 import { checkWait } from "../process/wait/wait.ts";

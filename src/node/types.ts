@@ -4,7 +4,18 @@ import type { Group } from "./group.ts";
 import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
 import type { NodeStats } from "./stats.ts";
 
-/** A running node. Once it has closed, its methods throw or reject. */
+/**
+ * A running node. Once it has closed, its methods throw or reject.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { startNode } from "@beamlet/node";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * node.expose("maths", { add: (a: number, b: number) => a + b });
+ * assert.equal(await node.rpc(node.name, "maths", "add", [2, 3]), 5);
+ * ```
+ */
 export interface Node extends Sender, AsyncDisposable {
   /** Its full name. */
   readonly name: string;

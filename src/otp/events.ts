@@ -10,7 +10,7 @@ import { checkInteger, checkOptions } from "../base/check.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
-import { sendUnbounded } from "../process/insist.ts";
+import { sendUnbounded } from "../process/internal.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
 import { copyTerm, elementsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";

@@ -8,11 +8,10 @@ import { Kind, type Outgoing, type Signal } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./backpressure/congestion.ts";
+import { NoRoom } from "./backpressure/pressure.ts";
 import { brief, ErlangError } from "./errors.ts";
 import { copySignal, type Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
-import { peerThatRuns } from "./rpc/rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Address, Sender } from "./types.ts";
 
@@ -87,24 +86,28 @@ interface Lookup {
 
 /** One scheduler's way to the global names. */
 export class GlobalAddresses {
-  /** Reads the table of names, if it is in this isolate. */
-  table: ((name: Term) => Pid | undefined) | undefined;
   /** Whether any process waits for a name. Until one does, no signal need be offered to `hold`. */
   holding = false;
   /** How long a member may take to answer. Ticks do not bound that: they go on while it is busy. */
-  patience = 60_000;
+  lookupTimeout = 60_000;
   readonly #scheduler: Scheduler;
   readonly #member = new Member();
   readonly #waiting = new Set<Lookup>();
   // The newest lookup of each process, by its id.
   readonly #newest = new Map<number, Lookup>();
   readonly #wantRoom = new Set<() => void>();
+  #table: ((name: Term) => Pid | undefined) | undefined;
   #waitingBytes = 0;
   #answering: Proc | undefined;
   #asker: Proc | undefined;
 
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
+  }
+
+  /** Reads names from a table in this isolate from now on, and asks nobody. */
+  useTable(table: (name: Term) => Pid | undefined): void {
+    this.#table = table;
   }
 
   /** Sends a message to whoever has a name. It still goes if the sender exits meanwhile. */
@@ -114,7 +117,7 @@ export class GlobalAddresses {
       const signal = { kind: Kind.message, from: sender.pid, to, ref: undefined, body };
       scheduler.send(signal, sender, scheduler.peerOf(to));
     };
-    const pid = this.table?.(name);
+    const pid = this.#table?.(name);
     if (pid) return deliver(pid, message);
     const body = copyTerm(message);
     this.lookUp(sender, name, body, (result) => {
@@ -130,7 +133,7 @@ export class GlobalAddresses {
 
   /** Looks a name up for the sake of `body`. The answers come in the order of the questions. */
   lookUp(sender: Proc, name: Term, body: Term, found: Found): void {
-    if (this.table) return found(this.table(name));
+    if (this.#table) return found(this.#table(name));
     this.#checkRoom(sender, `the global name ${brief(name)}`);
     const receivers = this.#newest.get(sender.id)?.receivers ?? new Set();
     const lookup = { sender, name, found, bytes: encodedSize(body), behind: [], receivers };
@@ -142,12 +145,12 @@ export class GlobalAddresses {
   }
 
   #spawnAsker(): void {
-    this.#asker = this.#scheduler.spawn((self) => this.#serve(self));
+    this.#asker = this.#scheduler.spawn((asker) => this.#serve(asker));
   }
 
   #checkRoom(sender: Proc, to: unknown): void {
     const { queuedBytes } = this.#scheduler.limits;
-    if (this.#waitingBytes < queuedBytes || sender.insists) return;
+    if (this.#waitingBytes < queuedBytes || sender.sendsUnbounded) return;
     throw new NoRoom(
       `Cannot send to ${to}: ${this.#waitingBytes} bytes wait for names to be looked up, ` +
         `and limits.queuedBytes is ${queuedBytes}`,
@@ -164,8 +167,8 @@ export class GlobalAddresses {
     if (peer === undefined) {
       const receiver = this.#scheduler.processAt(signal.to);
       // A child must be linked or monitored before it runs, or its exit reason would be lost.
-      const ties = signal.kind === Kind.link || signal.kind === Kind.monitor;
-      if (receiver === lookup.sender || (ties && !lookup.receivers.has(receiver))) return false;
+      const attaches = signal.kind === Kind.link || signal.kind === Kind.monitor;
+      if (receiver === lookup.sender || (attaches && !lookup.receivers.has(receiver))) return false;
       lookup.receivers.add(receiver);
     }
     if (mayThrow && signal.kind !== Kind.exit2) this.#checkRoom(lookup.sender, signal.to);
@@ -183,7 +186,7 @@ export class GlobalAddresses {
     this.#answering = sender;
     lookup.found(result);
     this.#answering = undefined;
-    // One of these can end the sender, whose exit signals then join the line.
+    // A held signal can end the sender, whose exit signals are then added to `behind` too.
     for (const { signal, peer, size } of lookup.behind) {
       if (peer === undefined) this.#scheduler.dispatch(signal, size);
       else peer.sendOrReport(signal, sender.id);
@@ -195,7 +198,7 @@ export class GlobalAddresses {
   }
 
   /** Those who wait for room, if a process has none because its signals wait for a name. */
-  lineFor(sender: Proc): Set<() => void> | undefined {
+  waitersFor(sender: Proc): Set<() => void> | undefined {
     return this.#newest.has(sender.id) ? this.#wantRoom : undefined;
   }
 
@@ -217,15 +220,16 @@ export class GlobalAddresses {
     }
   }
 
-  async #serve(self: Proc): Promise<void> {
-    while (this.#waiting.size > 0 && self.alive) {
+  async #serve(asker: Proc): Promise<void> {
+    const { self } = asker;
+    while (this.#waiting.size > 0 && asker.alive) {
       const batch = [...this.#waiting];
       const member = this.#member.find(self);
       let silence: Error | undefined;
       const watch = this.#watch(member, (error) => {
         silence = error;
         this.#member.forget();
-        self.terminate(ATOMS.normal);
+        asker.terminate(ATOMS.normal);
       });
       const asked = new TermMap<Promise<Pid | undefined | Error>>();
       const answers = batch.map(({ name }) => {
@@ -238,31 +242,31 @@ export class GlobalAddresses {
         this.#answer(batch[i], result instanceof Error ? silence ?? result : result)
       );
     }
-    if (this.#asker !== self) return;
+    if (this.#asker !== asker) return;
     this.#asker = undefined;
-    // Its pid is in each question, so a peer can kill it, and the later questions still need asking.
+    // A peer can kill the asker, whose pid is in each question, and the later questions still need asking.
     if (this.#waiting.size > 0) this.#spawnAsker();
   }
 
   /** Calls back when a member has had its time to answer. */
   #watch(member: Promise<string>, late: (error: Error) => void): ReturnType<typeof setInterval> {
-    const { patience } = this;
+    const { lookupTimeout } = this;
     const scheduler = this.#scheduler;
     let node: string | undefined;
     let checks = 0;
     member.then((name) => node = name, () => {});
     return setInterval(() => {
-      // No message is dropped for want of room, which may be what holds up the question or the answer.
-      if (node === undefined || scheduler.congestions > 0) return;
-      if ((peerThatRuns(scheduler, atom(node), atom("global"))?.backlog ?? 0) > 0) return;
+      // Backpressure may be what delays the question or its answer, and it must cost no message.
+      if (node === undefined || scheduler.congested.size > 0) return;
+      if ((scheduler.peerThatRuns(atom(node), atom("global"))?.knownUnsent ?? 0) > 0) return;
       if (++checks !== SILENT_CHECKS) return;
-      late(new Error(`Cannot look the name up: ${node} has not answered for ${patience} ms`));
-    }, patience / SILENT_CHECKS);
+      late(new Error(`Cannot look the name up: ${node} has not answered for ${lookupTimeout} ms`));
+    }, lookupTimeout / SILENT_CHECKS);
   }
 }
 
 async function ask(
-  self: Proc,
+  self: Sender,
   member: Promise<string>,
   name: Term,
 ): Promise<Pid | undefined | Error> {

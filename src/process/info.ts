@@ -6,17 +6,18 @@ import type { SignalOf } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./backpressure/congestion.ts";
+import { NoRoom } from "./backpressure/pressure.ts";
 import { CallError } from "./errors.ts";
 import { jsError } from "./exception.ts";
 import { ACTIVE } from "./links.ts";
 import { Monitor } from "./monitors.ts";
 import type { Peer } from "./peer/peer.ts";
+import { SiblingPeer } from "./peer/sibling_peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { ProcessInfo, WaitOptions } from "./types.ts";
 import { checkWait } from "./wait/wait.ts";
-import { Request } from "./wait/watch.ts";
+import { PendingRequest } from "./wait/watch.ts";
 
 const INSPECT = atom("$inspect");
 const DEFAULT_TIMEOUT = 5000;
@@ -26,8 +27,8 @@ type Row = Tuple<[Pid, Atom[], Pid[], Term[], Pid[], boolean, number, number, Te
 
 function rowOf(process: Proc): Row {
   const monitors: Term[] = [];
-  for (let tie = process.ties; tie !== undefined; tie = tie.next) {
-    if (tie instanceof Monitor) monitors.unshift(copyTerm(tie.item));
+  for (let resource = process.resources; resource !== undefined; resource = resource.next) {
+    if (resource instanceof Monitor) monitors.unshift(copyTerm(resource.item));
   }
   return tuple(
     process.pid,
@@ -42,7 +43,7 @@ function rowOf(process: Proc): Row {
   );
 }
 
-// Looking at a process must not harm it, or whoever looks.
+// A `describe` callback that throws must end neither its process nor the one that inspects it.
 function detailsOf({ details }: Proc): Term[] {
   try {
     return details ? [copyTerm(details())] : [];
@@ -97,7 +98,7 @@ function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc)
     ...peers.traffic,
     processes: processes.size - (asker ? 1 : 0),
     queuedMessages,
-    queuedBytes: peers.backlog,
+    queuedBytes: peers.knownUnsent,
     heapUsed,
     heapTotal,
   };
@@ -115,13 +116,13 @@ export function serveInspection(
   peer: Peer | undefined,
 ): boolean {
   const { module, function: question, args } = request.body;
-  if (module !== INSPECT || peer === undefined || peer.sibling < 0) return false;
+  if (module !== INSPECT || !(peer instanceof SiblingPeer)) return false;
   const answer = QUESTIONS[question.name as Question];
-  scheduler.spawnFor(request, peer, (self) => self.terminate(answer(scheduler, args, self)));
+  scheduler.spawnFor(request, peer, (asker) => asker.terminate(answer(scheduler, args, asker)));
   return true;
 }
 
-class Inspection extends Request<Term> {
+class Inspection extends PendingRequest<Term> {
   spawned(result: Pid | Atom): void {
     if (!(result instanceof Pid)) this.resolve([]);
   }

@@ -22,7 +22,7 @@ export function link(process: Proc, to: Pid): void {
 /** Begins to undo a link, if there is one. */
 export function unlink({ scheduler, pid: from, id, links }: Proc, to: Pid): void {
   if (links?.get(to) !== ACTIVE) return;
-  const body = ++scheduler.unlinks;
+  const body = scheduler.makeUnlinkId();
   links.set(to, body);
   scheduler.post({ kind: Kind.unlink, from, to, ref: undefined, body }, id, scheduler.peerOf(to));
 }

@@ -1,11 +1,11 @@
+// A process's mailbox, with plain and selective receive.
+
 import { Queue } from "../base/queue.ts";
 import { MATCH, NO_MATCH } from "../term/internal.ts";
 import type { Matcher, Term } from "../term/mod.ts";
-import type { Congestion } from "./backpressure/congestion.ts";
-import type { Bound } from "./backpressure/mailbox_limit.ts";
 import { pacer } from "./pacer.ts";
-import type { Proc } from "./process.ts";
 import type { WaitOptions } from "./types.ts";
+import type { Owner } from "./wait/resource.ts";
 import { Wait } from "./wait/wait.ts";
 
 /** Chooses messages in a selective receive. */
@@ -21,7 +21,12 @@ function select(match: Match | undefined, message: Term): unknown {
 class Receive extends Wait<unknown> {
   nextReceive: Receive | undefined = undefined;
 
-  constructor(owner: Proc, readonly match: Match | undefined, options: WaitOptions | undefined) {
+  constructor(
+    owner: Owner,
+    readonly mailbox: Mailbox,
+    readonly match: Match | undefined,
+    options: WaitOptions | undefined,
+  ) {
     super(owner, options?.timeout ?? Infinity, options?.signal);
   }
 
@@ -31,7 +36,7 @@ class Receive extends Wait<unknown> {
 
   protected override released(): void {
     super.released();
-    this.owner.mailbox.forget(this);
+    this.mailbox.forget(this);
   }
 }
 
@@ -41,7 +46,8 @@ export class Mailbox {
   count = 0;
   /** About how many bytes wait. */
   bytes = 0;
-  congestion: Congestion | undefined = undefined;
+  /** Hears of each message that is taken, while the mailbox is congested. */
+  listener: { shrank(): void } | undefined = undefined;
   #messages: Queue<Term> | undefined;
   // A process can have several receives pending, and the oldest has the first pick.
   #receives: Receive | undefined;
@@ -56,8 +62,8 @@ export class Mailbox {
     return this.#receives !== undefined;
   }
 
-  /** Gives a message to a receive that wants it, or keeps it if `bound` leaves room. */
-  put(message: Term, bound?: Bound): void {
+  /** Gives a message to a receive that wants it, or keeps it if `cap` leaves room. */
+  put(message: Term, cap?: { limit: number; overflow(message: Term): void }): void {
     for (let receive = this.#receives; receive !== undefined; receive = receive.nextReceive) {
       let value: unknown;
       try {
@@ -70,7 +76,7 @@ export class Mailbox {
       this.count++;
       return receive.resolve(value);
     }
-    if (bound !== undefined && this.length >= bound.limit) return bound.overflow(message);
+    if (cap !== undefined && this.length >= cap.limit) return cap.overflow(message);
     this.count++;
     (this.#messages ??= new Queue()).push(message);
   }
@@ -85,7 +91,7 @@ export class Mailbox {
       // Each counts for the mean, which spares keeping a size for every message.
       this.bytes -= Math.floor(this.bytes / messages.length);
       messages.take(index);
-      this.congestion?.shrank();
+      this.listener?.shrank();
       return value;
     }
     return NO_MATCH;
@@ -93,7 +99,7 @@ export class Mailbox {
 
   /** Takes a message, now or when it comes. */
   receive(
-    owner: Proc,
+    owner: Owner,
     match: Match | undefined,
     options: WaitOptions | undefined,
   ): Promise<unknown> {
@@ -101,7 +107,7 @@ export class Mailbox {
     const settled = taken !== NO_MATCH || options?.timeout === 0;
     const message = taken === NO_MATCH ? undefined : taken;
     if (settled && !pacer.mustYield) return Promise.resolve(message);
-    const receive = new Receive(owner, match, options);
+    const receive = new Receive(owner, this, match, options);
     if (settled) receive.resolve(message);
     else if (this.#receives === undefined) this.#receives = receive;
     else {

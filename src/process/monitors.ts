@@ -1,4 +1,4 @@
-// The ties that a process makes for itself and that end in a message: monitors, aliases and timers.
+// The resources that a process makes for itself and that end in a message: monitors, aliases and timers.
 
 import { type Atom, atom, type Term, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
@@ -8,8 +8,8 @@ import type { NodeEvent, Timer } from "./types.ts";
 import { Resource } from "./wait/resource.ts";
 import { Watch, type WatchListener } from "./wait/watch.ts";
 
-/** A tie that has a reference. */
-export class Listening extends Resource {
+/** A resource that has a reference. */
+export class Listening extends Resource<Proc> {
   readonly watch: Watch;
 
   constructor(owner: Proc) {
@@ -82,12 +82,12 @@ export class Alias extends Listening implements WatchListener {
 
   message(body: Term): void {
     if (this.once) this.release();
-    this.owner.mailbox.put(body, this.owner.bound);
+    this.owner.mailbox.put(body, this.owner.mailboxLimit);
   }
 }
 
 /** What `sendAfter` returns. */
-export class SendTimer extends Resource implements Alarm, Timer {
+export class SendTimer extends Resource<Proc> implements Alarm, Timer {
   due = 0;
   slot = -1;
   order = 0;
@@ -96,7 +96,7 @@ export class SendTimer extends Resource implements Alarm, Timer {
   constructor(owner: Proc, delay: number, send: () => void) {
     super(owner);
     this.#send = send;
-    if (owner.alive) owner.scheduler.timers.set(this, delay);
+    if (owner.alive) owner.timers.set(this, delay);
     else this.release();
   }
 
@@ -114,6 +114,6 @@ export class SendTimer extends Resource implements Alarm, Timer {
   }
 
   protected override released(): void {
-    this.owner.scheduler.timers.cancel(this);
+    this.owner.timers.cancel(this);
   }
 }

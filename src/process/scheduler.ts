@@ -6,6 +6,7 @@ import { Queue } from "../base/queue.ts";
 import { isThenable } from "../base/values.ts";
 import { Directory, Space } from "../connection/directory.ts";
 import { schedulerEndpoint } from "../connection/records.ts";
+import type { Compression } from "../protocol/compression.ts";
 import type { Limits } from "../protocol/limits.ts";
 import {
   Kind,
@@ -20,42 +21,24 @@ import { lastCopySize } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { checkMailbox } from "./backpressure/congestion.ts";
+import { type Probe, probe, report } from "./backpressure/deadlock.ts";
+import type { SchedulerConfig, SchedulerHost } from "./config.ts";
 import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
+import { register } from "./names.ts";
 import { pacer } from "./pacer.ts";
 import { CompressionSettings } from "./peer/compression.ts";
-import { copySignal, type Peer } from "./peer/peer.ts";
+import { copySignal, type Peer, type PeerOwner } from "./peer/peer.ts";
 import { Peers } from "./peer/peers.ts";
 import { Proc } from "./process.ts";
-import { spawnIoServer, writeToStandardOutput } from "./rpc/io_server.ts";
-import { handleSignal, type SignalInterceptor } from "./signals.ts";
+import { answerFor, handlePeerDown, handleSignal, type SignalInterceptor } from "./signals.ts";
 import { Timers } from "./timers.ts";
-import type { Address, Logger } from "./types.ts";
+import type { Address, Logger, Process } from "./types.ts";
 import type { Watch } from "./wait/watch.ts";
 
 // Counters stay below this, which keeps them small integers in the engine.
 const WRAP = 2 ** 30;
 const RESOLVED = Promise.resolve();
-
-/** What a scheduler must know of its node. It can be passed by `postMessage`. */
-export interface SchedulerConfig {
-  node: number;
-  name: string;
-  creation: number;
-  limits: Limits;
-  tracesSignals: boolean;
-  directory: SharedArrayBuffer;
-  compression: SharedArrayBuffer;
-  /** Proves that a request is from one of the node's own isolates. */
-  secret?: Uint8Array;
-}
-
-/** The host, as a scheduler sees it. */
-export interface SchedulerHost {
-  /** Asks for a connection. `ended` is the epoch of the last one that the scheduler saw end. */
-  connect(name: string, request: number, ended: number): unknown;
-  log(level: keyof Logger, message: string): unknown;
-}
 
 /** An address, resolved. With no peer it is on this scheduler, or nowhere. */
 export interface Target {
@@ -65,8 +48,16 @@ export interface Target {
   name: Atom | undefined;
 }
 
+/** What a scheduler needs from the code that is built on it. */
+export interface SchedulerHooks {
+  /** Makes the `self` that a process's code is given. */
+  makeSelf(process: Proc): Process;
+  /** Serves a request for a new process. */
+  serveSpawn(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void;
+}
+
 /** Runs processes and moves their signals. */
-export class Scheduler {
+export class Scheduler implements PeerOwner {
   /** What its groups are given. The main scheduler draws the secret, which no peer learns. */
   readonly config: Required<SchedulerConfig>;
   readonly id: number;
@@ -86,29 +77,29 @@ export class Scheduler {
   readonly names: Map<Atom, Proc> = new Map();
   readonly watches: Map<number, Watch> = new Map();
   /** The processes that have, or have had, a link or a monitor that leaves this scheduler. */
-  readonly tiedToPeers: Set<Proc> = new Set();
-  /** How many of its mailboxes are over their limit. */
-  congestions = 0;
+  readonly withRemoteLinks: Set<Proc> = new Set();
+  /** The processes whose mailboxes are over their limit. */
+  readonly congested: Set<Proc> = new Set();
   /** The processes that gave up a name under which another node monitors them. */
   readonly renamed: Set<Proc> = new Set();
-  /** The last unlink id. */
-  unlinks = 0;
-  /** Serves a request for a new process. Whoever makes the scheduler sets it. */
-  onSpawnRequest!: (request: SignalOf<"spawnRequest">, peer: Peer | undefined) => void;
-  /** Hears of each pid that one of its processes kills. */
-  onKill: ((pid: Pid) => void) | undefined = undefined;
-  /** Only a C node has one. */
-  tap: SignalInterceptor | undefined = undefined;
+  /** Who hears of each pid that one of its processes kills. */
+  readonly killObservers: Set<(pid: Pid) => void> = new Set();
   readonly #signals = new Queue<Signal>();
   readonly #sizes = new Queue<number>();
   #dispatching = false;
   #lastId = 0;
   #refLow = 0;
   #refHigh = 0;
-  #standardOutput: Proc | undefined;
+  #lastUnlinkId = 0;
+  #interceptor: SignalInterceptor | undefined;
   #stopped = false;
 
-  constructor(readonly hub: Hub, config: SchedulerConfig, readonly host: SchedulerHost) {
+  constructor(
+    readonly hub: Hub,
+    config: SchedulerConfig,
+    readonly host: SchedulerHost,
+    readonly hooks: SchedulerHooks,
+  ) {
     this.config = { secret: crypto.getRandomValues(new Uint8Array(16)), ...config };
     this.id = hub.isolate;
     this.node = atom(config.name);
@@ -118,6 +109,16 @@ export class Scheduler {
     this.compression = new CompressionSettings(config.compression);
     hub.bind(schedulerEndpoint(config.node), this.peers);
     ignoreOwnExits();
+  }
+
+  /** What sees signals before the processes do. Only a C node has one. */
+  get interceptor(): SignalInterceptor | undefined {
+    return this.#interceptor;
+  }
+
+  /** Shows every signal to `interceptor` from now on. */
+  intercept(interceptor: SignalInterceptor): void {
+    this.#interceptor = interceptor;
   }
 
   /** Makes a process that has no code. */
@@ -130,10 +131,10 @@ export class Scheduler {
   }
 
   /** Makes a process, whose code runs once the caller has had its turn. */
-  spawn(code: (self: Proc) => unknown, name?: Atom): Proc {
+  spawn(code: (process: Proc) => unknown, name?: Atom): Proc {
     const process = this.makeProcess();
     try {
-      if (name !== undefined) process.register(name);
+      if (name !== undefined) register(process, name);
     } catch (error) {
       process.terminate(ATOMS.normal);
       throw error;
@@ -147,7 +148,7 @@ export class Scheduler {
   spawnFor(
     { from, to: leader, ref, body }: SignalOf<"spawnRequest">,
     peer: Peer | undefined,
-    code: (self: Proc) => unknown,
+    code: (process: Proc) => unknown,
     hasLeader = true,
   ): Proc {
     const process = this.spawn(code);
@@ -175,6 +176,11 @@ export class Scheduler {
       if (++this.#refLow === WRAP) [this.#refLow, this.#refHigh] = [0, this.#refHigh + 2];
     } while (this.#refHigh > 0 && this.watches.has(this.#refLow));
     return new Ref(this.node, this.creation, [this.#refLow, this.#refHigh + +forCall, this.id]);
+  }
+
+  /** Makes the id of an unlink. */
+  makeUnlinkId(): number {
+    return ++this.#lastUnlinkId;
   }
 
   #isOwn(id: Pid | Ref): boolean {
@@ -221,6 +227,12 @@ export class Scheduler {
     return id.creation === this.creation ? this.peers.sibling(schedulerOf(id)) : undefined;
   }
 
+  /** The peer on which a node runs a module's functions, or undefined if that is this scheduler. */
+  peerThatRuns(node: Atom, module: Atom): Peer | undefined {
+    if (node !== this.node) return this.peers.node(node);
+    return this.peers.sibling(this.directory.schedulerOf(Space.module, module.name));
+  }
+
   /** Finds where an address is. It throws if it is no address, or a global name. */
   resolve(address: Address): Target {
     const target = this.locate(address);
@@ -252,11 +264,11 @@ export class Scheduler {
   /** Sends a signal whose body is a user's value. It throws if that cannot be sent. */
   send(signal: Outgoing, sender: Proc, peer: Peer | undefined): void {
     if (peer === undefined) {
-      if (this.congestions > 0) checkMailbox(signal, sender);
+      if (this.congested.size > 0) checkMailbox(signal, sender);
       if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
       return this.dispatch(copySignal(signal), lastCopySize());
     }
-    if (!sender.insists) peer.flow.check(signal);
+    if (!sender.sendsUnbounded) peer.checkRoom(signal);
     if (this.globals.holding && this.globals.hold(signal, sender.id, peer, true)) return;
     peer.send(signal, sender.id);
   }
@@ -286,12 +298,24 @@ export class Scheduler {
     }
   }
 
-  /** The group leader that prints to this program's standard output. */
-  standardOutput(): Pid {
-    if (!this.#standardOutput?.alive) {
-      this.#standardOutput = spawnIoServer(this, writeToStandardOutput);
-    }
-    return this.#standardOutput.pid;
+  receive(signal: Signal, peer: Peer, size: number): void {
+    handleSignal(this, signal, peer, size);
+  }
+
+  receiveProbe(search: unknown, isDeadlock: boolean): void {
+    (isDeadlock ? report : probe)(this, search as Probe);
+  }
+
+  refuse(signal: Outgoing, reason: Atom): void {
+    answerFor(this, signal, reason, undefined);
+  }
+
+  peerDown(peer: Peer, reason: Term, cause: Error | undefined): void {
+    handlePeerDown(this, peer, reason, cause);
+  }
+
+  compressionOf(sender: number): Compression {
+    return this.compression.of(this.processes.get(sender));
   }
 
   /** Ends every process, and any that is made from now on. */
@@ -309,13 +333,11 @@ export class Scheduler {
   }
 }
 
-function run(process: Proc, code: (self: Proc) => unknown): void {
+function run(process: Proc, code: (process: Proc) => unknown): void {
   if (!process.alive) return;
   try {
     const result = code(process);
-    if (!isThenable(result)) {
-      return process.terminate(ATOMS.normal);
-    }
+    if (!isThenable(result)) return process.terminate(ATOMS.normal);
     (result as PromiseLike<unknown>).then(
       () => process.terminate(ATOMS.normal),
       (error) => process.crash(error),

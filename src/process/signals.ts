@@ -6,14 +6,13 @@ import { copyTerm } from "../term/internal.ts";
 import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { charge } from "./backpressure/congestion.ts";
-import { serveInspection } from "./info.ts";
 import { ACTIVE } from "./links.ts";
 import { Listening } from "./monitors.ts";
 import { demonitorRenamed } from "./names.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { Request } from "./wait/watch.ts";
+import { PendingRequest } from "./wait/watch.ts";
 
 /** Sees signals before the processes that they are for. Each method returns whether it took one. */
 export interface SignalInterceptor {
@@ -45,14 +44,13 @@ export function handleSignal(
   }
   switch (signal.kind) {
     case Kind.spawnRequest:
-      if (serveInspection(scheduler, signal, peer)) return;
-      return scheduler.onSpawnRequest(signal, peer);
+      return scheduler.hooks.serveSpawn(signal, peer);
     case Kind.spawnReply:
       return spawnReplied(scheduler, signal, peer);
     case Kind.down:
       return scheduler.watchOf(signal.ref)?.down(signal.body);
   }
-  if (scheduler.tap?.signal(signal, peer)) return;
+  if (scheduler.interceptor?.signal(signal, peer)) return;
   const process = scheduler.processAt(signal.to);
   if (signal.kind === Kind.demonitor) {
     if (!process?.watchers?.delete(signal.ref)) demonitorRenamed(scheduler, signal.ref);
@@ -106,15 +104,17 @@ function deliver(
       return deliver(scheduler, from, tail, message, peer, size);
     }
   }
-  const { tap } = scheduler;
-  if (tap !== undefined) {
-    const before = tap.owner.mailbox.length;
-    if (tap.message(from, to, message, peer)) return charge(tap.owner, before, size, peer);
+  const { interceptor } = scheduler;
+  if (interceptor !== undefined) {
+    const before = interceptor.owner.mailbox.length;
+    if (interceptor.message(from, to, message, peer)) {
+      return charge(interceptor.owner, before, size, peer);
+    }
   }
   const process = scheduler.processAt(to);
   if (process === undefined) return;
   const before = process.mailbox.length;
-  process.mailbox.put(message, from === process.pid ? undefined : process.bound);
+  process.mailbox.put(message, from === process.pid ? undefined : process.mailboxLimit);
   charge(process, before, size, peer);
 }
 
@@ -123,19 +123,14 @@ function exitSignal(process: Proc, from: Pid, reason: Term): void {
   else if (reason !== ATOMS.normal || from === process.pid) process.terminate(reason);
 }
 
-/** Answers, on this scheduler, a signal of its own that cannot be sent. */
-export function refuseSignal(scheduler: Scheduler, signal: Outgoing, reason: Atom): void {
-  answerFor(scheduler, signal, reason, undefined);
-}
-
 /** Sends the answer that a signal gets when no process is there to take it. */
-function answerFor(
+export function answerFor(
   scheduler: Scheduler,
   signal: Outgoing,
   why: Atom,
   peer: Peer | undefined,
 ): void {
-  // It must not overtake what the process that has gone sent before.
+  // The answer goes in the name of the process that has gone, and so behind what that one had sent.
   const sender = signal.to instanceof Pid ? signal.to.id : 0;
   let answer: Signal;
   if (signal.kind === Kind.monitor) {
@@ -179,14 +174,16 @@ export function handlePeerDown(
   reason: Term,
   cause: Error | undefined,
 ): void {
-  for (const process of [...scheduler.tiedToPeers]) {
+  for (const process of [...scheduler.withRemoteLinks]) {
     for (const [ref, watcher] of process.watchers?.entries() ?? []) {
       if (watcher.peer === peer) process.watchers?.delete(ref);
     }
     const watches = [];
-    for (let tie = process.ties; tie !== undefined; tie = tie.next) {
-      const listens = tie instanceof Listening || tie instanceof Request;
-      if (listens && (tie as Listening).watch.peer === peer) watches.push((tie as Listening).watch);
+    for (let resource = process.resources; resource !== undefined; resource = resource.next) {
+      const listens = resource instanceof Listening || resource instanceof PendingRequest;
+      if (listens && (resource as Listening).watch.peer === peer) {
+        watches.push((resource as Listening).watch);
+      }
     }
     for (const watch of watches.reverse()) if (process.alive) watch.down(copyTerm(reason), cause);
     for (const [pid, state] of process.links?.entries() ?? []) {

@@ -7,18 +7,20 @@ import { copyTerm, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
+import { exitReasonOf } from "./exception.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type {
   Behaviour,
   GroupBehaviour,
+  Process,
   ProcessFunction,
   Startable,
   StartOptions,
 } from "./types.ts";
 import { checkWait, WAIT_OPTIONS } from "./wait/wait.ts";
-import { Request } from "./wait/watch.ts";
+import { PendingRequest } from "./wait/watch.ts";
 
 /** The keys of `SpawnOptions`. */
 export const SPAWN_OPTIONS: readonly string[] = ["name", "link"];
@@ -41,7 +43,7 @@ export class GroupExport implements GroupBehaviour {
   }
 }
 
-class Start extends Request<Pid> {
+class Start extends PendingRequest<Pid> {
   child: Pid | undefined = undefined;
 
   constructor(owner: Proc, readonly options: StartOptions) {
@@ -72,11 +74,11 @@ class Start extends Request<Pid> {
   // The starter learns of a failure from the promise, so the link must not end it as well.
   override reject(error: unknown): void {
     const { child, owner, held, watch } = this;
-    // This comes first, or the death of a child in this isolate would be taken for the cause.
+    // The rejection comes before the kill, or a child in this isolate would give `killed` as the cause.
     super.reject(error);
     if (held && owner.alive && child !== undefined) {
-      owner.unlink(child);
-      owner.exit(child, ATOMS.kill);
+      owner.self.unlink(child);
+      owner.self.exit(child, ATOMS.kill);
     } else if (held && owner.alive && watch.peer !== undefined) {
       abandon(owner, watch.ref, watch.peer);
     }
@@ -104,12 +106,12 @@ export async function start(
   if (!(what instanceof GroupExport)) {
     const behaviour = behaviourOf(what);
     const parent = hasParent ? owner.pid : undefined;
-    const code = (self: Proc): unknown => runBehaviour(self, behaviour, parent, ref);
+    const code = ({ self }: Proc): unknown => runBehaviour(self, behaviour, parent, ref);
     const child = spawnNamed(owner.scheduler, code, name);
     const pending = new Start(owner, options);
     const { ref } = pending.watch;
     pending.watch.monitor({ to: pending.child = child.pid, peer: undefined });
-    if (options.link) owner.link(child.pid);
+    if (options.link) owner.self.link(child.pid);
     return await pending.promise;
   }
   const pending = new Start(owner, options);
@@ -128,11 +130,20 @@ export async function start(
 }
 
 // A name that is taken gives the same kind of error here as it does from a group.
-function spawnNamed(scheduler: Scheduler, code: (self: Proc) => unknown, name?: Atom): Proc {
+function spawnNamed(scheduler: Scheduler, code: (child: Proc) => unknown, name?: Atom): Proc {
   try {
     return scheduler.spawn(code, name);
   } catch (error) {
     throw error instanceof ErlangError ? new ExitError(error.reason, error.message) : error;
+  }
+}
+
+/** Registers a process that is being started, for which a name that is taken is no crash. */
+export function registerOrExit(self: Process, name: Atom): void {
+  try {
+    self.register(name);
+  } catch (error) {
+    self.exit(exitReasonOf(error));
   }
 }
 
@@ -145,7 +156,12 @@ export function behaviourOf(what: unknown): Behaviour {
   throw new TypeError(`Cannot start ${show(what)}: it is neither a behaviour nor a function`);
 }
 
-function runBehaviour(self: Proc, what: Behaviour, parent: Pid | undefined, starter: Ref): unknown {
+function runBehaviour(
+  self: Process,
+  what: Behaviour,
+  parent: Pid | undefined,
+  starter: Ref,
+): unknown {
   return what.run(self, { parent, ready: () => self.send(starter, ATOMS.ok) });
 }
 
@@ -166,8 +182,8 @@ export function startExport(
   }
   const [exportName, args, name, hasParent] = body.args;
   const make = exports[new TextDecoder().decode(exportName as Uint8Array)];
-  scheduler.spawnFor(request, peer, async (self) => {
-    if (!Array.isArray(name)) self.registerOrExit(toAtom(name)!);
+  scheduler.spawnFor(request, peer, async ({ self }) => {
+    if (!Array.isArray(name)) registerOrExit(self, toAtom(name)!);
     const behaviour = behaviourOf(await (make as (...args: Term[]) => unknown)(...args as Term[]));
     return await runBehaviour(self, behaviour, hasParent ? from : undefined, ref);
   }, false);

@@ -215,6 +215,18 @@ export interface Sender {
  * A process, as its own code sees it. Iterating over it receives each message in turn. Once it has
  * exited, its waits reject with an `ExitError` and what it sends is dropped. Code that ignores a
  * hundred such rejections is left waiting for ever.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ * import { startNode } from "@beamlet/node";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * const received = new Promise((resolve) => {
+ *   node.spawn(async (self) => resolve(await self.receive()), { name: "inbox" });
+ * });
+ * node.send("inbox", 42);
+ * assert.equal(await received, 42);
+ * ```
  */
 export interface Process extends Sender, AsyncIterable<Term> {
   /** Its pid. */

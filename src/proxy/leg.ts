@@ -9,7 +9,7 @@
 // A process that knows why the tunnel broke exits with `{shutdown, Text}`.
 
 import { Queue } from "../base/queue.ts";
-import { sendUnbounded } from "../process/insist.ts";
+import { sendUnbounded } from "../process/internal.ts";
 import type { Process } from "../process/types.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import {

@@ -4,7 +4,7 @@
 import { messageOf } from "../base/values.ts";
 import type { Transport } from "../node/net_kernel/transport.ts";
 import type { Node } from "../node/types.ts";
-import { sendUnbounded } from "../process/insist.ts";
+import { sendUnbounded } from "../process/internal.ts";
 import type { Closable, Process } from "../process/types.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { atom, pattern, type Pid, schema, type Term, tuple } from "../term/mod.ts";

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { checkOptions, show } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
-import { NoRoom } from "../process/backpressure/congestion.ts";
+import { NoRoom } from "../process/backpressure/pressure.ts";
 import { CallError } from "../process/errors.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";

@@ -4,7 +4,7 @@
 // docs/project/formats.md has the tables.
 
 import { ATOMS } from "../process/atoms.ts";
-import { sendUnbounded } from "../process/insist.ts";
+import { sendUnbounded } from "../process/internal.ts";
 import type { Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, Pid, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";

@@ -10,7 +10,7 @@
 import { checkInteger, checkOptions, oneOf, show } from "../base/check.ts";
 import { nameOf } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
-import { sendUnbounded } from "../process/insist.ts";
+import { sendUnbounded } from "../process/internal.ts";
 import type { Address, Process, ProcessAddress } from "../process/types.ts";
 import { copyTerm, fieldsOf, toAtom } from "../term/internal.ts";
 import { Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as delay } from "node:timers/promises";
 import { atom, CallError } from "../../mod.ts";
+import { Self } from "../../src/process/self.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
 
@@ -12,17 +13,17 @@ Deno.test("a member that ticks and does not answer", async (t) => {
   const limits = { mailboxBytes: 100_000 };
   await using cluster = await startCluster({ connections: "inline", node: { limits } });
   const { node, beam, logs } = cluster;
-  const globals = await run(node, (self) => self.scheduler.globals);
+  const globals = await run(node, (self) => Self.processOf(self).scheduler.globals);
   const shell = { name: "shell", node: beam.name };
   const next = () => beam.eval("(fun() -> receive M -> M after 20000 -> nothing end end)()");
   await beam.eval("register(shell, self()), global:register_name(far, self())");
   await node.connect(beam.name);
   const hang = async () => {
-    globals.patience = 60_000;
+    globals.lookupTimeout = 60_000;
     node.send({ global: "far" }, atom("found"));
     assert.equal(await next(), "found");
     await beam.eval(HANG);
-    globals.patience = 20;
+    globals.lookupTimeout = 20;
   };
 
   await t.step("is waited for while a mailbox may hold its answer back", async () => {
@@ -52,7 +53,7 @@ Deno.test("a member that ticks and does not answer", async (t) => {
   });
 
   await t.step("and is asked again", async () => {
-    globals.patience = 60_000;
+    globals.lookupTimeout = 60_000;
     node.send({ global: "far" }, atom("again"));
     assert.equal(await next(), "again");
   });

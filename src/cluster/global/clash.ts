@@ -1,7 +1,7 @@
 // What happens when two partitions that join have given one name to different processes.
 
 import { brief, RpcError } from "../../process/errors.ts";
-import type { Proc } from "../../process/process.ts";
+import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { type Atom, atom, compare, equals, Fun, Pid, type Term, tuple } from "../../term/mod.ts";
 import { GLOBAL, type Tables } from "./tables.ts";
@@ -18,7 +18,7 @@ export function methodFun(method: typeof METHODS[number] = METHODS[0]): Fun {
 
 /** `global:resolve_it`: applies a method, and gives the pid that keeps the name, or `none`. */
 export async function resolveIt(
-  self: Proc,
+  self: Process,
   method: Term,
   name: Term,
   one: Pid,
@@ -59,7 +59,7 @@ export async function resolveIt(
  * peer's. Of the two nodes, the one with the smaller name settles the clashes.
  */
 export async function compareNames(
-  self: Proc,
+  self: Process,
   tables: Tables,
   peer: Atom,
   names: Term[],

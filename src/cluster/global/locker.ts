@@ -2,7 +2,7 @@
 // partitions under one id, exchange their names, settle the clashes, and tell their own members.
 
 import { NAME_SERVER } from "../../process/global_address.ts";
-import type { Proc } from "../../process/process.ts";
+import type { Process } from "../../process/types.ts";
 import { type Atom, atom, compare, equals, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { compareNames } from "./clash.ts";
 import { backoff, bossFirst, Hold } from "./locks.ts";
@@ -41,10 +41,10 @@ export interface Shared {
 
 /** The code of the locker's process. Any message makes it look at the sessions again. */
 export class Locker {
-  readonly #self: Proc;
+  readonly #self: Process;
   readonly #shared: Shared;
 
-  constructor(self: Proc, shared: Shared) {
+  constructor(self: Process, shared: Shared) {
     this.#self = self;
     this.#shared = shared;
   }

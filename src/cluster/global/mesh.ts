@@ -6,7 +6,8 @@
 
 import { randomInt } from "node:crypto";
 import { NAME_SERVER } from "../../process/global_address.ts";
-import type { Proc } from "../../process/process.ts";
+import { featuresOfNode } from "../../process/internal.ts";
+import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { Atom, atom, equals, type Term, Tuple, tuple } from "../../term/mod.ts";
 
@@ -32,20 +33,19 @@ export class Mesh {
   /** The connected nodes that are Beamlet nodes. */
   readonly beamlets: Set<Atom> = new Set();
   readonly node: Atom;
-  readonly #server: Proc;
+  readonly #server: Process;
   readonly #reports = new Map<string, { creation: Term; id: number | bigint }>();
   readonly #creation = randomInt(2 ** 47);
   #lastReport = 0;
 
-  constructor(server: Proc) {
+  constructor(server: Process) {
     this.#server = server;
     this.node = server.pid.node;
   }
 
   /** Whether a node is this one or is connected now. */
   reaches(node: Atom): boolean {
-    const { peers } = this.#server.scheduler;
-    return node === this.node || (peers.has(node) && peers.node(node).outbox !== undefined);
+    return node === this.node || featuresOfNode(this.#server, node) !== undefined;
   }
 
   /** Sends `{Tag, ...}` to a node's name server, but never dials a node that has been lost. */

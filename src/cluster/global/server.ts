@@ -4,9 +4,9 @@ import { messageOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { brief } from "../../process/errors.ts";
 import { NAME_SERVER } from "../../process/global_address.ts";
-import type { Proc } from "../../process/process.ts";
+import { liftSendLimit, queueLength, spawnService } from "../../process/internal.ts";
 import { Caller } from "../../process/rpc/caller.ts";
-import type { Scheduler } from "../../process/scheduler.ts";
+import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { Atom, atom, equals, Pid, type Term, tuple } from "../../term/mod.ts";
 import { Locker, type Session, type Shared } from "./locker.ts";
@@ -40,8 +40,8 @@ export class NameServer implements Shared {
   readonly tables: Tables;
   readonly sessions: Map<Atom, Session> = new Map();
   readonly #node: Node;
-  readonly #self: Proc;
-  readonly #locker: Proc;
+  readonly #self: Process;
+  readonly #locker: Process;
   // The visible nodes that are connected, as far as the mailbox has been read.
   readonly #up = new Set<Atom>();
   // Likewise those whose connection is hidden, and the ones among them that have proved to be members.
@@ -51,18 +51,18 @@ export class NameServer implements Shared {
   readonly #syncs = new Set<{ nodes: Set<Term>; caller: Caller }>();
   #lastTag = 0;
 
-  constructor(node: Node, scheduler: Scheduler) {
+  constructor(node: Node, root: Process) {
     this.#node = node;
-    const self = this.#self = scheduler.spawn(() => this.#run(), atom(NAME_SERVER));
+    const self = this.#self = spawnService(root, () => this.#run(), atom(NAME_SERVER));
     this.mesh = new Mesh(self);
     this.tables = new Tables(self);
-    this.#locker = scheduler.spawn((locker) => new Locker(locker, this).run());
+    this.#locker = spawnService(root, (locker) => new Locker(locker, this).run());
     // Their protocol sends little, and one lost message would stall the whole cluster's lock.
-    self.insists = this.#locker.insists = true;
+    [self, this.#locker].forEach(liftSendLimit);
     // Without its locker the server would leave peers waiting. Without either, they pass it by.
     self.link(this.#locker.pid);
     self.monitorNodes();
-    scheduler.spawn(async (greeter) => {
+    spawnService(root, async (greeter) => {
       for await (const from of greeter) {
         if (from instanceof Atom) greeter.send(self.pid, tuple(GREETER, from));
       }
@@ -95,7 +95,7 @@ export class NameServer implements Shared {
   }
 
   #wake(): void {
-    if (this.#locker.mailbox.length === 0) this.#self.send(this.#locker.pid, true);
+    if (queueLength(this.#locker) === 0) this.#self.send(this.#locker.pid, true);
   }
 
   #call(caller: Caller, request: Term): unknown {

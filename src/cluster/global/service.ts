@@ -1,11 +1,12 @@
 // The module `global`, as other nodes and this node's own isolates call it by rpc.
 
+import { HostedNode } from "../../node/node.ts";
 import type { Runtime } from "../../node/runtime.ts";
 import type { Node } from "../../node/types.ts";
 import { NAME_SERVER } from "../../process/global_address.ts";
-import type { Proc } from "../../process/process.ts";
-import type { Scheduler } from "../../process/scheduler.ts";
-import { atom, Fun, type Term, tuple } from "../../term/mod.ts";
+import { spawnService, useGlobalTable } from "../../process/internal.ts";
+import type { Process } from "../../process/types.ts";
+import { atom, Fun, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { badarg, pidOf } from "../arguments.ts";
 import { methodFun, resolveIt } from "./clash.ts";
 import { backoff, bossFirst, callAll, Hold } from "./locks.ts";
@@ -13,19 +14,21 @@ import { NameServer } from "./server.ts";
 import { GLOBAL } from "./tables.ts";
 
 /** Makes a visible node a member of `global`. A hidden one only settles clashes over its own pids. */
-export function startGlobal(node: Node, { scheduler, settings }: Runtime): void {
+export function startGlobal(node: Node, { settings }: Runtime): void {
+  const root = HostedNode.selfOf(node);
   const resolve_it = (method: Term, name: Term, one: Term, other: Term): Promise<Term> =>
-    inProcess(scheduler, (self) => resolveIt(self, method, name, pidOf(one), pidOf(other)));
+    inProcess(root, (self) => resolveIt(self, method, name, pidOf(one), pidOf(other)));
   if (settings.hidden) return node.expose(GLOBAL, { resolve_it });
 
-  const server = new NameServer(node, scheduler);
+  const server = new NameServer(node, root);
   const { tables } = server;
-  const whereis_name = scheduler.globals.table = (name) => tables.get(name)?.pid;
+  const whereis_name = (name: Term): Pid | undefined => tables.get(name)?.pid;
+  useGlobalTable(root, whereis_name);
   // Changes from this node take turns here, and not by fighting for the lock.
   let last: Promise<unknown> = Promise.resolve();
   const change = (request: Term, isAllowed = (): boolean => true): Promise<boolean> => {
     const result = last.then(() =>
-      inProcess(scheduler, (self) => changeEverywhere(self, server, request, isAllowed))
+      inProcess(root, (self) => changeEverywhere(self, server, request, isAllowed))
     );
     last = result.catch(() => {});
     return result;
@@ -51,16 +54,16 @@ export function startGlobal(node: Node, { scheduler, settings }: Runtime): void 
   });
 }
 
-function inProcess<T>(scheduler: Scheduler, code: (self: Proc) => Promise<T>): Promise<T> {
+function inProcess<T>(root: Process, code: (self: Process) => Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
-    const { signal } = scheduler.spawn((self) => code(self).then(resolve, reject));
+    const { signal } = spawnService(root, (self) => code(self).then(resolve, reject));
     signal.addEventListener("abort", () => reject(signal.reason));
   });
 }
 
 /** Locks `global` on every member and, if the change is still allowed then, asks each to make it. */
 async function changeEverywhere(
-  self: Proc,
+  self: Process,
   { mesh }: NameServer,
   request: Term,
   isAllowed: () => boolean,

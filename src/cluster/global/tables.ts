@@ -1,7 +1,8 @@
 // A member's copy of the global names, and the locks that are set on it. Nobody announces the end of
 // a process, so each member monitors those that have a name or hold a lock.
 
-import type { Proc } from "../../process/process.ts";
+import { hasExited } from "../../process/internal.ts";
+import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
 
@@ -18,7 +19,7 @@ export interface Registration {
 
 /** The names and the locks. */
 export class Tables {
-  readonly #server: Proc;
+  readonly #server: Process;
   readonly #names = new TermMap<Registration & { monitor: Ref }>();
   readonly #namesOfPid = new TermMap<number>();
   readonly #locks = new TermMap<{ requester: Term; holders: TermMap<Ref> }>();
@@ -26,17 +27,14 @@ export class Tables {
   // Whether the last holder of the lock on `global` died with it, so that its work is half done.
   #abandoned = false;
 
-  constructor(server: Proc) {
+  constructor(server: Process) {
     this.#server = server;
   }
 
   /** The registration of a name. */
   get(name: Term): Registration | undefined {
     const entry = this.#names.get(name);
-    const { scheduler } = this.#server;
-    // A process of this isolate that has exited is gone before its DOWN has been read.
-    const isHere = entry?.pid.node === scheduler.node && entry.pid.serial === scheduler.id;
-    return isHere && !scheduler.processAt(entry.pid) ? undefined : entry;
+    return entry && hasExited(this.#server, entry.pid) ? undefined : entry;
   }
 
   /** Every name with its registration. */

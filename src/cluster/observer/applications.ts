@@ -4,8 +4,7 @@
 import type { Node } from "../../node/types.ts";
 import { runningApplications } from "../../otp/application/running.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { answeringProcesses } from "../../process/info.ts";
-import type { Proc } from "../../process/process.ts";
+import { answeringProcesses } from "../../process/internal.ts";
 import type { Process, ProcessInfo } from "../../process/types.ts";
 import { copyTerm, elementsOf, toAtom } from "../../term/internal.ts";
 import { atom, charlist, equals, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
@@ -56,7 +55,7 @@ async function treeOf(node: Node, self: Process, name: Term): Promise<unknown> {
   const applications = runningApplications(node);
   const shown = applications.find((each) => each.name === toAtom(name)?.name);
   if (shown === undefined) return NO_TREE;
-  const all = await answeringProcesses(self as Proc, PATIENCE);
+  const all = await answeringProcesses(self, PATIENCE);
   const infos = new TermMap<ProcessInfo>(all.map((info) => [info.pid, info]));
   const isLocal = (pid: Pid): boolean => pid.node === self.pid.node;
 

@@ -4,8 +4,7 @@
 import type { NodeStats } from "../../node/stats.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { answeringProcesses } from "../../process/info.ts";
-import type { Proc } from "../../process/process.ts";
+import { answeringProcesses } from "../../process/internal.ts";
 import { spawnable } from "../../process/rpc/spawnable.ts";
 import type { Process } from "../../process/types.ts";
 import { atom, charlist, type Pid, type Term, tuple } from "../../term/mod.ts";
@@ -102,7 +101,7 @@ async function sendLoad(node: Node, self: Process, chart: Pid, interval: Term): 
 
 /** The `etop_proc_info` records. Memory, reductions and run time are not counted for a process. */
 async function processRows(self: Process): Promise<unknown[]> {
-  const all = await answeringProcesses(self as Proc, PATIENCE);
+  const all = await answeringProcesses(self, PATIENCE);
   return all.filter(({ pid }) => pid !== self.pid).map((info) => {
     const name = info.name === undefined ? initialCall(info) : atom(info.name);
     return tuple(atom("etop_proc_info"), info.pid, 0, 0, name, 0, undefined, info.queueLength);

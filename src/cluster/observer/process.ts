@@ -4,8 +4,7 @@
 import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ExitError } from "../../process/errors.ts";
-import { waitingMessages } from "../../process/info.ts";
-import type { Proc } from "../../process/process.ts";
+import { waitingMessages } from "../../process/internal.ts";
 import type { ProcessInfo } from "../../process/types.ts";
 import { toAtom } from "../../term/internal.ts";
 import { atom, charlist, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
@@ -114,9 +113,7 @@ export class ProcessDetails {
 
   #messages(pid: Pid): Promise<Term[]> {
     return new Promise((resolve, reject) => {
-      this.#node.spawn((self) =>
-        waitingMessages(self as Proc, pid, MAX_MESSAGES).then(resolve, reject)
-      );
+      this.#node.spawn((self) => waitingMessages(self, pid, MAX_MESSAGES).then(resolve, reject));
     });
   }
 }

@@ -13,7 +13,7 @@
 // starts after the connection was made announces itself to visible nodes only.
 
 import { messageOf } from "../../base/values.ts";
-import type { Proc } from "../../process/process.ts";
+import { featuresOfNode } from "../../process/internal.ts";
 import type { Address, Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import {
@@ -228,6 +228,5 @@ export class ScopePeers {
  * a C node such as `erl_call` would take a `discover` for the answer that it waits for.
  */
 export function isReachable(self: Process, node: Atom): boolean {
-  const { peers } = (self as Proc).scheduler;
-  return peers.has(node) && peers.node(node).features?.monitorName === true;
+  return featuresOfNode(self, node)?.monitorName === true;
 }

@@ -3,7 +3,7 @@
 import { messageOf } from "../../base/values.ts";
 import { genServer, noReply } from "../../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { sendUnbounded } from "../../process/insist.ts";
+import { sendUnbounded } from "../../process/internal.ts";
 import type { From } from "../../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";

@@ -26,7 +26,7 @@ export class Root {
   /** The process. Its pid is in every call that the node makes, so a peer can kill it. */
   get process(): Proc {
     if (this.#process?.alive) return this.#process;
-    const root = this.#process = this.#scheduler.spawn(async (self) => {
+    const root = this.#process = this.#scheduler.spawn(async ({ self }) => {
       for await (const message of self) {
         const [tag, , , pid] = elementsOf(message);
         if (tag !== ATOMS.DOWN) continue;
@@ -34,8 +34,8 @@ export class Root {
         this.#children.delete(pid);
       }
     });
-    root.trapExit();
-    for (const [pid] of [...this.#children]) root.monitor(pid as Pid);
+    root.self.trapExit();
+    for (const [pid] of [...this.#children]) root.self.monitor(pid as Pid);
     return root;
   }
 
@@ -44,7 +44,7 @@ export class Root {
     const parent = this.process;
     const pid = await start(parent, what, options, true);
     this.#children.set(pid, { order: this.#started++, parent: parent.pid });
-    this.process.monitor(pid);
+    this.process.self.monitor(pid);
     return pid;
   }
 
@@ -60,7 +60,7 @@ export class Root {
       stuck.doom(to);
       while (!await atMost(SHUTDOWN_TIME, ended)) {
         if (await this.#supervises(to)) continue;
-        this.process.exit(to, ATOMS.kill);
+        this.process.self.exit(to, ATOMS.kill);
         break;
       }
     }
@@ -69,7 +69,7 @@ export class Root {
   // A supervisor or an application takes as long as its own children need. It may live in a group,
   // so it is known by how it describes itself. One whose group is stuck cannot say, and is killed.
   async #supervises(pid: Pid): Promise<boolean> {
-    const details = (await this.process.processInfo(pid).catch(() => undefined))?.details;
+    const details = (await this.process.self.processInfo(pid).catch(() => undefined))?.details;
     return details instanceof TermMap && SUPERVISING.includes(details.get(atom("behaviour")));
   }
 }

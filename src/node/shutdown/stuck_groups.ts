@@ -46,7 +46,7 @@ export class StuckGroups {
 
   constructor(scheduler: Scheduler, groups: Iterable<HostedGroup>) {
     this.#scheduler = scheduler;
-    scheduler.onKill = (pid) => this.doom(pid);
+    scheduler.killObservers.add((pid) => this.doom(pid));
     for (const group of groups) {
       const { worker } = group;
       if (worker === undefined) continue;
@@ -61,7 +61,7 @@ export class StuckGroups {
   /** Kills the group of a process if it is stuck at any time before that process has ended. */
   doom(pid: Pid): void {
     if (pid.node !== this.#scheduler.node || pid.serial === this.#scheduler.id) return;
-    this.#scheduler.spawn(async (self) => {
+    this.#scheduler.spawn(async ({ self }) => {
       const doomed = { isolate: pid.serial };
       this.#doomed.add(doomed);
       self.monitor(pid);

@@ -2,12 +2,13 @@
 
 import { atMost, SHUTDOWN_TIME } from "../../base/deadline.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { ExposedModules, type ExposeOptions } from "../../process/rpc/exposed.ts";
-import { Scheduler, type SchedulerConfig, type SchedulerHost } from "../../process/scheduler.ts";
-import { GROUP_EXPORT, startExport } from "../../process/start.ts";
+import type { SchedulerConfig, SchedulerHost } from "../../process/config.ts";
+import type { ExposedModules, ExposeOptions } from "../../process/rpc/exposed.ts";
+import type { Scheduler } from "../../process/scheduler.ts";
+import { startScheduler } from "../../process/start_scheduler.ts";
 import type { Failure } from "../../protocol/errors.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
-import { type Hub, MAIN } from "../../ring/hub.ts";
+import type { Hub } from "../../ring/hub.ts";
 import { decode } from "../../term/mod.ts";
 import { serveIfWorker } from "./worker.ts";
 
@@ -29,13 +30,8 @@ export class GroupAgent {
 
   /** Makes the scheduler. It comes first, so that no record finds nobody there. */
   init(config: SchedulerConfig): void {
-    const scheduler = this.#scheduler = new Scheduler(this.#hub, config, this.#host);
-    this.#exposed = new ExposedModules(scheduler);
-    scheduler.onSpawnRequest = (request, peer) => {
-      if (request.body.module === GROUP_EXPORT && peer?.sibling === MAIN) {
-        startExport(scheduler, this.#exports, request, peer);
-      } else this.#exposed.serve(request, peer);
-    };
+    const started = startScheduler(this.#hub, config, this.#host, () => this.#exports);
+    ({ scheduler: this.#scheduler, exposed: this.#exposed } = started);
   }
 
   /** Joins the rings to another isolate. */
@@ -57,7 +53,7 @@ export class GroupAgent {
 
   /** Passes on that a request for a connection has come to nothing. */
   connectFailed(name: string, request: number, failure: Failure): void {
-    // A connection that came and went may have left records, which come first.
+    // A connection that came and went may have left records in the rings, which must be read first.
     this.#hub.catchUp();
     this.#scheduler.peers.connectFailed(name, request, failure);
   }
@@ -79,7 +75,7 @@ export class GroupAgent {
 
   /** Ends every process, and resolves once all that they sent is in the rings. */
   async stop(): Promise<void> {
-    // The other half of the time is for writing.
+    // Half of the shutdown time is for global names, and the other half for `flushed`.
     await atMost(SHUTDOWN_TIME / 2, this.#scheduler.globals.settled());
     this.#scheduler.stop(ATOMS.shutdown);
     await this.#scheduler.peers.flushed();

@@ -6,20 +6,13 @@
 
 import { Kind, type Outgoing } from "../../protocol/signal.ts";
 import { ATOMS } from "../atoms.ts";
+import { NodePeer } from "../peer/node_peer.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Alarm } from "../timers.ts";
 import { Resource } from "../wait/resource.ts";
 import { probe } from "./deadlock.ts";
-
-/** How a mailbox stands, as its senders know it. */
-export const Pressure = {
-  none: 0,
-  /** `room` waits. */
-  high: 1,
-  /** `send` throws. */
-  full: 2,
-} as const;
+import { mailboxFull, Pressure } from "./pressure.ts";
 
 // What a waiting message costs besides its bytes, so that a flood of tiny ones counts too.
 const OVERHEAD = 64;
@@ -34,27 +27,19 @@ export function charge(process: Proc, before: number, size: number, from: Peer |
   if (mailbox.length <= before) return;
   if ((mailbox.bytes += size + OVERHEAD) <= scheduler.limits.mailboxBytes) return;
   // The match of a receive can end its own process, and nothing would ever release the congestion.
-  if (process.alive) (mailbox.congestion ??= new Congestion(process)).grew(from);
+  if (process.alive) (process.congestion ??= new Congestion(process)).grew(from);
 }
-
-/** A message is refused because of `limits.queuedBytes`, and not for any fault of its own. */
-export class NoRoom extends RangeError {}
 
 /** Throws for a message to a full mailbox of the sender's own scheduler, other than the sender's. */
 export function checkMailbox(signal: Outgoing, sender: Proc): void {
-  if (signal.kind !== Kind.message || sender.insists) return;
+  if (signal.kind !== Kind.message || sender.sendsUnbounded) return;
   const receiver = sender.scheduler.processAt(signal.to);
-  if (receiver?.mailbox.congestion?.pressure !== Pressure.full || receiver === sender) return;
+  if (receiver?.congestion?.pressure !== Pressure.full || receiver === sender) return;
   throw mailboxFull(receiver.label);
 }
 
-/** The error for a message to a process whose mailbox is full. */
-export function mailboxFull(who: string): NoRoom {
-  return new NoRoom(`Cannot send to ${who}: its mailbox holds more than limits.queuedBytes`);
-}
-
 /** A mailbox that is over its limit, and the senders that it holds back. */
-export class Congestion extends Resource implements Alarm {
+export class Congestion extends Resource<Proc> implements Alarm {
   due = 0;
   slot = -1;
   order = 0;
@@ -74,7 +59,8 @@ export class Congestion extends Resource implements Alarm {
     const { scheduler } = owner;
     this.#allowed = this.#limit = scheduler.limits.mailboxBytes;
     this.#most = Math.max(scheduler.limits.queuedBytes, 2 * this.#limit);
-    scheduler.congestions++;
+    scheduler.congested.add(owner);
+    owner.mailbox.listener = this;
     scheduler.timers.set(this, CHECK_EVERY);
   }
 
@@ -85,7 +71,7 @@ export class Congestion extends Resource implements Alarm {
     this.#set(bytes > this.#most ? Pressure.full : Math.max(this.pressure, Pressure.high));
     if (from === undefined || this.#told.has(from)) return;
     this.#told.add(from);
-    from.flow.tell(this.owner.id, this.pressure);
+    from.holdBack(this.owner.id, this.pressure);
   }
 
   /** A message has been taken. */
@@ -106,7 +92,7 @@ export class Congestion extends Resource implements Alarm {
     this.pressure = pressure;
     const told = [...this.#told];
     if (pressure === Pressure.none) this.#told.clear();
-    for (const peer of told) peer.flow.tell(this.owner.id, pressure);
+    for (const peer of told) peer.holdBack(this.owner.id, pressure);
     for (const waiter of this.waiters) waiter();
   }
 
@@ -115,7 +101,9 @@ export class Congestion extends Resource implements Alarm {
     owner.scheduler.timers.set(this, CHECK_EVERY);
     for (const peer of this.#told) if (peer.gone) this.#told.delete(peer);
     if (this.pressure === Pressure.none || this.#idleChecks++ === 0) return;
-    const nodes = [...this.#told].filter((peer) => peer.sibling < 0).map((peer) => peer.node.name);
+    const nodes = [...this.#told].filter((peer) => peer instanceof NodePeer).map((peer) =>
+      peer.node.name
+    );
     if (nodes.length === 0 && this.#told.size + this.waiters.size === 0) return;
     if (this.#idleChecks > CHECKS_BEFORE_WARNING && nodes.length > 0) this.#warn(nodes);
     const guess = this.#idleChecks > CHECKS_BEFORE_GUESS;
@@ -129,7 +117,7 @@ export class Congestion extends Resource implements Alarm {
     if (this.pressure === Pressure.none) return;
     if (owner.mailbox.bytes > this.#most) {
       const why = "its mailbox holds more than limits.queuedBytes, and it waits for something else";
-      owner.logger.error(`Process ${owner.label} was ended: ${why}`);
+      owner.scheduler.logger.error(`Process ${owner.label} was ended: ${why}`);
       return owner.terminate(ATOMS.system_limit);
     }
     this.#allowed = Math.min(owner.mailbox.bytes + this.#limit, this.#most);
@@ -140,7 +128,7 @@ export class Congestion extends Resource implements Alarm {
   #warn(nodes: string[]): void {
     if (this.#warned) return;
     this.#warned = true;
-    this.owner.logger.warn(
+    this.owner.scheduler.logger.warn(
       `Nothing is read from ${nodes.join(", ")} until ${this.owner.label} takes its messages: ` +
         `its mailbox holds more than limits.mailboxBytes, which is ${this.#limit}`,
     );
@@ -148,9 +136,9 @@ export class Congestion extends Resource implements Alarm {
 
   protected override released(): void {
     const { scheduler, mailbox } = this.owner;
-    scheduler.congestions--;
+    scheduler.congested.delete(this.owner);
     scheduler.timers.cancel(this);
-    mailbox.congestion = undefined;
+    this.owner.congestion = mailbox.listener = undefined;
     this.#set(Pressure.none);
   }
 }

@@ -3,12 +3,8 @@
 
 import { RecordKind } from "../../connection/records.ts";
 import { Pid } from "../../term/mod.ts";
-import type { Peer } from "../peer/peer.ts";
-import { Spawning } from "../rpc/remote_spawn.ts";
+import { NodePeer } from "../peer/node_peer.ts";
 import type { Scheduler } from "../scheduler.ts";
-import type { Resource } from "../wait/resource.ts";
-import { Request } from "../wait/watch.ts";
-import { Room } from "./room.ts";
 
 const LONGEST_PATH = 8;
 
@@ -22,13 +18,6 @@ export interface Probe {
   guess: boolean;
 }
 
-/** Whom a tie waits for, if it is a wait for an answer or for room. */
-function awaited(tie: Resource): { peer: Peer | undefined; target: unknown } | undefined {
-  if (tie instanceof Room) return tie;
-  if (tie instanceof Request) return tie.watch;
-  return tie instanceof Spawning ? tie.request.watch : undefined;
-}
-
 /** Looks at the waits of the last process on a probe's path, which is one of this scheduler's. */
 export function probe(scheduler: Scheduler, search: Probe): void {
   const { path, nodes, guess } = search;
@@ -36,18 +25,18 @@ export function probe(scheduler: Scheduler, search: Probe): void {
   const process = scheduler.processes.get(path.at(-1)![1]);
   if (process === undefined) return;
   const asker = scheduler.globals.askerFor(process);
-  for (let tie = process.ties; tie; tie = tie.next) {
-    const wait = awaited(tie);
+  for (let resource = process.resources; resource; resource = resource.next) {
+    const wait = resource.awaited;
     if (wait === undefined) continue;
     // Whatever it waits for, its signals first wait for a global name.
     if (asker) next.set(String([scheduler.id, asker.id]), [scheduler.id, asker.id]);
-    const { peer, target } = wait;
-    if (peer !== undefined && peer.sibling < 0) {
-      const counts = guess || !(tie instanceof Room);
+    const { peer, target, isRoom } = wait;
+    if (peer instanceof NodePeer) {
+      const counts = guess || !isRoom;
       if (counts && nodes.includes(peer.node.name)) return report(scheduler, search);
     } else if (target instanceof Pid) {
       const step: [number, number] = [target.serial, target.id];
-      if (tie instanceof Room && String(step) === String(path[0])) return report(scheduler, search);
+      if (isRoom && String(step) === String(path[0])) return report(scheduler, search);
       next.set(String(step), step);
     }
   }
@@ -63,6 +52,6 @@ export function probe(scheduler: Scheduler, search: Probe): void {
 /** Tells the process at the start of a probe's path that it is deadlocked. */
 export function report(scheduler: Scheduler, search: Probe): void {
   const [home, id] = search.path[0];
-  if (home === scheduler.id) scheduler.processes.get(id)?.mailbox.congestion?.deadlocked();
+  if (home === scheduler.id) scheduler.processes.get(id)?.congestion?.deadlocked();
   else scheduler.peers.sibling(home)?.tell(RecordKind.deadlock, search);
 }

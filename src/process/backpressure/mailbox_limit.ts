@@ -15,7 +15,7 @@ const OVERFLOW = atom("mailbox_overflow");
 const REPORT_EVERY = 1000;
 
 /** The bound on one process's mailbox. */
-export class Bound extends Resource implements Alarm {
+export class MailboxLimit extends Resource<Proc> implements Alarm {
   due = 0;
   slot = -1;
   order = 0;
@@ -74,7 +74,7 @@ export class Bound extends Resource implements Alarm {
   }
 
   #warn(what: string): void {
-    const { logger, label } = this.owner;
+    const { scheduler: { logger }, label } = this.owner;
     logger.warn(`The mailbox of ${label} is full at ${this.limit} messages, and ${what}`);
   }
 

@@ -1,5 +1,4 @@
 import type { Compression } from "../../protocol/compression.ts";
-import type { Proc } from "../process.ts";
 
 const LEVEL = 0;
 const THRESHOLD = 1;
@@ -8,7 +7,7 @@ const THRESHOLD = 1;
 export class CompressionSettings implements Compression {
   // Shared memory, so that a change holds in every group at once.
   readonly #node: Int32Array;
-  readonly #own = new WeakMap<Proc, Compression>();
+  readonly #own = new WeakMap<object, Compression>();
 
   /** Makes the memory of a node that does not compress. */
   static allocate(): SharedArrayBuffer {
@@ -28,12 +27,12 @@ export class CompressionSettings implements Compression {
   }
 
   /** What holds for a process. */
-  of(process: Proc | undefined): Compression {
+  of(process: object | undefined): Compression {
     return (process && this.#own.get(process)) ?? this;
   }
 
   /** Sets it for a process, or without one for the node. */
-  set(process: Proc | undefined, how: Compression): void {
+  set(process: object | undefined, how: Compression): void {
     if (process) return void this.#own.set(process, how);
     Atomics.store(this.#node, THRESHOLD, how.threshold);
     Atomics.store(this.#node, LEVEL, how.level);

@@ -1,29 +1,29 @@
-// A scheduler's peers: it takes their records from the hub, and writes their outboxes once a turn.
+// A scheduler's peers: it takes their records from the hub, and writes their encoders once a turn.
 
 import { nextTick } from "node:process";
+import { messageOf } from "../../base/values.ts";
 import { readNote, RecordKind, SIBLING, type Up } from "../../connection/records.ts";
 import { ConnectionError, type Failure, failureOf } from "../../protocol/errors.ts";
+import type { Features } from "../../protocol/flags.ts";
 import type { Channel, Receiver } from "../../ring/channel.ts";
 import { MAIN } from "../../ring/hub.ts";
 import { atomFromUtf8 } from "../../term/internal.ts";
 import { type Atom, atom, type Term } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { probe, report } from "../backpressure/deadlock.ts";
-import type { Scheduler } from "../scheduler.ts";
-import { handlePeerDown } from "../signals.ts";
 import type { NodeEvent } from "../types.ts";
-import { Peer } from "./peer.ts";
-import { Traffic } from "./traffic.ts";
+import { NodePeer, type PeerTable, Traffic } from "./node_peer.ts";
+import type { Peer, PeerOwner } from "./peer.ts";
+import { SiblingPeer } from "./sibling_peer.ts";
 
 /** The other nodes and schedulers that one scheduler deals with. */
-export class Peers implements Receiver {
+export class Peers implements Receiver, PeerTable {
   /** Who hears of nodes that go up and down. */
   readonly observers: Set<(event: NodeEvent) => void> = new Set();
   readonly traffic: Traffic = new Traffic();
-  readonly #scheduler: Scheduler;
-  readonly #nodes = new Map<Atom, Peer>();
-  readonly #connections = new Map<number, Peer>();
-  readonly #siblings = new Map<number, Peer>();
+  readonly #scheduler: PeerOwner;
+  readonly #nodes = new Map<Atom, NodePeer>();
+  readonly #connections = new Map<number, NodePeer>();
+  readonly #siblings = new Map<number, SiblingPeer>();
   // The last connection seen to end for each node, until the host can be trusted to know of it too.
   readonly #ended = new Map<Atom, number>();
   #dirty: Peer[] = [];
@@ -31,14 +31,14 @@ export class Peers implements Receiver {
   #requests = 0;
   readonly #onFlushed = new Set<() => void>();
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: PeerOwner) {
     this.#scheduler = scheduler;
   }
 
   /** The peer for another node, which need not be connected. */
-  node(name: Atom): Peer {
+  node(name: Atom): NodePeer {
     let peer = this.#nodes.get(name);
-    if (peer === undefined) this.#nodes.set(name, peer = new Peer(this.#scheduler, name, -1));
+    if (peer === undefined) this.#nodes.set(name, peer = new NodePeer(this.#scheduler, name, this));
     return peer;
   }
 
@@ -47,8 +47,13 @@ export class Peers implements Receiver {
     return this.#nodes.has(name);
   }
 
+  /** What a node can do, if it is connected now. */
+  featuresOf(name: Atom): Features | undefined {
+    return this.#nodes.get(name)?.features;
+  }
+
   /** The peer for another scheduler of this node, or undefined if it is this one or none. */
-  sibling(id: number): Peer | undefined {
+  sibling(id: number): SiblingPeer | undefined {
     const scheduler = this.#scheduler;
     if (id === scheduler.id) return undefined;
     const peer = this.#siblings.get(id);
@@ -56,19 +61,19 @@ export class Peers implements Receiver {
     return id === MAIN || scheduler.directory.hasGroup(id) ? this.#addSibling(id) : undefined;
   }
 
-  #addSibling(id: number): Peer {
-    const peer = new Peer(this.#scheduler, this.#scheduler.node, id);
+  #addSibling(id: number): SiblingPeer {
+    const peer = new SiblingPeer(this.#scheduler, id, this.sent.bind(this));
     this.#siblings.set(id, peer);
     return peer;
   }
 
   /** The nodes that are connected. */
-  connected(): Peer[] {
+  connected(): NodePeer[] {
     return [...this.#connections.values()];
   }
 
   /** Asks the host for a connection to a peer. */
-  connect(peer: Peer): void {
+  connect(peer: NodePeer): void {
     peer.request = ++this.#requests;
     this.#scheduler.host.connect(peer.node.name, peer.request, this.#ended.get(peer.node) ?? 0);
   }
@@ -76,7 +81,7 @@ export class Peers implements Receiver {
   /** Takes the host's word that a request for a connection has come to nothing. */
   connectFailed(name: string, request: number, failure: Failure): void {
     const peer = this.#nodes.get(atom(name));
-    if (peer?.request === request && peer.outbox === undefined) this.#lose(peer, failure);
+    if (peer?.request === request && peer.encoder === undefined) this.#lose(peer, failure);
   }
 
   /** Ends the connections that a dead worker ran. */
@@ -92,20 +97,20 @@ export class Peers implements Receiver {
     const peer = this.#siblings.get(id);
     if (peer === undefined) return;
     this.#siblings.delete(id);
-    peer.down(undefined);
-    handlePeerDown(this.#scheduler, peer, reason, undefined);
+    peer.down();
+    this.#scheduler.peerDown(peer, reason, undefined);
     this.#checkFlushed();
   }
 
   /** Closes a connection over something that could not be read or written. */
-  abort(peer: Peer, error: unknown): void {
+  abort(peer: NodePeer, error: unknown): void {
     if (peer.gone) return;
-    const { code, message } = failureOf("", error);
-    peer.tell(RecordKind.down, { code, message: message.slice(2) });
-    this.#lose(peer, { code, message: `Lost the connection to ${peer.node}${message}` });
+    const failure = failureOf(`Lost the connection to ${peer.node}`, error);
+    peer.tell(RecordKind.down, { code: failure.code, message: messageOf(error) });
+    this.#lose(peer, failure);
   }
 
-  #lose(peer: Peer, failure: Failure): void {
+  #lose(peer: NodePeer, failure: Failure): void {
     if (peer.gone) return;
     const cause = new ConnectionError(failure.code, failure.message);
     this.#nodes.delete(peer.node);
@@ -115,7 +120,7 @@ export class Peers implements Receiver {
       if (this.#ended.size > 4096) this.#ended.delete(this.#ended.keys().next().value!);
     }
     peer.down(cause);
-    handlePeerDown(this.#scheduler, peer, ATOMS.noconnection, cause);
+    this.#scheduler.peerDown(peer, ATOMS.noconnection, cause);
     const { node: { name: node }, visible, epoch } = peer;
     if (epoch !== SIBLING) this.#tell({ type: "down", node, visible, reason: cause });
     this.#checkFlushed();
@@ -132,10 +137,10 @@ export class Peers implements Receiver {
   ): void {
     if (epoch === SIBLING) {
       const sibling = this.#siblings.get(from.isolate) ?? this.#addSibling(from.isolate);
-      if (kind === RecordKind.frames) return sibling.inbox!.read(bytes, start, end);
-      if (kind === RecordKind.probe) return probe(this.#scheduler, readNote(bytes, start, end));
-      if (kind === RecordKind.deadlock) return report(this.#scheduler, readNote(bytes, start, end));
-      return sibling.flow.hear(...readNote<[number, number]>(bytes, start, end));
+      if (kind === RecordKind.frames) return sibling.decoder!.read(bytes, start, end);
+      const note = readNote<[number, number]>(bytes, start, end);
+      if (kind === RecordKind.pressure) return sibling.notePressure(...note);
+      return this.#scheduler.receiveProbe(note, kind === RecordKind.deadlock);
     }
     if (kind === RecordKind.up) return this.#up(from, epoch, readNote(bytes, start, end));
     const peer = this.#connections.get(epoch);
@@ -143,13 +148,13 @@ export class Peers implements Receiver {
     if (kind === RecordKind.frames) {
       this.traffic.bytesIn += end - start;
       try {
-        peer.inbox!.read(bytes, start, end);
+        peer.decoder!.read(bytes, start, end);
       } catch (error) {
         this.abort(peer, error);
       }
     } else if (kind === RecordKind.written) peer.confirm(b);
     else if (kind === RecordKind.cached) {
-      peer.inbox!.cache.slots[b] = atomFromUtf8(bytes, start, end);
+      peer.decoder!.cache.slots[b] = atomFromUtf8(bytes, start, end);
     } else this.#lose(peer, readNote(bytes, start, end));
   }
 
@@ -158,7 +163,7 @@ export class Peers implements Receiver {
     const name = atom(up.name);
     const old = this.#nodes.get(name);
     if (epoch <= Math.max(old?.epoch ?? 0, this.#ended.get(name) ?? 0)) return;
-    if (old?.outbox !== undefined) {
+    if (old?.encoder !== undefined) {
       this.#lose(old, {
         code: "closed",
         message: `Lost the connection to ${name}: it reconnected`,
@@ -168,18 +173,18 @@ export class Peers implements Receiver {
     this.#connections.set(epoch, peer);
     peer.up(channel, epoch, up.creation, BigInt(up.flags));
     if (!peer.gone) this.#tell({ type: "up", node: up.name, visible: peer.visible });
-    // With signals that it could not take, the peer has nothing to flush, and nobody else would look.
+    // If `up` refused every pending signal, no flush is due, and `flushed` would wait for ever.
     this.sent(peer, false);
   }
 
   /**
-   * Notes that a peer's outbox has something. The first message of a turn is written at once, since
+   * Notes that a peer's encoder has something. The first message of a turn is written at once, since
    * someone may wait for it; what follows is written together when the processes have had their turn.
    */
   sent(peer: Peer, isMessage: boolean): void {
     if (isMessage && !this.#wroteThisTurn) {
       this.#wroteThisTurn = true;
-      peer.outbox!.flush();
+      peer.encoder!.flush();
     }
     if (peer.dirty && this.#dirty.length > 0) return;
     peer.dirty = true;
@@ -192,7 +197,7 @@ export class Peers implements Receiver {
     this.#wroteThisTurn = false;
     for (const peer of dirty) {
       peer.dirty = false;
-      peer.outbox?.flush();
+      peer.encoder?.flush();
     }
     this.#checkFlushed();
   };
@@ -214,9 +219,9 @@ export class Peers implements Receiver {
     const peers = this.#all().filter((peer) => node === undefined || peer.node === node);
     await new Promise<void>((resolve) => {
       const check = (): void => {
-        // Nobody waits behind a large message any more, and a group cannot stay until it has left.
-        for (const peer of peers) peer.outbox?.flush(Infinity);
-        if (peers.some((peer) => peer.hasUnsent)) return;
+        // A closing group cannot wait for confirmations, so held fragments all go to the ring now.
+        for (const peer of peers) peer.encoder?.flush(Infinity);
+        if (peers.some((peer) => peer.isHolding)) return;
         this.#onFlushed.delete(check);
         resolve();
       };
@@ -229,18 +234,18 @@ export class Peers implements Receiver {
   }
 
   /** The bytes that wait for all peers together. */
-  get queued(): number {
-    return this.#all().reduce((sum, peer) => sum + (peer.outbox?.queued ?? 0), 0);
+  get unsent(): number {
+    return this.#all().reduce((sum, peer) => sum + (peer.encoder?.queued ?? 0), 0);
   }
 
   /** The bytes that are known to wait for other nodes. */
-  get backlog(): number {
-    return this.#nodes.values().reduce((sum, peer) => sum + peer.backlog, 0);
+  get knownUnsent(): number {
+    return this.#nodes.values().reduce((sum, peer) => sum + peer.knownUnsent, 0);
   }
 
   /** Ends every peer, once the scheduler has no processes. */
   close(): void {
-    for (const peer of this.#all()) peer.down(undefined);
+    for (const peer of this.#all()) peer.down();
     this.#nodes.clear();
     this.#connections.clear();
     this.#siblings.clear();

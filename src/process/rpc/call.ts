@@ -8,17 +8,18 @@ import { ATOMS } from "../atoms.ts";
 import { checkMailbox } from "../backpressure/congestion.ts";
 import { brief, CallError } from "../errors.ts";
 import { globalNameIn } from "../global_address.ts";
+import { NodePeer } from "../peer/node_peer.ts";
 import type { Proc } from "../process.ts";
 import type { Target } from "../scheduler.ts";
 import type { Address, CallOptions } from "../types.ts";
 import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
-import { Request } from "../wait/watch.ts";
+import { PendingRequest } from "../wait/watch.ts";
 import { checkSchema } from "./typed.ts";
 
 const DEFAULT_TIMEOUT = 5000;
 const CALL_OPTIONS = [...WAIT_OPTIONS, "request", "reply"];
 
-class Call extends Request<Term> {
+class Call extends PendingRequest<Term> {
   constructor(
     owner: Proc,
     /** Where it goes, or `{global, Name}` until that has been looked up. */
@@ -43,7 +44,7 @@ class Call extends Request<Term> {
     const { peer } = server;
     const { scheduler } = owner;
     if (peer || scheduler.globals.holding) return scheduler.send(signal, owner, peer);
-    if (scheduler.congestions > 0) checkMailbox(signal, owner);
+    if (scheduler.congested.size > 0) checkMailbox(signal, owner);
     scheduler.dispatch(signal as Signal, size);
   }
 
@@ -79,7 +80,7 @@ class Call extends Request<Term> {
   fail(reason: Term, why: string, cause?: Error): void {
     const { server } = this;
     const { name, to, peer } = server instanceof Tuple ? { to: server } : server;
-    const where = name && peer && peer.sibling < 0 ? ` on ${peer.node}` : "";
+    const where = name && peer instanceof NodePeer ? ` on ${peer.node}` : "";
     const message = `Cannot call ${brief(name ?? to)}${where}: ${why}`;
     this.reject(new CallError(reason, message, cause && { cause }));
   }

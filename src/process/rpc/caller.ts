@@ -1,6 +1,6 @@
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { NoRoom } from "../backpressure/congestion.ts";
+import { NoRoom } from "../backpressure/pressure.ts";
 import type { Process } from "../types.ts";
 
 /** Who made a call, and the way to answer it. */

@@ -79,7 +79,7 @@ export function applyExposed(
 }
 
 /** Counts a request until its function has returned, or its process has exited. */
-class Running extends Resource {
+class Running extends Resource<Proc> {
   constructor(owner: Proc, readonly tally: { running: number }) {
     super(owner);
     tally.running++;
@@ -124,16 +124,14 @@ export class ExposedModules {
       return scheduler.post(refusal, 0, peer);
     }
     const [a, b, c, d] = args;
-    let code: (self: Proc) => unknown;
+    let code: (process: Proc) => unknown;
     if (module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4) {
-      code = (self) => this.#answer(self, from, a, b, c, d);
+      code = (process) => this.#answer(process, from, a, b, c, d);
     } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
-      code = (self) => this.#run(self, from, running, a, b, c);
-    } else code = (self) => this.#run(self, from, running, module, fun, args);
-    const process = scheduler.spawnFor(request, peer, code);
-    const running: Running | undefined = process.alive
-      ? new Running(process, this.#tally)
-      : undefined;
+      code = (process) => this.#run(process, from, running, a, b, c);
+    } else code = (process) => this.#run(process, from, running, module, fun, args);
+    const child = scheduler.spawnFor(request, peer, code);
+    const running: Running | undefined = child.alive ? new Running(child, this.#tally) : undefined;
   }
 
   #apply(module: Term, fun: Term, args: Term): unknown {
@@ -141,22 +139,22 @@ export class ExposedModules {
   }
 
   async #run(
-    self: Proc,
+    process: Proc,
     from: Pid,
     running: Resource | undefined,
     module: Term,
     fun: Term,
     args: Term,
   ): Promise<void> {
-    const parent = self.links?.get(from) === undefined ? undefined : from;
+    const parent = process.links?.get(from) === undefined ? undefined : from;
     const result = await this.#apply(module, fun, args);
     // What goes on from here is a process like any other, and no longer a request.
     running?.release();
-    if (result instanceof Spawnable) await result.run(self, parent);
+    if (result instanceof Spawnable) await result.run(process.self, parent);
   }
 
   async #answer(
-    self: Proc,
+    process: Proc,
     from: Pid,
     tag: Term,
     module: Term,
@@ -166,12 +164,12 @@ export class ExposedModules {
     let outcome: Term;
     try {
       let result = await this.#apply(module, fun, args);
-      if (result instanceof Spawnable) result = await result.startLink(self, from);
+      if (result instanceof Spawnable) result = await result.startLink(process.self, from);
       outcome = tuple(tag, ATOMS.return, copyTerm(result));
     } catch (error) {
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }
-    self.terminate(outcome);
+    process.terminate(outcome);
   }
 }
 

@@ -7,6 +7,7 @@ import { atom, chardataToText, Pid, type Term, Tuple, tuple } from "../../term/m
 import { ATOMS } from "../atoms.ts";
 import type { Proc } from "../process.ts";
 import type { Scheduler } from "../scheduler.ts";
+import type { Process } from "../types.ts";
 
 const IO_REQUEST = atom("io_request");
 const IO_REPLY = atom("io_reply");
@@ -21,7 +22,7 @@ const OPTIONS = [tuple(atom("binary"), false), tuple(atom("encoding"), atom("uni
 
 /** Spawns a group leader that gives what is printed to `output`. */
 export function spawnIoServer(scheduler: Scheduler, output: (text: string) => void): Proc {
-  return scheduler.spawn(async (self) => {
+  return scheduler.spawn(async ({ self }) => {
     for await (const message of self) {
       const [tag, from, replyAs, request] = elementsOf(message);
       if (tag !== IO_REQUEST || !(from instanceof Pid) || request === undefined) continue;
@@ -30,8 +31,17 @@ export function spawnIoServer(scheduler: Scheduler, output: (text: string) => vo
   });
 }
 
-/** Writes text to standard output as it is, with no line break added. */
-export function writeToStandardOutput(text: string): void {
+const printers = new WeakMap<Scheduler, Proc>();
+
+/** A scheduler's group leader that prints to this program's standard output. */
+export function standardOutput(scheduler: Scheduler): Pid {
+  if (!printers.get(scheduler)?.alive) {
+    printers.set(scheduler, spawnIoServer(scheduler, writeToStandardOutput));
+  }
+  return printers.get(scheduler)!.pid;
+}
+
+function writeToStandardOutput(text: string): void {
   const bytes = Buffer.from(text);
   for (let at = 0; at < bytes.length;) at += Deno.stdout.writeSync(bytes.subarray(at));
 }
@@ -41,7 +51,7 @@ function error(reason: string): Term {
 }
 
 async function serve(
-  self: Proc,
+  self: Process,
   from: Pid,
   request: Term,
   output: (text: string) => void,
@@ -83,7 +93,7 @@ async function serve(
 }
 
 // `io:format` arrives as the call that would render it, and only its own node renders it exactly.
-async function render(self: Proc, from: Pid, request: Term[]): Promise<string> {
+async function render(self: Process, from: Pid, request: Term[]): Promise<string> {
   const [encoding, ...what] = request.length % 2 === 0 ? request : [atom("latin1"), ...request];
   const [module, fun, args] = what;
   if (what.length > 1 && !RENDERERS.has(`${toAtom(module)}:${toAtom(fun)}`)) {

@@ -8,8 +8,9 @@ import { brief, RpcError } from "../errors.ts";
 import { Monitor } from "../monitors.ts";
 import type { Proc } from "../process.ts";
 import type { Name, RemoteProcess, RemoteSpawnOptions } from "../types.ts";
+import type { Awaiting } from "../wait/resource.ts";
 import { checkWait, Wait, WAIT_OPTIONS } from "../wait/wait.ts";
-import { peerThatRuns } from "./rpc.ts";
+import { standardOutput } from "./io_server.ts";
 
 const OPTIONS = [...WAIT_OPTIONS, "link", "monitor"];
 
@@ -34,13 +35,17 @@ class SpawnRequest extends Monitor {
 }
 
 /** A wait for the answer to a spawn request. */
-export class Spawning extends Wait<RemoteProcess> {
+class Spawning extends Wait<RemoteProcess, Proc> {
   readonly request: SpawnRequest = new SpawnRequest(this.owner, this);
   readonly monitors: boolean;
 
   constructor(owner: Proc, readonly what: string, options: RemoteSpawnOptions) {
     super(owner, options.timeout ?? Infinity, options.signal);
     this.monitors = options.monitor === true;
+  }
+
+  override get awaited(): Awaiting {
+    return this.request.watch;
   }
 
   override onTimeout(): void {
@@ -81,10 +86,12 @@ export async function spawnOn(
   );
   const { scheduler } = owner;
   try {
-    const leader = owner.groupLeader ?? scheduler.standardOutput();
-    const ties = [ATOMS.link, ATOMS.monitor].filter(({ name }) => options[name as "link"] === true);
-    const spawn = { module, function: fun, args, options: ties };
-    wait.request.watch.requestSpawn(peerThatRuns(scheduler, node, module), leader, spawn);
+    const leader = owner.groupLeader ?? standardOutput(scheduler);
+    const wanted = [ATOMS.link, ATOMS.monitor].filter(({ name }) =>
+      options[name as "link"] === true
+    );
+    const spawn = { module, function: fun, args, options: wanted };
+    wait.request.watch.requestSpawn(scheduler.peerThatRuns(node, module), leader, spawn);
   } catch (error) {
     wait.reject(error);
   }

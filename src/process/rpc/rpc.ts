@@ -2,18 +2,15 @@
 // the exit reason of that process, tagged with Ref.
 
 import { show } from "../../base/check.ts";
-import { Space } from "../../connection/directory.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { type Atom, equals, Pid, type Term } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../errors.ts";
-import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
-import type { Scheduler } from "../scheduler.ts";
 import type { Name, RpcOptions } from "../types.ts";
 import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
-import { Request } from "../wait/watch.ts";
-import { spawnIoServer } from "./io_server.ts";
+import { PendingRequest } from "../wait/watch.ts";
+import { spawnIoServer, standardOutput } from "./io_server.ts";
 import { argsToTerms, checkSchema } from "./typed.ts";
 
 const RPC_OPTIONS = [...WAIT_OPTIONS, "output", "args", "result"];
@@ -25,7 +22,7 @@ interface Application {
   arity: number;
 }
 
-class Rpc extends Request<Term> {
+class Rpc extends PendingRequest<Term> {
   /** The process that takes this call's output alone. */
   ioServer: Proc | undefined = undefined;
 
@@ -73,12 +70,6 @@ class Rpc extends Request<Term> {
   }
 }
 
-/** The peer on which a node runs a module's functions, or undefined if that is this scheduler. */
-export function peerThatRuns(scheduler: Scheduler, node: Atom, module: Atom): Peer | undefined {
-  if (node !== scheduler.node) return scheduler.peers.node(node);
-  return scheduler.peers.sibling(scheduler.directory.schedulerOf(Space.module, module.name));
-}
-
 /** Makes an rpc for a process. */
 export function rpc(
   owner: Proc,
@@ -105,8 +96,8 @@ export function rpc(
     if (options?.args !== undefined) args = argsToTerms(options.args, args);
     pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
     if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
-    const leader = pending.ioServer?.pid ?? owner.groupLeader ?? scheduler.standardOutput();
-    pending.watch.requestSpawn(peerThatRuns(scheduler, node, module), leader, {
+    const leader = pending.ioServer?.pid ?? owner.groupLeader ?? standardOutput(scheduler);
+    pending.watch.requestSpawn(scheduler.peerThatRuns(node, module), leader, {
       module: ATOMS.erpc,
       function: ATOMS.execute_call,
       args: [pending.watch.ref, module, fun, args],

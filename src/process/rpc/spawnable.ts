@@ -4,9 +4,8 @@ import { checkOptions, show } from "../../base/check.ts";
 import { type Atom, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { exitReasonOf } from "../exception.ts";
-import type { Proc } from "../process.ts";
-import { behaviourOf } from "../start.ts";
-import type { Behaviour, Name, ProcessFunction } from "../types.ts";
+import { behaviourOf, registerOrExit } from "../start.ts";
+import type { Behaviour, Name, Process, ProcessFunction } from "../types.ts";
 
 /** What a function from `spawnable` returns: a process that is yet to run. */
 export class Spawnable {
@@ -20,15 +19,15 @@ export class Spawnable {
   }
 
   /** @internal Runs as the code of a process that was spawned for it. */
-  run(self: Proc, parent: Pid | undefined, ready: () => void = () => {}): unknown {
-    if (this.#name) self.registerOrExit(this.#name);
+  run(self: Process, parent: Pid | undefined, ready: () => void = () => {}): unknown {
+    if (this.#name) registerOrExit(self, this.#name);
     return this.#behaviour.run(self, { parent, ready });
   }
 
   /** @internal Does what a `start_link` called by `parent` does, in the process of its rpc. */
-  async startLink(rpc: Proc, parent: Pid): Promise<Term> {
+  async startLink(rpc: Process, parent: Pid): Promise<Term> {
     const run: Behaviour["run"] = (self, { ready }) =>
-      this.run(self as Proc, parent, () => {
+      this.run(self, parent, () => {
         // Linking only now lets a failed start be an answer, and not also an exit signal.
         self.link(parent);
         ready();

@@ -1,16 +1,17 @@
+// Waits: the promises that a process awaits, and the checks of their options.
+
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { pacer } from "../pacer.ts";
-import type { Proc } from "../process.ts";
 import type { Alarm } from "../timers.ts";
 import type { WaitOptions } from "../types.ts";
-import { Resource } from "./resource.ts";
+import { type Owner, Resource } from "./resource.ts";
 
 /** The keys of `WaitOptions`. */
 export const WAIT_OPTIONS: readonly string[] = ["timeout", "signal"];
 
 /** Throws for bad options, for a signal that has aborted, and for a process that has exited. */
 export function checkWait(
-  owner: Proc,
+  owner: Owner,
   what: string,
   options: WaitOptions | undefined,
   known: readonly string[] = WAIT_OPTIONS,
@@ -44,7 +45,7 @@ export function waitForever(what: string, options: WaitOptions = {}): WaitOption
 }
 
 /** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */
-export abstract class Wait<T> extends Resource implements Alarm {
+export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> implements Alarm {
   due = 0;
   slot = -1;
   order = 0;
@@ -53,7 +54,7 @@ export abstract class Wait<T> extends Resource implements Alarm {
   #reject!: (error: unknown) => void;
   readonly #signal: AbortSignal | undefined;
 
-  constructor(owner: Proc, timeout: number, signal: AbortSignal | undefined) {
+  constructor(owner: O, timeout: number, signal: AbortSignal | undefined) {
     super(owner);
     this.promise = new Promise((resolve, reject) => {
       this.#resolve = resolve;
@@ -61,7 +62,7 @@ export abstract class Wait<T> extends Resource implements Alarm {
     });
     this.#signal = signal;
     signal?.addEventListener("abort", this);
-    if (timeout !== Infinity) owner.scheduler.timers.set(this, timeout);
+    if (timeout !== Infinity) owner.timers.set(this, timeout);
   }
 
   /** The timeout has passed. */
@@ -87,7 +88,7 @@ export abstract class Wait<T> extends Resource implements Alarm {
   }
 
   protected override released(): void {
-    this.owner.scheduler.timers.cancel(this);
+    this.owner.timers.cancel(this);
     this.#signal?.removeEventListener("abort", this);
   }
 

@@ -6,13 +6,14 @@ import { Atom, Pid, type Ref, type Schema, type Term } from "../../term/mod.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Target } from "../scheduler.ts";
+import type { Awaiting } from "./resource.ts";
 import { Wait } from "./wait.ts";
 
 /**
  * A wait for an answer that comes to a reference, and not through the mailbox. So its cost does not
  * depend on how many messages wait, and an answer that comes too late is dropped.
  */
-export abstract class Request<T> extends Wait<T> implements WatchListener {
+export abstract class PendingRequest<T> extends Wait<T, Proc> implements WatchListener {
   readonly watch: Watch;
 
   constructor(owner: Proc, timeout: number, signal: AbortSignal | undefined) {
@@ -20,10 +21,14 @@ export abstract class Request<T> extends Wait<T> implements WatchListener {
     this.watch = new Watch(owner, this, true);
   }
 
+  override get awaited(): Awaiting {
+    return this.watch;
+  }
+
   abstract down(reason: Term, cause: Error | undefined): void;
 
   /** The promise of the answer, converted by a schema if there is one. */
-  as(this: Request<Term>, schema: Schema<unknown> | undefined): Promise<unknown> {
+  as(this: PendingRequest<Term>, schema: Schema<unknown> | undefined): Promise<unknown> {
     return schema ? this.promise.then((term) => schema.fromTerm(term)) : this.promise;
   }
 
@@ -60,7 +65,7 @@ export class Watch {
   monitor({ to, peer }: { to: Target["to"] | undefined; peer: Peer | undefined }): void {
     const { owner } = this;
     this.peer = peer;
-    if (peer !== undefined) owner.tiedToPeer();
+    if (peer !== undefined) owner.noteRemoteLinks();
     if (!(to instanceof Pid || to instanceof Atom)) return peer?.connect();
     this.target = to;
     const signal = { kind: Kind.monitor, from: owner.pid, to, ref: this.ref, body: undefined };
@@ -71,7 +76,7 @@ export class Watch {
   requestSpawn(peer: Peer | undefined, leader: Pid, body: Spawn<unknown>): void {
     const { owner } = this;
     this.peer = peer;
-    if (peer !== undefined) owner.tiedToPeer();
+    if (peer !== undefined) owner.noteRemoteLinks();
     const signal = { kind: Kind.spawnRequest, from: owner.pid, to: leader, ref: this.ref, body };
     owner.scheduler.send(signal, owner, peer);
   }

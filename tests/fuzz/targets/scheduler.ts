@@ -19,7 +19,7 @@ export async function start(seed: number): Promise<Target> {
   let pids: Pid[] = [], signals: Signal[] = [], odd = ODD_TERMS;
   // The signals kill processes, so there are new ones now and then.
   const renew = async () => {
-    for (const pid of pids) scheduler.spawn((self) => self.exit(pid, atom("kill")));
+    for (const pid of pids) scheduler.spawn(({ self }) => self.exit(pid, atom("kill")));
     pids = [node.spawn(drain()), await node.start(group.behaviour("drain"))];
     signals = bodies.flatMap((body, i) =>
       signalsTo(pids[i % 2], "rex", i % 2 ? "in_group" : "in_main", body)

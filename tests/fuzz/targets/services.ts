@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { ensureServer } from "../../../src/cluster/pg/service.ts";
+import { standardOutput } from "../../../src/process/rpc/io_server.ts";
 import { atom, Pid, type Term, term, tuple } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
 import { plainFrame, streamOf } from "../frame_seeds.ts";
@@ -63,7 +64,7 @@ export async function start(): Promise<Target> {
   await ensureServer(node, "scope", atom("Elixir.Phoenix.PubSub"));
   await ensureServer(node, "pubsub", atom("Bus.Adapter"));
   await live.check();
-  const io = scheduler.standardOutput();
+  const io = standardOutput(scheduler);
   const services = [...scheduler.processes.values()];
   const forged = new Pid(io.node, 2 ** 29, 0, io.creation);
   const protocols = [messagesFrom(pid), messagesFrom(pid), messagesFrom(forged)];
@@ -87,7 +88,7 @@ export async function start(): Promise<Target> {
       for (let level = 0; level < 20_000; level++) nested = tuple(atom("requests"), [nested]);
       const request = term`{io_request, ${pid}, tag, ${nested}}`;
       await live.send([streamOf([plainFrame([term`{22, ${pid}, ${io}}`, request])])]);
-      assert.equal(scheduler.standardOutput(), io);
+      assert.equal(standardOutput(scheduler), io);
       await live.check();
       const answer = await node.call("rex", term`{call, in_main, same, [7], user}`);
       assert.equal(answer, 7);

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { atom } from "../../../mod.ts";
-import { sendUnbounded } from "../../../src/process/insist.ts";
+import { liftSendLimit, sendUnbounded } from "../../../src/process/internal.ts";
 import { run, startCluster } from "../../support/cluster.ts";
 
 const FULL = /limits\.queuedBytes/;
 const limits = { mailboxBytes: 500_000, queuedBytes: 2 ** 20, messageSize: 1_200_000 };
 const large = new Uint8Array(1_100_000);
 
-Deno.test("what a process insists on", async (t) => {
+Deno.test("what a process sends unbounded", async (t) => {
   await using cluster = await startCluster({ connections: "inline", node: { limits } });
   const { node, beam } = cluster;
   const idle = () => node.spawn(() => new Promise(() => {}));
@@ -22,9 +22,9 @@ Deno.test("what a process insists on", async (t) => {
     assert.equal((await self.processInfo(to))!.queueLength, 2);
   });
 
-  await step("does so too if it always insists", async (self) => {
+  await step("does so too if it has lifted its limit", async (self) => {
     const to = idle();
-    self.insists = true;
+    liftSendLimit(self);
     self.send(to, large);
     sendUnbounded(self, to, 1);
     self.send(to, 2);

@@ -1,0 +1,24 @@
+// What a scheduler is given by the node that it belongs to.
+
+import type { Limits } from "../protocol/limits.ts";
+import type { Logger } from "./types.ts";
+
+/** What a scheduler must know of its node. It can be passed by `postMessage`. */
+export interface SchedulerConfig {
+  node: number;
+  name: string;
+  creation: number;
+  limits: Limits;
+  tracesSignals: boolean;
+  directory: SharedArrayBuffer;
+  compression: SharedArrayBuffer;
+  /** Proves that a request is from one of the node's own isolates. */
+  secret?: Uint8Array;
+}
+
+/** The host, as a scheduler sees it. */
+export interface SchedulerHost {
+  /** Asks for a connection. `ended` is the epoch of the last one that the scheduler saw end. */
+  connect(name: string, request: number, ended: number): unknown;
+  log(level: keyof Logger, message: string): unknown;
+}

@@ -1,0 +1,83 @@
+// The one way into the scheduler for the layers above `node`. Each function takes a process's `self`,
+// and gives a behaviour or a service one thing that the public `Process` does not.
+
+import type { Compression } from "../protocol/compression.ts";
+import type { Features } from "../protocol/flags.ts";
+import type { Atom, Pid, Term } from "../term/mod.ts";
+import * as info from "./info.ts";
+import { Self } from "./self.ts";
+import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts";
+
+const { processOf } = Self;
+
+/** Whether a value is the `self` of a process. */
+export function isProcess(value: unknown): value is Process {
+  return value instanceof Self;
+}
+
+/** Spawns one of the node's own processes beside `self`, even if that has exited, and gives its `self`. */
+export function spawnService(self: Process, code: ProcessFunction, name?: Atom): Process {
+  return processOf(self).scheduler.spawn((child) => code(child.self), name).self;
+}
+
+/** Lets all that a process sends go past `limits.queuedBytes`. Its protocol must bound itself. */
+export function liftSendLimit(self: Process): void {
+  processOf(self).sendsUnbounded = true;
+}
+
+/**
+ * Sends one message past `limits.queuedBytes`, for a process that also runs users' code, whose own
+ * sends must still be refused. It throws for what is no term, or is too large.
+ */
+export function sendUnbounded(self: Process, to: Address, body: unknown): void {
+  const sender = processOf(self);
+  const before = sender.sendsUnbounded;
+  sender.sendsUnbounded = true;
+  try {
+    self.send(to, body);
+  } finally {
+    sender.sendsUnbounded = before;
+  }
+}
+
+/** How many messages wait for a process. */
+export function queueLength(self: Process): number {
+  return processOf(self).mailbox.length;
+}
+
+/** Whether a pid is of this isolate and has exited, which is known before its `DOWN` is read. */
+export function hasExited(self: Process, pid: Pid): boolean {
+  const { scheduler } = processOf(self);
+  return pid.node === scheduler.node && pid.serial === scheduler.id && !scheduler.processAt(pid);
+}
+
+/** What a node can do, if it is connected now. Asking never dials it. */
+export function featuresOfNode(self: Process, node: Atom): Features | undefined {
+  return processOf(self).scheduler.peers.featuresOf(node);
+}
+
+/** The secret that only the isolates of this node have. */
+export function nodeSecret(self: Process): Uint8Array {
+  return processOf(self).scheduler.config.secret;
+}
+
+/** Has this isolate look global names up in a table of its own. */
+export function useGlobalTable(self: Process, table: (name: Term) => Pid | undefined): void {
+  processOf(self).scheduler.globals.useTable(table);
+}
+
+/** Sets how a process, or its whole node, compresses what it sends. */
+export function compress(self: Process, scope: "process" | "node", how: Compression): void {
+  const process = processOf(self);
+  process.scheduler.compression.set(scope === "process" ? process : undefined, how);
+}
+
+/** Describes the processes of the node, without those of groups that do not answer in time. */
+export function answeringProcesses(self: Process, timeout: number): Promise<ProcessInfo[]> {
+  return info.answeringProcesses(processOf(self), timeout);
+}
+
+/** Copies of the oldest messages that wait for a process of the node. */
+export function waitingMessages(self: Process, pid: Pid, limit: number): Promise<Term[]> {
+  return info.waitingMessages(processOf(self), pid, limit);
+}
