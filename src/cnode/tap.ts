@@ -5,7 +5,7 @@ import { ATOMS } from "../process/atoms.ts";
 import type { Peer } from "../process/peer/peer.ts";
 import type { Proc } from "../process/process.ts";
 import { Caller } from "../process/rpc/caller.ts";
-import type { SignalInterceptor } from "../process/signals.ts";
+import type { SignalInterceptor } from "../process/signals/signals.ts";
 import { Kind, type Signal } from "../protocol/signal.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, encode, equals, Pid, type Ref, type Term, Tuple } from "../term/mod.ts";

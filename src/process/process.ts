@@ -3,17 +3,17 @@
 
 import { IdMap } from "../protocol/id_map.ts";
 import { Kind } from "../protocol/signal.ts";
-import { type Atom, Pid, Ref, type Term } from "../term/mod.ts";
+import { type Atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Congestion } from "./backpressure/congestion.ts";
 import type { MailboxLimit } from "./backpressure/mailbox_limit.ts";
 import { brief, ExitError } from "./errors.ts";
 import { exitReasonOf, OwnExit } from "./exception.ts";
-import { ACTIVE, exitLinks } from "./links.ts";
 import { Mailbox } from "./mailbox.ts";
 import { unregister } from "./names.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { ACTIVE, exitLinks } from "./signals/links.ts";
 import type { Timers } from "./timers.ts";
 import type { Process } from "./types.ts";
 import type { Owner, Resource } from "./wait/resource.ts";

@@ -31,7 +31,12 @@ import { CompressionSettings } from "./peer/compression.ts";
 import { copySignal, type Peer, type PeerOwner } from "./peer/peer.ts";
 import { Peers } from "./peer/peers.ts";
 import { Proc } from "./process.ts";
-import { answerFor, handlePeerDown, handleSignal, type SignalInterceptor } from "./signals.ts";
+import {
+  answerFor,
+  handlePeerDown,
+  handleSignal,
+  type SignalInterceptor,
+} from "./signals/signals.ts";
 import { Timers } from "./timers.ts";
 import type { Address, Logger, Process } from "./types.ts";
 import type { Watch } from "./wait/watch.ts";

@@ -10,15 +10,22 @@ import { MailboxLimit } from "./backpressure/mailbox_limit.ts";
 import { room } from "./backpressure/room.ts";
 import { globalNameIn } from "./global_address.ts";
 import { allProcesses, processInfo } from "./info.ts";
-import { link, unlink } from "./links.ts";
 import type { Match } from "./mailbox.ts";
-import { Alias, Listening, Monitor, NodeMonitor, NodesMonitor, SendTimer } from "./monitors.ts";
 import { register, unregister } from "./names.ts";
 import type { Proc } from "./process.ts";
 import { call } from "./rpc/call.ts";
 import { spawnOn } from "./rpc/remote_spawn.ts";
 import { rpc } from "./rpc/rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { link, unlink } from "./signals/links.ts";
+import {
+  Alias,
+  Listening,
+  Monitor,
+  NodeMonitor,
+  NodesMonitor,
+  SendTimer,
+} from "./signals/monitors.ts";
 import { SPAWN_OPTIONS, start } from "./start.ts";
 import type * as api from "./types.ts";
 import { checkWait } from "./wait/wait.ts";

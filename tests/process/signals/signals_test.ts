@@ -1,9 +1,9 @@
 // Each scenario runs between every two places. BEAM to BEAM shows that it asks what Erlang does.
 
 import assert from "node:assert/strict";
-import { atom, tuple } from "../../mod.ts";
-import { PLACEMENTS } from "../support/cluster.ts";
-import { down, exit, freshName, handle, same, startStage } from "./stage.ts";
+import { atom, tuple } from "../../../mod.ts";
+import { PLACEMENTS } from "../../support/cluster.ts";
+import { down, exit, freshName, handle, same, startStage } from "../stage.ts";
 
 const [normal, kill, killed, noproc, timeout] = ["normal", "kill", "killed", "noproc", "timeout"]
   .map((name) => atom(name));
@@ -222,7 +222,7 @@ for (const placement of PLACEMENTS) {
 
     await t.step("a Deno program that is killed gives the same", async () => {
       const name = "doomed@127.0.0.1";
-      const script = new URL("../fixtures/puppet_node.ts", import.meta.url).href;
+      const script = new URL("../../fixtures/puppet_node.ts", import.meta.url).href;
       const args = ["run", "-A", "--no-check", script, name, String(stage.epmd.port), placement];
       await using child = new Deno.Command(Deno.execPath(), { args, stdout: "piped" })
         .spawn();

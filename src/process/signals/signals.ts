@@ -1,18 +1,18 @@
 // What a scheduler does with each signal that reaches it, from wherever it came.
 
-import { malformed } from "../protocol/errors.ts";
-import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../protocol/signal.ts";
-import { copyTerm } from "../term/internal.ts";
-import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
-import { ATOMS } from "./atoms.ts";
-import { charge } from "./backpressure/congestion.ts";
+import { malformed } from "../../protocol/errors.ts";
+import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../../protocol/signal.ts";
+import { copyTerm } from "../../term/internal.ts";
+import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { ATOMS } from "../atoms.ts";
+import { charge } from "../backpressure/congestion.ts";
+import { demonitorRenamed } from "../names.ts";
+import type { Peer } from "../peer/peer.ts";
+import type { Proc } from "../process.ts";
+import type { Scheduler } from "../scheduler.ts";
+import { PendingRequest } from "../wait/watch.ts";
 import { ACTIVE } from "./links.ts";
 import { Listening } from "./monitors.ts";
-import { demonitorRenamed } from "./names.ts";
-import type { Peer } from "./peer/peer.ts";
-import type { Proc } from "./process.ts";
-import type { Scheduler } from "./scheduler.ts";
-import { PendingRequest } from "./wait/watch.ts";
 
 /** Sees signals before the processes that they are for. Each method returns whether it took one. */
 export interface SignalInterceptor {

@@ -1,12 +1,12 @@
 // The resources that a process makes for itself and that end in a message: monitors, aliases and timers.
 
-import { type Atom, atom, type Term, tuple } from "../term/mod.ts";
-import { ATOMS } from "./atoms.ts";
-import type { Proc } from "./process.ts";
-import type { Alarm } from "./timers.ts";
-import type { NodeEvent, Timer } from "./types.ts";
-import { Resource } from "./wait/resource.ts";
-import { Watch, type WatchListener } from "./wait/watch.ts";
+import { type Atom, atom, type Term, tuple } from "../../term/mod.ts";
+import { ATOMS } from "../atoms.ts";
+import type { Proc } from "../process.ts";
+import type { Alarm } from "../timers.ts";
+import type { NodeEvent, Timer } from "../types.ts";
+import { Resource } from "../wait/resource.ts";
+import { Watch, type WatchListener } from "../wait/watch.ts";
 
 /** A resource that has a reference. */
 export class Listening extends Resource<Proc> {

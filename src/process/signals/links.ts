@@ -3,9 +3,9 @@
 // Links follow OTP's unlink-id protocol: a link is active, or is being undone under an id until the
 // other side acknowledges that id. So a link and an unlink that cross cannot leave half a link.
 
-import { Kind } from "../protocol/signal.ts";
-import { equals, type Pid, type Term } from "../term/mod.ts";
-import type { Proc } from "./process.ts";
+import { Kind } from "../../protocol/signal.ts";
+import { equals, type Pid, type Term } from "../../term/mod.ts";
+import type { Proc } from "../process.ts";
 
 /** The state of a link that is not being undone. Any other is the id of the unlink. */
 export const ACTIVE = 0;
