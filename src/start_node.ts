@@ -15,6 +15,15 @@ const SERVICES: Service[] = [
 /**
  * Starts a node. It keeps the program alive until it is closed.
  *
+ * ```ts
+ * import { startNode } from "@beamlet/node";
+ * import assert from "node:assert/strict";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * node.expose("math", { add: (a: number, b: number) => a + b });
+ * assert.equal(await node.rpc(node.name, "math", "add", [1, 2]), 3);
+ * ```
+ *
  * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
  */
 export function startNode(options: NodeOptions): Promise<Node> {

@@ -14,9 +14,14 @@ export function checkOptions(what: string, options: unknown, known: readonly str
   }
 }
 
-/** Throws unless an option is `valid`, saying what is `wanted`. */
+/** Throws unless a value is `valid`, saying what is `wanted`. */
+export function check(valid: boolean, what: string, wanted: string, value: unknown): asserts valid {
+  if (!valid) throw new TypeError(`${what} must be ${wanted}, not ${show(value)}`);
+}
+
+/** As `check`, for an option. */
 export function checkOption(valid: boolean, option: string, wanted: string, value: unknown): void {
-  if (!valid) throw new TypeError(`The option ${option} must be ${wanted}, not ${show(value)}`);
+  if (!valid) check(valid, `The option ${option}`, wanted, value);
 }
 
 /** Throws unless an option is left out, or is a whole number within bounds. */
@@ -47,6 +52,13 @@ export function oneOf<const T>(what: string, value: unknown, choices: readonly T
 export function checkFunction(what: string, value: unknown, required = false): void {
   if (typeof value === "function" || (value === undefined && !required)) return;
   throw new TypeError(`${what} must be a function, not ${show(value)}`);
+}
+
+/** Throws unless each value of `callbacks` is a function, or is left out. */
+export function checkCallbacks(owner: string, callbacks: object): void {
+  for (const [key, value] of Object.entries(callbacks)) {
+    checkFunction(`The ${key} of ${owner}`, value);
+  }
 }
 
 /** Throws unless `value` is a number of milliseconds. `Infinity` is one. */

@@ -96,7 +96,7 @@ export async function registerEvent(
     try {
       event.exit(reason);
     } catch {
-      // It throws to unwind the event's code, and this is the owner's.
+      // `exit` throws to unwind the event's own code, but here the owner's code is running.
     }
   }
 
@@ -150,7 +150,7 @@ export async function subscribeEvent(
   async function cancel(): Promise<void> {
     if (cancelled.signal.aborted || self.signal.aborted) return;
     cancelled.abort();
-    // The answer comes after the last value. If there is none, the publisher is gone anyway.
+    // The reply to `unsubscribe` follows the last value. If none comes, the publisher is gone anyway.
     if (self.demonitor(ref, { flush: true })) {
       await self.call(address, tuple(UNSUBSCRIBE, self.pid)).catch(() => {});
     }

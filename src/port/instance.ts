@@ -1,6 +1,6 @@
 // What a module that `deno:call` runs may ask of the BEAM that owns it.
 
-import { show } from "../base/check.ts";
+import { check, show } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../process/errors.ts";
@@ -94,9 +94,7 @@ export async function callErlang(
   const { timeout, result } = options;
   checkSchema("result", result);
   const [m, f] = [nameOf("The module", module), nameOf("The function", fun)];
-  if (!Array.isArray(args)) {
-    throw new TypeError(`The arguments must be an array, not ${show(args)}`);
-  }
+  check(Array.isArray(args), "The arguments", "an array", args);
 
   const id = nextId++;
   write(tuple(CALL, id, m, f, options.args ? argsToTerms(options.args, args) : args));

@@ -60,7 +60,7 @@ export class PacketReader {
       return this.#bytes;
     }
     if (held + MIN_SPACE > this.#bytes.length) {
-      // A long packet gets its memory as its bytes come, and not on its word.
+      // A long packet gets its memory as its bytes come, not on the strength of its header.
       const whole = this.#header + this.#lengthAt(0);
       const bytes = new Uint8Array(Math.min(whole, held * 8) + 2 * MIN_SPACE);
       bytes.set(this.#bytes.subarray(0, held));
@@ -111,7 +111,7 @@ export class PacketWriter {
   readonly #header: PacketSize;
   readonly #compress: boolean | number;
   readonly #write: (bytes: Uint8Array) => void;
-  // Absent while in use, since a getter in a value may send too.
+  // The encoder is absent while in use, since a getter in a value may send too.
   #idle: Encoder | undefined;
 
   /** `write` gets one whole packet at a time. Its bytes are valid only during the call. */

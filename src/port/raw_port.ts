@@ -2,6 +2,7 @@
 
 import { checkOption, checkOptions } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
+import { Queue } from "../base/queue.ts";
 import { limitsOf } from "../process/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/exposed.ts";
 import type { WaitOptions } from "../process/types.ts";
@@ -58,7 +59,6 @@ interface Arrival {
   term?: Term;
   error?: unknown;
   size: number;
-  next?: Arrival;
 }
 
 const opened = new Set<boolean>();
@@ -74,12 +74,8 @@ export function openPort(options: PortOptions = {}): RawPort {
   checkOption([1, 2, 4].includes(packet), "packet", "1, 2 or 4", packet);
   checkOption(typeof stdio === "boolean", "stdio", "a boolean", stdio);
   const isLevel = Number.isInteger(compress) && +compress >= 0 && +compress <= 9;
-  checkOption(
-    typeof compress === "boolean" || isLevel,
-    "compress",
-    "a boolean or 0 to 9",
-    compress,
-  );
+  const isCompress = typeof compress === "boolean" || isLevel;
+  checkOption(isCompress, "compress", "a boolean or 0 to 9", compress);
   const limits = limitsOf(options.limits ?? {}, ["messageSize", ...Object.keys(TERM_LIMIT_RANGES)]);
   if (opened.has(stdio)) throw new Error("Cannot open the port: this program has opened it before");
   const port = new OpenPort(packet, compress, limits, (sink) => openPipes(stdio, sink));
@@ -95,8 +91,7 @@ export class OpenPort implements RawPort {
   readonly #pipes: Pipes;
   readonly #writer: PacketWriter;
   readonly #receivers: PromiseWithResolvers<Term | undefined>[] = [];
-  #first: Arrival | undefined;
-  #last: Arrival | undefined;
+  readonly #arrivals = new Queue<Arrival>();
   #waiting = 0;
   #paused = false;
   #ended = false;
@@ -149,7 +144,7 @@ export class OpenPort implements RawPort {
 
   async #receiveWithin(options: WaitOptions): Promise<Term | undefined> {
     checkWaitOptions("receive", options);
-    if (this.#first || this.#ended) return await this.#receive();
+    if (this.#arrivals.length > 0 || this.#ended) return await this.#receive();
     const { signal } = options;
     const promise = this.#receive();
     const receiver = this.#receivers.at(-1)!;
@@ -164,14 +159,13 @@ export class OpenPort implements RawPort {
   }
 
   #receive(): Promise<Term | undefined> {
-    const arrival = this.#first;
-    if (!arrival) {
+    if (this.#arrivals.length === 0) {
       if (this.#ended) return Promise.resolve(undefined);
       const receiver = Promise.withResolvers<Term | undefined>();
       this.#receivers.push(receiver);
       return receiver.promise;
     }
-    if (!(this.#first = arrival.next)) this.#last = undefined;
+    const arrival = this.#arrivals.take();
     this.#waiting -= arrival.size;
     if (this.#paused && this.#waiting < MOST_WAITING / 2 && !this.#ended) {
       this.#paused = false;
@@ -204,9 +198,7 @@ export class OpenPort implements RawPort {
     if (receiver) {
       return arrival.error ? receiver.reject(arrival.error) : receiver.resolve(arrival.term);
     }
-    if (this.#last) this.#last.next = arrival;
-    else this.#first = arrival;
-    this.#last = arrival;
+    this.#arrivals.push(arrival);
     this.#waiting += arrival.size;
     if (this.#waiting < MOST_WAITING || this.#paused) return;
     this.#paused = true;

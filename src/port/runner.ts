@@ -70,13 +70,14 @@ export class Runner {
     try {
       const term = decodeWithin(bytes, UNLIMITED);
       const parts = elementsOf(term);
-      const [tag, a, b, c, d, e] = parts;
-      const hasId = typeof a === "number";
-      if (tag === CALL && hasId && parts.length === 6) this.#apply(a, b, c, d, e);
-      else if (tag === REPLY && hasId && b instanceof Tuple) this.#calls.get(a)?.(b.elements);
-      else if (tag === CAST && parts.length === 5) this.#apply(undefined, a, b, c, d);
-      else if (tag === MESSAGE && parts.length === 2) this.#deliver(a);
-      else if (tag === START && a instanceof Pid) this.#start(a);
+      const [tag, subject, outcome] = parts;
+      const hasId = typeof subject === "number";
+      if (tag === CALL && hasId && parts.length === 6) this.#apply(subject, parts.slice(2));
+      else if (tag === CAST && parts.length === 5) this.#apply(undefined, parts.slice(1));
+      else if (tag === REPLY && hasId && outcome instanceof Tuple) {
+        this.#calls.get(subject)?.(outcome.elements);
+      } else if (tag === MESSAGE && parts.length === 2) this.#deliver(subject);
+      else if (tag === START && subject instanceof Pid) this.#start(subject);
       else throw unknown(term);
     } catch (error) {
       this.crash(error);
@@ -90,7 +91,7 @@ export class Runner {
       write: (term) => this.#writer.send(term),
       setHandler: (handler) => {
         this.#handler = handler;
-        // Later, since the module that sets it may not have run to its end.
+        // Deferred, since the module that sets the handler may not have run to its end.
         queueMicrotask(() => this.#drain());
       },
     });
@@ -117,7 +118,7 @@ export class Runner {
   }
 
   /** A cast has no id. A function that is not async is answered without a turn of any queue. */
-  #apply(id: number | undefined, plain: Term, module: Term, fun: Term, args: Term): void {
+  #apply(id: number | undefined, [plain, module, fun, args]: Term[]): void {
     if (!(module instanceof Uint8Array)) throw unknown(module);
     const name = utf8.decode(module);
     const failed = (error: unknown): void => {
@@ -182,7 +183,7 @@ if (import.meta.main) {
   const runner = new Runner(Deno.args);
   captureOutput((text) => runner.print(text));
   addEventListener("unload", () => runner.exiting());
-  // The verdict waits for the program's own listeners, which may call `preventDefault`.
+  // The crash waits for the program's own listeners, which may call `preventDefault`.
   const uncaught = (event: Event, error: unknown): void => {
     let handled = false;
     event.preventDefault();

@@ -19,7 +19,7 @@ import type { RaftClient, RaftClientOptions, RaftSchemas, RaftStatus } from "./t
 import { STATUS } from "./wire.ts";
 
 const DEFAULT_TIMEOUT = 5000;
-const FIRST_PATIENCE = 1000;
+const FIRST_ATTEMPT_TIMEOUT = 1000;
 const PAUSE = 20;
 const MAX_SESSIONS = 256;
 const [OK, ERROR, COMMAND, QUERY] = ["ok", "error", "command", "query"].map((name) => atom(name));
@@ -39,7 +39,7 @@ interface Session {
 }
 
 /** One request, over all its attempts. */
-interface Errand {
+interface PendingRequest {
   readonly action: string;
   readonly timeout: number;
   readonly deadline: number;
@@ -85,23 +85,26 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   }
 
   async command(command: Command, options?: WaitOptions): Promise<Reply> {
-    const errand = errandOf("command", "apply a command", options);
+    const pending = pendingOf("command", "apply a command", options);
     const { command: input, reply: output } = this.#schemas;
-    // It may be sent later, and again, when the caller has changed its value.
+    // A copy, since the command may be sent or repeated after the caller has changed its value.
     const term = copyTerm(input ? input.toTerm(command) : command);
-    const session = this.#idle.pop() ?? await this.#nextIdle(errand);
+    const session = this.#idle.pop() ?? await this.#nextIdle(pending);
     try {
       for (;;) {
-        session.id ??= await this.#ask(errand, atom("open_session"));
-        errand.inDoubt = false;
+        session.id ??= await this.#ask(pending, atom("open_session"));
+        pending.inDoubt = false;
         try {
-          const reply = await this.#ask(errand, tuple(COMMAND, session.id, ++session.serial, term));
+          const reply = await this.#ask(
+            pending,
+            tuple(COMMAND, session.id, ++session.serial, term),
+          );
           return output ? output.fromTerm(reply) : reply as Reply;
         } catch (error) {
           if (!(error instanceof RaftError && error.code === "session_expired")) throw error;
-          // Those that have been idle for longer are gone too, and using one would risk this doubt.
+          // Sessions idle for longer have expired too, and a command on one could end in doubt.
           for (const each of [session, ...this.#idle]) each.id = undefined;
-          if (errand.inDoubt) throw error;
+          if (pending.inDoubt) throw error;
         }
       }
     } finally {
@@ -112,24 +115,24 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   }
 
   async query(query: Query, options?: WaitOptions): Promise<Answer> {
-    const errand = errandOf("query", "answer a query", options);
+    const pending = pendingOf("query", "answer a query", options);
     const { query: input, answer: output } = this.#schemas;
     const term = copyTerm(input ? input.toTerm(query) : query);
-    const answer = await this.#ask(errand, tuple(QUERY, term));
+    const answer = await this.#ask(pending, tuple(QUERY, term));
     return output ? output.fromTerm(answer) : answer as Answer;
   }
 
   async addMember(member: Name, options?: WaitOptions): Promise<void> {
     const node = nodeOf(member);
-    const errand = errandOf("addMember", `add ${node}`, options);
-    await this.#ask(errand, tuple(atom("add_member"), atom(node)));
+    const pending = pendingOf("addMember", `add ${node}`, options);
+    await this.#ask(pending, tuple(atom("add_member"), atom(node)));
     if (!this.#nodes.includes(node)) this.#nodes.push(node);
   }
 
   async removeMember(member: Name, options?: WaitOptions): Promise<void> {
     const node = nodeOf(member);
-    const errand = errandOf("removeMember", `remove ${node}`, options);
-    const left = await this.#ask(errand, tuple(atom("remove_member"), atom(node))) as Atom[];
+    const pending = pendingOf("removeMember", `remove ${node}`, options);
+    const left = await this.#ask(pending, tuple(atom("remove_member"), atom(node))) as Atom[];
     if (!this.#nodes.includes(node)) return;
     const others = this.#nodes.filter((each) => each !== node);
     this.#nodes.splice(0, Infinity, ...(others.length > 0 ? others : left.map(({ name }) => name)));
@@ -137,32 +140,32 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   }
 
   async status(node: Name, options?: WaitOptions): Promise<RaftStatus> {
-    const { timeout, signal } = errandOf("status", "get a status", options);
+    const { timeout, signal } = pendingOf("status", "get a status", options);
     const to = { name: this.#name, node: nodeOf(node) };
     const reply = await this.#sender.call(to, atom("status"), { timeout, signal });
     return STATUS.fromTerm(this.#partsOf(to.node, reply)[1]);
   }
 
-  async #nextIdle(errand: Errand): Promise<Session> {
+  async #nextIdle(pending: PendingRequest): Promise<Session> {
     const { promise, resolve, reject } = Promise.withResolvers<Session>();
-    // It leaves the queue at once, or it could be handed a session that it would never give back.
+    // A request that gives up leaves the queue at once, or it could get a session and never return it.
     const take = (session: Session): void => (this.#queue.delete(take), resolve(session));
     const fail = (error: unknown): void => (this.#queue.delete(take), reject(error));
     using _deadline = setDeadline(
-      errand,
-      () => fail(this.#timedOut(errand, "it was never sent")),
+      pending,
+      () => fail(this.#timedOut(pending, "it was never sent")),
       fail,
     );
     this.#queue.add(take);
     return await promise;
   }
 
-  async #ask(errand: Errand, request: unknown): Promise<Term> {
-    const { signal, deadline } = errand;
+  async #ask(pending: PendingRequest, request: unknown): Promise<Term> {
+    const { signal, deadline } = pending;
     let last = "it was never sent";
-    for (let attempt = 1, patience = FIRST_PATIENCE;; attempt++) {
-      const timeout = Math.min(patience, deadline - performance.now());
-      if (timeout <= 0) throw this.#timedOut(errand, last);
+    for (let attempt = 1, attemptTimeout = FIRST_ATTEMPT_TIMEOUT;; attempt++) {
+      const timeout = Math.min(attemptTimeout, deadline - performance.now());
+      if (timeout <= 0) throw this.#timedOut(pending, last);
       const node = this.#nodes[this.#current];
       try {
         const reply = await this.#sender.call({ name: this.#name, node }, request, {
@@ -171,13 +174,13 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
         });
         const [tag, value] = this.#partsOf(node, reply);
         if (tag === OK) return value;
-        if (value === atom("in_doubt")) errand.inDoubt = true;
-        else if (value !== atom("no_leader")) throw this.#refused(errand, value);
+        if (value === atom("in_doubt")) pending.inDoubt = true;
+        else if (value !== atom("no_leader")) throw this.#refused(pending, value);
         last = `${node} ${value === atom("no_leader") ? "knows no" : "lost its"} leader`;
       } catch (error) {
         if (error instanceof CallError) {
-          errand.inDoubt = true;
-          if (error.reason === atom("timeout")) patience *= 1.5;
+          pending.inDoubt = true;
+          if (error.reason === atom("timeout")) attemptTimeout *= 1.5;
         } else if (!(error instanceof NoRoom)) throw error;
         last = error.message;
       }
@@ -196,7 +199,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     throw new TypeError(`${this.#name.name} on ${node} is no Raft member: it replied ${found}`);
   }
 
-  #refused({ action }: Errand, why: Term): Error {
+  #refused({ action }: PendingRequest, why: Term): Error {
     const start = `Cannot ${action} in ${this.#name.name}`;
     if (why instanceof Atom && Object.hasOwn(REFUSALS, why.name)) {
       return new RaftError(why.name as RaftErrorCode, why, `${start}: ${REFUSALS[why.name]}`);
@@ -209,13 +212,13 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
       : new TypeError(`${start}: the reply is {error,${text}}`);
   }
 
-  #timedOut({ action, timeout }: Errand, last: string): RaftError {
+  #timedOut({ action, timeout }: PendingRequest, last: string): RaftError {
     const message = `Cannot ${action} in ${this.#name.name}: no answer in ${timeout} ms (${last})`;
     return new RaftError("timeout", atom("timeout"), message);
   }
 }
 
-function errandOf(method: string, action: string, options: WaitOptions = {}): Errand {
+function pendingOf(method: string, action: string, options: WaitOptions = {}): PendingRequest {
   checkWaitOptions(method, options);
   const { timeout = DEFAULT_TIMEOUT, signal } = options;
   return { action, timeout, signal, deadline: performance.now() + timeout, inDoubt: false };

@@ -74,8 +74,8 @@ export class Consensus {
   /** Takes a message from another member. */
   receive(from: string, message: Exclude<Message, Forwarding>): void {
     const { type, term } = message;
-    // One that hears from a leader ignores candidates, so a member that was cut off or removed
-    // cannot depose it.
+    // A member that hears from a leader ignores candidates, so one that was cut off or removed
+    // cannot depose the leader.
     if (type === "vote" && this.leaderId !== undefined && this.#elapsed < ELECTION_TICKS) return;
     if (term < this.term) {
       if (type === "vote" || type === "append" || type === "chunk") {
@@ -160,7 +160,7 @@ export class Consensus {
       log.ballot = { term, vote: from };
       this.#follow(undefined);
     } else if (this.#campaign?.pre && from < this.id) {
-      // Two whose pre-votes cross would both stand, and split the vote.
+      // Two members whose pre-votes cross would both stand, and split the vote.
       this.#campaign = undefined;
     }
     this.outbox.push([from, { type: "granted", term, pre }]);

@@ -15,7 +15,7 @@ export type RaftErrorCode =
 
 /** A request to a Raft cluster failed. The `reason` is what was raised, or else the code. */
 export class RaftError extends ErlangError {
-  /** The name of the class. */
+  /** Always `"RaftError"`. */
   override readonly name: string = "RaftError";
   /** Why it failed. */
   readonly code: RaftErrorCode;

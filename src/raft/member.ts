@@ -2,19 +2,11 @@
 
 import { setImmediate } from "node:timers";
 import { genServer, noReply } from "../otp/gen_server/gen_server.ts";
-import type { From } from "../process/rpc/caller.ts";
+import { ATOMS } from "../process/atoms.ts";
+import type { Caller } from "../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../process/types.ts";
-import {
-  Atom,
-  atom,
-  decode,
-  encode,
-  equals,
-  type Ref,
-  type Term,
-  Tuple,
-  tuple,
-} from "../term/mod.ts";
+import { elementsOf } from "../term/internal.ts";
+import { Atom, atom, decode, encode, equals, type Ref, type Term, tuple } from "../term/mod.ts";
 import { ELECTION_TICKS } from "./leader.ts";
 import { encodeCommand, Machine, NO_SESSION } from "./machine.ts";
 import type { Message, Request } from "./messages.ts";
@@ -27,7 +19,6 @@ import { pack, STATUS, unpack } from "./wire.ts";
 const MESSAGE_BYTES = 1024 * 1024;
 const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const REMEMBERED_WARNINGS = 100;
-const [OK, ERROR, DOWN] = [atom("ok"), atom("error"), atom("DOWN")];
 const [TICK, FLUSH] = [atom("$raft_tick"), atom("$raft_flush")];
 const [COMMAND, QUERY, STATUS_CALL] = [atom("command"), atom("query"), atom("status")];
 const [OPEN_SESSION, ADD, REMOVE] = ["open_session", "add_member", "remove_member"].map((name) =>
@@ -45,8 +36,8 @@ export function raftMember<State, Command = Term, Reply = unknown, Query = Term,
   const settings = settingsOf(options);
   return genServer({
     init: ({ self }) => new Member(self, settings),
-    handleCall: (request, { state, from }) => state.call(request, from),
-    // A cast that ended the member would be a way to lose a majority by a slip.
+    handleCall: (request, { state, from }) => state.call(request, from as Caller),
+    // A cast that ended the member would let a stray message cost the cluster its majority.
     handleCast: () => {},
     handleInfo: (message, { state }) => state.info(message),
     formatState: (member) => member.status(),
@@ -97,19 +88,14 @@ class Member {
     return STATUS.toTerm(leaderId === undefined ? status : { ...status, leader: leaderId });
   }
 
-  call(term: Term, from: From): unknown {
-    if (term === STATUS_CALL) return tuple(OK, this.status());
+  call(term: Term, from: Caller): unknown {
+    if (term === STATUS_CALL) return tuple(ATOMS.ok, this.status());
     const request = this.#requestOf(term);
-    if (!request) return tuple(ERROR, atom("bad_request"));
+    if (!request) return tuple(ATOMS.error, atom("bad_request"));
     // An entry that no message can carry would stop replication for good.
-    if (request.data.length > MAX_REQUEST_BYTES) return tuple(ERROR, atom("too_large"));
-    this.#replica.request(request, (reply) => {
-      try {
-        from.reply(decode(reply));
-      } catch (error) {
-        this.#warn(`cannot reply to ${from.pid}: ${error}`);
-      }
-    });
+    if (request.data.length > MAX_REQUEST_BYTES) return tuple(ATOMS.error, atom("too_large"));
+    const warn = (error: unknown): void => this.#warn(`cannot reply to ${from.pid}`, error);
+    this.#replica.request(request, (reply) => from.replyOrWarn(() => decode(reply), warn));
     this.#flushSoon();
     return noReply;
   }
@@ -119,8 +105,8 @@ class Member {
     if (message === TICK) {
       this.#nextTick();
       this.#replica.tick();
-    } else if (message instanceof Tuple && message.elements[0] === DOWN) {
-      if (!this.#watch || !equals(message.elements[1], this.#watch.monitor)) return;
+    } else if (elementsOf(message)[0] === ATOMS.DOWN) {
+      if (!this.#watch || !equals(elementsOf(message)[1], this.#watch.monitor)) return;
       this.#replica.consensus.suspect(this.#watch.node);
       this.#watch = undefined;
     } else {
@@ -134,7 +120,7 @@ class Member {
     try {
       packet = unpack(term);
     } catch (error) {
-      this.#warn(`ignores a message: ${error}`);
+      this.#warn("ignores a message", error);
     }
     if (!packet) return;
     const { origin, from, message } = packet;
@@ -149,8 +135,7 @@ class Member {
 
   #requestOf(term: Term): Request | undefined {
     if (term === OPEN_SESSION) return { kind: "session", data: encode(this.#settings.maxSessions) };
-    if (!(term instanceof Tuple)) return undefined;
-    const { length, 0: tag, 1: first, 2: serial, 3: command } = term.elements;
+    const { length, 0: tag, 1: first, 2: serial, 3: command } = elementsOf(term);
     if (length === 4 && tag === COMMAND && isPositive(first) && isPositive(serial)) {
       return { kind: "command", data: encodeCommand(first, serial, command) };
     }
@@ -193,13 +178,14 @@ class Member {
       this.#self.send({ name: this.#settings.name, node }, packet);
     } catch (error) {
       // To Raft, a message that finds no room is one more that is lost.
-      this.#warn(`cannot send to ${node}: ${error}`);
+      this.#warn(`cannot send to ${node}`, error);
     }
   }
 
-  #warn(text: string): void {
-    // What goes wrong once goes wrong at every heartbeat, with only the count of bytes changed.
-    const key = text.replace(/\d+ bytes/g, "");
+  #warn(what: string, error?: unknown): void {
+    const text = error === undefined ? what : `${what}: ${error}`;
+    // A failure recurs at every heartbeat, and a `RangeError` counts other bytes each time.
+    const key = error instanceof RangeError ? what : text;
     if (this.#warnings.has(key)) return;
     if (this.#warnings.size >= REMEMBERED_WARNINGS) this.#warnings.clear();
     this.#warnings.add(key);

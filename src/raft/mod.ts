@@ -8,4 +8,12 @@
 export { raftClient } from "./client.ts";
 export { RaftError, type RaftErrorCode } from "./error.ts";
 export { raftMember } from "./member.ts";
-export type * from "./types.ts";
+export type {
+  ApplyContext,
+  RaftClient,
+  RaftClientOptions,
+  RaftMachine,
+  RaftMemberOptions,
+  RaftSchemas,
+  RaftStatus,
+} from "./types.ts";

@@ -72,7 +72,7 @@ export class Replica {
     this.#machine = machine;
     this.#log = new Log(saved);
     this.consensus = new Consensus(env.id, this.#log, env.random, env.messageBytes);
-    // An answer to what it asked before a restart can still arrive.
+    // An answer to what this member asked before a restart can still arrive.
     this.#nextId = Math.floor(env.random() * 2 ** 52);
     this.#apply();
   }
@@ -180,7 +180,7 @@ export class Replica {
       const reply = outcome === "done"
         ? success(this.#log.members.map((id) => atom(id)))
         : failure(outcome);
-      // A client that tired of waiting has asked again.
+      // A client whose attempt timed out has asked again.
       const same = duties.changes.filter((change) => change.kind === kind && change.id === id);
       duties.changes = duties.changes.filter((change) => !same.includes(change));
       for (const { respond } of same) respond(reply);

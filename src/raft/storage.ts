@@ -106,7 +106,7 @@ export class Storage {
       undefined;
   }
 
-  /** Ties the file to a cluster for good. */
+  /** Binds the file to a cluster for good. */
   join(origin: number): void {
     this.#run("UPDATE owner SET origin = ?", origin);
   }

@@ -17,7 +17,7 @@ const NODE: Schema<string> = s.transform(s.atom(), {
   to: (name: string) => atom(name),
 });
 
-// There are many of these, so they skip the general machinery.
+// Entries are many, so they are converted by hand and not by a composed schema.
 const ENTRIES = s.transform(s.term, {
   from: (list): Entry[] =>
     (list as Tuple[]).map(({ elements: [term, kind, data] }) => {

@@ -2,7 +2,7 @@ import { ErlangError } from "../process/errors.ts";
 
 /** A dump or a restore failed, and left the registry as it was. */
 export class BackupError extends ErlangError {
-  /** The name of the class. */
+  /** Always `"BackupError"`. */
   override readonly name: string = "BackupError";
   /** True if a dump's transaction was sent and no answer came, so that it may yet have committed. */
   readonly inDoubt: boolean;

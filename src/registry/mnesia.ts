@@ -20,7 +20,7 @@ const APPLY = new Fun(atom("erlang"), atom("apply"), 2);
 const ZIPWITH = new Fun(atom("lists"), atom("zipwith"), 3);
 
 /** How long to wait for a table to load, or for earlier transactions to end. */
-const PATIENCE = 30_000;
+const WAIT_TIMEOUT = 30_000;
 const POLL_INTERVAL = 25;
 
 function funOf([name, ...args]: Call): Fun {
@@ -66,7 +66,7 @@ export class Mnesia {
   async settle(): Promise<void> {
     const list = async (): Promise<Term[]> =>
       await this.#call("system_info", atom("transactions")) as Term[];
-    const deadline = performance.now() + PATIENCE;
+    const deadline = performance.now() + WAIT_TIMEOUT;
     for (let earlier = await list(); earlier.length > 0;) {
       if (performance.now() > deadline) {
         throw this.error(atom("timeout"), "a dump that got no answer may still be under way");
@@ -102,7 +102,7 @@ export class Mnesia {
     ];
     const definition = [tuple(atom("attributes"), ATTRIBUTES.map(atom)), tuple(storage, [node])];
     const calls: Call[] = [["sync_transaction", ZIPWITH, series(changes)]];
-    // Mnesia cannot create a table inside a transaction. In one rpc, a cut cannot come between them.
+    // A transaction cannot create a table. One rpc does both, so a lost connection cannot part them.
     if (!exists) calls.unshift(["create_table", table, definition]);
     // A commit is only in the log's buffer, and would be lost if the BEAM were killed.
     if (storage === atom("disc_copies")) calls.push(["sync_log"]);
@@ -112,12 +112,11 @@ export class Mnesia {
     const results = await this.#calls(calls);
     const [creation, transaction, synced = OK] = exists ? [COMMITTED, ...results] : results;
     const [outcome, reason] = elementsOf(transaction);
-    if (outcome === atom("atomic")) {
-      if (synced !== OK) throw this.error(synced, `Mnesia cannot sync its log (${brief(synced)})`);
-      this.inDoubt = false;
-      return;
+    if (outcome === atom("atomic") && synced !== OK) {
+      throw this.error(synced, `Mnesia cannot sync its log (${brief(synced)})`);
     }
     this.inDoubt = false;
+    if (outcome === atom("atomic")) return;
     if (!equals(creation, COMMITTED)) {
       const [, why] = elementsOf(creation);
       if (elementsOf(why)[0] !== atom("already_exists")) throw this.#aborted(why);
@@ -142,7 +141,7 @@ export class Mnesia {
   async #load(): Promise<boolean> {
     const tables = await this.#call("system_info", atom("tables")) as Term[];
     if (!tables.some((table) => equals(table, this.table))) return false;
-    const result = await this.#call("wait_for_tables", [this.table], PATIENCE);
+    const result = await this.#call("wait_for_tables", [this.table], WAIT_TIMEOUT);
     if (result === OK) return true;
     throw this.error(result, `Mnesia has not loaded it (${brief(result)})`);
   }

@@ -15,4 +15,13 @@
 
 export { BackupError } from "./error.ts";
 export { Registry } from "./registry.ts";
-export type * from "./types.ts";
+export type {
+  BackupTable,
+  DumpOptions,
+  DumpResult,
+  EntryStats,
+  EntryType,
+  EntryValue,
+  RegistryOptions,
+  RegistryStats,
+} from "./types.ts";

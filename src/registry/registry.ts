@@ -1,4 +1,4 @@
-import { checkOptions, show } from "../base/check.ts";
+import { check, checkOption, checkOptions, show } from "../base/check.ts";
 import { brief } from "../process/errors.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS } from "../process/wait/wait.ts";
@@ -24,6 +24,10 @@ interface Entry extends Typed {
   dirty: boolean;
 }
 
+function badValue(key: string, value: unknown, wanted: string): TypeError {
+  return new TypeError(`Cannot set ${show(key)}: the value is ${show(value)}, not ${wanted}`);
+}
+
 /** A store of integers, floats, strings and binaries that knows what its backup lacks. */
 export class Registry {
   readonly #entries = new Map<string, Entry>();
@@ -35,9 +39,7 @@ export class Registry {
   constructor(options: RegistryOptions = {}) {
     checkOptions("a registry", options, ["encoding"]);
     const { encoding = "utf8" } = options;
-    if (encoding !== "utf8" && encoding !== "latin1") {
-      throw new TypeError(`The encoding must be "utf8" or "latin1", not ${show(encoding)}`);
-    }
+    check(["utf8", "latin1"].includes(encoding), "The encoding", `"utf8" or "latin1"`, encoding);
     this.#encoding = encoding;
   }
 
@@ -53,18 +55,13 @@ export class Registry {
     } else if (typeof value === "number") {
       this.setFloat(key, value);
     } else {
-      const wanted = "a number, a bigint, a string or a Uint8Array";
-      throw new TypeError(`Cannot set ${show(key)}: the value is ${show(value)}, not ${wanted}`);
+      throw badValue(key, value, "a number, a bigint, a string or a Uint8Array");
     }
   }
 
   /** Stores a number as a float, even a whole one. */
   setFloat(key: string, value: number): void {
-    if (!Number.isFinite(value)) {
-      throw new TypeError(
-        `Cannot set ${show(key)}: the value is ${show(value)}, not a finite number`,
-      );
-    }
+    if (!Number.isFinite(value)) throw badValue(key, value, "a finite number");
     this.#put(key, { type: "float", value });
   }
 
@@ -150,8 +147,7 @@ export class Registry {
     checkWaitOptions("dump", options, [...WAIT_OPTIONS, "force", "purge"]);
     const { force = false, purge = true } = options;
     for (const [name, value] of Object.entries({ force, purge })) {
-      if (typeof value === "boolean") continue;
-      throw new TypeError(`The option ${name} of dump must be a boolean, not ${show(value)}`);
+      checkOption(typeof value === "boolean", `${name} of dump`, "a boolean", value);
     }
     const encoding = this.#encoding;
     return await this.#backups.run("dump to", sender, to, options, () => {

@@ -45,7 +45,7 @@ export class Branches {
     const address = this.#address(to);
     const term = copyTerm(options.request ? options.request.toTerm(request) : request);
     const branch = { ...Promise.withResolvers(), options };
-    // Why it rejects is in the outcome.
+    // A step's promise may be left unawaited: the outcome gives the cause of its rejection.
     branch.promise.catch(() => {});
     if (this.signal.aborted) {
       branch.reject(this.signal.reason);

@@ -1,8 +1,8 @@
 // The process that runs one transaction. It starts every step, so it alone counts hops, keeps the
 // deadline and sees the order of finishing.
 //
-// Its side of the bargain that lets steps settle without it (see step.ts): it says `cancelled` only if
-// it never sent `commit`, and with two phases says `committed` only once a step has confirmed that.
+// Steps can settle without the coordinator (see step.ts) because it says `cancelled` only if it never
+// sent `commit`, and with two phases says `committed` only once a step has confirmed that.
 
 import { ATOMS } from "../process/atoms.ts";
 import { exitReasonOf } from "../process/exception.ts";
@@ -148,7 +148,7 @@ export class Coordinator {
   }
 
   // A prepared step that has not confirmed may come to ask the others, who must then still be there.
-  // They see this process exit instead, and stay for a while.
+  // So the steps are not released: they see the coordinator exit, and stay for a while.
   #dismiss(): void {
     if (this.#preparing && this.#steps.some((step) => step.over !== "confirmed")) return;
     for (const step of this.#steps) {

@@ -24,4 +24,13 @@
 
 export { participant } from "./participant.ts";
 export { transaction } from "./transaction.ts";
-export type * from "./types.ts";
+export type {
+  Outcome,
+  ParticipantCallbacks,
+  RunContext,
+  StepContext,
+  StepOptions,
+  Transaction,
+  TransactionOptions,
+  Unsettled,
+} from "./types.ts";

@@ -74,11 +74,8 @@ function startFor(owner: Process, from: Caller, call: Term): unknown {
     const detail = outcome.status === "cancelled" ? outcome.reason : outcome.value;
     const unsettled = outcome.unsettled.map((s) => tuple(s.participant, s.request, s.reason));
     const status = atom(outcome.status);
-    try {
-      from.answer(tuple(status, detail, unsettled));
-    } catch {
-      from.answer(tuple(ATOMS.error, tuple(ATOMS.system_limit, status)));
-    }
+    const tooLarge = tuple(ATOMS.error, tuple(ATOMS.system_limit, status));
+    from.answer(tuple(status, detail, unsettled), tooLarge);
   });
   return noReply;
 }

@@ -80,7 +80,7 @@ export class Step {
       this.#leave();
     }
     await this.#loop.until(() => this.#dismissed || this.#lost);
-    // Twice as long as a peer asks, since it may have noticed the loss later.
+    // Stay twice as long as a peer asks, since the peer may notice the loss of the coordinator later.
     if (info.twoPhase) await this.#loop.until(() => this.#dismissed, 2 * info.settleTimeout);
   }
 
@@ -140,7 +140,7 @@ export class Step {
     return task.ending;
   }
 
-  // No process waits for a `run` that may never end. If it does end, a new one undoes it.
+  // No process waits for a `run` that may never end. If it does end, a new process undoes it.
   #compensateLate(task: Task): void {
     task.ended.then((ending) => {
       if (!("value" in ending) || this.host.self.signal.aborted) return;
@@ -169,7 +169,7 @@ export class Step {
     const deadline = performance.now() + this.info.settleTimeout;
     const known = (): unknown => this.#decision || this.#unheard.size === 0;
     for (let left; !known() && (left = deadline - performance.now()) > 0;) {
-      // One that was uncertain may have heard from a peer that this step cannot reach.
+      // An uncertain peer may since have heard from a third step that this step cannot reach.
       for (const peer of peers) tell(this.self, peer, "ask");
       await this.#loop.until(known, Math.min(ASK_INTERVAL, left));
     }

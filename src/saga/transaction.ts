@@ -13,13 +13,8 @@ import type { Outcome, Transaction, TransactionOptions } from "./types.ts";
 
 /** Checks options and fills in the defaults. */
 export function settingsOf(options: TransactionOptions): Settings {
-  checkOptions("transaction", options, [
-    "timeout",
-    "signal",
-    "maxHops",
-    "twoPhase",
-    "settleTimeout",
-  ]);
+  const known = ["timeout", "signal", "maxHops", "twoPhase", "settleTimeout"];
+  checkOptions("transaction", options, known);
   const { timeout = 60_000, maxHops = 32, twoPhase = false, settleTimeout = 5000 } = options;
   const { signal } = options;
   checkDuration("The timeout of a transaction", timeout);
@@ -46,7 +41,7 @@ export async function transaction<Value>(
   checkFunction("The body of a transaction", body, true);
   const settings = settingsOf(options);
   const { promise, resolve } = Promise.withResolvers<Outcome<unknown>>();
-  // It is not linked: it must outlive its starter, to compensate.
+  // The coordinator is not linked: it must outlive its starter, to compensate.
   await sender.start(async (self) => {
     const outcome = new Coordinator(self, settings).run(body, (sender as Partial<Process>).pid);
     resolve(outcome);

@@ -1,8 +1,9 @@
 // Every message is `{'$saga', From, Body}`, and a body is an atom or a tuple that starts with one.
 // Steps talk to the coordinator, even to start further steps, so that one process knows the whole tree
-// and the order of finishing. They talk to each other only when they have lost it.
+// and the order of finishing. They talk to each other only when they have lost the coordinator.
 // docs/project/formats.md has the tables.
 
+import { atomKeys } from "../otp/gen_server/sys.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { sendUnbounded } from "../process/internal.ts";
 import type { Process } from "../process/types.ts";
@@ -92,25 +93,21 @@ function durationOut(duration: number): Term {
 
 /** The `Info` of a `run` message. */
 export function infoOut(info: Info): Map<Atom, unknown> {
-  return new Map<Atom, unknown>([
-    [atom("id"), info.id],
-    [atom("hop"), info.hop],
-    [atom("time_left"), durationOut(info.timeLeft)],
-    [atom("two_phase"), info.twoPhase],
-    [atom("settle_timeout"), durationOut(info.settleTimeout)],
-  ]);
+  return atomKeys({
+    id: info.id,
+    hop: info.hop,
+    time_left: durationOut(info.timeLeft),
+    two_phase: info.twoPhase,
+    settle_timeout: durationOut(info.settleTimeout),
+  });
 }
 
 /** Reads the `Info` of a `run` message, or gives undefined if it is malformed. */
 export function infoIn(term: Term): Info | undefined {
   if (!(term instanceof TermMap)) return undefined;
-  const [id, hop, timeLeft, twoPhase, settleTimeout] = [
-    "id",
-    "hop",
-    "time_left",
-    "two_phase",
-    "settle_timeout",
-  ].map((key) => durationIn(term.get(atom(key))));
+  const keys = ["id", "hop", "time_left", "two_phase", "settle_timeout"];
+  const values = keys.map((key) => durationIn(term.get(atom(key))));
+  const [id, hop, timeLeft, twoPhase, settleTimeout] = values;
   const counts = (value: unknown): value is number => typeof value === "number" && value >= 0;
   return id instanceof Uint8Array && typeof twoPhase === "boolean" && counts(hop) &&
       counts(timeLeft) && counts(settleTimeout)

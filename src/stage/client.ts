@@ -59,7 +59,7 @@ export function stageClient(sender: Sender, stage: ProcessAddress): StageClient 
     cancel(ref, reason = atom("normal")): void {
       const body = copyTerm(tuple(CANCEL, reason));
       const cancel = (self: Process): void => post(self, stage, TO_PRODUCER, ref, body);
-      // The message must name a pid, and a node shows none.
+      // The message must name a pid, and a node has no public one.
       if ("pid" in sender) cancel(sender as Process);
       else sender.spawn(cancel);
     },

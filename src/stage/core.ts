@@ -1,7 +1,13 @@
 // A running stage: it sorts the messages of its gen_server between its two sides and its callbacks.
 
 import { show } from "../base/check.ts";
-import type { ServerCallContext, ServerContext } from "../otp/gen_server/gen_server.ts";
+import {
+  noCallback,
+  type ServerCallContext,
+  type ServerContext,
+} from "../otp/gen_server/gen_server.ts";
+import { atomKeys } from "../otp/gen_server/sys.ts";
+import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import type { Process } from "../process/types.ts";
 import { copyTerm, fieldsOf } from "../term/internal.ts";
@@ -21,8 +27,6 @@ import {
   writeAddress,
 } from "./protocol.ts";
 import type { ProducerConsumerOptions, ProducerOptions, StageContext } from "./types.ts";
-
-const [OK, ERROR, DOWN] = ["ok", "error", "DOWN"].map((name) => atom(name));
 
 export type Kind = "producer" | "consumer" | "producer_consumer";
 export type Options = ProducerOptions<unknown> & Partial<ProducerConsumerOptions<unknown, unknown>>;
@@ -111,7 +115,7 @@ export class Core {
     if (request === CALL_COUNT) return this.output?.buffer.size ?? 0;
     const own = this.#request(request);
     if (own) return own;
-    if (!this.options.handleCall) throw unhandled("handleCall", request);
+    if (!this.options.handleCall) throw noCallback("handleCall", request, "stage");
     return this.options.handleCall(request, this.with({ from }));
   }
 
@@ -127,7 +131,7 @@ export class Core {
     }
     const own = this.#request(request);
     if (own) return own;
-    if (!this.options.handleCast) throw unhandled("handleCast", request);
+    if (!this.options.handleCast) throw noCallback("handleCast", request, "stage");
     return this.options.handleCast(request, this.context);
   }
 
@@ -141,7 +145,7 @@ export class Core {
       return work || this.warn(`cannot handle ${brief(message)}`);
     }
     const [down, monitor, , , reason] = fieldsOf(message, 5);
-    if (down === DOWN && monitor instanceof Ref) {
+    if (down === ATOMS.DOWN && monitor instanceof Ref) {
       const work = this.input?.end(monitor, { kind: "down", reason }) ??
         this.output?.down(monitor, reason);
       if (work) return work;
@@ -162,13 +166,13 @@ export class Core {
     if (!output) self.send(self.pid, message);
     else if (input) await input.inTurn(() => output.info(message));
     else output.info(message);
-    return OK;
+    return ATOMS.ok;
   }
 
   async #subscribe(current: Term, to: Term, options: Term): Promise<unknown> {
     if (!this.input) {
       this.warn(`cannot subscribe to ${brief(to)}: it is not a consumer`);
-      return tuple(ERROR, atom("not_a_consumer"));
+      return tuple(ATOMS.error, atom("not_a_consumer"));
     }
     let request: Request;
     try {
@@ -176,23 +180,19 @@ export class Core {
     } catch (error) {
       const { message } = error as Error;
       this.warn(`cannot subscribe to ${brief(to)}: ${message}`);
-      return tuple(ERROR, badOptions(message));
+      return tuple(ATOMS.error, badOptions(message));
     }
-    return tuple(OK, await this.input.subscribe(request, current));
+    return tuple(ATOMS.ok, await this.input.subscribe(request, current));
   }
 
   #details(): unknown {
     const peers = (ends?: Iterable<{ link: { peer: Request["to"] } }>): Term[] =>
       Array.from(ends ?? [], ({ link }) => writeAddress(link.peer));
-    return new Map<Atom, unknown>([
-      [atom("stage"), atom(this.kind)],
-      [atom("producers"), peers(this.input?.producers.values())],
-      [atom("consumers"), peers(this.output?.consumers.values())],
-      [atom("buffered"), this.output?.buffer.size ?? 0],
-    ]);
+    return atomKeys({
+      stage: atom(this.kind),
+      producers: peers(this.input?.producers.values()),
+      consumers: peers(this.output?.consumers.values()),
+      buffered: this.output?.buffer.size ?? 0,
+    });
   }
-}
-
-function unhandled(callback: string, request: Term): Error {
-  return new TypeError(`Cannot handle ${brief(request)}: the stage has no ${callback}`);
 }

@@ -97,7 +97,7 @@ class ByDemand implements Dispatch {
     const queue = this.#queue;
     if (this.shuffle) {
       this.shuffle = false;
-      // Only those with demand, which are at the front: one without would block the rest.
+      // Only consumers with demand, which are at the front: one without would block the rest.
       for (let i = queue.findLastIndex(({ demand }) => demand > 0); i > 0; i--) {
         const j = Math.floor(Math.random() * (i + 1));
         [queue[i], queue[j]] = [queue[j], queue[i]];
@@ -164,7 +164,7 @@ class Broadcast implements Dispatch {
     for (const [link, demand] of this.#demands) {
       this.#demands.set(link, demand - batch.length);
       const chosen = select ? batch.filter((event) => select(host.read(event), link)) : batch;
-      // The consumer never learns of the others, so it cannot ask again for them itself.
+      // A consumer never learns of the events that `select` drops, so this asks again in its name.
       if (chosen.length < batch.length) link.loopBack(tuple(ASK, batch.length - chosen.length));
       // Empty batches use up no demand, so they would pile up without end for a slow consumer.
       if (chosen.length > 0) link.send(chosen);
@@ -227,7 +227,7 @@ class ByPartition implements Dispatch {
     this.#orphaned += partition.demand;
     partition.demand = 0;
     partition.link = undefined;
-    // These used up the demand of other partitions, which would otherwise never be met.
+    // The queued events used up the demand of other partitions, which would otherwise never be met.
     const lost = partition.queue.take(Infinity);
     this.host.discard(lost);
     partition.queue.release();

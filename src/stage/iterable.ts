@@ -48,7 +48,7 @@ export function fromIterable<Out = unknown>(
       schemas: options.schemas,
       dispatcher: replacingDrops(options.dispatcher as Dispatcher, () => pump.demand++),
       demand: options.demand,
-      // Demand bounds it.
+      // Only what was asked for is pulled, so demand bounds the buffer.
       maxBuffered: Infinity,
       init({ self }): undefined {
         pump = new Pump(self, typeof source === "function" ? source(self) : source);

@@ -16,4 +16,19 @@
 export { type StageClient, stageClient, type StageSubscribeOptions } from "./client.ts";
 export { fromIterable, type IterableOptions, toIterable } from "./iterable.ts";
 export { consumer, producer, producerConsumer } from "./stage.ts";
-export type * from "./types.ts";
+export type {
+  Cancellation,
+  ConsumerOptions,
+  DemandMode,
+  Dispatched,
+  Dispatcher,
+  Emitted,
+  OutputOptions,
+  ProducerConsumerOptions,
+  ProducerOptions,
+  StageCallbacks,
+  StageContext,
+  SubscribeOptions,
+  SubscribeTo,
+  Subscription,
+} from "./types.ts";

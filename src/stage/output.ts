@@ -116,7 +116,7 @@ export class Output {
     core.self.demonitor(entry.monitor, { flush: true });
     // A send to a consumer whose node was lost would dial that node again.
     if (cancellation.kind === "cancel") entry.link.send(tuple(CANCEL, cancellation.reason));
-    // First, so that what `handleCancel` emits does not go to the consumer that has left.
+    // The consumer is removed first, so that what `handleCancel` emits does not go to it.
     const demand = entry.accepted ? this.#dispatcher.cancel(entry.link) : 0;
     await core.options.handleCancel?.(entry.link, cancellation, core.context);
     if (!core.stopping) await this.#demand(demand);
@@ -138,7 +138,7 @@ export class Output {
   #drain(count: number): number {
     while (count > 0 && this.buffer.size > 0) {
       const events = this.buffer.peek(Math.min(count, this.buffer.run));
-      // Those that nobody takes keep their place, so that the order holds.
+      // Events that no consumer takes keep their place, so that the order holds.
       const left = this.#offer(events).length;
       this.buffer.take(events.length - left);
       this.buffer.release();

@@ -7,7 +7,7 @@
 // A producer takes any term for a tag, since that of `GenStage.stream` is a pair of references.
 // It confirms each cancel. Clients reach a stage with gen_server calls and casts.
 
-import { checkInteger, checkOptions, oneOf, show } from "../base/check.ts";
+import { check, checkInteger, checkOptions, oneOf } from "../base/check.ts";
 import { nameOf } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { sendUnbounded } from "../process/internal.ts";
@@ -55,9 +55,8 @@ export class Link<Tag extends Term = Term> implements Subscription {
 
   ask(demand: number): void {
     if (this.role === "consumer") throw new TypeError("Cannot ask: the other stage is a consumer");
-    if (!Number.isSafeInteger(demand) || demand < 0) {
-      throw new TypeError(`The demand must be a whole number of 0 or more, not ${show(demand)}`);
-    }
+    const isCount = Number.isSafeInteger(demand) && demand >= 0;
+    check(isCount, "The demand", "a whole number of 0 or more", demand);
     if (demand > 0) this.send(tuple(ASK, demand));
   }
 

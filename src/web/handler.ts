@@ -6,8 +6,8 @@ import { OVERLOAD } from "../otp/pool/pool.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, CallError } from "../process/errors.ts";
 import type { Address, Sender } from "../process/types.ts";
-import { elementsOf } from "../term/internal.ts";
-import { type Term, Tuple } from "../term/mod.ts";
+import { elementsOf, fieldsOf } from "../term/internal.ts";
+import type { Term } from "../term/mod.ts";
 import { requestToTerm, responseOf, statusResponse } from "./wire.ts";
 
 /** Options of `webHandler`. */
@@ -55,10 +55,8 @@ export function webHandler(
       const body = await readBody(request, maxBodySize, timeout);
       if (typeof body === "number") return statusResponse(body);
       const reply = await sender.call(to, requestToTerm(request, body), { timeout });
-      // A pool wraps what its worker says.
-      const [tag, value] = reply instanceof Tuple && reply.elements.length === 2
-        ? reply.elements
-        : [ATOMS.ok, reply];
+      // A pool wraps its worker's reply in `{ok, Reply}`.
+      const [tag = ATOMS.ok, value = reply] = fieldsOf(reply, 2);
       return tag === ATOMS.ok ? responseOf(value) : failed(request, value, brief(reply));
     } catch (error) {
       return failed(request, error instanceof CallError ? error.reason : undefined, error);

@@ -1,4 +1,4 @@
-import { checkFunction, checkOptions, show } from "../base/check.ts";
+import { checkCallbacks, checkOptions, show } from "../base/check.ts";
 import { genServer, type ServerContext } from "../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Behaviour, Process } from "../process/types.ts";
@@ -40,9 +40,7 @@ export interface WebCallbacks<State> {
 /** Describes a gen_server that answers the requests of a `webHandler`, one at a time. */
 export function webWorker<State = undefined>(callbacks: WebCallbacks<State>): Behaviour {
   checkOptions("webWorker", callbacks, ["init", ...METHODS, "handleInfo", "terminate"]);
-  for (const [name, callback] of Object.entries(callbacks)) {
-    checkFunction(`The ${name} of a webWorker`, callback);
-  }
+  checkCallbacks("a webWorker", callbacks);
   const allowed = METHODS.filter((method) => callbacks[method]);
 
   async function respond(wire: WireRequest, context: ServerContext<State>): Promise<Response> {

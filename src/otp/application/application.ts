@@ -1,15 +1,16 @@
 // OTP's applications: a supervision tree with a name, an environment and dependencies, which starts
 // and stops as one.
 
-import { checkOptions, oneOf, show } from "../../base/check.ts";
+import { check, checkFunction, checkOptions, oneOf, show } from "../../base/check.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError, ExitError } from "../../process/errors.ts";
+import { shutDown, SUPERVISING } from "../../process/shutdown.ts";
 import type { Behaviour, Name, Process, Startable } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
-import { type Atom, atom, equals, type Pid, type Term, tuple } from "../../term/mod.ts";
+import { atom, equals, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { genServer } from "../gen_server/gen_server.ts";
-import { shutDown } from "../supervisor/shutdown.ts";
+import { atomKeys } from "../gen_server/sys.ts";
 import { type ApplicationType, findApplication, recordApplication } from "./running.ts";
 
 /** What the callbacks of an application are given. */
@@ -53,6 +54,9 @@ export interface StartApplicationOptions<Env> {
 const CALLBACKS = ["start", "prepareStop", "stop"] as const;
 const FIELDS = ["name", "description", "version", "dependencies", "env", "supervisorName"];
 
+// The call that stops an application. It is answered once the application has stopped.
+const STOP = atom("stop");
+
 const checked = new WeakSet<object>();
 // The starts under way, so that two applications that share a dependency start it once.
 const starting = new WeakMap<Node, Map<string, Promise<unknown>>>();
@@ -66,25 +70,21 @@ export function application<Env extends object = Record<never, never>>(
   spec: Application<Env>,
 ): Application<Env> {
   checkOptions("application", spec, [...FIELDS, ...CALLBACKS]);
-  const refuse = (field: keyof Application, wanted: string): never => {
-    const given = show(spec[field]);
-    throw new TypeError(`The ${field} of an application must be ${wanted}, not ${given}`);
-  };
+  const checkField = (field: keyof Application, valid: boolean, wanted: string): void =>
+    check(valid, `The ${field} of an application`, wanted, spec[field]);
   const { name, dependencies = [], env = {}, supervisorName } = spec;
-  if (typeof name !== "string" || name === "") refuse("name", "a string that is not empty");
+  checkField("name", typeof name === "string" && name !== "", "a string that is not empty");
   // Its name is an atom in exit reasons, so it must be fit for one.
   nameOf("The name of an application", name);
   for (const field of ["description", "version"] as const) {
-    if (typeof (spec[field] ?? "") !== "string") refuse(field, "a string");
+    checkField(field, typeof (spec[field] ?? "") === "string", "a string");
   }
   for (const field of CALLBACKS) {
-    if (field !== "start" && spec[field] === undefined) continue;
-    if (typeof spec[field] !== "function") refuse(field, "a function");
+    checkFunction(`The ${field} of an application`, spec[field], field === "start");
   }
-  if (!Array.isArray(dependencies) || !dependencies.every((other) => checked.has(other))) {
-    refuse("dependencies", "an array of what application() returns");
-  }
-  if (typeof env !== "object" || env === null || Array.isArray(env)) refuse("env", "an object");
+  const areChecked = Array.isArray(dependencies) && dependencies.every((one) => checked.has(one));
+  checkField("dependencies", areChecked, "an array of what application() returns");
+  checkField("env", typeof env === "object" && env !== null && !Array.isArray(env), "an object");
   if (supervisorName !== undefined) nameOf("The supervisorName", supervisorName);
   const result = Object.freeze({ ...spec, dependencies: Object.freeze([...dependencies]) });
   checked.add(result);
@@ -125,7 +125,7 @@ export async function startApplication<Env extends object>(
       await start;
     } catch (cause) {
       if (!(cause instanceof ExitError)) throw cause;
-      const message = cause.message.replace("a process", () => `the application ${name}`);
+      const message = `Cannot start the application ${name}: it exited with ${brief(cause.reason)}`;
       throw new ExitError(tuple(atom(name), cause.reason), message, { cause });
     }
     started.push(name);
@@ -134,7 +134,7 @@ export async function startApplication<Env extends object>(
   try {
     await ensure(app, overrides);
   } catch (error) {
-    // One of them may have ended by itself, which must not hide the cause.
+    // Stopping an application that has ended by itself fails, which must not hide `error`.
     for (const name of started.reverse()) await stopApplication(node, name).catch(() => {});
     throw error;
   }
@@ -156,19 +156,16 @@ export async function stopApplication(node: Node, app: Application | string): Pr
   try {
     await node.call(running.master, STOP, { timeout: Infinity });
   } catch (error) {
-    // It was stopping already, and now it has.
+    // A `CallError` means that the master was already stopping, and has now exited.
     if (!(error instanceof CallError) || error.reason === ATOMS.calling_self) throw error;
   }
 }
 
-// The process that stands between a node and an application's top supervisor. It is a child of the
-// node, so that closing the node stops applications in the reverse of the order they started in.
-
-/** The call that stops an application. It is answered once the application has stopped. */
-export const STOP: Atom = atom("stop");
-
-/** Describes the master of one run of an application. */
-export function master(
+/**
+ * Describes the master of one run of an application, which stands between the node and the top
+ * supervisor. It is the node's child, so closing the node stops the newest application first.
+ */
+function master(
   node: Node,
   application: Application,
   type: ApplicationType,
@@ -202,16 +199,15 @@ export function master(
   return genServer<void>({
     async init({ self }) {
       self.trapExit();
-      self.describe(() =>
-        new Map<Atom, unknown>([[atom("behaviour"), atom("application")], [atom("name"), name]])
-      );
+      SUPERVISING.add(self);
+      self.describe(() => atomKeys({ behaviour: atom("application"), name }));
       const what = await application.start({ env, self });
       top = await self.start(what, { name: application.supervisorName, link: true });
       const entry = { name, description, version, type, env, supervisor: top, master: self.pid };
-      const strikeOut = recordApplication(node, entry);
+      const forget = recordApplication(node, entry);
       // This runs even if the master is killed.
       self.signal.addEventListener("abort", () => {
-        strikeOut();
+        forget();
         const { reason } = self.signal.reason as ExitError;
         if (stoppedOnPurpose || (topReason === undefined && reason === ATOMS.shutdown)) return;
         exited(topReason === undefined ? reason : topReason);

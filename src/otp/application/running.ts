@@ -40,7 +40,7 @@ export function findApplication(node: Node, name: string): RunningApplication | 
   return running.get(node)?.get(name);
 }
 
-/** Records an application, and returns the function that strikes it out. */
+/** Records an application, and returns the function that removes the record. */
 export function recordApplication(node: Node, application: RunningApplication): () => void {
   if (running.size === 0) listen(node);
   const applications = running.get(node) ?? new Map<string, RunningApplication>();

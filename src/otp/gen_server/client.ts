@@ -1,6 +1,6 @@
 // What OTP's `gen_server` offers its clients besides call and cast.
 
-import { checkOptions, show } from "../../base/check.ts";
+import { check, checkOptions, show } from "../../base/check.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, CallError } from "../../process/errors.ts";
 import type {
@@ -33,9 +33,7 @@ export async function multiCall<Reply = Term, Request = unknown>(
   options: CallOptions<Reply, Request> = {},
 ): Promise<MultiCallResult<NoInfer<Reply>>> {
   checkOptions("multiCall", options, ["timeout", "signal", "request", "reply"]);
-  if (!Array.isArray(nodes)) {
-    throw new TypeError(`The nodes of multiCall must be an array, not ${show(nodes)}`);
-  }
+  check(Array.isArray(nodes), "The nodes of multiCall", "an array", nodes);
   const names = nodes.map((node) => nameOf("The node", node).name);
   const each = { ...options, timeout: options.timeout ?? Infinity };
   const outcomes = await Promise.all(names.map(async (node) => {
@@ -99,11 +97,7 @@ export async function stopServer(
   });
 }
 
-function isSelf(
-  self: Process,
-  server: ProcessAddress,
-  caller: Pid,
-): boolean {
+function isSelf(self: Process, server: ProcessAddress, caller: Pid): boolean {
   if (server instanceof Pid) return equals(server, caller);
   const { name, node = caller.node } = typeof server === "string"
     ? { name: server }

@@ -2,7 +2,7 @@
 // `{'$gen_cast', Request}`, and anything else is info. One message is handled at a time: the next is
 // not taken until the promise of an async callback has settled.
 
-import { checkDuration, checkFunction, checkOptions } from "../../base/check.ts";
+import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts";
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
@@ -12,14 +12,14 @@ import type { Behaviour, Process, Startup } from "../../process/types.ts";
 import { copyTerm, elementsOf } from "../../term/internal.ts";
 import { type Pid, type Schema, type Term, Tuple } from "../../term/mod.ts";
 import {
-  breathe,
   isSystem,
   parentExit,
   serveSystem,
-  STEPS_PER_BREATH,
+  STEPS_PER_TURN,
   type Subject,
   terminateMessage,
   view,
+  yieldTurn,
 } from "./sys.ts";
 import { type Cause, end } from "./terminate.ts";
 
@@ -95,7 +95,18 @@ const CALLBACKS = [
   "terminate",
 ];
 
-/** Describes a gen_server, which Erlang's and Elixir's clients can use as one of their own. */
+/**
+ * Describes a gen_server, which Erlang's and Elixir's clients can use as one of their own.
+ *
+ * ```ts
+ * import { genServer, startNode } from "@beamlet/node";
+ * import assert from "node:assert/strict";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * const counter = genServer({ init: () => 0, handleCall: (_, server) => ++server.state });
+ * assert.equal(await node.call(await node.start(counter), "next"), 1);
+ * ```
+ */
 export function genServer<
   State = undefined,
   Call = Term,
@@ -106,9 +117,7 @@ export function genServer<
   checkOptions("genServer", callbacks, [...CALLBACKS, "schemas"]);
   const { schemas = {}, ...functions } = callbacks;
   checkSchemaTable(schemas, ["call", "reply", "cast", "info"]);
-  for (const [name, callback] of Object.entries(functions)) {
-    checkFunction(`The ${name} of a genServer`, callback);
-  }
+  checkCallbacks("a genServer", functions);
   return { run: (self, startup) => new Server(callbacks as Callbacks<State>, self).run(startup) };
 }
 
@@ -160,7 +169,7 @@ class Server<State> implements Subject {
   readonly stop = (reason: unknown = ATOMS.normal): void => {
     const { self } = this;
     this.#stopReason = copyTerm(reason);
-    // Called from a timer or the like. A system message wakes even a server that is suspended.
+    // Between callbacks, as from a timer, a system message wakes the server even if it is suspended.
     if (this.#waiting) self.send(self.pid, terminateMessage(self.pid, ATOMS.ok, reason));
   };
 
@@ -247,7 +256,7 @@ class Server<State> implements Subject {
     for (let step = 1; values.length > 0 && this.#stopReason === undefined; step++) {
       this.self.signal.throwIfAborted();
       await this.#callbacks.handleContinue!(values.shift(), this.#context);
-      if (step % STEPS_PER_BREATH === 0) await breathe(this.self);
+      if (step % STEPS_PER_TURN === 0) await yieldTurn(this.self);
     }
     this.#continues = undefined;
   }
@@ -264,14 +273,14 @@ class Server<State> implements Subject {
     if (message instanceof Tuple) {
       const { elements } = message;
       if (caller !== undefined) {
-        if (!callbacks.handleCall) throw unhandled("handleCall", elements[2]);
+        if (!callbacks.handleCall) throw noCallback("handleCall", elements[2]);
         return callbacks.handleCall(
           read(callbacks.schemas?.call, elements[2]),
           new Context(this, caller) as ServerCallContext<State>,
         );
       }
       if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {
-        if (!callbacks.handleCast) throw unhandled("handleCast", elements[1]);
+        if (!callbacks.handleCast) throw noCallback("handleCast", elements[1]);
         return callbacks.handleCast(read(callbacks.schemas?.cast, elements[1]), this.#context);
       }
       const reason = parentExit(this.parent, message);
@@ -293,6 +302,7 @@ function lastMessage(self: Process, message: Term): string {
     : `Last message: ${brief(message)}`;
 }
 
-function unhandled(callback: string, request: Term): Error {
-  return new TypeError(`Cannot handle ${brief(request)}: the genServer has no ${callback}`);
+/** The error for a request that a server has no callback for. */
+export function noCallback(callback: string, request: Term, server = "genServer"): Error {
+  return new TypeError(`Cannot handle ${brief(request)}: the ${server} has no ${callback}`);
 }

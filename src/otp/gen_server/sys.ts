@@ -19,6 +19,8 @@ import {
 
 const SYSTEM = atom("system");
 const TERMINATE = atom("terminate");
+// The answer in place of a state that is over the limit of a message.
+const TOO_LARGE = tuple(ATOMS.error, ATOMS.system_limit);
 const VERSION_TIMEOUT = 2000;
 
 /** A behaviour's process, as `sys` sees it. */
@@ -33,7 +35,7 @@ export interface Subject {
   status?(): [label: string, value: Term][];
 }
 
-/** A value as a term, or as text if it is none. It never throws: looking must harm nobody. */
+/** A value as a term, or as text if it is none. It never throws: inspection must not end a server. */
 export function view(get: () => unknown): Term {
   try {
     const value = get();
@@ -49,6 +51,11 @@ export function view(get: () => unknown): Term {
   }
 }
 
+/** An object as a map whose keys are atoms. */
+export function atomKeys(fields: object): Map<Atom, unknown> {
+  return new Map(Object.entries(fields).map(([key, value]) => [atom(key), value]));
+}
+
 /** The system message that ends a server. */
 export function terminateMessage(from: Pid, tag: Term, reason: unknown): Tuple<unknown[]> {
   return tuple(SYSTEM, tuple(from, tag), tuple(TERMINATE, reason));
@@ -57,17 +64,13 @@ export function terminateMessage(from: Pid, tag: Term, reason: unknown): Tuple<u
 /** Whether a message is for `serveSystem`. */
 export function isSystem(message: Term): message is Tuple {
   if (!(message instanceof Tuple) || message.elements[0] !== SYSTEM) return false;
-  const [, from] = message.elements;
-  return message.elements.length === 3 && from instanceof Tuple && from.elements.length === 2 &&
-    from.elements[0] instanceof Pid;
+  return fieldsOf(fieldsOf(message, 3)[1], 2)[0] instanceof Pid;
 }
 
 /** The reason, if a message is the exit of the parent. */
 export function parentExit(parent: Pid | undefined, message: Term): Term | undefined {
-  if (parent === undefined || !(message instanceof Tuple)) return undefined;
-  const { elements } = message;
-  const isExit = elements[0] === ATOMS.EXIT && elements.length === 3;
-  return isExit && equals(elements[1], parent) ? elements[2] : undefined;
+  const [tag, from, reason] = fieldsOf(message, 3);
+  return tag === ATOMS.EXIT && parent && equals(from, parent) ? reason : undefined;
 }
 
 /**
@@ -89,24 +92,15 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
       caller.answer(ATOMS.ok);
     } else if (request === atom("get_state")) {
       const state = subject.view();
-      answer(caller, await wrapsState(self, caller.pid) ? tuple(ATOMS.ok, state) : state);
+      caller.answer(await wrapsState(self, caller.pid) ? tuple(ATOMS.ok, state) : state, TOO_LARGE);
     } else if (request === atom("get_status")) {
-      answer(caller, await statusOf(subject, suspended));
+      caller.answer(await statusOf(subject, suspended), TOO_LARGE);
     } else {
-      answer(caller, refusalOf(subject, request, kind, argument));
+      caller.answer(refusalOf(subject, request, kind, argument), TOO_LARGE);
     }
     if (!suspended) return undefined;
     message = await self.receive<Tuple>((m) => isSystem(m) || parentExit(parent, m) !== undefined);
     if (!isSystem(message)) return parentExit(parent, message);
-  }
-}
-
-// A state can be over the limit of a message.
-function answer(caller: Caller, reply: unknown): void {
-  try {
-    caller.answer(reply);
-  } catch {
-    caller.answer(tuple(ATOMS.error, ATOMS.system_limit));
   }
 }
 
@@ -117,7 +111,7 @@ function refusalOf({ module }: Subject, request: Term, kind?: Term, argument?: T
   if (kind !== atom("replace_state")) {
     return tuple(ATOMS.error, tuple(atom("unknown_system_msg"), request));
   }
-  // The fun would see a term that is only a view of the state, and there is no way back.
+  // The fun of `replace_state` would see only a view, which cannot be turned back into a state.
   const callback = tuple(atom(module), atom("system_replace_state"));
   const why = tuple(ATOMS.error, ATOMS.notsup);
   return tuple(ATOMS.error, tuple(atom("callback_failed"), callback, why));
@@ -174,12 +168,10 @@ async function wrapsState(self: Process, { node, creation }: Pid): Promise<boole
   return wraps;
 }
 
-// Running a behaviour's callbacks one after another.
-
-/** How many callbacks may run in a row without a `receive` or a `breathe`. */
-export const STEPS_PER_BREATH = 64;
+/** How many callbacks may run in a row without a `receive` or a `yieldTurn`. */
+export const STEPS_PER_TURN = 64;
 
 /** Gives timers, I/O and other processes their turn if it is due, as every `receive` does. */
-export function breathe(self: Process): Promise<unknown> {
+export function yieldTurn(self: Process): Promise<unknown> {
   return self.receive(() => false, { timeout: 0 });
 }

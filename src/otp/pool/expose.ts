@@ -84,7 +84,7 @@ async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
 }
 
 async function apply(node: Node, pool: Pid, request: Term): Promise<Term> {
-  // The pool keeps the time.
+  // The pool applies its own timeouts.
   const [tag, value] = (await node.call(pool, request, { timeout: Infinity }) as Tuple).elements;
   if (tag !== ATOMS.ok) {
     const reason = tuple(atom("pool_error"), value);

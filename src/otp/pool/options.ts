@@ -1,4 +1,10 @@
-import { checkBound, checkDuration, checkInteger, checkOptions, show } from "../../base/check.ts";
+import {
+  checkBound,
+  checkDuration,
+  checkInteger,
+  checkOption,
+  checkOptions,
+} from "../../base/check.ts";
 import type { Startable } from "../../process/types.ts";
 import { isStartable } from "../supervisor/spec.ts";
 
@@ -55,7 +61,7 @@ export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits
 export function startsOf(options: PoolOptions): Startable[] {
   checkOptions("pool", options, ["start", ...POOL_LIMITS]);
   const starts = [options.start].flat();
-  if (starts.length > 0 && starts.every(isStartable)) return starts;
   const wanted = "a behaviour, a process function or a list of them";
-  throw new TypeError(`The option start must be ${wanted}, not ${show(options.start)}`);
+  checkOption(starts.length > 0 && starts.every(isStartable), "start", wanted, options.start);
+  return starts;
 }

@@ -6,7 +6,7 @@ import { checkInteger } from "../../base/check.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
-import type { From } from "../../process/rpc/caller.ts";
+import type { Caller } from "../../process/rpc/caller.ts";
 import type {
   Address,
   Behaviour,
@@ -20,6 +20,7 @@ import { waitForever } from "../../process/wait/wait.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { type Atom, atom, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
+import { atomKeys } from "../gen_server/sys.ts";
 import { INTERRUPTED } from "./interruptible.ts";
 import { limitsOf, MAX_SIZE, type PoolLimits, type PoolOptions, startsOf } from "./options.ts";
 import { type Worker, Workers } from "./workers.ts";
@@ -34,7 +35,7 @@ const EXPIRE = atom("$pool_expire");
 /** A call, or a cast if it is from nobody. */
 interface Job {
   readonly request: Term;
-  readonly from: From | undefined;
+  readonly from: Caller | undefined;
   readonly expires: number;
 }
 
@@ -51,12 +52,11 @@ class Pool {
     this.workers = new Workers(self, starts, limits.killTimeout, () => this.#drain());
   }
 
-  get status(): Map<Atom, number> {
-    const status = { ...this.workers.counts, queued: this.#queue.size };
-    return new Map(Object.entries(status).map(([key, count]) => [atom(key), count]));
+  get status(): unknown {
+    return atomKeys({ ...this.workers.counts, queued: this.#queue.size });
   }
 
-  submit(request: Term, from?: From): void {
+  submit(request: Term, from?: Caller): void {
     const job = { request, from, expires: performance.now() + this.#limits.queueTimeout };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
     if (worker) return void this.#run(job, worker);
@@ -90,7 +90,7 @@ class Pool {
     try {
       const { timeout } = this.#limits;
       const reply = await this.#self.call(worker.pid, job.request, { timeout });
-      this.answer(job.from, tuple(ATOMS.ok, reply));
+      job.from?.replyOrWarn(tuple(ATOMS.ok, reply));
       this.workers.release(worker);
     } catch (error) {
       if (this.#self.signal.aborted) return;
@@ -107,32 +107,32 @@ class Pool {
   }
 
   #fail({ from, request }: Job, why: Term): void {
-    if (from) return this.answer(from, tuple(ATOMS.error, why));
+    if (from) return from.replyOrWarn(tuple(ATOMS.error, why));
     const self = this.#self;
     self.logger.warn(`The pool ${self.pid} failed the cast ${brief(request)}: ${brief(why)}`);
   }
 
-  /** Replies. A caller that cannot be reached, as behind a full queue, must not end the pool. */
-  answer(from: From | undefined, reply: Term): void {
-    try {
-      from?.reply(reply);
-    } catch (error) {
-      this.#self.logger.warn(`The pool ${this.#self.pid} cannot answer ${from?.pid}: ${error}`);
-    }
-  }
-
-  async resize(size: Term, from: From): Promise<void> {
+  async resize(size: Term, from: Caller): Promise<void> {
     if (typeof size !== "number" || !Number.isInteger(size) || size < 1 || size > MAX_SIZE) {
-      return this.answer(from, tuple(ATOMS.error, ATOMS.badarg));
+      return from.replyOrWarn(tuple(ATOMS.error, ATOMS.badarg));
     }
     const failed = (error: unknown): Term => tuple(ATOMS.error, exitReasonOf(error));
-    this.answer(from, await this.workers.resize(size).then(() => ATOMS.ok, failed));
+    from.replyOrWarn(await this.workers.resize(size).then(() => ATOMS.ok, failed));
   }
 }
 
 /**
  * Describes a pool: a gen_server that passes each call to one of its workers, and starts them again
  * when they die. It replies `{ok, Reply}`, or `{error, overload | timeout | {worker_exit, Reason}}`.
+ *
+ * ```ts
+ * import { atom, genServer, pool, startNode, tuple } from "@beamlet/node";
+ * import assert from "node:assert/strict";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * const doublers = pool({ start: genServer({ handleCall: (n) => Number(n) * 2 }), size: 4 });
+ * assert.deepEqual(await node.call(await node.start(doublers), 21), tuple(atom("ok"), 42));
+ * ```
  */
 export function pool(options: PoolOptions): Behaviour {
   const starts = startsOf(options);
@@ -153,8 +153,9 @@ export function pool(options: PoolOptions): Behaviour {
     handleCall(request, { state, from }): unknown {
       if (request === STATUS) return state.status;
       const elements = elementsOf(request);
-      if (elements[0] === RESIZE && elements.length === 2) state.resize(elements[1], from);
-      else state.submit(request, from);
+      if (elements[0] === RESIZE && elements.length === 2) {
+        state.resize(elements[1], from as Caller);
+      } else state.submit(request, from as Caller);
       return noReply;
     },
     handleCast: (request, { state }) => state.submit(request),

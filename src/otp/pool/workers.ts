@@ -2,15 +2,17 @@
 // is linked, so that it ends with the pool, and monitored, which also tells of a death that came
 // before its pid was known.
 
+import { backoff } from "../../base/backoff.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
+import { shutDown } from "../../process/shutdown.ts";
 import type { Process, Startable, Timer } from "../../process/types.ts";
 import { atom, type Pid, type Term, TermMap, Tuple, tuple } from "../../term/mod.ts";
 import { INTERRUPTED } from "./interruptible.ts";
 
 const OVERDUE = atom("$pool_overdue");
 const REFILL = atom("$pool_refill");
-const [FIRST_PAUSE, LONGEST_PAUSE] = [100, 5000];
+const BACKOFF = { min: 100, max: 5000 };
 // Under the 5000 ms that a supervisor gives the pool itself.
 const SHUTDOWN_TIME = 4000;
 
@@ -22,7 +24,7 @@ interface Place {
   busy: number;
   /** After a failure, nothing starts here until a pause has passed. */
   paused: boolean;
-  pause: number;
+  failures: number;
 }
 
 /** A worker. One that is `leaving` was told to stop, and one that is `killed` overran a call. */
@@ -54,7 +56,7 @@ export class Workers {
     this.#onIdle = onIdle;
     this.#places = starts.map((start) => {
       const { group } = start as { group?: Group };
-      return { start, group, count: 0, busy: 0, paused: false, pause: FIRST_PAUSE };
+      return { start, group, count: 0, busy: 0, paused: false, failures: 0 };
     });
     for (const place of this.#places) this.#idle.set(place, new Set());
   }
@@ -117,8 +119,8 @@ export class Workers {
   #pause(place: Place): void {
     if (place.paused || this.#self.signal.aborted) return;
     place.paused = true;
-    this.#self.sendAfter(place.pause, this.#self.pid, tuple(REFILL, this.#places.indexOf(place)));
-    place.pause = Math.min(place.pause * 2, LONGEST_PAUSE);
+    const pause = backoff(BACKOFF, place.failures++);
+    this.#self.sendAfter(pause, this.#self.pid, tuple(REFILL, this.#places.indexOf(place)));
   }
 
   #offer(worker: Worker): void {
@@ -205,10 +207,9 @@ export class Workers {
     // Interrupted code may have left anything in its isolate half done.
     if (reason === INTERRUPTED) place.group?.kill();
     if (state === "idle" || state === "busy") place.count--;
-    // One that dies by itself as soon as it starts must not keep a core busy.
-    if (worker.used || performance.now() - worker.started > LONGEST_PAUSE) {
-      place.pause = FIRST_PAUSE;
-    } else if (state === "idle") this.#pause(place);
+    // A worker that dies by itself as soon as it starts must not keep a core busy.
+    if (worker.used || performance.now() - worker.started > BACKOFF.max) place.failures = 0;
+    else if (state === "idle") this.#pause(place);
     this.#refill(place);
     this.#onIdle();
   }
@@ -219,29 +220,19 @@ export class Workers {
     const { group } = worker.place;
     // The group may be busy with another call, which has a right to its time.
     if (this.#places.some((place) => place.group === group && place.busy > 0)) {
-      this.#expect(worker, Math.max(this.#killTimeout, FIRST_PAUSE));
+      this.#expect(worker, Math.max(this.#killTimeout, BACKOFF.min));
     } else group?.kill();
   }
 
-  /** Shuts every worker down, and by force if need be. It takes their `DOWN` messages itself. */
+  /** Shuts every worker down, and by force if need be. */
   async stop(): Promise<void> {
-    const self = this.#self;
     this.#stopping.abort();
-    for (const [, { pid }] of this.#all) self.exit(pid, ATOMS.shutdown);
-    const isDown = (message: Term): boolean =>
-      message instanceof Tuple && message.elements[0] === ATOMS.DOWN;
-    const waitAtMost = async (time: number): Promise<void> => {
-      const deadline = performance.now() + time;
-      while (this.#all.size > 0) {
-        const timeout = Math.max(0, deadline - performance.now());
-        const message = await self.receive(isDown, { timeout });
-        if (message === undefined) return;
-        this.handle(message);
-      }
-    };
-    await waitAtMost(SHUTDOWN_TIME);
-    for (const [, { pid }] of this.#all) self.exit(pid, ATOMS.kill);
-    await waitAtMost(Math.min(this.#killTimeout, 500));
-    for (const [, { place }] of [...this.#all]) place.group?.kill();
+    const workers = [...this.#all.values()];
+    const killTimeout = Math.min(this.#killTimeout, 500);
+    const pids = workers.map(({ pid }) => pid);
+    const reasons = await shutDown(this.#self, pids, SHUTDOWN_TIME, { killTimeout });
+    for (const [i, { place }] of workers.entries()) {
+      if (reasons[i] === undefined || reasons[i] === INTERRUPTED) place.group?.kill();
+    }
   }
 }

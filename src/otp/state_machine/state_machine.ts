@@ -2,7 +2,7 @@
 // the timeouts. The next event is the first there is of: inserted events, postponed ones that a change
 // of state has released, timeouts of 0, and messages.
 
-import { checkFunction, checkOptions, show } from "../../base/check.ts";
+import { check, checkCallbacks, checkFunction, checkOptions, show } from "../../base/check.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import type { From } from "../../process/rpc/caller.ts";
@@ -12,14 +12,14 @@ import { copyTerm } from "../../term/internal.ts";
 import { atom, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { noReply } from "../gen_server/gen_server.ts";
 import {
-  breathe,
   isSystem,
   parentExit,
   serveSystem,
-  STEPS_PER_BREATH,
+  STEPS_PER_TURN,
   type Subject,
   terminateMessage,
   view,
+  yieldTurn,
 } from "../gen_server/sys.ts";
 import { type Cause, end } from "../gen_server/terminate.ts";
 import { EVENT_TYPES, type MachineEvent, messageEvent, timeoutEvent, viewEvent } from "./events.ts";
@@ -51,9 +51,8 @@ export function stateMachine<
   const { schemas = {}, states, anyState = {}, initial } = checked;
   checkSchemaTable(schemas, ["call", "reply", "cast", "info"]);
   for (const name of FUNCTIONS) checkFunction(`The ${name} of a stateMachine`, checked[name]);
-  if (typeof states !== "object" || states === null || Array.isArray(states)) {
-    throw new TypeError(`The states of a stateMachine must be an object, not ${show(states)}`);
-  }
+  const isObject = typeof states === "object" && states !== null && !Array.isArray(states);
+  check(isObject, "The states of a stateMachine", "an object", states);
   for (const [state, handlers] of Object.entries(states)) {
     checkHandlers(`the state ${atom(state)}`, handlers);
   }
@@ -64,9 +63,7 @@ export function stateMachine<
 
 function checkHandlers(what: string, handlers: object): void {
   checkOptions(what, handlers, HANDLERS);
-  for (const [name, each] of Object.entries(handlers)) {
-    checkFunction(`The ${name} of ${what}`, each);
-  }
+  checkCallbacks(what, handlers);
 }
 
 function checkState({ states }: Callbacks, action: string, state: unknown): string {
@@ -150,7 +147,7 @@ class Machine implements Subject {
   data: unknown;
   readonly #callbacks: Callbacks;
   readonly #context = new Context(this, undefined);
-  // The next event is the last, since new ones go in front.
+  // A stack, since inserted and released events come before those that already wait.
   readonly #queue: MachineEvent[] = [];
   readonly #postponed: MachineEvent[] = [];
   readonly #inserted: MachineEvent[] = [];
@@ -187,7 +184,7 @@ class Machine implements Subject {
   stop(reason: unknown): void {
     const { self } = this;
     this.#stopReason = copyTerm(reason);
-    // Called from a timer or the like. A system message wakes even a machine that is suspended.
+    // Between callbacks, as from a timer, a system message wakes the machine even if it is suspended.
     if (this.#phase === "idle") self.send(self.pid, terminateMessage(self.pid, ATOMS.ok, reason));
   }
 
@@ -223,7 +220,7 @@ class Machine implements Subject {
       for (let steps = 0; this.#stopReason === undefined;) {
         this.#settle();
         event = undefined;
-        if (this.#hasOwnEvent() && ++steps % STEPS_PER_BREATH === 0) await breathe(self);
+        if (this.#hasOwnEvent() && ++steps % STEPS_PER_TURN === 0) await yieldTurn(self);
         event = this.#ownEvent() ?? await this.#receive();
         signal.throwIfAborted();
         if (event !== undefined && this.#stopReason === undefined) await this.#handle(event);

@@ -4,10 +4,10 @@
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
+import { shutDown } from "../../process/shutdown.ts";
 import type { Process } from "../../process/types.ts";
 import { toAtom } from "../../term/internal.ts";
 import { type Atom, atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
-import { shutDown } from "./shutdown.ts";
 import type { Flags, Plan, Spec } from "./spec.ts";
 import { type Action, afterExit, type Child, restartOf } from "./strategy.ts";
 
@@ -55,10 +55,8 @@ export class Children {
   async start(child: Child): Promise<Term | undefined> {
     const { spec, args } = child;
     try {
-      this.#setPid(
-        child,
-        await this.self.start(spec.make(...args), { name: spec.name, link: true }),
-      );
+      const pid = await this.self.start(spec.make(...args), { name: spec.name, link: true });
+      this.#setPid(child, pid);
     } catch (error) {
       this.self.signal.throwIfAborted();
       const reason = exitReasonOf(error);
@@ -92,7 +90,7 @@ export class Children {
     return await this.#perform(child, afterExit(this, child, reason, performance.now()));
   }
 
-  /** Tries a failed restart again, unless the child has been dealt with since. Gives likewise. */
+  /** Tries a failed restart again, if it is still due. Gives whether the supervisor goes on. */
   async tryAgain(key: Term): Promise<boolean> {
     const child = this.find(key);
     if (!child?.restarting) return true;

@@ -1,13 +1,14 @@
 // What a supervisor is told, with OTP's defaults, checked once.
 
 import {
+  check,
   checkDuration,
   checkFunction,
   checkInteger,
   checkOptions,
   oneOf,
-  show,
 } from "../../base/check.ts";
+import { SHUTDOWN_TIME } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
 import type { Behaviour, GroupBehaviour, Name, Startable } from "../../process/types.ts";
 import type { Atom, Term } from "../../term/mod.ts";
@@ -81,6 +82,8 @@ export interface Plan {
 export const SUPERVISORS: WeakSet<object> = new WeakSet();
 
 const STRATEGIES = ["one_for_one", "one_for_all", "rest_for_one", "simple_one_for_one"] as const;
+const AUTO_SHUTDOWNS = ["never", "any_significant", "all_significant"] as const;
+const RESTARTS = ["permanent", "transient", "temporary"] as const;
 const FLAGS = ["strategy", "intensity", "period", "autoShutdown"];
 const CHILD_OPTIONS = ["restart", "shutdown", "type", "significant"];
 
@@ -94,23 +97,15 @@ export function planOf(options: SupervisorOptions): Plan {
     child: ChildTemplate;
   };
   checkInteger("intensity", intensity, 0);
-  if (typeof period !== "number" || !(period > 0)) {
-    throw new TypeError(`The period must be more than 0 milliseconds, not ${show(period)}`);
-  }
-  const autoShutdown = oneOf("autoShutdown", options.autoShutdown, [
-    "never",
-    "any_significant",
-    "all_significant",
-  ]);
+  check(typeof period === "number" && period > 0, "The period", "more than 0 milliseconds", period);
+  const autoShutdown = oneOf("autoShutdown", options.autoShutdown, AUTO_SHUTDOWNS);
   // OTP 25 allowed this, but later releases do not.
   if (simple && autoShutdown !== "never") {
     throw new TypeError(`Cannot use autoShutdown ${autoShutdown} with simple_one_for_one`);
   }
   const flags = { strategy, intensity, period, autoShutdown };
   if (simple) return { flags, specs: [], template: templateOf(child, flags) };
-  if (!Array.isArray(children)) {
-    throw new TypeError(`The children must be an array, not ${show(children)}`);
-  }
+  check(Array.isArray(children), "The children", "an array", children);
   const specs = children.map((child) => specOf(child, flags));
   const ids = new Set<Atom | undefined>();
   for (const { id } of specs) {
@@ -131,11 +126,7 @@ export function specOf(child: ChildSpec, flags: Flags): Spec {
   checkOptions("a child", child, ["id", "start", "name", ...CHILD_OPTIONS]);
   const id = nameOf("The id of a child", child.id);
   const { start } = child;
-  if (!isStartable(start)) {
-    throw new TypeError(
-      `The start of the child ${id} must be a behaviour or a function, not ${show(start)}`,
-    );
-  }
+  check(isStartable(start), `The start of the child ${id}`, "a behaviour or a function", start);
   const name = child.name === undefined ? undefined : nameOf("The name of a child", child.name);
   const options = optionsOf(`the child ${id}`, child, flags, SUPERVISORS.has(start));
   return { id, name, make: () => start, ...options };
@@ -154,14 +145,10 @@ function optionsOf(
   flags: Flags,
   supervises: boolean,
 ): Required<ChildOptions> {
-  const restart = oneOf(`The restart of ${who}`, child.restart, [
-    "permanent",
-    "transient",
-    "temporary",
-  ]);
+  const restart = oneOf(`The restart of ${who}`, child.restart, RESTARTS);
   const given = child.type ?? (supervises ? "supervisor" : undefined);
   const type = oneOf(`The type of ${who}`, given, ["worker", "supervisor"]);
-  const { shutdown = type === "worker" ? 5000 : Infinity } = child;
+  const { shutdown = type === "worker" ? SHUTDOWN_TIME : Infinity } = child;
   if (shutdown !== "brutal_kill") checkDuration(`The shutdown of ${who}`, shutdown);
   const significant = oneOf(`The significant of ${who}`, child.significant, [false, true]);
   if (significant && (restart === "permanent" || flags.autoShutdown === "never")) {

@@ -5,10 +5,12 @@
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
+import { SUPERVISING } from "../../process/shutdown.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { fieldsOf, toAtom } from "../../term/internal.ts";
 import { atom, Pid, type Term, TermMap, TO_TERM, tuple } from "../../term/mod.ts";
 import { genServer } from "../gen_server/gen_server.ts";
+import { atomKeys } from "../gen_server/sys.ts";
 import { Children, TRY_AGAIN } from "./children.ts";
 import { claimSpec, START_LOCAL } from "./client.ts";
 import { planOf, type Spec, specOf, type SupervisorOptions, SUPERVISORS } from "./spec.ts";
@@ -20,6 +22,15 @@ const UNDEFINED = atom("undefined");
  * Describes a supervisor, which Erlang's `supervisor` and Elixir's `Supervisor` can use as one of
  * their own. `start` resolves once all its children have started, one after another.
  *
+ * ```ts
+ * import { genServer, startNode, supervisor } from "@beamlet/node";
+ * import assert from "node:assert/strict";
+ *
+ * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
+ * await node.start(supervisor({ children: [{ id: "cache", name: "cache", start: genServer({}) }] }));
+ * assert(node.whereis("cache"));
+ * ```
+ *
  * @throws {TypeError} If an option or a child specification is bad.
  */
 export function supervisor(options: SupervisorOptions): Behaviour {
@@ -27,6 +38,7 @@ export function supervisor(options: SupervisorOptions): Behaviour {
   const behaviour = genServer<Supervisor>({
     async init({ self }) {
       self.trapExit();
+      SUPERVISING.add(self);
       const state = new Supervisor(self, plan);
       self.describe(() => state);
       for (const spec of plan.specs) {
@@ -190,10 +202,6 @@ function specTerm({ id, restart, significant, shutdown, type }: Spec): unknown {
     type: atom(type),
     modules: [],
   });
-}
-
-function atomKeys(fields: Record<string, unknown>): Map<unknown, unknown> {
-  return new Map(Object.entries(fields).map(([key, value]) => [atom(key), value]));
 }
 
 function ok(value: unknown): unknown {

@@ -1,3 +1,4 @@
+import { messageOf } from "../../base/values.ts";
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { NoRoom } from "../backpressure/pressure.ts";
@@ -37,14 +38,31 @@ export class Caller implements From {
     );
   }
 
-  /** Replies for a server that must not end because one caller is slow: that reply is dropped. */
-  answer(value: unknown): void {
+  /**
+   * Replies for a server that must not end because one caller is slow: that reply is dropped. For a
+   * value that is no term or is too large, it sends `instead` if that is given, and else throws.
+   */
+  answer(value: unknown, instead?: Term): void {
     try {
       this.reply(value);
     } catch (error) {
-      if (!(error instanceof NoRoom)) throw error;
-      this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${error.message}`);
+      if (error instanceof NoRoom) this.#warn(error);
+      else if (instead === undefined) throw error;
+      else this.answer(instead);
     }
+  }
+
+  /** Replies for a service that no reply may end. A function is called to make the reply. */
+  replyOrWarn(value: unknown, warn = (error: unknown): void => this.#warn(error)): void {
+    try {
+      this.reply(typeof value === "function" ? value() : value);
+    } catch (error) {
+      warn(error);
+    }
+  }
+
+  #warn(error: unknown): void {
+    this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${messageOf(error)}`);
   }
 }
 
