@@ -12,6 +12,6 @@ export interface Command {
 
 /** The arguments are wrong. The message is printed with a pointer to `--help`; the exit code is 2. */
 export class UsageError extends Error {
-  /** The name of the class. */
+  /** Always `"UsageError"`. */
   override readonly name = "UsageError";
 }

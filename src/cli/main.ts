@@ -10,6 +10,7 @@
  * @module
  */
 
+import { messageOf } from "../base/values.ts";
 import { type Command, UsageError } from "./command.ts";
 
 // It is not read from deno.json, which `deno pack` leaves out.
@@ -67,7 +68,7 @@ function print(text: string): number {
 
 function fail(error: unknown): never {
   const prefix = COMMANDS.has(Deno.args[0]) ? `beamlet ${Deno.args[0]}` : "beamlet";
-  console.error(`${prefix}: ${error instanceof Error ? error.message : String(error)}`);
+  console.error(`${prefix}: ${messageOf(error)}`);
   if (error instanceof UsageError) console.error(`See "${prefix} --help".`);
   Deno.exit(error instanceof UsageError ? 2 : 1);
 }

@@ -46,7 +46,7 @@ const STEP_OF: Partial<Record<ConnectionErrorCode, Step>> = {
   wrong_cookie: "cookie",
 };
 
-/** Diagnoses the way to a node. */
+/** The `ping` command. */
 export const command: Command = {
   summary: "Connect to a node, and say which step fails and what to try",
   help: `Usage: beamlet ping NODE [OPTIONS]
@@ -130,11 +130,8 @@ async function connect(addresses: string[], port: number, timeout: number): Prom
   const failures: string[] = [];
   for (const hostname of addresses) {
     try {
-      return await withDeadline(
-        timeout,
-        undefined,
-        (signal) => Deno.connect({ hostname, port, signal }),
-      );
+      const open = (signal: AbortSignal) => Deno.connect({ hostname, port, signal });
+      return await withDeadline(timeout, undefined, open);
     } catch (error) {
       failures.push(`${formatAddress(hostname, port)} (${messageOf(error)})`);
     }

@@ -1,10 +1,12 @@
 // An established connection: it routes what comes, writes what schedulers send, and ticks.
 
+import { clock, type Timer } from "../base/clock.ts";
 import { messageOf } from "../base/values.ts";
 import { ConnectionError, type Failure, failureOf } from "../protocol/errors.ts";
 import { featuresOf } from "../protocol/flags.ts";
 import type { Framer } from "../protocol/framer.ts";
 import type { Identity } from "../protocol/handshake.ts";
+import type { Limits } from "../protocol/limits.ts";
 import type { Stream } from "../protocol/stream.ts";
 import { writeFrame } from "../protocol/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
@@ -22,8 +24,8 @@ const CHECKS_PER_TICK_TIME = 4;
 const ECHO_GAP = 200;
 const STREAM_GAP = 1000;
 
-// How long a closing connection waits for a peer that takes nothing. One that was just seen to be
-// slow gets longer, since it takes the megabytes in the system's buffers unseen.
+// How long a closing connection waits for a peer that takes nothing. A peer just seen to be
+// slow gets SLOW_LINGER, since it takes the megabytes in the system's buffers unseen.
 const LINGER = 5000;
 const SLOW_LINGER = 20_000;
 
@@ -32,7 +34,7 @@ export interface ConnectionContext {
   readonly hub: Hub;
   readonly node: number;
   readonly directory: Directory;
-  readonly tickTime: number;
+  readonly config: { tickTime: number; limits: Limits };
   /** The schedulers that must hear of every connection. */
   readonly schedulers: ReadonlySet<number>;
 }
@@ -48,11 +50,11 @@ export class Connection implements RouterOwner {
   readonly #router: Router;
   readonly #onClosed: (failure: Failure) => void;
   readonly #links = new Map<number, SchedulerLink>();
-  #timer: ReturnType<typeof setInterval>;
+  #timer: Timer;
   #silentChecks = 0;
-  #lastTick = performance.now();
+  #lastTick = clock.now();
   // Runs while the stream is not read.
-  #pausedTicks: ReturnType<typeof setInterval> | undefined;
+  #pausedTicks: Timer | undefined;
   #closing = false;
   #closed = false;
 
@@ -67,9 +69,9 @@ export class Connection implements RouterOwner {
     this.#stream = setup.stream;
     this.#framer = setup.framer;
     this.#writer = new Writer(setup.stream);
-    this.#router = new Router(this, context.directory, setup.framer.limits);
+    this.#router = new Router(this, context.directory, context.config.limits);
     this.#onClosed = onClosed;
-    this.#timer = setInterval(() => this.#check(), context.tickTime / CHECKS_PER_TICK_TIME);
+    this.#timer = clock.every(context.config.tickTime / CHECKS_PER_TICK_TIME, () => this.#check());
   }
 
   /** Tells the schedulers that the peer is up. */
@@ -86,8 +88,8 @@ export class Connection implements RouterOwner {
   }
 
   schedulerWatched(ref: Ref): number {
-    for (const [scheduler, { ledger }] of this.#links) {
-      if (ledger?.hasWatcher(ref)) return scheduler;
+    for (const [scheduler, { obligations }] of this.#links) {
+      if (obligations?.hasWatcher(ref)) return scheduler;
     }
     return MAIN;
   }
@@ -116,21 +118,21 @@ export class Connection implements RouterOwner {
   #pauseIfAsked(): void {
     const paused = !this.#closing && this.#links.values().some((link) => link.wantsPause);
     if (paused === (this.#pausedTicks !== undefined)) return;
-    clearInterval(this.#pausedTicks);
+    this.#pausedTicks?.cancel();
     // The peer's ticks go unanswered meanwhile, and its net_ticktime may be shorter than ours.
-    this.#pausedTicks = paused ? setInterval(() => this.#tick(), ECHO_GAP) : undefined;
+    this.#pausedTicks = paused ? clock.every(ECHO_GAP, () => this.#tick()) : undefined;
     if (!this.#closed) this.#stream.setPaused(paused);
   }
 
   /** Sends the exit signals of a group that has died, and forgets it. */
   removeScheduler(scheduler: number, reason: Term): void {
-    const ledger = this.#links.get(scheduler)?.ledger;
+    const obligations = this.#links.get(scheduler)?.obligations;
     this.#links.delete(scheduler);
     this.#pauseIfAsked();
-    if (!ledger || this.#closing) return;
+    if (!obligations || this.#closing) return;
     const out = new Encoder();
     const features = featuresOf(this.#peer.flags);
-    for (const signal of ledger.settle(reason)) writeFrame(out, signal, features);
+    for (const signal of obligations.settle(reason)) writeFrame(out, signal, features);
     if (out.length > 0) this.#writer.write(out.bytes, 0, out.length);
   }
 
@@ -139,7 +141,7 @@ export class Connection implements RouterOwner {
     if (this.#closing) return;
     this.#router.route(bytes, start, end);
     // On a slow line the peer's ticks wait behind its data, but it still expects to hear from us.
-    if (performance.now() - this.#lastTick > STREAM_GAP) this.#tick();
+    if (clock.now() - this.#lastTick > STREAM_GAP) this.#tick();
   }
 
   /** Writes frames for a scheduler. */
@@ -147,18 +149,18 @@ export class Connection implements RouterOwner {
     const link = this.#links.get(from.isolate);
     if (link === undefined || this.#closing) return;
     this.#writer.write(bytes, start, end, link);
-    if (hasControl && link.ledger !== undefined) link.noteOutgoing(bytes, start, end);
+    if (hasControl && link.obligations !== undefined) link.noteOutgoing(bytes, start, end);
   }
 
-  // Answering keeps a peer whose net_ticktime is shorter than ours. The gap keeps two nodes that
-  // both answer from doing so for ever.
+  // Answering a tick keeps a peer whose net_ticktime is shorter than ours. ECHO_GAP stops two nodes
+  // from answering each other for ever.
   ticked(): void {
-    if (performance.now() - this.#lastTick > ECHO_GAP) this.#tick();
+    if (clock.now() - this.#lastTick > ECHO_GAP) this.#tick();
   }
 
   #tick(): void {
     if (this.#closing) return;
-    this.#lastTick = performance.now();
+    this.#lastTick = clock.now();
     this.#writer.write(TICK, 0, TICK.length);
   }
 
@@ -169,7 +171,7 @@ export class Connection implements RouterOwner {
     this.#writer.wrote = this.#framer.heard = false;
     this.#silentChecks = heard ? 0 : this.#silentChecks + 1;
     if (this.#silentChecks < CHECKS_PER_TICK_TIME) return;
-    const why = `it has been silent for ${this.#context.tickTime} ms. If it is alive, ` +
+    const why = `it has been silent for ${this.#context.config.tickTime} ms. If it is alive, ` +
       `set tickTime to its net_ticktime`;
     this.abort(new ConnectionError("timeout", why));
   }
@@ -181,13 +183,13 @@ export class Connection implements RouterOwner {
     // Closing with bytes unread would reset the connection, and could cost the peer our last ones.
     this.#pauseIfAsked();
     this.#writer.end();
-    clearInterval(this.#timer);
-    const began = performance.now();
-    this.#timer = setInterval(() => {
+    this.#timer.cancel();
+    const began = clock.now();
+    this.#timer = clock.every(LINGER, () => {
       const { progressedAt } = this.#writer;
       const isSlow = progressedAt > began - LINGER;
-      if (!isSlow || performance.now() - progressedAt > SLOW_LINGER) this.abort();
-    }, LINGER);
+      if (!isSlow || clock.now() - progressedAt > SLOW_LINGER) this.abort();
+    });
   }
 
   /** Closes at once, because of `error` or because the peer has. */
@@ -198,7 +200,7 @@ export class Connection implements RouterOwner {
       this.#closing ? "this node closed it" : error ? messageOf(error) : "it closed the connection",
     );
     this.#closed = this.#closing = true;
-    clearInterval(this.#timer);
+    this.#timer.cancel();
     this.#pauseIfAsked();
     this.#stream.destroy();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);

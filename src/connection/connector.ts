@@ -58,30 +58,28 @@ export class Connector implements Receiver, ConnectionContext {
   readonly hub: Hub;
   readonly node: number;
   readonly directory: Directory;
-  readonly tickTime: number;
   readonly schedulers: Set<number> = new Set([MAIN]);
   readonly config: ConnectorConfig;
-  readonly #arbiter: HandshakePolicy;
+  readonly #policy: HandshakePolicy;
   readonly #setups = new Map<number, Setup>();
   readonly #byId = new Map<number, Connection>();
   readonly #byEpoch = new Map<number, Connection>();
 
-  constructor(hub: Hub, config: ConnectorConfig, arbiter: HandshakePolicy) {
+  constructor(hub: Hub, config: ConnectorConfig, policy: HandshakePolicy) {
     this.hub = hub;
     this.node = config.node;
     this.directory = new Directory(config.directory);
-    this.tickTime = config.tickTime;
     this.config = config;
-    this.#arbiter = arbiter;
+    this.#policy = policy;
     hub.bind(connectionsEndpoint(config.node), this);
   }
 
   /** Shakes hands with the node that was dialled under this name. */
-  dial(id: number, name: string, open: Open, manner?: ConnectionOverrides): void {
-    this.#establish(id, manner, () => `Cannot connect to ${name}`, async (setup) => {
+  dial(id: number, name: string, open: Open, overrides?: ConnectionOverrides): void {
+    this.#establish(id, overrides, () => `Cannot connect to ${name}`, async (setup) => {
       const origin = await setup.open(open);
-      const stillWanted = (): Promise<boolean> => setup.until(this.#arbiter.wants(id));
-      const self = this.#identity(manner);
+      const stillWanted = (): Promise<boolean> => setup.until(this.#policy.wants(id));
+      const self = this.#identity(overrides);
       const peer = await initiate(setup, self, this.#cookieFor(name), name, stillWanted);
       if (peer === undefined) return undefined;
       const named = self.flags & Flag.NAME_ME
@@ -93,13 +91,13 @@ export class Connector implements Receiver, ConnectionContext {
   }
 
   /** Answers a peer that has connected to the listener. */
-  accept(id: number, open: Open, manner?: ConnectionOverrides): void {
+  accept(id: number, open: Open, overrides?: ConnectionOverrides): void {
     let claimed = "a peer";
-    this.#establish(id, manner, () => `Cannot accept ${claimed}`, async (setup) => {
+    this.#establish(id, overrides, () => `Cannot accept ${claimed}`, async (setup) => {
       const origin = await setup.open(open);
       let epoch = 0;
-      const peer = await accept(setup, this.#identity(manner), (name) => this.#cookieFor(name), {
-        status: (name) => setup.until(this.#arbiter.claim(id, claimed = name)),
+      const peer = await accept(setup, this.#identity(overrides), (name) => this.#cookieFor(name), {
+        status: (name) => setup.until(this.#policy.claim(id, claimed = name)),
         proved: async ({ name }) => {
           epoch = await this.#commit(id, setup, { ...origin, name });
           if (epoch === 0) throw new ConnectionError("closed", "this node is closing");
@@ -109,9 +107,9 @@ export class Connector implements Receiver, ConnectionContext {
     });
   }
 
-  #identity(manner: ConnectionOverrides | undefined): Identity {
+  #identity(overrides: ConnectionOverrides | undefined): Identity {
     const { self } = this.config;
-    return { ...self, flags: manner?.hidden ? self.flags & ~Flag.PUBLISHED : self.flags };
+    return { ...self, flags: overrides?.hidden ? self.flags & ~Flag.PUBLISHED : self.flags };
   }
 
   #cookieFor(name: string): string {
@@ -119,18 +117,21 @@ export class Connector implements Receiver, ConnectionContext {
   }
 
   async #commit(id: number, setup: Setup, proved: Proved): Promise<number> {
-    const answer = await setup.until(this.#arbiter.commit(id, proved));
+    const answer = await setup.until(this.#policy.commit(id, proved));
     if (typeof answer === "string") throw new ConnectionError("refused", answer);
     return answer;
   }
 
   async #establish(
     id: number,
-    manner: ConnectionOverrides | undefined,
+    overrides: ConnectionOverrides | undefined,
     action: () => string,
     handshake: (setup: Setup) => Promise<{ peer: Identity; epoch: number } | undefined>,
   ): Promise<void> {
-    const setup = new Setup(this.config.limits, manner?.overTls ?? this.config.tls !== undefined);
+    const setup = new Setup(
+      this.config.limits,
+      overrides?.overTls ?? this.config.tls !== undefined,
+    );
     this.#setups.set(id, setup);
     let failure: Failure | undefined;
     try {
@@ -143,7 +144,7 @@ export class Connector implements Receiver, ConnectionContext {
       this.#setups.delete(id);
     }
     setup.abort(undefined);
-    this.#arbiter.closed(id, failure);
+    this.#policy.closed(id, failure);
   }
 
   #start(id: number, setup: Setup, peer: Identity, epoch: number): void {
@@ -151,7 +152,7 @@ export class Connector implements Receiver, ConnectionContext {
     const connection = new Connection(this, parts, (failure) => {
       this.#byId.delete(id);
       this.#byEpoch.delete(epoch);
-      this.#arbiter.closed(id, failure);
+      this.#policy.closed(id, failure);
     });
     this.#byId.set(id, connection);
     this.#byEpoch.set(epoch, connection);

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { connect, type OnReadOpts, type Socket } from "node:net";
 import { messageOf } from "../base/values.ts";
 import { lookUp } from "../epmd/client.ts";
@@ -48,9 +49,13 @@ async function connectToAny(
 ): Promise<Socket> {
   const failures: string[] = [];
   for (const address of addresses) {
+    signal.throwIfAborted();
+    const socket = connect({ host: address, port, onread }).on("error", () => socket.destroy());
     try {
-      return await connectTo(address, port, onread, signal);
+      await once(socket, "connect", { signal });
+      return socket;
     } catch (error) {
+      socket.destroy();
       if (signal.aborted || isPermissionError(error)) throw error;
       failures.push(messageOf(error));
     }
@@ -60,29 +65,6 @@ async function connectToAny(
     `nothing answers on its port (${failures.join("; ")}). Check which interface it listens on, ` +
       `and that no firewall is in between`,
   );
-}
-
-function connectTo(
-  host: string,
-  port: number,
-  onread: OnReadOpts | undefined,
-  signal: AbortSignal,
-): Promise<Socket> {
-  signal.throwIfAborted();
-  return new Promise((resolve, reject) => {
-    const socket = connect({ host, port, onread });
-    const fail = (error: unknown): void => {
-      signal.removeEventListener("abort", abort);
-      socket.destroy();
-      reject(error);
-    };
-    const abort = (): void => fail(signal.reason);
-    signal.addEventListener("abort", abort);
-    socket.on("error", fail).once("connect", () => {
-      signal.removeEventListener("abort", abort);
-      resolve(socket);
-    });
-  });
 }
 
 /** Whether Deno refused something for want of a permission. */

@@ -11,7 +11,7 @@ import { FRAGMENT_HEADER, fragmentsLeftAt, readU32, sequenceAt, Tag } from "../p
 import { readControl } from "../protocol/read_control.ts";
 import { Kind, schedulerOf, type Signal, type SignalOf } from "../protocol/signal.ts";
 import { MAIN } from "../ring/hub.ts";
-import { Bounds, Decoder } from "../term/internal.ts";
+import { Decoder } from "../term/internal.ts";
 import { Atom, DecodeError, Pid, type Ref } from "../term/mod.ts";
 import { type Directory, Space } from "./directory.ts";
 import { RecordKind } from "./records.ts";
@@ -41,7 +41,7 @@ export class Router {
   #hasAtoms = false;
 
   constructor(owner: RouterOwner, directory: Directory, limits: Limits) {
-    this.#decoder = new Decoder(new Bounds(limits));
+    this.#decoder = new Decoder(limits);
     this.#sequences = new Unfinished(limits);
     this.#owner = owner;
     this.#directory = directory;
@@ -111,7 +111,7 @@ export class Router {
     const link = this.#owner.linkTo(
       signal === undefined ? MAIN : this.#schedulerFor(signal, bytes, end),
     );
-    if (signal !== undefined && signal.kind !== Kind.message) link.ledger?.incoming(signal);
+    if (signal !== undefined && signal.kind !== Kind.message) link.obligations?.incoming(signal);
     return link;
   }
 

@@ -19,8 +19,8 @@ const headers = new AtomCache();
 export class SchedulerLink {
   /** The atom cache as that scheduler has it. */
   cached: (Atom | undefined)[] | undefined;
-  /** Only a group has a ledger: the main isolate cannot die and leave the connection behind. */
-  readonly ledger: GroupObligations | undefined;
+  /** Only a group has obligations: the main isolate cannot die and leave the connection behind. */
+  readonly obligations: GroupObligations | undefined;
   readonly channel: Channel;
   /** Whether one of the scheduler's mailboxes has too much from this connection. */
   congested = false;
@@ -36,7 +36,7 @@ export class SchedulerLink {
   /** `changed` hears when the scheduler falls behind, and when it has caught up. */
   constructor(channel: Channel, endpoint: number, epoch: number, changed: () => void) {
     this.channel = channel;
-    this.ledger = channel.isolate === MAIN ? undefined : new GroupObligations();
+    this.obligations = channel.isolate === MAIN ? undefined : new GroupObligations();
     this.#endpoint = endpoint;
     this.#epoch = epoch;
     this.#changed = changed;
@@ -72,7 +72,7 @@ export class SchedulerLink {
     this.send(RecordKind.written, total);
   }
 
-  /** Shows the ledger the frames that the scheduler sends. */
+  /** Shows `obligations` the frames that the scheduler sends. */
   noteOutgoing(bytes: Uint8Array, at: number, stop: number): void {
     while (at < stop) {
       const start = at + 4;
@@ -83,7 +83,7 @@ export class SchedulerLink {
       } else if (bytes[start + 1] === Tag.HEADER) {
         signal = readOwnControl(this.#decoder, bytes, headers.read(bytes, start + 2, end), end);
       } else signal = this.#lastFragment(bytes, start, end);
-      if (signal !== undefined) this.ledger!.outgoing(signal);
+      if (signal !== undefined) this.obligations!.outgoing(signal);
     }
   }
 

@@ -1,8 +1,10 @@
-// A connection from its first byte until its handshake is done.
+// A connection from its first byte until its handshake is done. The framer keeps `Setup` as its
+// listener, so later frames pass through here on their way to the `Connection`.
 
+import { setDeadline } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { ConnectionError } from "../protocol/errors.ts";
-import { type FrameListener, Framer } from "../protocol/framer.ts";
+import { type FrameListener, Framer, withLength } from "../protocol/framer.ts";
 import type { HandshakeStream } from "../protocol/handshake.ts";
 import { type Limits, SETUP_TIME } from "../protocol/limits.ts";
 import type { Stream } from "../protocol/stream.ts";
@@ -20,7 +22,7 @@ export class Setup implements FrameListener, HandshakeStream {
   readonly framer: Framer;
   stream: Stream | undefined;
   readonly #controller = new AbortController();
-  readonly #deadline: ReturnType<typeof setTimeout>;
+  readonly #deadline: Disposable;
   readonly #lengthSize: 2 | 4;
   #established: Established | undefined;
   #congested = false;
@@ -31,10 +33,10 @@ export class Setup implements FrameListener, HandshakeStream {
     // OTP's inet_tls_dist gives the frames of the handshake the same lengths as all later ones.
     this.#lengthSize = overTls ? 4 : 2;
     this.framer = new Framer(this, limits);
-    this.#deadline = setTimeout(() => {
+    this.#deadline = setDeadline({ timeout: SETUP_TIME }, () => {
       const stage = this.stream ? "it stayed silent in the handshake" : "it could not be reached";
       this.abort(new ConnectionError("timeout", `${stage} for ${SETUP_TIME} ms`));
-    }, SETUP_TIME);
+    });
   }
 
   /** Aborts when the setup is given up. */
@@ -57,7 +59,7 @@ export class Setup implements FrameListener, HandshakeStream {
     // In TLS 1.3 a client learns only now that its certificate was refused.
     const { error } = this.framer;
     if (frame === undefined && /alert/i.test(messageOf(error))) throw explainTls(error);
-    // A server of Deno's refuses one without an alert.
+    // Deno's TLS server refuses a certificate without an alert.
     if (frame === undefined && this.#lengthSize === 4 && this.#wrote && !this.#answered) {
       const advice = "It probably refused us: check that it trusts the CA of tls.cert";
       throw new ConnectionError("tls", `it closed the connection right after TLS. ${advice}`);
@@ -69,8 +71,7 @@ export class Setup implements FrameListener, HandshakeStream {
   write(frame: Uint8Array): void {
     this.signal.throwIfAborted();
     this.#wrote = true;
-    const length = [0, 0, frame.length >> 8, frame.length].slice(-this.#lengthSize);
-    this.stream!.write(Uint8Array.of(...length, ...frame), () => {});
+    this.stream!.write(withLength(frame, this.#lengthSize), () => {});
   }
 
   /** Waits for the host's answer, unless the setup is given up first. */
@@ -84,7 +85,7 @@ export class Setup implements FrameListener, HandshakeStream {
 
   /** Gives up: whatever step is under way rejects with `reason`. */
   abort(reason: unknown): void {
-    clearTimeout(this.#deadline);
+    this.#deadline[Symbol.dispose]();
     this.#controller.abort(reason);
     this.stream?.destroy();
     this.framer.ended();
@@ -92,7 +93,7 @@ export class Setup implements FrameListener, HandshakeStream {
 
   /** Hands the frames to an established connection from now on. */
   finish(established: Established): void {
-    clearTimeout(this.#deadline);
+    this.#deadline[Symbol.dispose]();
     this.#established = established;
     this.framer.startStreaming();
   }

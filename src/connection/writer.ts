@@ -1,3 +1,4 @@
+import { clock } from "../base/clock.ts";
 import { Queue } from "../base/queue.ts";
 import type { Stream } from "../protocol/stream.ts";
 import { copyShared } from "../ring/copy.ts";
@@ -67,7 +68,7 @@ export class Writer {
   /** Returns whether the bytes left at once. If not, `buffer` is reused when they have. */
   #give(bytes: Uint8Array, listener: WriteListener | undefined, buffer?: Uint8Array): boolean {
     const left = this.#stream.write(bytes, () => {
-      this.progressedAt = performance.now();
+      this.progressedAt = clock.now();
       this.#inStream -= bytes.length;
       if (buffer) this.#keep(buffer);
       this.#advance();

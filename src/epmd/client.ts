@@ -1,7 +1,7 @@
 // Asks an EPMD where a node listens, and registers a node with the local one.
 
 import { Buffer } from "node:buffer";
-import { withDeadline } from "../base/deadline.ts";
+import { setDeadline, withDeadline } from "../base/deadline.ts";
 import { isGranted } from "../base/permissions.ts";
 import {
   formatAddress,
@@ -78,7 +78,7 @@ export async function lookUp(
   const action = `find the node "${alive}" on ${epmd.hostname}`;
   const body = [Tag.PORT2, ...aliveBytes(alive, action)];
   const exchange = await Exchange.open(action, epmd, options);
-  const info = await exchange.run(body, async () => {
+  const info = await exchange.ask(body, async () => {
     const [, result] = await exchange.readHead([Tag.PORT2_RESP]);
     if (result !== 0) return undefined;
     const fields = await exchange.read(8);
@@ -91,7 +91,6 @@ export async function lookUp(
       highVersion: uintAt(fields, 4, 2),
     };
   });
-  closeQuietly(exchange.conn);
   if (info) return info;
 
   const answered = { hostname: exchange.address, port: epmd.port };
@@ -110,34 +109,22 @@ export async function listNames(
   options: RequestOptions = {},
 ): Promise<{ name: string; port: number }[]> {
   const exchange = await Exchange.open(`list the nodes on ${epmd.hostname}`, epmd, options);
-  const names = await exchange.run([Tag.NAMES], async () => {
+  return await exchange.ask([Tag.NAMES], async () => {
     // EPMD's own port comes first. Behind a forwarded port it differs from the one dialled.
     await exchange.read(4);
-    const text = await readUpTo(exchange.conn, MAX_NAMES_SIZE + 1);
-    if (text.length > MAX_NAMES_SIZE) throw exchange.badReply(`over ${MAX_NAMES_SIZE} bytes`);
-    const lines = new TextDecoder().decode(text);
+    const lines = new TextDecoder().decode(await exchange.readRest());
     const found = [...lines.matchAll(/name (.+?) at port (\d{1,5})\n/gsy)];
     if (found.reduce((size, [line]) => size + line.length, 0) !== lines.length) {
       throw exchange.badReply("it is not a list of names");
     }
     return found.map(([, name, port]) => ({ name, port: Number(port) }));
   });
-  closeQuietly(exchange.conn);
-  return names;
 }
 
 /** Sends one request to the EPMD on this machine's `port`, and gives all of the reply. */
 export async function askLocal(port: number, request: number[]): Promise<Uint8Array> {
-  const exchange = await Exchange.open("ask the local EPMD", { hostname: "localhost", port }, {
-    resolver: () => Promise.resolve(loopbackAddresses(port)),
-  });
-  const reply = await exchange.run(request, async () => {
-    const bytes = await readUpTo(exchange.conn, MAX_NAMES_SIZE + 1);
-    if (bytes.length > MAX_NAMES_SIZE) throw exchange.badReply(`over ${MAX_NAMES_SIZE} bytes`);
-    return bytes;
-  });
-  closeQuietly(exchange.conn);
-  return reply;
+  const exchange = await Exchange.openLocal("ask the local EPMD", port);
+  return await exchange.ask(request, () => exchange.readRest());
 }
 
 /** Registers a node that listens on `node.port` with the EPMD on this machine's `epmdPort`. */
@@ -154,10 +141,7 @@ export async function register(
     [...uintBytes(VERSION, 2), ...uintBytes(VERSION, 2)],
     [...uintBytes(name.length, 2), ...name, ...uintBytes(0, 2)],
   ].flat();
-  const exchange = await Exchange.open(action, { hostname: "localhost", port: epmdPort }, {
-    ...options,
-    resolver: () => Promise.resolve(loopbackAddresses(epmdPort)),
-  });
+  const exchange = await Exchange.openLocal(action, epmdPort, options);
   const creation = await exchange.run(body, async () => {
     const [tag, result] = await exchange.readHead([Tag.ALIVE2_X_RESP, Tag.ALIVE2_RESP]);
     if (result !== 0) {
@@ -176,10 +160,9 @@ export async function register(
   let closing: Promise<void> | undefined;
   const unregister = async (): Promise<void> => {
     // EPMD frees the name before it closes its side, so its close is the acknowledgement.
-    const timer = setTimeout(() => closeQuietly(conn), UNREGISTER_TIMEOUT);
+    using _deadline = setDeadline({ timeout: UNREGISTER_TIMEOUT }, () => closeQuietly(conn));
     await conn.closeWrite().catch(() => closeQuietly(conn));
     await closed;
-    clearTimeout(timer);
   };
   return { creation, closed, close: () => closing ??= unregister() };
 }
@@ -236,6 +219,17 @@ class Exchange {
     );
   }
 
+  /** Connects to the EPMD on this machine's `port`. */
+  static openLocal(action: string, port: number, options?: RequestOptions): Promise<Exchange> {
+    const resolver = (): Promise<string[]> => Promise.resolve(loopbackAddresses(port));
+    return Exchange.open(action, { hostname: "localhost", port }, { ...options, resolver });
+  }
+
+  /** As `run`, for a request after which the connection is closed. */
+  ask<T>(body: number[], receive: () => Promise<T>): Promise<T> {
+    return this.run(body, receive).finally(() => closeQuietly(this.conn));
+  }
+
   /** Sends the request and reads the reply with `receive`. A failure closes the connection. */
   async run<T>(body: number[], receive: () => Promise<T>): Promise<T> {
     const { signal, timeout = DEFAULT_TIMEOUT } = this.options;
@@ -264,6 +258,12 @@ class Exchange {
     // Without a single byte, it is more likely an EPMD that is stopping than another program.
     if (this.#received === 0) throw new Error("connection closed");
     throw this.badReply(`it ends after ${this.#received} bytes`);
+  }
+
+  async readRest(): Promise<Uint8Array> {
+    const bytes = await readUpTo(this.conn, MAX_NAMES_SIZE + 1);
+    if (bytes.length > MAX_NAMES_SIZE) throw this.badReply(`over ${MAX_NAMES_SIZE} bytes`);
+    return bytes;
   }
 
   /** Reads the tag, which must be one of `tags`, and the result. */

@@ -4,13 +4,13 @@
 // system gives the port to one, and the others find it there on their next attempt.
 
 import { setTimeout as delay } from "node:timers/promises";
+import { backoff } from "../base/backoff.ts";
 import { register, type Registration } from "./client.ts";
 import { type Share, shareEmbedded } from "./embedded.ts";
 import { EpmdError } from "./error.ts";
 
 const REGISTER_TIMEOUT = 3000;
-const FIRST_PAUSE = 50;
-const LONGEST_PAUSE = 2000;
+const RETRY = { min: 50, max: 2000, jitter: 0.5 };
 /** How long to wait for a program that holds EPMD's port to answer or to let it go. */
 const TAKEOVER_TIME = 1000;
 
@@ -80,7 +80,7 @@ async function registerOrEmbed(
       if (late && attempt > 0) throw error;
     }
     signal.throwIfAborted();
-    if (attempt > 0) await pause(FIRST_PAUSE, signal);
+    if (attempt > 0) await delay(backoff(RETRY, 0), undefined, { signal });
     try {
       await share.start();
     } catch (cause) {
@@ -106,17 +106,16 @@ async function keepRegistered(
 ): Promise<void> {
   let registration = first;
   signal.addEventListener("abort", () => registration.close());
-  let wait = FIRST_PAUSE;
+  let retries = 0;
   while (!signal.aborted) {
     const since = performance.now();
     await registration.closed;
     // An EPMD that drops each registration at once is retried no faster than one that is absent.
-    if (performance.now() - since > LONGEST_PAUSE) wait = FIRST_PAUSE;
+    if (performance.now() - since > RETRY.max) retries = 0;
     const warned = new Set<string>();
     while (!signal.aborted) {
       try {
-        await pause(wait, signal);
-        wait = Math.min(wait * 2, LONGEST_PAUSE);
+        await delay(backoff(RETRY, retries++), undefined, { signal });
         registration = await registerOrEmbed(options, share, signal);
         break;
       } catch (error) {
@@ -131,9 +130,4 @@ async function keepRegistered(
     }
   }
   await registration.close();
-}
-
-/** Waits between half of `time` and all of it, so that programs do not retry in step. */
-function pause(time: number, signal: AbortSignal): Promise<void> {
-  return delay(time * (1 + Math.random()) / 2, undefined, { signal });
 }

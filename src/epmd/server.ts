@@ -2,8 +2,9 @@
 // would the real one.
 
 import { setTimeout as delay } from "node:timers/promises";
+import { setDeadline } from "../base/deadline.ts";
 import { isLoopback } from "../net/addresses.ts";
-import { PendingSockets } from "../net/pending_sockets.ts";
+import { outOfDescriptors, PendingSockets } from "../net/pending_sockets.ts";
 import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
 import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
 
@@ -114,7 +115,7 @@ class Server implements EpmdServer {
         if (error instanceof Deno.errors.BadResource) return;
         // Running out of descriptors, or a client that left while it was queued, passes.
         if (/^E[MN]FILE$/.test((error as { code?: string }).code ?? "")) {
-          PendingSockets.outOfDescriptors();
+          outOfDescriptors();
         }
         await delay(ACCEPT_PAUSE);
       }
@@ -133,7 +134,7 @@ class Server implements EpmdServer {
   }
 
   async #serve(conn: Deno.TcpConn, client: Client): Promise<void> {
-    const timer = setTimeout(client.close, this.#idleTimeout);
+    using idle = setDeadline({ timeout: this.#idleTimeout }, client.close);
     try {
       const request = await readRequest(conn);
       if (!request) return;
@@ -141,14 +142,13 @@ class Server implements EpmdServer {
       await writeAll(conn, reply);
       if (next === "kill") this.close();
       if (next === "hold") {
-        clearTimeout(timer);
+        idle[Symbol.dispose]();
         this.#waiting.leave(client);
         await untilEnd(conn);
       }
     } catch {
       // The connection broke or timed out, which concerns only that client.
     } finally {
-      clearTimeout(timer);
       this.#registry.release(client);
       this.#waiting.leave(client);
       this.#sessions.delete(client);

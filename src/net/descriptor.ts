@@ -2,7 +2,7 @@
 // This rests on methods that Deno does not document, so every use of them is in this file.
 
 import { type OnReadOpts, type Server, Socket, type SocketConstructorOpts } from "node:net";
-import { PendingSockets } from "./pending_sockets.ts";
+import { outOfDescriptors } from "./pending_sockets.ts";
 
 const BACKLOG = 511;
 
@@ -14,7 +14,7 @@ interface WithHandle {
 export function duplicateDescriptor(socket: Socket): number | undefined {
   const descriptor = (socket as WithHandle)._handle?.fdForIpc?.();
   if (descriptor === undefined || descriptor >= 0) return descriptor;
-  if (Deno.build.os !== "windows") PendingSockets.outOfDescriptors();
+  if (Deno.build.os !== "windows") outOfDescriptors();
   return undefined;
 }
 

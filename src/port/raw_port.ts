@@ -8,7 +8,7 @@ import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/exposed
 import type { WaitOptions } from "../process/types.ts";
 import { checkWaitOptions } from "../process/wait/wait.ts";
 import { type Limits, overLimit } from "../protocol/limits.ts";
-import { Bounds, decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
+import { decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
 import { openPipes, type Pipes, type PipeSink } from "./pipes.ts";
@@ -103,10 +103,9 @@ export class OpenPort implements RawPort {
     limits: Limits,
     open: (sink: PipeSink) => Pipes,
   ) {
-    const bounds = new Bounds(limits);
     const reader = new PacketReader(packet, (bytes) => {
       try {
-        this.#arrive({ term: decodeWithin(bytes, bounds), size: bytes.length });
+        this.#arrive({ term: decodeWithin(bytes, limits), size: bytes.length });
       } catch (error) {
         this.#arrive({ error, size: bytes.length + packet });
       }

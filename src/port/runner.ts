@@ -6,7 +6,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import { applyExposed, toRelay } from "../process/rpc/exposed.ts";
-import { Bounds, decodeWithin, elementsOf, WIDEST_LIMITS } from "../term/internal.ts";
+import { decodeWithin, elementsOf, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
 import { type PacketSize, PacketWriter } from "./packets.ts";
@@ -17,7 +17,6 @@ import { openWire } from "./runner_wire.ts";
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
 // The BEAM owns this program, and may have it run any code.
-const UNLIMITED = new Bounds(WIDEST_LIMITS);
 const utf8 = new TextDecoder();
 
 /** Serves the BEAM that owns this program, over the wire that `open` gives. */
@@ -68,7 +67,7 @@ export class Runner {
 
   #receive(bytes: Uint8Array): void {
     try {
-      const term = decodeWithin(bytes, UNLIMITED);
+      const term = decodeWithin(bytes, WIDEST_LIMITS);
       const parts = elementsOf(term);
       const [tag, subject, outcome] = parts;
       const hasId = typeof subject === "number";

@@ -17,7 +17,7 @@ export class AtomCache {
   /** The slot of each of `refs`. */
   readonly used: Uint16Array = new Uint16Array(256);
   // The lists that `refs` can be, by length, so that reading a header allocates nothing. Each cache
-  // has its own, since an inline router still needs its list after an inbox has read a header.
+  // has its own, since an inline router still needs its list after a `FrameDecoder` has read a header.
   readonly #lists: Atom[][] = [];
 
   /** Applies the cache section of a header, and returns where it ends. */

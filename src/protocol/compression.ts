@@ -2,14 +2,7 @@
 // a frame may be a compressed term, as `term_to_binary` writes one. The control message stays plain,
 // so that a connection can route the frame without inflating it.
 
-import {
-  Bounds,
-  COMPRESSED,
-  compressFrom,
-  type Encoder,
-  inflate,
-  inflateStart,
-} from "../term/internal.ts";
+import { COMPRESSED, compressFrom, type Encoder, inflate, inflateStart } from "../term/internal.ts";
 import { malformed } from "./errors.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { readU32 } from "./ops.ts";
@@ -50,7 +43,7 @@ export function inflatePayload(
 ): Uint8Array {
   const size = readU32(bytes, at + 1);
   if (size > limits.messageSize) throw malformed(overLimit(size, limits));
-  return inflate(bytes.subarray(0, end), at - 1, new Bounds(limits)).plain;
+  return inflate(bytes.subarray(0, end), at - 1, limits).plain;
 }
 
 /** Inflates the first terms of a payload, of which only the first fragment need be there. */

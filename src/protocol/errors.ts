@@ -16,7 +16,7 @@ export type ConnectionErrorCode =
 
 /** A connection to another node could not be made, or was lost. The message says what to try. */
 export class ConnectionError extends Error {
-  /** The name of the class. */
+  /** Always `"ConnectionError"`. */
   override readonly name = "ConnectionError";
   /** The kind of failure. */
   readonly code: ConnectionErrorCode;

@@ -1,6 +1,6 @@
 import { NO_BYTES } from "../ring/channel.ts";
 import { copyShared } from "../ring/copy.ts";
-import { Bounds, Decoder } from "../term/internal.ts";
+import { Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { AtomCache } from "./atom_cache.ts";
 import { inflatePayload, isCompressed } from "./compression.ts";
@@ -42,7 +42,7 @@ export class FrameDecoder {
   constructor(limits: Limits, features: Features, deliver: (signal: Signal, size: number) => void) {
     this.#inflates = features.compression;
     this.#limits = limits;
-    this.#decoder = new Decoder(new Bounds(limits));
+    this.#decoder = new Decoder(limits);
     this.#sequences = new Unfinished(limits);
     this.#deliver = deliver;
   }

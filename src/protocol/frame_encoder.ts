@@ -18,7 +18,7 @@ const BATCH_SIZE = 64 * 1024;
 // A frame's length and its two tags, which a fragment replaces with its own.
 const FRAME_HEADER = 6;
 
-/** Where an outbox puts its batches. */
+/** Where a `FrameEncoder` puts its batches. */
 export interface Wire {
   /** The bytes given to `write` that have not yet left. */
   readonly queued: number;

@@ -22,14 +22,18 @@ export interface FrameListener {
   ended(error?: unknown): void;
 }
 
+/** A frame of the handshake with its length in front. */
+export function withLength(frame: Uint8Array, lengthSize: 2 | 4): Uint8Array {
+  return Uint8Array.of(...[0, 0, frame.length >> 8, frame.length].slice(-lengthSize), ...frame);
+}
+
 /** Cuts a stream into frames: first those of the handshake, one by one, then all the rest. */
 export class Framer implements Sink {
   /** Set whenever bytes come, even part of a frame. */
   heard = false;
   /** What broke the stream, if something did. */
   error: unknown;
-  /** The limits of its connection. */
-  readonly limits: Limits;
+  readonly #limits: Pick<Limits, "messageSize">;
   readonly #listener: FrameListener;
   #bytes = new Uint8Array(HANDSHAKE_BUFFER);
   #start = 0;
@@ -39,9 +43,9 @@ export class Framer implements Sink {
   #ended = false;
   #wake: (() => void) | undefined;
 
-  constructor(listener: FrameListener, limits: Limits) {
+  constructor(listener: FrameListener, limits: Pick<Limits, "messageSize">) {
     this.#listener = listener;
-    this.limits = limits;
+    this.#limits = limits;
   }
 
   space(): Uint8Array {
@@ -108,13 +112,13 @@ export class Framer implements Sink {
     let at = start;
     let size = 0;
     while (at + 4 <= this.#end && at + 4 + (size = readU32(bytes, at)) <= this.#end) {
-      if (size > this.limits.messageSize) break;
+      if (size > this.#limits.messageSize) break;
       at += 4 + size;
       size = 0;
     }
     this.#start = at;
     // A read that filled the buffer shows that larger reads would pay. A long frame gets its memory
-    // as its bytes come, and not on its word.
+    // as its bytes come, not as its length claims.
     const usual = this.#end === bytes.length || bytes.length >= BUSY_BUFFER
       ? BUSY_BUFFER
       : USUAL_BUFFER;
@@ -123,8 +127,8 @@ export class Framer implements Sink {
       : Math.max(usual, Math.min(size + 4 + MIN_SPACE, (this.#end - at) * 8));
     try {
       if (at > start) this.#listener.frames(bytes, start, at);
-      if (size > this.limits.messageSize) {
-        throw new ConnectionError("protocol", `it sent ${overLimit(size, this.limits)}`);
+      if (size > this.#limits.messageSize) {
+        throw new ConnectionError("protocol", `it sent ${overLimit(size, this.#limits)}`);
       }
     } catch (error) {
       this.ended(error);

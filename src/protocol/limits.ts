@@ -1,9 +1,4 @@
-import {
-  type LimitRange,
-  mapRanges,
-  TERM_LIMIT_RANGES,
-  type TermLimits,
-} from "../term/internal.ts";
+import { type LimitRange, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 
 /** Bounds on what a node accepts and holds. */
 export interface Limits extends TermLimits {
@@ -54,13 +49,10 @@ export const LIMIT_RANGES: Record<keyof Limits, LimitRange> = {
   mailboxBytes: { usual: 32 * MiB, least: 64 * KiB, most: Number.MAX_SAFE_INTEGER },
 };
 
-/** The limits of a node that sets none. */
-export const DEFAULT_LIMITS: Readonly<Limits> = mapRanges(LIMIT_RANGES, ({ usual }) => usual);
-
 /** How long a dial and its handshake may take, in milliseconds. It is OTP's `net_setuptime`. */
 export const SETUP_TIME = 7000;
 
 /** The words for a message that is over the limit. */
-export function overLimit(size: number, limits: Limits): string {
+export function overLimit(size: number, limits: Pick<Limits, "messageSize">): string {
   return `a message of ${size} bytes or more, but limits.messageSize is ${limits.messageSize}`;
 }

@@ -3,6 +3,7 @@
 //
 //   {open, 1, Pid, Behind, Ahead}  ->  {opened, Pid} | {failed, refused | unreachable | timeout, Text}
 
+import { setDeadline } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import type { Node } from "../node/types.ts";
 import type { Process } from "../process/types.ts";
@@ -19,8 +20,8 @@ export const SERVER = "beamlet_proxy";
 export const VERSION = 1;
 
 // A dial has 7 seconds. Each node waits less than the one before, so the hop that is late is named.
-const PATIENCE = 6500;
-const PATIENCE_STEP = 250;
+const OPEN_TIME = 6500;
+const HOP_STEP = 250;
 
 const OPENED = pattern<{ Peer: Pid }>`{opened, Peer = ${schema.pid}}`;
 const FAILED = pattern<{ Code: unknown; Why: string }>`{failed, Code, Why = ${schema.text}}`;
@@ -44,9 +45,9 @@ export async function openOnward(
 ): Promise<Side> {
   const { policy } = proxy;
   const [next, ...ahead] = plan(policy, behind, wanted);
-  const patience = PATIENCE - PATIENCE_STEP * behind.length;
+  const timeout = OPEN_TIME - HOP_STEP * behind.length;
   const late = new AbortController();
-  const timer = setTimeout(() => late.abort(), patience);
+  using _deadline = setDeadline({ timeout }, () => late.abort());
   const either = AbortSignal.any([signal, late.signal]);
   try {
     const address = ahead.length === 0 ? policy.tcp.get(next) : undefined;
@@ -62,10 +63,8 @@ export async function openOnward(
     return await openLeg(proxy, next, [...behind, policy.name], ahead, either);
   } catch (error) {
     if (!late.signal.aborted) throw error;
-    const why = `${policy.name} had no answer from ${next} for ${patience} ms`;
+    const why = `${policy.name} had no answer from ${next} for ${timeout} ms`;
     throw new ConnectionError("timeout", why);
-  } finally {
-    clearTimeout(timer);
   }
 }
 

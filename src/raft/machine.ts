@@ -4,7 +4,7 @@
 import { isThenable } from "../base/values.ts";
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
-import { Bounds, decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
+import { decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
 import {
   atom,
   encode,
@@ -112,7 +112,7 @@ export class Machine {
 // A state may outgrow the limits on one message, and the limit on new atoms would make a committed
 // entry fail on some members and not on others.
 function read(data: Uint8Array): Term {
-  return decodeWithin(data, new Bounds(WIDEST_LIMITS));
+  return decodeWithin(data, WIDEST_LIMITS);
 }
 
 // The entry is committed whatever the user's code makes of it. Were an exception to end the member,

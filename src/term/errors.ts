@@ -1,6 +1,14 @@
+// Kept beside the errors, since a field would be public.
+const problems = new WeakMap<Error, string>();
+
+/** What an error says is wrong, without the place. */
+export function problemOf(error: EncodeError | DecodeError): string {
+  return problems.get(error)!;
+}
+
 /** Text is not an Erlang term or pattern. */
 export class ParseError extends Error {
-  /** The name of this class. */
+  /** Always `"ParseError"`. */
   override name = "ParseError";
   /** The line of the fault, from 1. */
   readonly line: number;
@@ -17,7 +25,7 @@ export class ParseError extends Error {
 
 /** A value has no form as an Erlang term. */
 export class EncodeError extends Error {
-  /** The name of this class. */
+  /** Always `"EncodeError"`. */
   override name = "EncodeError";
   /** Where in the value the fault lies, such as `value.rows[3].elements[0]`. */
   readonly path: string;
@@ -26,12 +34,13 @@ export class EncodeError extends Error {
   constructor(problem: string, path: string) {
     super(`Cannot encode ${path}: ${problem}`);
     this.path = path;
+    problems.set(this, problem);
   }
 }
 
 /** Bytes are not a term in the external term format. */
 export class DecodeError extends Error {
-  /** The name of this class. */
+  /** Always `"DecodeError"`. */
   override name = "DecodeError";
   /** Where the fault lies, in bytes from the start of the input. */
   readonly offset: number;
@@ -40,5 +49,6 @@ export class DecodeError extends Error {
   constructor(problem: string, offset: number, options?: ErrorOptions) {
     super(`Cannot decode the term at byte ${offset}: ${problem}`, options);
     this.offset = offset;
+    problems.set(this, problem);
   }
 }

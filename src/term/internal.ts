@@ -9,10 +9,8 @@ export { Decoder } from "./codec/decoder.ts";
 export { Encoder } from "./codec/encoder.ts";
 export { sameTerm } from "./value/equality.ts";
 export {
-  Bounds,
   type LimitRange,
   limitsWithin,
-  mapRanges,
   TERM_LIMIT_RANGES,
   type TermLimits,
   WIDEST_LIMITS,

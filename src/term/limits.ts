@@ -1,4 +1,4 @@
-// Bounds on what one term may cost to read. Its size in bytes is not enough: one byte of input can
+// Limits on what one term may cost to read. Its size in bytes is not enough: one byte of input can
 // take a hundred in memory.
 
 import { checkOnly } from "./options.ts";
@@ -45,43 +45,26 @@ export const TERM_LIMIT_RANGES: Record<keyof TermLimits, LimitRange> = {
 
 const NAMES = Object.keys(TERM_LIMIT_RANGES) as (keyof TermLimits)[];
 
-/** Limits, and the words for going past one. */
-export class Bounds implements TermLimits {
-  readonly nesting: number;
-  readonly inflatedSize: number;
-  readonly integerSize: number;
-  readonly elements: number;
-  readonly newAtoms: number;
-
-  constructor(limits: TermLimits) {
-    this.nesting = limits.nesting;
-    this.inflatedSize = limits.inflatedSize;
-    this.integerSize = limits.integerSize;
-    this.elements = limits.elements;
-    this.newAtoms = limits.newAtoms;
-  }
-
-  /** The words for a term that is past a limit. `size` is what a limit on bytes was compared with. */
-  past(limit: keyof TermLimits, size?: number): string {
-    const most = this[limit];
-    const name = `limits.${limit}`;
-    switch (limit) {
-      case "inflatedSize":
-        return `it inflates to ${size} bytes, but ${name} is ${most}`;
-      case "integerSize":
-        return `an integer takes ${size} bytes, but ${name} is ${most}`;
-      case "nesting":
-        return `it is nested more than ${most} levels deep, which is ${name}`;
-      case "elements":
-        return `it has more than ${most} elements in all, which is ${name}`;
-      case "newAtoms":
-        return `it has more than ${most} new atoms, which is ${name}`;
-    }
+/** The words for a term that is past a limit. `size` is what a limit on bytes was compared with. */
+export function pastLimit(limits: TermLimits, limit: keyof TermLimits, size?: number): string {
+  const most = limits[limit];
+  const name = `limits.${limit}`;
+  switch (limit) {
+    case "inflatedSize":
+      return `it inflates to ${size} bytes, but ${name} is ${most}`;
+    case "integerSize":
+      return `an integer takes ${size} bytes, but ${name} is ${most}`;
+    case "nesting":
+      return `it is nested more than ${most} levels deep, which is ${name}`;
+    case "elements":
+      return `it has more than ${most} elements in all, which is ${name}`;
+    case "newAtoms":
+      return `it has more than ${most} new atoms, which is ${name}`;
   }
 }
 
 /** What `pick` makes of each limit's range. */
-export function mapRanges<Name extends string, T>(
+function mapRanges<Name extends string, T>(
   ranges: Record<Name, LimitRange>,
   pick: (range: LimitRange, name: Name) => T,
 ): Record<Name, T> {
@@ -106,19 +89,19 @@ export function limitsWithin<Name extends string>(
 }
 
 /** The limits of a caller that sets none. */
-export const USUAL_BOUNDS: Bounds = new Bounds(mapRanges(TERM_LIMIT_RANGES, ({ usual }) => usual));
+export const USUAL_LIMITS: TermLimits = mapRanges(TERM_LIMIT_RANGES, ({ usual }) => usual);
 
 /** The limits for what this program wrote itself, or its owner did. */
 export const WIDEST_LIMITS: TermLimits = mapRanges(TERM_LIMIT_RANGES, ({ most }) => most);
 
 const FROM_ZERO = mapRanges(TERM_LIMIT_RANGES, (range) => ({ ...range, least: 0 }));
 
-/** The bounds that the option `limits` of a decoder or the parser sets. */
-export function boundsOf(action: string, limits: Partial<TermLimits> | undefined): Bounds {
-  if (limits === undefined) return USUAL_BOUNDS;
+/** The limits that the option `limits` of a decoder or the parser sets. */
+export function termLimitsOf(action: string, limits: Partial<TermLimits> | undefined): TermLimits {
+  if (limits === undefined) return USUAL_LIMITS;
   checkOnly(action, limits, ...NAMES);
-  return new Bounds(limitsWithin(FROM_ZERO, limits, (valid, option, wanted, value) => {
+  return limitsWithin(FROM_ZERO, limits, (valid, option, wanted, value) => {
     if (valid) return;
     throw new RangeError(`Cannot ${action}: ${option} is ${String(value)}, not ${wanted}`);
-  }));
+  });
 }

@@ -11,18 +11,18 @@ const inward = (kind, body?, ref?) => ({ kind, from: theirs, to: ours, ref, body
 const outward = (kind, body?, ref?) => ({ kind, from: ours, to: theirs, ref, body });
 
 function owed(...signals) {
-  const ledger = new GroupObligations();
-  for (const signal of signals) ledger[signal.from === ours ? "outgoing" : "incoming"](signal);
-  return [...ledger.settle(why)];
+  const obligations = new GroupObligations();
+  for (const signal of signals) obligations[signal.from === ours ? "outgoing" : "incoming"](signal);
+  return [...obligations.settle(why)];
 }
 
-Deno.test("a ledger acknowledges the last unlink, unless the group has", () => {
+Deno.test("GroupObligations acknowledges the last unlink, unless the group has", () => {
   const unlinks = [inward(Kind.link), inward(Kind.unlink, 1), inward(Kind.unlink, 2)];
   assert.deepEqual(owed(...unlinks, outward(Kind.unlinkAck, 1)), [outward(Kind.unlinkAck, 2)]);
   assert.deepEqual(owed(...unlinks, outward(Kind.unlinkAck, 2)), []);
 });
 
-Deno.test("a ledger answers a spawn request, or ends what its reply set up", () => {
+Deno.test("GroupObligations answers a spawn request, or ends what its reply set up", () => {
   const request = inward(Kind.spawnRequest, {}, ref);
   assert.deepEqual(owed(request), [{ ...outward(Kind.spawnReply, 0, ref), from: atom("noproc") }]);
   const reply = outward(Kind.spawnReply, Spawned.link | Spawned.monitor, ref);

@@ -7,9 +7,9 @@ import { Setup } from "../../src/connection/setup.ts";
 import { SocketStream } from "../../src/connection/socket/socket_stream.ts";
 import { OFFERED } from "../../src/protocol/flags.ts";
 import { initiate } from "../../src/protocol/handshake.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { streamOf } from "../fuzz/frame_seeds.ts";
 import { COOKIE } from "../support/cluster.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 /** Connects to a node. What the node sends is dropped. */
 export async function rawPeer(node: Pick<Node, "name" | "port">, cookie = COOKIE) {

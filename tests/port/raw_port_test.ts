@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { openPort } from "../../src/port/mod.ts";
 import { OpenPort } from "../../src/port/raw_port.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { startBeam } from "../support/beam.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 // The BEAM must start Deno on our files, which one in a chroot cannot see.
 Deno.env.delete("BEAMLET_ERL");

@@ -4,8 +4,8 @@ import { inflatePayload } from "../../src/protocol/compression.ts";
 import { featuresOf, Flag, OFFERED } from "../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../src/protocol/frame_decoder.ts";
 import { FrameEncoder } from "../../src/protocol/frame_encoder.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { Kind } from "../../src/protocol/signal.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 Deno.test("a payload never inflates past the size that it declares", () => {
   const bytes = encode(new Uint8Array(10_000_000), { compress: true });

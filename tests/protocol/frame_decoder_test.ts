@@ -5,13 +5,13 @@ import { deflateSync } from "node:zlib";
 import { encode, term } from "../../mod.ts";
 import { featuresOf, OFFERED } from "../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../src/protocol/frame_decoder.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { PROCESSES } from "../connection/helpers.ts";
 import { echo } from "../connection/processes.ts";
 import { lossOf, rawPeer } from "../connection/raw_peer.ts";
 import { fragment, plainFrame, streamOf } from "../fuzz/frame_seeds.ts";
 import { join, uint } from "../fuzz/mutate.ts";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 const limits = {
   nesting: 50,

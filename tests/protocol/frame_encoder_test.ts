@@ -3,8 +3,8 @@ import { atom, Pid } from "../../mod.ts";
 import { featuresOf, OFFERED } from "../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../src/protocol/frame_decoder.ts";
 import { FrameEncoder } from "../../src/protocol/frame_encoder.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { Kind } from "../../src/protocol/signal.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 Deno.test("on a slow wire, others pass a large message, but not its sender's next", () => {
   const sizes: number[] = [];

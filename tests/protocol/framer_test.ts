@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { Framer } from "../../src/protocol/framer.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { pour } from "../../src/protocol/stream.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 function framed(size: number) {
   const bytes = Buffer.from(Uint8Array.from({ length: size + 4 }, (_, i) => i % 251));

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { atom, decode, formatTerm, type Term, tuple } from "../../mod.ts";
 import { featuresOf, OFFERED } from "../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../src/protocol/frame_decoder.ts";
-import { DEFAULT_LIMITS } from "../../src/protocol/limits.ts";
 import { Kind, type Signal } from "../../src/protocol/signal.ts";
 import { PROCESSES } from "../connection/helpers.ts";
 import { startBeam } from "../support/beam.ts";
 import { run, startCluster } from "../support/cluster.ts";
+import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 // Each control message, its payload if it has one, and the signal: kind, from, to, ref and body.
 const FORMS = [

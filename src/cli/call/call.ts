@@ -1,6 +1,7 @@
 // `beamlet call`: erl_call, with the same steps in the same order, and its messages and exit codes.
 
 import type { Buffer } from "node:buffer";
+import { withDeadline } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
 import { findCookie } from "../../node/options/cookie.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
@@ -50,22 +51,16 @@ export const command: Command = {
   summary: "Call a function or evaluate expressions on a node, as erl_call does",
   help: HELP,
   async run(args: string[]): Promise<number> {
-    let timer: ReturnType<typeof setTimeout> | undefined;
     try {
       const flags = parseCallFlags(args);
-      const { promise: late, reject } = Promise.withResolvers<never>();
-      if (flags.timeout) {
-        const message = `erl_call: timed out after ${flags.timeout / 1000} s`;
-        timer = setTimeout(() => reject(new CallFailure(TIMED_OUT, message)), flags.timeout);
-      }
-      await Promise.race([call(flags), late]);
+      const timeout = flags.timeout || Infinity;
+      const late = new CallFailure(TIMED_OUT, `erl_call: timed out after ${timeout / 1000} s`);
+      await withDeadline(timeout, undefined, () => call(flags), () => late);
       return 0;
     } catch (error) {
       if (!(error instanceof CallFailure)) throw error;
       console.error(error.message);
       return error.exitCode;
-    } finally {
-      clearTimeout(timer);
     }
   },
 };

@@ -16,6 +16,9 @@ interface Certificate extends CertificateFields {
   x509: X509Certificate;
 }
 
+/** A certificate is of X.509 version 1. */
+export class Version1Error extends Error {}
+
 /** Throws unless signatures lead from a peer's certificate to one in the PEM text `ca`. */
 export function checkChain(shown: DetailedPeerCertificate | null, ca: string): void {
   const chain: Uint8Array[] = [];
@@ -28,8 +31,7 @@ export function checkChain(shown: DetailedPeerCertificate | null, ca: string): v
   const unused = new Set(readable(chain.slice(1)));
   let certificate = read(chain[0]);
   for (let below = 0;; below++) {
-    const fault = faultOf(certificate, below === 0 ? "its certificate" : "its CA's certificate");
-    if (fault) throw new Error(fault);
+    checkCertificate(certificate, below === 0 ? "its certificate" : "its CA's certificate");
     // A self-signed certificate in `ca` vouches for itself, though for no other.
     const { raw } = certificate.x509;
     const roots = trusted.filter((root) => hasSigned(root, certificate));
@@ -67,10 +69,10 @@ function isCurrent({ x509 }: Certificate): boolean {
   return now >= Date.parse(x509.validFrom) && now <= Date.parse(x509.validTo) + 1000;
 }
 
-function faultOf(certificate: Certificate, which: string): string | undefined {
-  if (certificate.isVersion1) return `${which} is of X.509 version 1`;
-  if (certificate.weaklySigned) return `${which} is signed with SHA-1 or MD5`;
-  return isCurrent(certificate) ? undefined : `${which} has expired, or is not yet valid`;
+function checkCertificate(certificate: Certificate, which: string): void {
+  if (certificate.isVersion1) throw new Version1Error(`${which} is of X.509 version 1`);
+  if (certificate.weaklySigned) throw new Error(`${which} is signed with SHA-1 or MD5`);
+  if (!isCurrent(certificate)) throw new Error(`${which} has expired, or is not yet valid`);
 }
 
 /** `below` counts the CAs between an issuer and the peer. Version 1, for roots only, has no flags. */

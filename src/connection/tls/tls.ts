@@ -3,11 +3,14 @@
 import { isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import { setDeadline } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
-import { checkChain } from "./chain.ts";
+import { checkChain, Version1Error } from "./chain.ts";
 
 const CLOSE_GRACE = 50;
+const CHECK_TLS = "Check that it speaks TLS too: a BEAM needs -proto_dist inet_tls";
+const CHECK_CA = "Check that it has a valid certificate from the CA in tls.ca";
 
 /** Options of TLS. Certificates and keys are PEM text, not paths. */
 export interface TlsOptions {
@@ -44,8 +47,7 @@ export async function secure(
   signal: AbortSignal,
 ): Promise<TLSSocket> {
   const { promise, resolve, reject } = Promise.withResolvers<TLSSocket>();
-  const abort = (): void => reject(signal.reason);
-  const fail = (error: unknown): void => reject(explainTls(error));
+  const fail = (error: unknown, advice?: string): void => reject(explainTls(error, advice));
   const closed = (): void =>
     reject(
       // A health check connects and leaves, which is no failure of TLS.
@@ -58,8 +60,9 @@ export async function secure(
   const closing = (): void => void (grace = setTimeout(closed, CLOSE_GRACE));
   promise.catch(() => {});
   socket.on("error", fail);
-  signal.addEventListener("abort", abort);
+  using _cancel = setDeadline({ signal }, () => {}, reject);
   let secured: TLSSocket | undefined;
+  let advice = CHECK_TLS;
   try {
     // It takes a while to load, and most nodes never need it.
     const tls = await import("node:tls");
@@ -71,7 +74,7 @@ export async function secure(
       server.on("secureConnection", resolve).on("tlsClientError", (error, client) => {
         // A certificate that was refused is reported as a hang-up, with the cause on the socket.
         const refusal = verify && client?.authorizationError;
-        if (refusal) fail(`its certificate was refused: ${messageOf(refusal)}`);
+        if (refusal) fail(`its certificate was refused: ${messageOf(refusal)}`, CHECK_CA);
         else if ((error as { code?: string }).code === "ECONNRESET") closed();
         else fail(error);
       });
@@ -82,15 +85,15 @@ export async function secure(
       secured.on("secureConnect", () => resolve(secured!)).on("error", fail).on("close", closed);
     }
     secured = await promise;
+    advice = CHECK_CA;
     if (verify) checkChain(secured.getPeerCertificate(true), ca!);
     passPausesOn(secured, socket);
     return secured;
   } catch (error) {
     secured?.destroy();
     socket.destroy();
-    throw signal.aborted ? signal.reason : explainTls(error);
+    throw signal.aborted ? signal.reason : explainTls(error, advice);
   } finally {
-    signal.removeEventListener("abort", abort);
     socket.off("close", closing);
     clearTimeout(grace);
   }
@@ -104,19 +107,17 @@ export function certificateOf(socket: TLSSocket): PeerCertificate | undefined {
   return { commonName: [subject?.CN].flat()[0], altNames, fingerprint: fingerprint256 };
 }
 
-/** Says what a failure of TLS probably means. */
-export function explainTls(error: unknown): ConnectionError {
+/** Adds advice to a failure of TLS. Deno tells most causes only in words, which are matched here. */
+export function explainTls(error: unknown, advice: string = CHECK_TLS): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const message = messageOf(error);
   const clue = `${(error as { code?: string })?.code} ${message}`;
-  let advice = "Check that it speaks TLS too: a BEAM needs -proto_dist inet_tls";
   if (/alert/i.test(clue)) advice = "It refused us: check that it trusts the CA of tls.cert";
-  else if (/version 1/.test(clue)) advice = "Reissue it with extensions, such as subjectAltName";
-  else if (/ALTNAME|NotValidForName|not valid for/i.test(clue)) {
+  else if (error instanceof Version1Error) {
+    advice = "Reissue it with extensions, such as subjectAltName";
+  } else if (/ALTNAME|NotValidForName|not valid for/i.test(clue)) {
     advice = "Its certificate does not name its host: reissue it, or set tls.serverName";
-  } else if (/cert|issuer|signature|verify/i.test(clue)) {
-    advice = "Check that it has a valid certificate from the CA in tls.ca";
-  }
+  } else if (/cert|issuer|signature|verify/i.test(clue)) advice = CHECK_CA;
   return new ConnectionError("tls", `TLS failed (${message}). ${advice}`);
 }
 

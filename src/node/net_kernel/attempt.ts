@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { setDeadline } from "../../base/deadline.ts";
 import { type Origin, protect } from "../../connection/socket/open.ts";
 import { SocketPump } from "../../connection/socket/pump.ts";
 import {
@@ -13,7 +14,7 @@ import { SETUP_TIME } from "../../protocol/limits.ts";
 import type { Settings } from "../options/settings.ts";
 import type { ConnectionIsolate, Host } from "../workers/host.ts";
 import type { AddedTransport } from "./added_transport.ts";
-import { findWay, type Way } from "./find_route.ts";
+import { type DialTarget, findRoute } from "./find_route.ts";
 
 /** The node that an attempt belongs to. */
 export interface AttemptOwner {
@@ -47,7 +48,7 @@ export class Attempt {
   #pumped: Duplex | undefined;
   #handed: HandedDescriptor | undefined;
 
-  /** `name` is the one to dial; later it is the one claimed. `failed` hears if no carrier gets it. */
+  /** `name` is the node to dial, or later the caller's claim. `failed` hears of an early failure. */
   constructor(
     node: AttemptOwner,
     public name: string | undefined,
@@ -63,8 +64,8 @@ export class Attempt {
 
   /** Dials its name. */
   dial(): void {
-    const find = (signal: AbortSignal): Promise<Way> =>
-      findWay(this.#node.settings, this.added, this.name!, signal);
+    const find = (signal: AbortSignal): Promise<DialTarget> =>
+      findRoute(this.#node.settings, this.added, this.name!, signal);
     this.#prepare(`Cannot connect to ${this.name}`, find);
   }
 
@@ -81,36 +82,34 @@ export class Attempt {
     this.carrier.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
   }
 
-  #prepare(action: string, find: (signal: AbortSignal) => Promise<Way>): void {
+  #prepare(action: string, find: (signal: AbortSignal) => Promise<DialTarget>): void {
     const preparing = this.#preparing = new AbortController();
     const { signal } = preparing;
-    const late = `it could not be reached for ${SETUP_TIME} ms`;
-    const timer = setTimeout(
-      () => preparing.abort(new ConnectionError("timeout", late)),
-      SETUP_TIME,
-    );
+    const late = (): Error =>
+      new ConnectionError("timeout", `it could not be reached for ${SETUP_TIME} ms`);
+    const deadline = setDeadline({ timeout: SETUP_TIME }, () => preparing.abort(late()));
     signal.addEventListener("abort", () => {
-      clearTimeout(timer);
+      deadline[Symbol.dispose]();
       queueMicrotask(() => this.#failed(failureOf(action, signal.reason)));
     });
-    find(signal).then((way) => {
-      if (signal.aborted) return void ("socket" in way && way.socket.destroy());
-      clearTimeout(timer);
+    find(signal).then((target) => {
+      if (signal.aborted) return void ("socket" in target && target.socket.destroy());
+      deadline[Symbol.dispose]();
       this.#preparing = undefined;
-      this.#handOver(way);
+      this.#handOver(target);
     }, (error) => preparing.abort(error));
   }
 
-  #handOver(way: Way): void {
+  #handOver(target: DialTarget): void {
     const { host, id: node } = this.#node;
     const { id, carrier, name } = this;
-    if ("route" in way) return void carrier.api.open(node, id, name, way);
-    this.origin = way.origin;
+    if ("route" in target) return void carrier.api.open(node, id, name, target);
+    this.origin = target.origin;
     // Few nodes can reach a peer over an added transport, so it must stay out of the mesh.
-    const manner = this.added && { overTls: this.added.tls !== undefined, hidden: true };
-    if (carrier === host.inline) return void carrier.api.open(node, id, name, way, manner);
-    new SocketPump(host.hub, carrier.address.isolate, id, this.#pumped = way.socket);
-    carrier.api.open(node, id, name, { pumped: true }, manner);
+    const overrides = this.added && { overTls: this.added.tls !== undefined, hidden: true };
+    if (carrier === host.inline) return void carrier.api.open(node, id, name, target, overrides);
+    new SocketPump(host.hub, carrier.address.isolate, id, this.#pumped = target.socket);
+    carrier.api.open(node, id, name, { pumped: true }, overrides);
   }
 
   /** Ends it at once. */

@@ -12,15 +12,15 @@ import type { AddedTransport } from "./added_transport.ts";
 import { duplexOf } from "./transport.ts";
 
 /** Where to dial, or a socket that the host has opened itself. */
-export type Way = { route: Route } | { socket: Duplex; origin: Origin };
+export type DialTarget = { route: Route } | { socket: Duplex; origin: Origin };
 
-/** Finds the way to a node. It rejects with a `ConnectionError`. */
-export async function findWay(
+/** Finds where to dial a node. It rejects with a `ConnectionError`. */
+export async function findRoute(
   settings: Settings,
   added: AddedTransport | undefined,
   name: string,
   signal: AbortSignal,
-): Promise<Way> {
+): Promise<DialTarget> {
   const { allow, routes, resolve, epmd, listen } = settings;
   const transport = added ?? settings.transport;
   if (allow && !allow.has(name)) {

@@ -4,6 +4,8 @@
 // connection takes over, and ends any other to that peer, only when the peer has proved the cookie.
 
 import type { Duplex } from "node:stream";
+import { backoff } from "../../base/backoff.ts";
+import { clock, type Timer } from "../../base/clock.ts";
 import { messageOf } from "../../base/values.ts";
 import type { HandshakePolicy, Proved } from "../../connection/connector.ts";
 import { PendingSockets } from "../../net/pending_sockets.ts";
@@ -17,10 +19,9 @@ import { Attempt, type AttemptOwner } from "./attempt.ts";
 import { RefusalLog } from "./refusals.ts";
 
 // A dial that follows a failure waits, so that a busy sender does not hammer a peer that is down.
-const FIRST_PAUSE = 20;
-const LONGEST_PAUSE = 500;
+const REDIAL = { min: 20, max: 500 };
 
-// How long a dial waits for a handshake that the peer has begun. It is short, as anyone can begin one.
+// How long a dial waits for a handshake that the peer has begun. Short, as it needs no cookie.
 const GIVE_WAY = 1000;
 
 /** What the net kernel needs from its node. */
@@ -36,7 +37,7 @@ interface PeerState {
   /** The dial under way, or the connection. */
   current?: Attempt;
   /** Set while we wait: before a dial, or for the peer's own connection. */
-  timer?: ReturnType<typeof setTimeout>;
+  timer?: Timer;
   /** What the timer will do, if it waits only for callers that have given the peer's name. */
   resume?: () => void;
   /** The latest request of each scheduler. A scheduler ignores an answer that it no longer needs. */
@@ -48,7 +49,7 @@ export class NetKernel implements HandshakePolicy {
   readonly #owner: NetKernelOwner;
   readonly #attempts = new Map<number, Attempt>();
   readonly #peers = new Map<string, PeerState>();
-  readonly #failed = new Map<string, { at: number; pause: number }>();
+  readonly #failed = new Map<string, { at: number; retries: number }>();
   readonly #onClosed = new Set<() => void>();
   readonly #added = new Set<AddedTransport>();
   readonly #connected = new Set<string>();
@@ -80,8 +81,8 @@ export class NetKernel implements HandshakePolicy {
     if (this.#closing) return this.#fail(name, lost(name, "this node is closing"));
     if (peer.current || peer.timer !== undefined) return;
     const failed = this.#failed.get(name);
-    const pause = failed ? failed.at + failed.pause - performance.now() : 0;
-    if (pause > 0) peer.timer = setTimeout(() => this.#dial(name, peer), pause);
+    const pause = failed ? failed.at + backoff(REDIAL, failed.retries) - clock.now() : 0;
+    if (pause > 0) peer.timer = clock.after(pause, () => this.#dial(name, peer));
     else this.#dial(name, peer);
   }
 
@@ -106,17 +107,17 @@ export class NetKernel implements HandshakePolicy {
     name: string,
     peer: PeerState,
     then: () => void,
-    latest = performance.now() + GIVE_WAY,
+    latest = clock.now() + GIVE_WAY,
   ): void {
-    clearTimeout(peer.timer);
+    peer.timer?.cancel();
     peer.timer = peer.resume = undefined;
-    const now = performance.now();
+    const now = clock.now();
     const wait = this.#callers(name).reduce((wait, { proved, claimedAt }) => {
       return Math.max(wait, proved ? GIVE_WAY : Math.min(claimedAt! + GIVE_WAY, latest) - now);
     }, 0);
     if (wait === 0) return then();
     peer.resume = () => this.#giveWay(name, peer, then, latest);
-    peer.timer = setTimeout(peer.resume, wait);
+    peer.timer = clock.after(wait, peer.resume);
   }
 
   /** Why there is no room for a connection to this node, if there is none. */
@@ -127,7 +128,8 @@ export class NetKernel implements HandshakePolicy {
   }
 
   #dial(name: string, peer: PeerState): void {
-    // It is too late to refuse the peer's dial, so each side could keep the one that the other drops.
+    // A handshake that the peer has begun can no longer be refused. If we dialled too, each node could
+    // keep the connection that the other drops.
     this.#giveWay(name, peer, () => this.#dialNow(name, peer));
   }
 
@@ -191,7 +193,7 @@ export class NetKernel implements HandshakePolicy {
     );
     attempt.carrier.load++;
     this.#attempts.set(attempt.id, attempt);
-    this.#owner.host.arbiters.set(attempt.id, this);
+    this.#owner.host.policies.set(attempt.id, this);
     return attempt;
   }
 
@@ -203,7 +205,7 @@ export class NetKernel implements HandshakePolicy {
   claim(id: number, name: string): Promise<Status> {
     const attempt = this.#attempts.get(id)!;
     attempt.name = name;
-    // Sockets that say nothing then never displace a handshake that is under way.
+    // In a bucket of their own, handshakes under way are never displaced by silent sockets.
     if (this.#unproved.has(attempt)) this.#unproved.enter(attempt, `named ${attempt.address}`);
     const { allow } = this.#owner.settings;
     const refusal = allow && !allow.has(name)
@@ -223,7 +225,7 @@ export class NetKernel implements HandshakePolicy {
       const keepsOwn = alike ? this.#owner.name > name : current.added !== undefined;
       status = keepsOwn ? "nok" : "ok_simultaneous";
     }
-    if (status !== "nok" && status !== "not_allowed") attempt.claimedAt = performance.now();
+    if (status !== "nok" && status !== "not_allowed") attempt.claimedAt = clock.now();
     this.#trace(`is dialled by ${name}, and answers ${status}`);
     return Promise.resolve(status);
   }
@@ -235,7 +237,7 @@ export class NetKernel implements HandshakePolicy {
 
   async commit(id: number, { named, name, ...origin }: Proved): Promise<number | string> {
     const attempt = this.#attempts.get(id)!;
-    // It is about to end, so it must not take the place of another.
+    // A dropped attempt is about to end, so it must not replace the peer's connection.
     if (attempt.dropped) return 0;
     attempt.proved = true;
     this.#unproved.leave(attempt);
@@ -257,7 +259,7 @@ export class NetKernel implements HandshakePolicy {
     const peer = this.#peer(name);
     if (peer.current !== attempt) peer.current?.abort("it connected again");
     this.#trace(`is connected to ${name}, which has proved the cookie`);
-    clearTimeout(peer.timer);
+    peer.timer?.cancel();
     peer.timer = peer.resume = undefined;
     peer.current = attempt;
     this.#failed.delete(name);
@@ -271,7 +273,7 @@ export class NetKernel implements HandshakePolicy {
       `ends a connection. ${failure?.message ?? `The one with ${attempt.name} is not wanted`}`,
     );
     this.#attempts.delete(id);
-    this.#owner.host.arbiters.delete(id);
+    this.#owner.host.policies.delete(id);
     this.#unproved.leave(attempt);
     attempt.carrier.load--;
     const { name, dialled, epoch } = attempt;
@@ -299,12 +301,12 @@ export class NetKernel implements HandshakePolicy {
         `so name this node (${this.#owner.name}) in the same style`
       : "";
     const giveUp = (): void => {
-      const pause = Math.min((this.#failed.get(name)?.pause ?? FIRST_PAUSE / 2) * 2, LONGEST_PAUSE);
+      const retries = (this.#failed.get(name)?.retries ?? -1) + 1;
       if (this.#failed.size >= 4096) this.#failed.clear();
-      this.#failed.set(name, { at: performance.now(), pause });
+      this.#failed.set(name, { at: clock.now(), retries });
       this.#fail(name, { code, message: message + mixed });
     };
-    if (failure === undefined) peer.timer = setTimeout(giveUp, SETUP_TIME);
+    if (failure === undefined) peer.timer = clock.after(SETUP_TIME, giveUp);
     else this.#giveWay(name, peer, giveUp);
   }
 
@@ -313,7 +315,7 @@ export class NetKernel implements HandshakePolicy {
     const peer = this.#peers.get(name)!;
     this.#peers.delete(name);
     this.#connected.delete(name);
-    clearTimeout(peer.timer);
+    peer.timer?.cancel();
     for (const [scheduler, request] of peer.requests) {
       this.#owner.connectFailed(scheduler, name, request, failure);
     }

@@ -29,13 +29,16 @@ export type Source = { route: Route } | HandedDescriptor | { socket: Duplex } | 
 /** Runs connections for any number of nodes. `node` and `id` are numbers that the host gives. */
 export class ConnectionAgent {
   readonly #hub: Hub;
-  readonly #arbiter: HandshakePolicy;
+  readonly #policy: HandshakePolicy;
   readonly #connectors = new Map<number, Connector>();
 
-  constructor(hub: Hub, arbiter: HandshakePolicy) {
+  constructor(hub: Hub, policy: HandshakePolicy) {
     this.#hub = hub;
-    this.#arbiter = arbiter;
+    this.#policy = policy;
   }
+
+  /** Does nothing: its answer shows that the worker runs. */
+  ping(): void {}
 
   /** Joins the rings to another isolate. */
   attach(memory: ChannelMemory): void {
@@ -44,7 +47,7 @@ export class ConnectionAgent {
 
   /** Gets ready for a node's connections. */
   addNode(config: ConnectorConfig): void {
-    this.#connectors.set(config.node, new Connector(this.#hub, config, this.#arbiter));
+    this.#connectors.set(config.node, new Connector(this.#hub, config, this.#policy));
   }
 
   /** Forgets a node whose connections have ended. */
@@ -70,7 +73,7 @@ export class ConnectionAgent {
     id: number,
     name: string | undefined,
     source: Source,
-    manner?: ConnectionOverrides,
+    overrides?: ConnectionOverrides,
   ): void {
     const connector = this.#connectors.get(node)!;
     const { tls, epmdPort, self } = connector.config;
@@ -84,8 +87,8 @@ export class ConnectionAgent {
     } else if ("socket" in source) {
       open = (sink) => ({ stream: SocketStream.wrap(source.socket, sink) });
     } else open = (sink) => ({ stream: new PumpedStream(this.#hub, MAIN, id, sink) });
-    if (name === undefined) connector.accept(id, open, manner);
-    else connector.dial(id, name, open, manner);
+    if (name === undefined) connector.accept(id, open, overrides);
+    else connector.dial(id, name, open, overrides);
   }
 
   /** Ends a connection at once. */

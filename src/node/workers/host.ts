@@ -28,11 +28,11 @@ export class Host implements HandshakePolicy {
   static #current: Host | undefined;
 
   readonly hub: Hub = new Hub({ isolate: MAIN, doorbell: new Doorbell().memory });
-  /** Who decides about each connection. */
-  readonly arbiters: Map<number, HandshakePolicy> = new Map();
-  /** The main isolate, as a carrier. */
+  /** The net kernel that decides about each connection, by its id. */
+  readonly policies: Map<number, HandshakePolicy> = new Map();
+  /** The main isolate, for connections that run inline. */
   readonly inline: ConnectionIsolate;
-  readonly #guests = new Set<HostClient>();
+  readonly #clients = new Set<HostClient>();
   readonly #pool = new Map<ConnectionIsolate, WorkerHandle<ConnectionAgent>>();
   // Connections need little of a core each, and the other half is for processes.
   readonly #poolSize = Math.min(Math.ceil(navigator.hardwareConcurrency / 2), 8);
@@ -45,17 +45,17 @@ export class Host implements HandshakePolicy {
     this.inline = { address: this.hub, api: nearby(agent), load: 0 };
   }
 
-  /** The host of this program, which now carries one more node. */
-  static enter(guest: HostClient): Host {
+  /** The host of this program, which now serves one more node. */
+  static enter(client: HostClient): Host {
     const host = Host.#current ??= new Host();
-    host.#guests.add(guest);
+    host.#clients.add(client);
     return host;
   }
 
   /** Lets a node go. After the last, nothing is left to keep the program alive. */
-  async leave(guest: HostClient): Promise<void> {
-    this.#guests.delete(guest);
-    if (this.#guests.size > 0) return;
+  async leave(client: HostClient): Promise<void> {
+    this.#clients.delete(client);
+    if (this.#clients.size > 0) return;
     Host.#current = undefined;
     clearInterval(this.#keepAlive);
     const workers = [...this.#pool.values()];
@@ -78,7 +78,7 @@ export class Host implements HandshakePolicy {
   /** Resolves once the pool has a worker that runs, and rejects if none can start. */
   async warmUp(): Promise<void> {
     const worker = this.#pool.get(this.pooled())!;
-    await worker.until(worker.api.removeNode(0));
+    await worker.until(worker.api.ping());
   }
 
   #grow(): ConnectionIsolate {
@@ -93,24 +93,24 @@ export class Host implements HandshakePolicy {
       if (!this.#pool.delete(carrier)) return;
       this.hub.detach(carrier.address.isolate);
       const why = `its worker died${error ? ` (${error.message})` : ""}`;
-      for (const guest of this.#guests) guest.connectionWorkerLost(carrier, why);
+      for (const client of this.#clients) client.connectionWorkerLost(carrier, why);
     });
     return carrier;
   }
 
   async claim(id: number, name: string): Promise<Status> {
-    return await this.arbiters.get(id)?.claim(id, name) ?? "not_allowed";
+    return await this.policies.get(id)?.claim(id, name) ?? "not_allowed";
   }
 
   async wants(id: number): Promise<boolean> {
-    return await this.arbiters.get(id)?.wants(id) ?? false;
+    return await this.policies.get(id)?.wants(id) ?? false;
   }
 
   async commit(id: number, peer: Proved): Promise<number | string> {
-    return await this.arbiters.get(id)?.commit(id, peer) ?? 0;
+    return await this.policies.get(id)?.commit(id, peer) ?? 0;
   }
 
   closed(id: number, failure: Failure | undefined): void {
-    this.arbiters.get(id)?.closed(id, failure);
+    this.policies.get(id)?.closed(id, failure);
   }
 }

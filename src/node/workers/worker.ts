@@ -3,6 +3,7 @@
 
 import { fileURLToPath } from "node:url";
 import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
+import { isGranted } from "../../base/permissions.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
@@ -37,7 +38,7 @@ export class WorkerHandle<T> {
       this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
     });
     this.ended.then((error) => {
-      // One that has failed must not go on, with its sockets open and nobody listening.
+      // A worker that has failed must not go on, with its sockets open and nobody listening.
       if (error) this.#worker.terminate();
       this.#death = error ?? new Error("its worker ended");
       for (const reject of this.#waits) reject(this.#death);
@@ -73,7 +74,7 @@ export function serveIfWorker<Host>(
 /** Throws an error that names the flag to add, unless a worker may load the module at `url`. */
 export function checkReadable(url: string, purpose: string): void {
   if (!url.startsWith("file:")) return;
-  if (Deno.permissions.querySync({ name: "read", path: new URL(url) }).state === "granted") return;
+  if (isGranted({ name: "read", path: new URL(url) })) return;
   // The worker reads what the module imports too, so one file would be the first of many prompts.
   const folder = fileURLToPath(url.startsWith(PACKAGE) ? PACKAGE : new URL(".", url));
   if (Deno.permissions.requestSync({ name: "read", path: folder }).state === "granted") return;

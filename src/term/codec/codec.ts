@@ -1,7 +1,7 @@
 // `term_to_binary` and `binary_to_term`: the version byte, and compression.
 
-import { DecodeError } from "../errors.ts";
-import { type Bounds, boundsOf, type TermLimits, USUAL_BOUNDS } from "../limits.ts";
+import { DecodeError, problemOf } from "../errors.ts";
+import { pastLimit, type TermLimits, termLimitsOf, USUAL_LIMITS } from "../limits.ts";
 import { checkOnly } from "../options.ts";
 import { builtin, copyBytes } from "../value/bytes.ts";
 import type { Term } from "../value/classes.ts";
@@ -84,18 +84,18 @@ export function decode(bytes: Uint8Array, options?: DecodeOptions): Term {
   if (!(bytes instanceof Uint8Array)) {
     throw new TypeError("Cannot decode: the input is not a Uint8Array");
   }
-  return decodeWithin(bytes, options === undefined ? USUAL_BOUNDS : limitOf(options));
+  return decodeWithin(bytes, options === undefined ? USUAL_LIMITS : limitOf(options));
 }
 
 /** `decode`, for a caller that has its limits at hand. */
-export function decodeWithin(bytes: Uint8Array, bounds: Bounds): Term {
-  decoder.bounds = bounds;
+export function decodeWithin(bytes: Uint8Array, limits: TermLimits): Term {
+  decoder.limits = limits;
   if (bytes[0] !== VERSION) {
     const found = bytes.length === 0 ? "the input is empty" : `the input starts with ${bytes[0]}`;
     throw new DecodeError(`${found}, where the version byte ${VERSION} must be`, 0);
   }
   if (bytes[1] !== COMPRESSED) return decodeAll(bytes, 1, false);
-  const { plain, end } = inflate(bytes, 0, bounds);
+  const { plain, end } = inflate(bytes, 0, limits);
   if (end < bytes.length) throw trailing(bytes, end);
   try {
     return decodeAll(plain, 0, true);
@@ -107,8 +107,8 @@ export function decodeWithin(bytes: Uint8Array, bounds: Bounds): Term {
 
 /** The error for a fault within the compressed term whose tag is at `at`. */
 export function onceInflated(cause: DecodeError, at: number): DecodeError {
-  const problem = cause.message.slice(cause.message.indexOf(": ") + 2);
-  return new DecodeError(`${problem}, at byte ${cause.offset} once inflated`, at, { cause });
+  const problem = `${problemOf(cause)}, at byte ${cause.offset} once inflated`;
+  return new DecodeError(problem, at, { cause });
 }
 
 /** The error for bytes that go on after a term has ended at `end`. */
@@ -154,14 +154,16 @@ export function compressFrom(encoder: Encoder, at: number, level: number): void 
 export function inflate(
   bytes: Uint8Array,
   at: number,
-  bounds: Bounds,
+  limits: TermLimits,
 ): { plain: Uint8Array; end: number } {
   const start = at + COMPRESSED_HEADER;
   if (bytes.length < start) {
     throw new DecodeError("the input is cut short in the size of a compressed term", at + 2);
   }
   const size = new DataView(bytes.buffer, bytes.byteOffset).getUint32(at + 2);
-  if (size > bounds.inflatedSize) throw new DecodeError(bounds.past("inflatedSize", size), at + 2);
+  if (size > limits.inflatedSize) {
+    throw new DecodeError(pastLimit(limits, "inflatedSize", size), at + 2);
+  }
   const module = zlib("inflate");
   const packed = bytes.subarray(start);
   let result;
@@ -198,7 +200,7 @@ function levelOf(options: EncodeOptions): number {
 }
 
 /** The limits that options set. `others` are the caller's further options. */
-export function limitOf(options: DecodeOptions, ...others: string[]): Bounds {
+export function limitOf(options: DecodeOptions, ...others: string[]): TermLimits {
   checkOnly("decode", options, "limits", ...others);
-  return boundsOf("decode", options.limits);
+  return termLimitsOf("decode", options.limits);
 }

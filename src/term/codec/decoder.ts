@@ -1,13 +1,13 @@
 // Reads whole terms of the external term format, keeping its own stack so that depth is no limit.
 
-import { MAX_LENGTH } from "../limits.ts";
+import { MAX_LENGTH, pastLimit } from "../limits.ts";
 import type { Atom } from "../value/atom.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "../value/classes.ts";
 import { Fun } from "../value/fun.ts";
 import { keyListOf } from "../value/key_list.ts";
 import { mapOf } from "../value/term_map.ts";
 import type { Kind } from "../value/walk.ts";
-import { Reader } from "./leaf_decoder.ts";
+import { LeafDecoder } from "./leaf_decoder.ts";
 
 /** A container whose parts are being read. */
 interface Open {
@@ -27,7 +27,7 @@ interface Open {
 }
 
 /** Reads terms from bytes. One decoder serves any number of inputs: see `reset`. */
-export class Decoder extends Reader {
+export class Decoder extends LeafDecoder {
   /** How many more parts the headers of this term may announce. */
   #budget = 0;
   /** Where this term starts. */
@@ -47,7 +47,7 @@ export class Decoder extends Reader {
    * @throws {DecodeError} If the bytes are cut short or are not a term.
    */
   term(): Term {
-    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.bounds.elements);
+    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.limits.elements);
     let open: Open | undefined;
     for (;;) {
       let value: Term;
@@ -108,7 +108,7 @@ export class Decoder extends Reader {
    * @throws {DecodeError} If the bytes are cut short or are not a term.
    */
   skipTerm(): void {
-    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.bounds.elements);
+    this.#budget = Math.min(this.end - (this.#origin = this.offset), this.limits.elements);
     for (let pending = 1; pending > 0; pending--) {
       const at = this.offset;
       const tag = this.u8();
@@ -135,8 +135,8 @@ export class Decoder extends Reader {
 
   #deeper(parent: Open | undefined, at: number, size: number): number {
     const depth = parent === undefined ? 1 : parent.depth + 1;
-    if (depth <= this.bounds.nesting || size === 0) return depth;
-    throw this.fault(at, this.bounds.past("nesting"));
+    if (depth <= this.limits.nesting || size === 0) return depth;
+    throw this.fault(at, pastLimit(this.limits, "nesting"));
   }
 
   // Every part takes a byte at least, so all the headers together cannot announce more parts than
@@ -149,10 +149,10 @@ export class Decoder extends Reader {
   }
 
   #overBudget(at: number, parts: number): Error {
-    const { bounds } = this;
-    const fits = bounds.elements - this.#budget <= this.end - this.#origin;
-    if (fits && bounds.elements < this.end - this.#origin) {
-      return this.fault(at, bounds.past("elements"));
+    const { limits } = this;
+    const fits = limits.elements - this.#budget <= this.end - this.#origin;
+    if (fits && limits.elements < this.end - this.#origin) {
+      return this.fault(at, pastLimit(limits, "elements"));
     }
     return this.fault(at, `the input is cut short: it cannot hold ${parts} more terms`);
   }

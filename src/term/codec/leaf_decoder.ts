@@ -2,7 +2,7 @@
 // as in OTP's manual, because V8 makes a jump table only of those.
 
 import { DecodeError } from "../errors.ts";
-import { type Bounds, USUAL_BOUNDS } from "../limits.ts";
+import { pastLimit, type TermLimits, USUAL_LIMITS } from "../limits.ts";
 import { type Atom, atom, atomFromUtf8, type AtomMaker, isAtomKnown, WIRE } from "../value/atom.ts";
 import { copyBytes } from "../value/bytes.ts";
 import type { Term } from "../value/classes.ts";
@@ -17,9 +17,9 @@ const NO_BYTES = new Uint8Array(0);
 const NO_VIEW = new DataView(NO_BYTES.buffer);
 
 /** A position in some bytes. Every read throws a `DecodeError` rather than pass their end. */
-export class Reader implements AtomMaker {
+export class LeafDecoder implements AtomMaker {
   /** What one term may cost. */
-  bounds: Bounds;
+  limits: TermLimits;
   /** Where the next read starts, as an index into the bytes. */
   offset = 0;
   protected bytes: Uint8Array = NO_BYTES;
@@ -30,8 +30,8 @@ export class Reader implements AtomMaker {
   #owned = false;
   #newAtoms = 0;
 
-  constructor(bounds: Bounds = USUAL_BOUNDS) {
-    this.bounds = bounds;
+  constructor(limits: TermLimits = USUAL_LIMITS) {
+    this.limits = limits;
   }
 
   /**
@@ -82,8 +82,8 @@ export class Reader implements AtomMaker {
 
   /** The atom of a name that has just been read, within the limit on new ones since `reset`. */
   makeAtom(name: string): Atom {
-    if (isAtomKnown(name) || ++this.#newAtoms <= this.bounds.newAtoms) return atom(name);
-    throw this.fault(this.offset, this.bounds.past("newAtoms"));
+    if (isAtomKnown(name) || ++this.#newAtoms <= this.limits.newAtoms) return atom(name);
+    throw this.fault(this.offset, pastLimit(this.limits, "newAtoms"));
   }
 
   /** Passes over `size` bytes, and gives the index of the first. */
@@ -274,7 +274,9 @@ export class Reader implements AtomMaker {
   #big(at: number, size: number): Term {
     const negative = this.u8() !== 0;
     const start = this.skip(size);
-    if (size > this.bounds.integerSize) throw this.fault(at, this.bounds.past("integerSize", size));
+    if (size > this.limits.integerSize) {
+      throw this.fault(at, pastLimit(this.limits, "integerSize", size));
+    }
     try {
       return fromDigits(this.bytes, start, start + size, negative);
     } catch {

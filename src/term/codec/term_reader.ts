@@ -1,6 +1,6 @@
 // A cursor over encoded terms, like erl_interface's `ei_decode_*`.
 
-import { DecodeError, EncodeError } from "../errors.ts";
+import { DecodeError, EncodeError, problemOf } from "../errors.ts";
 import { type Atom, toAtom } from "../value/atom.ts";
 import type { BitString, Float, Term } from "../value/classes.ts";
 import type { Fun } from "../value/fun.ts";
@@ -61,7 +61,7 @@ export class TermReader {
     if (!(bytes instanceof Uint8Array)) {
       throw new TypeError("Cannot make a TermReader: the input is not a Uint8Array");
     }
-    this.#decoder.bounds = limitOf(options, "versioned");
+    this.#decoder.limits = limitOf(options, "versioned");
     const { versioned = true } = options;
     if (typeof versioned !== "boolean") {
       throw new TypeError(`Cannot make a TermReader: versioned is ${versioned}, not a boolean`);
@@ -84,7 +84,7 @@ export class TermReader {
   /** A second cursor at the same place, to look ahead with or to come back to. */
   clone(): TermReader {
     const clone = new TermReader(this.#place.bytes, { versioned: this.#versioned });
-    clone.#decoder.bounds = this.#decoder.bounds;
+    clone.#decoder.limits = this.#decoder.limits;
     clone.#place = this.#place;
     clone.#entered = this.#entered;
     return clone;
@@ -242,8 +242,7 @@ export class TermReader {
         return join(term);
       } catch (cause) {
         if (!(cause instanceof EncodeError)) throw cause;
-        const problem = cause.message.slice(cause.message.indexOf(cause.path));
-        throw fault(place, `it is not ${name} (${problem})`);
+        throw fault(place, `it is not ${name} (${cause.path}: ${problemOf(cause)})`);
       }
     });
   }
@@ -282,8 +281,7 @@ export class TermReader {
     } catch (cause) {
       if (!(cause instanceof DecodeError) || place.detour === undefined) throw cause;
       if (place.detour.kind === "inflated") throw onceInflated(cause, place.detour.origin + 1);
-      const problem = cause.message.slice(cause.message.indexOf(": ") + 2);
-      throw new DecodeError(problem, offsetOf(place, cause.offset));
+      throw new DecodeError(problemOf(cause), offsetOf(place, cause.offset));
     }
   }
 
@@ -296,7 +294,7 @@ export class TermReader {
       throw fault(place, `found ${bytes[offset]} where the version byte ${VERSION} must be`);
     }
     if (bytes[offset + 1] !== COMPRESSED) return { ...place, offset: offset + 1, pending: 1 };
-    const { plain, end } = inflate(bytes, offset, this.#decoder.bounds);
+    const { plain, end } = inflate(bytes, offset, this.#decoder.limits);
     const detour: Detour = { kind: "inflated", origin: offset, after: { ...place, offset: end } };
     return { bytes: plain, offset: 0, pending: 1, detour };
   }

@@ -1,6 +1,6 @@
 // Reads a term from Erlang's syntax.
 
-import { boundsOf, type TermLimits } from "../limits.ts";
+import { type TermLimits, termLimitsOf } from "../limits.ts";
 import { checkOnly } from "../options.ts";
 import type { Term } from "../value/classes.ts";
 import { buildTerm, planTerm } from "./build.ts";
@@ -25,6 +25,6 @@ export function parseTerm(text: string, options: ParseOptions = {}): Term {
     throw new TypeError(`Cannot parse a term: the text is of type ${typeof text}, not a string`);
   }
   checkOnly("parse a term", options, "limits");
-  const source = new Source([text], boundsOf("parse a term", options.limits));
+  const source = new Source([text], termLimitsOf("parse a term", options.limits));
   return buildTerm(source, planTerm(source, parseTree(source, false)), []);
 }

@@ -1,6 +1,7 @@
 // Splits text into the tokens of Erlang's terms and patterns.
 
 import { RESERVED_WORDS } from "../format/literals.ts";
+import { pastLimit } from "../limits.ts";
 import { atom, isAtomKnown, WIRE } from "../value/atom.ts";
 import type { Term } from "../value/classes.ts";
 import { textOfCodes } from "../value/text.ts";
@@ -136,9 +137,9 @@ export class Scanner {
     if (name.length > 255 && [...name].length > 255) {
       throw this.#source.fault(at, "this atom has more than 255 characters");
     }
-    const { bounds } = this.#source;
-    if (!isAtomKnown(name) && ++this.#newAtoms > bounds.newAtoms) {
-      throw this.#source.fault(at, bounds.past("newAtoms"));
+    const { limits } = this.#source;
+    if (!isAtomKnown(name) && ++this.#newAtoms > limits.newAtoms) {
+      throw this.#source.fault(at, pastLimit(limits, "newAtoms"));
     }
     return { kind: "atom", value: atom(name)[WIRE].term, at, end };
   }

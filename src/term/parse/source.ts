@@ -1,7 +1,7 @@
 // The text that is parsed, and the places in it where a template has values.
 
 import { ParseError } from "../errors.ts";
-import { type Bounds, USUAL_BOUNDS } from "../limits.ts";
+import { pastLimit, type TermLimits, USUAL_LIMITS } from "../limits.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../misread.ts";
 
 /** A text, or the pieces of one with a hole between each two. */
@@ -9,11 +9,11 @@ export class Source {
   readonly text: string;
   /** The offset of each hole. Only this list makes a hole, so no text can pass for one. */
   readonly holes: readonly number[];
-  readonly bounds: Bounds;
+  readonly limits: TermLimits;
   #elements = 0;
 
-  constructor(pieces: readonly string[], bounds: Bounds = USUAL_BOUNDS) {
-    this.bounds = bounds;
+  constructor(pieces: readonly string[], limits: TermLimits = USUAL_LIMITS) {
+    this.limits = limits;
     const joined = pieces.join("\ufffc");
     this.text = joined.replace(/^\ufeff/, "");
     let at = this.text.length - joined.length - 1;
@@ -34,7 +34,9 @@ export class Source {
 
   /** Counts an element, or a character in quotes, that starts at an offset. */
   count(at: number): void {
-    if (++this.#elements > this.bounds.elements) throw this.fault(at, this.bounds.past("elements"));
+    if (++this.#elements > this.limits.elements) {
+      throw this.fault(at, pastLimit(this.limits, "elements"));
+    }
   }
 
   /** What a sticky expression matches at an offset, or the empty string. */

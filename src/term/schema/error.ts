@@ -9,7 +9,7 @@ const PATH_ENDS = 8;
 
 /** A term or a value does not have the shape of a schema. */
 export class SchemaError extends Error {
-  /** The name of this class. */
+  /** Always `"SchemaError"`. */
   override name = "SchemaError";
   /** Where the mismatch lies, such as `term[1].tags[0]`, or `value.age` on the way to a term. */
   readonly path: string;

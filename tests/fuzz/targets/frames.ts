@@ -7,10 +7,10 @@ import { ConnectionError } from "../../../src/protocol/errors.ts";
 import { featuresOf, OFFERED } from "../../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../../src/protocol/frame_decoder.ts";
 import { Framer } from "../../../src/protocol/framer.ts";
-import { DEFAULT_LIMITS } from "../../../src/protocol/limits.ts";
 import { pour } from "../../../src/protocol/stream.ts";
 import { atomFromUtf8 } from "../../../src/term/internal.ts";
 import { atom, DecodeError, Pid } from "../../../src/term/mod.ts";
+import { DEFAULT_LIMITS } from "../../support/limits.ts";
 import type { Target } from "../child.ts";
 import { signalsTo, spoiltFrames, streamOf } from "../frame_seeds.ts";
 import { mutate, pieces } from "../mutate.ts";
@@ -27,7 +27,7 @@ export function start(seed: number): Target {
       const links = [];
       const linkTo = (scheduler: number) =>
         links[scheduler === 1 ? 1 : 0] ??= ((inbox) => ({
-          ledger: new GroupObligations(),
+          obligations: new GroupObligations(),
           sendFrames: (bytes, start, end) => inbox.read(bytes, start, end),
           send: (_, slot, name) => inbox.cache.slots[slot] = atomFromUtf8(name, 0, name.length),
         }))(new FrameDecoder(DEFAULT_LIMITS, featuresOf(OFFERED), () => outcome = "delivered"));
