@@ -24,6 +24,11 @@ export function checkOption(valid: boolean, option: string, wanted: string, valu
   if (!valid) check(valid, `The option ${option}`, wanted, value);
 }
 
+/** Throws unless an option is a boolean. */
+export function checkBoolean(option: string, value: unknown): void {
+  checkOption(typeof value === "boolean", option, "a boolean", value);
+}
+
 /** Throws unless an option is left out, or is a whole number within bounds. */
 export function checkInteger(
   option: string,

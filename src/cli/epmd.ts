@@ -3,7 +3,7 @@
 
 import { isIP } from "node:net";
 import { LONGEST_TIMER } from "../base/deadline.ts";
-import { isGranted } from "../base/permissions.ts";
+import { grantedVariable } from "../base/permissions.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { isAliveName, Tag, uintAt } from "../epmd/wire.ts";
@@ -97,10 +97,6 @@ function nameBytes(name: string): Uint8Array {
   throw new UsageError("Cannot use -stop: a name must be 1 to 255 characters");
 }
 
-function variable(name: string): string | undefined {
-  return isGranted({ name: "env", variable: name }) ? Deno.env.get(name) : undefined;
-}
-
 function hostnamesOf(list: string | undefined): string[] {
   if (!list) return ["0.0.0.0", "::"];
   const given = list.split(/[ ,]+/).filter(Boolean);
@@ -115,8 +111,8 @@ function hostnamesOf(list: string | undefined): string[] {
 async function serve(port: number, settings: Settings): Promise<number> {
   const options = {
     port,
-    hostnames: hostnamesOf(settings.addresses ?? variable("ERL_EPMD_ADDRESS")),
-    relaxed: settings.relaxed ?? variable("ERL_EPMD_RELAXED_COMMAND_CHECK") !== undefined,
+    hostnames: hostnamesOf(settings.addresses ?? grantedVariable("ERL_EPMD_ADDRESS")),
+    relaxed: settings.relaxed ?? grantedVariable("ERL_EPMD_RELAXED_COMMAND_CHECK") !== undefined,
     idleTimeout: (settings.packetTimeout ?? DEFAULT_PACKET_TIMEOUT) * 1000,
   };
   if (settings.daemon) {

@@ -40,11 +40,8 @@ export function wholeNumber(
 ): number | undefined {
   if (text === undefined) return undefined;
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
-  throw new UsageError(
-    `Cannot use ${flag}: it is ${
-      JSON.stringify(text)
-    }, and must be a whole number from 1 to ${most}`,
-  );
+  const wanted = `a whole number from 1 to ${most}`;
+  throw new UsageError(`Cannot use ${flag}: it is ${JSON.stringify(text)}, and must be ${wanted}`);
 }
 
 /** Splits an argument that must be a node's full name. */

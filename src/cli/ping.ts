@@ -9,17 +9,9 @@ import { ConnectionError, type ConnectionErrorCode } from "../protocol/errors.ts
 import { startNode } from "../start_node.ts";
 import type { Command } from "./command.ts";
 import { nodeName, readArguments, wholeNumber } from "./flags.ts";
-import { readTls, TLS_FLAGS, TLS_HELP } from "./tls_flags.ts";
+import { NODE_FLAGS, readTls, TLS_HELP } from "./tls_flags.ts";
 
 const DEFAULT_TIMEOUT = 5000;
-
-const FLAGS = {
-  cookie: { type: "string" },
-  name: { type: "string" },
-  port: { type: "string" },
-  timeout: { type: "string" },
-  ...TLS_FLAGS,
-} as const;
 
 /** The steps in order, with the exit code and the advice for a failure of each. */
 const STEPS = {
@@ -66,7 +58,7 @@ Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that faile
 3 name lookup, 4 EPMD, 5 connect, 6 TLS, 7 handshake, 8 cookie.`,
 
   async run(args: string[]): Promise<number> {
-    const { flags, operand: peer } = readArguments(args, FLAGS, "NODE");
+    const { flags, operand: peer } = readArguments(args, NODE_FLAGS, "NODE");
     const { alive, host } = nodeName(peer);
     const name = flags.name ?? `beamlet_ping_${randomUUID().slice(0, 8)}@${host}`;
     nodeName(name);

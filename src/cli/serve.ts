@@ -12,19 +12,11 @@ import { elementsOf } from "../term/internal.ts";
 import { atom, formatTerm, type Pid, type Term, type Tuple } from "../term/mod.ts";
 import { type Command, UsageError } from "./command.ts";
 import { nodeName, readArguments, wholeNumber } from "./flags.ts";
-import { readTls, TLS_FLAGS, TLS_HELP } from "./tls_flags.ts";
+import { NODE_FLAGS, readTls, TLS_HELP } from "./tls_flags.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
-const FLAGS = {
-  as: { type: "string" },
-  cookie: { type: "string" },
-  name: { type: "string" },
-  port: { type: "string" },
-  timeout: { type: "string" },
-  workers: { type: "string" },
-  ...TLS_FLAGS,
-} as const;
+const FLAGS = { as: { type: "string" }, workers: { type: "string" }, ...NODE_FLAGS } as const;
 
 /** Serves a module's functions to the cluster. */
 export const command: Command = {

@@ -1,4 +1,4 @@
-// The TLS flags that call, serve and ping share.
+// The flags that call, serve and ping share, most of them for TLS.
 
 import { decodeText } from "../base/text.ts";
 import { messageOf } from "../base/values.ts";
@@ -13,6 +13,15 @@ export const TLS_FLAGS = {
   "tls-key": { type: "string" },
   "tls-server-name": { type: "string" },
   "tls-no-verify": { type: "boolean" },
+} as const;
+
+/** The flags that ping and serve both take for their node. */
+export const NODE_FLAGS = {
+  cookie: { type: "string" },
+  name: { type: "string" },
+  port: { type: "string" },
+  timeout: { type: "string" },
+  ...TLS_FLAGS,
 } as const;
 
 /** The TLS flags that were given. */

@@ -72,7 +72,7 @@ export class Directory {
   claim(space: Space, name: string, owner: Owner): boolean {
     const entry = this.#find(space, name) || this.#add(space, name);
     if (Atomics.compareExchange(this.#owners, entry >> 3, 0n, pack(owner)) !== 0n) return false;
-    // The worker of a group that was given up can still run, and nobody would free its name again.
+    // The worker of a group that was given up can still run, and its claim would never be freed.
     const ended = owner.scheduler > 0 && !this.hasGroup(owner.scheduler);
     if (ended) this.release(space, name, owner);
     return true;
@@ -130,7 +130,7 @@ export class Directory {
 
   /** Releases all that a scheduler holds, once it has ended. */
   removeGroup(scheduler: number): void {
-    // First, so that a claim which the sweep misses sees that it has come too late.
+    // The seat is freed first, so that a claim which the sweep misses finds its group gone.
     const seat = this.#seatOf(scheduler);
     if (seat !== undefined) Atomics.store(this.#words, seat, 0);
     let entry = Atomics.load(this.#words, NEWEST_ENTRY);

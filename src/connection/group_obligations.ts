@@ -4,6 +4,8 @@ import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
 
 const NOPROC = atom("noproc");
 
+type Monitors = IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>;
+
 /**
  * What a peer is owed by the processes of one group. A worker can die without a word, so the
  * connection keeps this from the signals that pass, and then sends their exit signals for them.
@@ -11,10 +13,10 @@ const NOPROC = atom("noproc");
  */
 export class GroupObligations {
   readonly #links = new IdMap<Pid, IdMap<Pid, true>>();
-  readonly #watchers = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
-  readonly #watched = new IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>();
+  readonly #watchers: Monitors = new IdMap();
+  readonly #watched: Monitors = new IdMap();
   readonly #spawns = new IdMap<Ref, Pid>();
-  // The peer keeps each link that it undoes until it is acknowledged.
+  // The peer keeps each link that it undoes until its unlink is acknowledged.
   readonly #unlinks = new Map<string, SignalOf<"unlink">>();
 
   /** Whether the peer has a monitor in the group under a reference. */
@@ -24,54 +26,41 @@ export class GroupObligations {
 
   /** Notes a signal from the peer to the group. */
   incoming(signal: Signal): void {
-    switch (signal.kind) {
-      case Kind.monitor:
-        return this.#watchers.set(signal.ref, { watcher: signal.from, watched: signal.to });
-      case Kind.demonitor:
-        return void this.#watchers.delete(signal.ref);
-      case Kind.down:
-        return void this.#watched.delete(signal.ref);
-      case Kind.link:
-        return this.#link(signal.to, signal.from);
-      case Kind.unlink:
-        if (signal.body !== 0) this.#unlinks.set(keyOf(signal.to, signal.from), signal);
-        return this.#unlink(signal.to, signal.from);
-      case Kind.exit:
-        return this.#unlink(signal.to, signal.from);
-      case Kind.spawnRequest:
-        return this.#spawns.set(signal.ref, signal.from);
-      case Kind.spawnReply: {
-        const { from, to, ref, body: flags } = signal;
-        if (flags & Spawned.monitor) this.#watched.set(ref, { watcher: to, watched: from });
-        if (flags & Spawned.link && from instanceof Pid) this.#link(to, from);
-      }
+    if (signal.kind === Kind.spawnRequest) this.#spawns.set(signal.ref, signal.from);
+    else if (signal.kind === Kind.unlink && signal.body !== 0) {
+      this.#unlinks.set(keyOf(signal.to, signal.from), signal);
     }
+    this.#note(signal, signal.to, signal.from, this.#watchers, this.#watched);
   }
 
   /** Notes a signal from the group to the peer. */
   outgoing(signal: Signal): void {
+    if (signal.kind === Kind.spawnReply) this.#spawns.delete(signal.ref);
+    else if (signal.kind === Kind.unlinkAck) {
+      const key = keyOf(signal.from, signal.to);
+      if (this.#unlinks.get(key)?.body === signal.body) this.#unlinks.delete(key);
+    }
+    this.#note(signal, signal.from, signal.to, this.#watched, this.#watchers);
+  }
+
+  /** `sent` has the monitors that the sender's side holds, and `received` those of the other. */
+  #note(signal: Signal, local: unknown, remote: unknown, sent: Monitors, received: Monitors): void {
     switch (signal.kind) {
       case Kind.monitor:
-        return this.#watched.set(signal.ref, { watcher: signal.from, watched: signal.to });
+        return sent.set(signal.ref, { watcher: signal.from, watched: signal.to });
       case Kind.demonitor:
-        return void this.#watched.delete(signal.ref);
+        return void sent.delete(signal.ref);
       case Kind.down:
-        return void this.#watchers.delete(signal.ref);
+        return void received.delete(signal.ref);
       case Kind.link:
-        return this.#link(signal.from, signal.to);
+        return this.#link(local as Pid, remote as Pid);
       case Kind.unlink:
       case Kind.exit:
-        return this.#unlink(signal.from, signal.to);
-      case Kind.unlinkAck: {
-        const key = keyOf(signal.from, signal.to);
-        if (this.#unlinks.get(key)?.body === signal.body) this.#unlinks.delete(key);
-        return;
-      }
+        return this.#unlink(local as Pid, remote as Pid);
       case Kind.spawnReply: {
         const { from, to, ref, body: flags } = signal;
-        this.#spawns.delete(ref);
-        if (flags & Spawned.monitor) this.#watchers.set(ref, { watcher: to, watched: from });
-        if (flags & Spawned.link && from instanceof Pid) this.#link(from, to);
+        if (flags & Spawned.monitor) received.set(ref, { watcher: to, watched: from });
+        if (flags & Spawned.link && from instanceof Pid) this.#link(local as Pid, remote as Pid);
       }
     }
   }

@@ -5,7 +5,7 @@ import type { Channel } from "../ring/channel.ts";
 
 /** The kinds of record. */
 export const RecordKind = {
-  /** Whole frames, with their lengths. Towards a connection, `b` is 1 if `GroupObligations` must see them. */
+  /** Whole frames, with their lengths. To a connection, `b` is 1 if any is a control signal. */
   frames: 0,
   /** To a scheduler, before anything else about a connection: an `Up`. */
   up: 1,

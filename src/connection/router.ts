@@ -134,7 +134,7 @@ export class Router {
     try {
       return this.#moduleOfRpc(body.function, bytes, end);
     } catch (error) {
-      // An argument may go on in the next fragment, and is then no module. The scheduler will judge.
+      // An argument cut off by the fragment's end is no module name. The scheduler checks the rest.
       if (error instanceof DecodeError) return "";
       throw error;
     }

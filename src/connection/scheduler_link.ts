@@ -1,3 +1,6 @@
+// The joint between a connection and a scheduler: it passes frames up, confirms written bytes, and
+// asks for a pause when the scheduler falls behind.
+
 import { AtomCache } from "../protocol/atom_cache.ts";
 import { FRAGMENT_HEADER, fragmentsLeftAt, Op, readU32, sequenceAt, Tag } from "../protocol/ops.ts";
 import { readControl } from "../protocol/read_control.ts";
@@ -27,7 +30,7 @@ export class SchedulerLink {
   readonly #endpoint: number;
   readonly #epoch: number;
   readonly #changed: () => void;
-  // It keeps the ring that it last read, and so must end with the group.
+  // A decoder holds on to the ring that it last read, so each link has one that ends with its group.
   readonly #decoder = new Decoder();
   readonly #unfinished = new Map<string, Signal | undefined>();
   #pausing = false;

@@ -1,21 +1,19 @@
 // A connection from its first byte until its handshake is done. The framer keeps `Setup` as its
 // listener, so later frames pass through here on their way to the `Connection`.
 
-import { setDeadline } from "../base/deadline.ts";
+import { setDeadline, within } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { type FrameListener, Framer, withLength } from "../protocol/framer.ts";
 import type { HandshakeStream } from "../protocol/handshake.ts";
 import { type Limits, SETUP_TIME } from "../protocol/limits.ts";
 import type { Stream } from "../protocol/stream.ts";
+import type { Connection } from "./connection.ts";
 import type { Open, Origin } from "./socket/open.ts";
 import { explainTls } from "./tls/tls.ts";
 
 /** What takes over once the handshake is done. */
-export interface Established {
-  frames(bytes: Uint8Array, start: number, end: number): void;
-  abort(error?: unknown): void;
-}
+type Established = Pick<Connection, "frames" | "abort">;
 
 /** Holds the stream and the deadline of a connection that is being set up. */
 export class Setup implements FrameListener, HandshakeStream {
@@ -77,10 +75,7 @@ export class Setup implements FrameListener, HandshakeStream {
   /** Waits for the host's answer, unless the setup is given up first. */
   until<T>(answer: Promise<T>): Promise<T> {
     this.signal.throwIfAborted();
-    return new Promise((resolve, reject) => {
-      this.signal.addEventListener("abort", () => reject(this.signal.reason), { once: true });
-      answer.then(resolve, reject);
-    });
+    return within(answer, Infinity, this.signal) as Promise<T>;
   }
 
   /** Gives up: whatever step is under way rejects with `reason`. */

@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { setDeadline, withDeadline } from "../base/deadline.ts";
-import { isGranted } from "../base/permissions.ts";
+import { grantedVariable } from "../base/permissions.ts";
 import {
   formatAddress,
   loopbackAddresses,
@@ -61,7 +61,7 @@ export interface Registration {
 /** ERL_EPMD_PORT if it is set and the program may read it, else 4369. It never prompts. */
 export function defaultEpmdPort(): number {
   const variable = "ERL_EPMD_PORT";
-  const text = isGranted({ name: "env", variable }) && Deno.env.get(variable)?.trim();
+  const text = grantedVariable(variable)?.trim();
   if (!text) return DEFAULT_PORT;
   if (/^\d+$/.test(text) && isPort(Number(text))) return Number(text);
   throw new RangeError(

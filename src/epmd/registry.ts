@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { randomInt } from "node:crypto";
+import { textOf } from "../term/internal.ts";
 import { isAliveName, Tag, uintAt, uintBytes } from "./wire.ts";
 
 /** The longest request: an ALIVE2 whose name and extra field each take 1020 bytes. */
@@ -131,10 +132,6 @@ function closeWith(...parts: (string | number[] | Uint8Array)[]): Answer {
 }
 
 function decodeName(bytes: Uint8Array): string | undefined {
-  try {
-    const name = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
-    return isAliveName(name) ? name : undefined;
-  } catch {
-    return undefined;
-  }
+  const name = textOf(bytes);
+  return name !== undefined && isAliveName(name) ? name : undefined;
 }

@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { BlockList, isIP } from "node:net";
 import { withDeadline } from "../base/deadline.ts";
-import { isGranted } from "../base/permissions.ts";
+import { grantedVariable, isGranted } from "../base/permissions.ts";
 
 const RESOLVE_TIMEOUT = 5000;
 
@@ -91,10 +91,8 @@ function isThisMachine(hostname: string, ownHost: string | undefined): boolean {
 /** This machine's name, from whichever source the program already has permission for. */
 function machineName(): string | undefined {
   if (isGranted({ name: "sys", kind: "hostname" })) return Deno.hostname();
-  for (const variable of ["HOSTNAME", "COMPUTERNAME"]) {
-    const name = isGranted({ name: "env", variable }) && Deno.env.get(variable);
-    if (name) return name;
-  }
+  const name = grantedVariable("HOSTNAME") || grantedVariable("COMPUTERNAME");
+  if (name) return name;
   if (!isGranted({ name: "read", path: "/etc/hostname" })) return undefined;
   try {
     return Deno.readTextFileSync("/etc/hostname").trim();

@@ -11,7 +11,7 @@ export const Flag = {
   EXIT_PAYLOAD: 0x400000n,
   FRAGMENTS: 0x800000n,
   UNLINK_ID: 0x2000000n,
-  // OTP's manual gives another bit for this one; its source and its nodes use this.
+  // OTP's manual gives another bit for this flag than OTP's source and nodes use.
   MANDATORY_25_DIGEST: 0x4000000n,
   SPAWN: 0x100000000n,
   NAME_ME: 0x200000000n,
@@ -30,36 +30,26 @@ export const MANDATORY = 0x1070f94n;
 export const OFFERED: bigint = Object.values(Flag).reduce((all, flag) => all | flag, MANDATORY) &
   ~(Flag.PUBLISHED | Flag.NAME_ME);
 
-/** The flags in effect on a connection that decide how signals are written. */
-export interface Features {
+const FEATURES = {
   /** Frames have a distribution header. Without, they are pass-through; a peer accepts only one. */
-  readonly headers: boolean;
-  readonly fragments: boolean;
-  readonly sendSender: boolean;
-  readonly exitPayload: boolean;
-  readonly unlinkId: boolean;
-  readonly monitor: boolean;
-  readonly monitorName: boolean;
-  readonly spawn: boolean;
-  readonly alias: boolean;
-  readonly altact: boolean;
-  readonly compression: boolean;
-}
+  headers: Flag.DIST_HDR_ATOM_CACHE | Flag.FRAGMENTS,
+  fragments: Flag.FRAGMENTS,
+  sendSender: Flag.SEND_SENDER,
+  exitPayload: Flag.EXIT_PAYLOAD,
+  unlinkId: Flag.UNLINK_ID,
+  monitor: Flag.DIST_MONITOR,
+  monitorName: Flag.DIST_MONITOR_NAME,
+  spawn: Flag.SPAWN,
+  alias: Flag.ALIAS,
+  altact: Flag.ALTACT_SIG,
+  compression: Flag.BEAMLET_COMPRESSION,
+};
+
+/** The flags in effect on a connection that decide how signals are written. */
+export type Features = Readonly<Record<keyof typeof FEATURES, boolean>>;
 
 /** Reads the flags that both sides offered. */
 export function featuresOf(flags: bigint): Features {
-  const has = (flag: bigint): boolean => (flags & flag) !== 0n;
-  return {
-    headers: has(Flag.DIST_HDR_ATOM_CACHE | Flag.FRAGMENTS),
-    fragments: has(Flag.FRAGMENTS),
-    sendSender: has(Flag.SEND_SENDER),
-    exitPayload: has(Flag.EXIT_PAYLOAD),
-    unlinkId: has(Flag.UNLINK_ID),
-    monitor: has(Flag.DIST_MONITOR),
-    monitorName: has(Flag.DIST_MONITOR_NAME),
-    spawn: has(Flag.SPAWN),
-    alias: has(Flag.ALIAS),
-    altact: has(Flag.ALTACT_SIG),
-    compression: has(Flag.BEAMLET_COMPRESSION),
-  };
+  const has = Object.entries(FEATURES).map(([name, flag]) => [name, (flags & flag) !== 0n]);
+  return Object.fromEntries(has);
 }

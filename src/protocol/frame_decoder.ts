@@ -1,3 +1,5 @@
+// Turns one peer's frames into signals for one scheduler, and joins fragments into messages.
+
 import { NO_BYTES } from "../ring/channel.ts";
 import { copyShared } from "../ring/copy.ts";
 import { Decoder } from "../term/internal.ts";
@@ -22,9 +24,9 @@ interface Sequence {
 
 const NO_ATOMS: Atom[] = [];
 
-// A peer's word that a message will be large buys it this much memory before the bytes arrive.
+// How much is allocated for a message on its announced size alone, before its bytes arrive.
 const MAX_ADVANCE = 16 * 1024 * 1024;
-// Once its other messages have this much, one gets only twice what has come of it.
+// Once a peer's other messages hold this much, a message gets only twice the bytes that have come.
 const MAX_GENEROUS = 64 * 1024 * 1024;
 
 /** Turns the frames from one peer into signals, on the scheduler that they are for. */
@@ -81,7 +83,7 @@ export class FrameDecoder {
       else if (Array.isArray(payload)) signal.body.args = payload;
       else throw malformed("a spawn request whose arguments are not a list");
     }
-    // Or the decoder would keep a large message alive until the next one comes.
+    // Without this reset the decoder would keep a large message alive until the next one comes.
     if (owned) decoder.reset(NO_BYTES, 0, 0);
     this.#deliver(signal, size);
   }

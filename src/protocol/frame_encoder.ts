@@ -135,7 +135,7 @@ export class FrameEncoder {
       if (held.left === 0) this.#out.raw(held.frame, 0, held.frame.length);
       else this.#writeFragment(held);
       if (held.left > 0) continue;
-      // Its fragments have been counted off one by one, so that `queued` shows progress.
+      // The message's fragments have been counted off one by one, so that `queued` shows progress.
       this.#heldBytes -= held.sequence === 0 ? held.frame.length : FRAME_HEADER;
       frames.take();
     }

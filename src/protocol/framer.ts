@@ -1,3 +1,5 @@
+// Collects a connection's bytes in one buffer, and finds the length-prefixed frames in it.
+
 import { ConnectionError, malformed } from "./errors.ts";
 import { type Limits, overLimit } from "./limits.ts";
 import { readU32 } from "./ops.ts";

@@ -180,10 +180,8 @@ function wrongCookie(): ConnectionError {
 }
 
 function closedMidway(): ConnectionError {
-  return new ConnectionError(
-    "closed",
-    "it closed the connection in the middle of the handshake. Its own log may say why",
-  );
+  const why = "it closed the connection in the middle of the handshake. Its own log may say why";
+  return new ConnectionError("closed", why);
 }
 
 function tooOld(): ConnectionError {

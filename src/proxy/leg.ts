@@ -5,7 +5,7 @@
 //   Integer   credit for that many more, as the bytes are read.
 //   eof       no more bytes will come.
 //
-// Credit bounds these, so they go even when other traffic has used up `limits.queuedBytes`.
+// Credit limits these messages, so they go even when other traffic has used up `limits.queuedBytes`.
 // A process that knows why the tunnel broke exits with `{shutdown, Text}`.
 
 import { Queue } from "../base/queue.ts";
@@ -141,7 +141,7 @@ export class Leg implements Side {
 
   async #write(bytes: Uint8Array): Promise<void> {
     for (let at = 0; at < bytes.length;) {
-      // To fail here would cost the reader the peer's last bytes. It learns of the end after them.
+      // A failed write would cost the reader the peer's last bytes, so only `#read` reports the end.
       if (this.#ended) return;
       const size = Math.min(bytes.length - at, this.#credit, PIECE);
       if (size > 0) {

@@ -1,6 +1,6 @@
-import { checkInteger, checkOption, checkOptions } from "../base/check.ts";
+import { checkBoolean, checkInteger, checkOption, checkOptions } from "../base/check.ts";
 import type { TlsOptions } from "../connection/tls/tls.ts";
-import { checkAddress } from "../node/options/settings.ts";
+import { byNode, checkAddress } from "../node/options/settings.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 
 /** Tunnels that a node relays. */
@@ -51,27 +51,13 @@ function namesOf(option: string, names: readonly string[]): string[] {
   return [...names];
 }
 
-function byNode<T, U>(
-  option: string,
-  table: Record<string, T>,
-  convert: (option: string, value: T, host: string) => U,
-): Map<string, U> {
-  checkOption(table?.constructor === Object, option, "an object with node names as keys", table);
-  return new Map(
-    Object.entries(table).map(([name, value]) => [
-      name,
-      convert(`${option}["${name}"]`, value, parseNodeName(name).host),
-    ]),
-  );
-}
-
 /** Checks the options of the proxy of the node `name`. The error for a bad one names it. */
 export function policyOf(name: string, options: ProxyOptions): Policy {
   const keys = ["routes", "accept", "relay", "tcp", "tls", "maxHops", "maxTunnels"];
   checkOptions("startProxy", options, keys);
   const { routes = {}, accept = false, relay = [], tcp = {}, maxHops = 8, maxTunnels = 1024 } =
     options;
-  checkOption(typeof accept === "boolean", "accept", "a boolean", accept);
+  checkBoolean("accept", accept);
   checkOption(Array.isArray(relay), "relay", "an array of rules, such as [{ from, to }]", relay);
   checkInteger("maxHops", maxHops, 1, 16);
   checkInteger("maxTunnels", maxTunnels, 1, 2 ** 20);
@@ -80,13 +66,14 @@ export function policyOf(name: string, options: ProxyOptions): Policy {
     accept,
     maxHops,
     maxTunnels,
-    routes: byNode("routes", routes, namesOf),
+    routes: byNode("routes", routes, (relays, to) => namesOf(`routes["${to}"]`, relays)),
     relay: relay.map((rule, i) => {
       checkOptions(`relay[${i}]`, rule, ["from", "to"]);
       const from = rule.from === undefined ? undefined : namesOf(`relay[${i}].from`, rule.from);
       return { from, to: namesOf(`relay[${i}].to`, rule.to) };
     }),
-    tcp: byNode("tcp", tcp, (option, address, host) => {
+    tcp: byNode("tcp", tcp, (address, to, host) => {
+      const option = `tcp["${to}"]`;
       checkAddress(option, address, 1);
       checkOption(address.port !== undefined, `${option}.port`, "a port", address.port);
       return { hostname: address.hostname ?? host, port: address.port };

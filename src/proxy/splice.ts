@@ -3,6 +3,7 @@
 
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
+import { writeAll } from "../epmd/wire.ts";
 import type { TransportConnection } from "../node/net_kernel/transport.ts";
 
 /** A connection on one side of a relay. */
@@ -52,9 +53,7 @@ export function sideOf(socket: Deno.TcpConn, lost: string, signal: AbortSignal):
       },
     }),
     writable: new WritableStream({
-      async write(bytes): Promise<void> {
-        for (let at = 0; at < bytes.length;) at += await socket.write(bytes.subarray(at));
-      },
+      write: (bytes) => writeAll(socket, bytes),
       close: () => socket.closeWrite(),
       abort: end,
     }),

@@ -1,3 +1,6 @@
+// A channel carries records of any size to one isolate. It cuts them to fit the ring, and queues
+// them while the ring is full.
+
 import { Queue } from "../base/queue.ts";
 import { copyShared } from "./copy.ts";
 import { Doorbell } from "./doorbell.ts";
@@ -6,35 +9,24 @@ import { type RecordReader, Ring } from "./ring.ts";
 /** The payload of a record that needs none. */
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
+/** A record's payload, which is `bytes[start, end)`. */
+export type Span = [bytes: Uint8Array, start: number, end: number];
+/** A record as arguments, so that passing one allocates nothing. */
+export type RecordParts = [kind: number, a: number, b: number, ...payload: Span];
+
 /** Takes the records sent to one endpoint. The bytes are valid only during the call. */
 export interface Receiver {
-  receive(
-    from: Channel,
-    kind: number,
-    a: number,
-    b: number,
-    bytes: Uint8Array,
-    start: number,
-    end: number,
-  ): void;
+  receive(from: Channel, ...record: RecordParts): void;
 }
 
-/** The way to one isolate. Records arrive in order, whatever their size; sending never blocks. */
+/** The connection to one isolate. Records arrive in order, whatever their size; sending never blocks. */
 export interface Channel {
   /** The isolate at the other end. */
   readonly isolate: number;
   /** The bytes that wait on this side because the ring is full. */
   readonly backlog: number;
   /** Sends `bytes[start, end)`, which the caller may reuse at once. */
-  send(
-    endpoint: number,
-    kind: number,
-    a: number,
-    b: number,
-    bytes: Uint8Array,
-    start: number,
-    end: number,
-  ): void;
+  send(endpoint: number, ...record: RecordParts): void;
   /** Calls back once, when there is no backlog or the other isolate is gone. */
   whenDrained(callback: () => void): void;
 }
@@ -190,27 +182,14 @@ export class RingChannel implements Channel, RecordReader {
 }
 
 /** The channel from an isolate to itself, where sending is a call. */
-export class LocalChannel implements Channel {
-  readonly backlog = 0;
-  readonly #receivers: ReadonlyMap<number, Receiver>;
-
-  constructor(readonly isolate: number, receivers: ReadonlyMap<number, Receiver>) {
-    this.#receivers = receivers;
-  }
-
-  send(
-    endpoint: number,
-    kind: number,
-    a: number,
-    b: number,
-    bytes: Uint8Array,
-    start: number,
-    end: number,
-  ): void {
-    this.#receivers.get(endpoint)?.receive(this, kind, a, b, bytes, start, end);
-  }
-
-  whenDrained(callback: () => void): void {
-    queueMicrotask(callback);
-  }
+export function localChannel(isolate: number, receivers: ReadonlyMap<number, Receiver>): Channel {
+  const channel: Channel = {
+    isolate,
+    backlog: 0,
+    send(endpoint, kind, a, b, bytes, start, end): void {
+      receivers.get(endpoint)?.receive(channel, kind, a, b, bytes, start, end);
+    },
+    whenDrained: (callback) => queueMicrotask(callback),
+  };
+  return channel;
 }

@@ -1,8 +1,11 @@
+// The hub is an isolate's end of all its rings: it reads them in turn, and hands each record to
+// the receiver that is bound to the record's endpoint.
+
 import { setImmediate } from "node:timers";
 import {
   type Channel,
   type ChannelMemory,
-  LocalChannel,
+  localChannel,
   type Receiver,
   RingChannel,
 } from "./channel.ts";
@@ -43,7 +46,7 @@ export class Hub implements HubAddress {
   readonly doorbell: SharedArrayBuffer;
   readonly #bell: Doorbell;
   readonly #receivers = new Map<number, Receiver>();
-  readonly #local: LocalChannel;
+  readonly #local: Channel;
   readonly #channels = new Map<number, RingChannel>();
   #attached: RingChannel[] = [];
   #running = false;
@@ -52,7 +55,7 @@ export class Hub implements HubAddress {
     this.isolate = address.isolate;
     this.doorbell = address.doorbell;
     this.#bell = new Doorbell(address.doorbell);
-    this.#local = new LocalChannel(address.isolate, this.#receivers);
+    this.#local = localChannel(address.isolate, this.#receivers);
   }
 
   /** Hands the records for an endpoint to `receiver`. Those for an unbound one are dropped. */
@@ -103,7 +106,7 @@ export class Hub implements HubAddress {
   }
 
   readonly #turn = (): void => {
-    // Set first, so that a receiver that throws does not end the loop.
+    // `#rest` is scheduled first, so that a receiver that throws does not end the loop.
     setImmediate(this.#rest);
     for (const channel of this.#attached) {
       channel.read(BYTES_PER_TURN);

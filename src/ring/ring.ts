@@ -25,16 +25,7 @@ const ballast = new WeakMap<SharedArrayBuffer, ArrayBuffer>();
 
 /** Takes one record. Its bytes are valid only during the call. */
 export interface RecordReader {
-  record(
-    endpoint: number,
-    kind: number,
-    a: number,
-    b: number,
-    bytes: Uint8Array,
-    start: number,
-    end: number,
-    toCome: number,
-  ): void;
+  record(...written: Parameters<Ring["write"]>): void;
 }
 
 /** One end of a ring: an isolate either writes to it or reads from it. */
@@ -98,7 +89,8 @@ export class Ring {
     if (((this.#readAsLastSeen - mustBeRead) | 0) >= 0) return true;
     this.#readAsLastSeen = Atomics.load(this.#words, READ);
     if (((this.#readAsLastSeen - mustBeRead) | 0) >= 0) return true;
-    // Ask first and look again after, or the consumer could empty the ring in between, unasked.
+    // READ is loaded again after WANTS_ROOM is set, or a consumer that has just emptied the ring
+    // would never wake the producer.
     Atomics.store(this.#words, WANTS_ROOM, 1);
     this.#readAsLastSeen = Atomics.load(this.#words, READ);
     return ((this.#readAsLastSeen - mustBeRead) | 0) >= 0;

@@ -2,7 +2,7 @@
 const problems = new WeakMap<Error, string>();
 
 /** What an error says is wrong, without the place. */
-export function problemOf(error: EncodeError | DecodeError): string {
+export function problemOf(error: ParseError | EncodeError | DecodeError): string {
   return problems.get(error)!;
 }
 
@@ -20,6 +20,7 @@ export class ParseError extends Error {
     super(`Cannot parse line ${line}, column ${column}: ${problem}`);
     this.line = line;
     this.column = column;
+    problems.set(this, problem);
   }
 }
 

@@ -15,6 +15,7 @@ export {
   type TermLimits,
   WIDEST_LIMITS,
 } from "./limits.ts";
+export { textOf } from "./value/text.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
 export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
 export { elementsOf, fieldsOf } from "./value/classes.ts";

@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { messageOf } from "../../base/values.ts";
+import { ParseError, problemOf } from "../../term/errors.ts";
 import { parseTerm } from "../../term/parse/parse.ts";
 import type { Term } from "../../term/value/classes.ts";
 import { CallFailure } from "./flags.ts";
@@ -33,8 +34,8 @@ export function parseArguments(text: string): Term {
   try {
     return parseTerm(erlang);
   } catch (error) {
-    // Its line and column are those of the rewritten text.
-    const why = messageOf(error).replace(/^Cannot parse line \d+, column \d+: /, "");
+    // The error's line and column are those of the rewritten text.
+    const why = error instanceof ParseError ? problemOf(error) : messageOf(error);
     throw new CallFailure(255, `erl_call: Failed to parse arguments,\n${why}\nArguments: ${text}`);
   }
 }

@@ -13,10 +13,7 @@ export interface Origin {
 }
 
 /** A stream that is ready for the handshake. */
-export interface Opened {
-  stream: Stream;
-  origin?: Origin;
-}
+type Opened = { stream: Stream; origin?: Origin };
 
 /** Opens a stream into a sink. */
 export type Open = (sink: Sink, signal: AbortSignal) => Opened | Promise<Opened>;

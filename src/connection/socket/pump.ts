@@ -5,7 +5,13 @@ import type { Duplex } from "node:stream";
 import { Queue } from "../../base/queue.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { pour, type Sink, type Stream } from "../../protocol/stream.ts";
-import { type Channel, NO_BYTES, type Receiver } from "../../ring/channel.ts";
+import {
+  type Channel,
+  NO_BYTES,
+  type Receiver,
+  type RecordParts,
+  type Span,
+} from "../../ring/channel.ts";
 import type { Hub } from "../../ring/hub.ts";
 
 const BYTES = 0;
@@ -18,7 +24,7 @@ const WINDOW = 1024 * 1024;
 const FIRST_WINDOW = 8 * 1024;
 
 /** What both ends of a pump have: an endpoint of the same number. Nodes have the positive ones. */
-class PumpEnd {
+abstract class PumpEnd implements Receiver {
   readonly #hub: Hub;
   readonly #channel: Channel;
   readonly #endpoint: number;
@@ -27,11 +33,13 @@ class PumpEnd {
     this.#hub = hub;
     this.#channel = hub.channel(isolate);
     this.#endpoint = -connection;
+    hub.bind(this.#endpoint, this);
   }
 
-  protected bind(receiver: Receiver | undefined): void {
-    if (receiver) this.#hub.bind(this.#endpoint, receiver);
-    else this.#hub.unbind(this.#endpoint);
+  abstract receive(from: Channel, ...record: RecordParts): void;
+
+  protected unbind(): void {
+    this.#hub.unbind(this.#endpoint);
   }
 
   protected send(kind: number, count = 0, bytes: Uint8Array = NO_BYTES): void {
@@ -40,7 +48,7 @@ class PumpEnd {
 }
 
 /** The host's end. It reads nothing until the worker's end has opened the window. */
-export class SocketPump extends PumpEnd implements Receiver {
+export class SocketPump extends PumpEnd {
   readonly #socket: Duplex;
   readonly #closed: () => void;
   #window = 0;
@@ -48,19 +56,18 @@ export class SocketPump extends PumpEnd implements Receiver {
 
   constructor(hub: Hub, worker: number, connection: number, socket: Duplex) {
     super(hub, worker, connection);
-    this.bind(this);
     this.#socket = socket;
     let why = "";
     socket.on("error", (error) => {
-      // A transport can say why it broke, which the system's errors add nothing to.
+      // Only a transport's own error says more than that the socket closed.
       if (error instanceof ConnectionError) why = error.message;
       socket.destroy();
     });
     const closed = (): void => {
-      // Before the window opens, the worker's end may not be there to hear it.
+      // Before the window opens, the worker's end may not exist yet to hear CLOSED.
       if (!this.#opened) return;
       this.send(CLOSED, 0, new TextEncoder().encode(why));
-      this.bind(undefined);
+      this.unbind();
     };
     socket.on("close", this.#closed = closed);
     socket.on("data", (bytes: Uint8Array) => {
@@ -83,10 +90,8 @@ export class SocketPump extends PumpEnd implements Receiver {
   }
 }
 
-type Span = [bytes: Uint8Array, start: number, end: number];
-
 /** The worker's end. */
-export class PumpedStream extends PumpEnd implements Stream, Receiver {
+export class PumpedStream extends PumpEnd implements Stream {
   readonly #sink: Sink;
   readonly #writes = new Queue<() => void>();
   #paused = false;
@@ -96,7 +101,6 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
 
   constructor(hub: Hub, host: number, connection: number, sink: Sink) {
     super(hub, host, connection);
-    this.bind(this);
     this.#sink = sink;
     this.send(CONFIRM, FIRST_WINDOW);
   }
@@ -140,7 +144,7 @@ export class PumpedStream extends PumpEnd implements Stream, Receiver {
   #close(why = ""): void {
     if (!this.#open) return;
     this.#open = false;
-    this.bind(undefined);
+    this.unbind();
     queueMicrotask(() => this.#sink.ended(why ? new ConnectionError("closed", why) : undefined));
   }
 }

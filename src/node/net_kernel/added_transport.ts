@@ -5,7 +5,7 @@ import { checkOption, checkOptions } from "../../base/check.ts";
 import type { TlsOptions } from "../../connection/tls/tls.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
-import { type Settings, tlsOf } from "../options/settings.ts";
+import { checkTransport, type Settings, tlsOf } from "../options/settings.ts";
 import { type Listener, listenOnTransport } from "./listener.ts";
 import type { Transport, TransportConnection, TransportOptions } from "./transport.ts";
 
@@ -20,8 +20,7 @@ export class AddedTransport {
   #stopped = false;
 
   constructor(settings: Settings, transport: Transport, options: TransportOptions) {
-    const connects = typeof transport?.connect === "function";
-    checkOption(connects, "transport", "an object with connect", transport);
+    checkTransport(transport);
     checkOptions("addTransport", options, ["nodes", "tls"]);
     const { nodes = [], tls = settings.tls ?? false } = options;
     const valid = Array.isArray(nodes) && nodes.every((name) => typeof name === "string");

@@ -1,3 +1,5 @@
+// Prepares a dial or an accepted socket in the main isolate, and hands it to a connection isolate.
+
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { setDeadline } from "../../base/deadline.ts";

@@ -3,8 +3,9 @@
 
 import { randomInt } from "node:crypto";
 import { dirname, join } from "node:path";
-import { isGranted } from "../../base/permissions.ts";
+import { grantedVariable } from "../../base/permissions.ts";
 import { decodeText } from "../../base/text.ts";
+import { messageOf } from "../../base/values.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 
 const RELEASE_COOKIE = "RELEASE_COOKIE";
@@ -23,7 +24,7 @@ const OR_PASS = 'or pass the "cookie" option';
 export function findCookie(option: string | undefined): string {
   if (option !== undefined) return checkCookie(option, `"cookie" option`);
   // Without the permission it counts as unset, so that a program that may read only HOME works.
-  const release = isGranted({ name: "env", variable: RELEASE_COOKIE }) && variable(RELEASE_COOKIE);
+  const release = grantedVariable(RELEASE_COOKIE);
   if (release) return checkCookie(release, `variable ${RELEASE_COOKIE}`);
   const home = variable(Deno.build.os === "windows" ? "USERPROFILE" : "HOME");
   const inHome = home && join(home, FILE_NAME);
@@ -142,9 +143,7 @@ function createCookie(path: string): string {
 
 function failure(action: string, cause: unknown, flag: string): Error {
   if (!(cause instanceof Deno.errors.NotCapable)) {
-    return new Error(`Cannot ${action}: ${(cause as Error).message}. Fix that, ${OR_PASS}`, {
-      cause,
-    });
+    return new Error(`Cannot ${action}: ${messageOf(cause)}. Fix that, ${OR_PASS}`, { cause });
   }
   // Naming both flags at once saves a second failed run.
   const flags = flag === "--allow-env" ? "--allow-env=HOME,XDG_CONFIG_HOME and --allow-read" : flag;

@@ -1,5 +1,7 @@
+// Checks the options of `startNode`, and fills in their defaults.
+
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { checkInteger, checkOption, checkOptions } from "../../base/check.ts";
+import { checkBoolean, checkInteger, checkOption, checkOptions } from "../../base/check.ts";
 import { messageOf } from "../../base/values.ts";
 import type { Route } from "../../connection/dial.ts";
 import type { TlsOptions } from "../../connection/tls/tls.ts";
@@ -51,16 +53,33 @@ const KEYS = [
   "trace",
 ];
 
+function checkText(option: string, wanted: string, value: unknown): void {
+  checkOption(typeof value === "string" && value !== "", option, wanted, value);
+}
+
+/** Checks an option whose keys are node names, and converts its values. Errors show `shown`. */
+export function byNode<T, U>(
+  option: string,
+  table: Record<string, T>,
+  convert: (value: T, name: string, host: string) => U,
+  shown: unknown = table,
+): Map<string, U> {
+  checkOption(table?.constructor === Object, option, "an object with node names as keys", shown);
+  const entries = Object.entries(table);
+  return new Map(entries.map(([name, at]) => [name, convert(at, name, parseNodeName(name).host)]));
+}
+
+/** Throws unless the option `transport` can dial. */
+export function checkTransport(transport: NodeOptions["transport"]): void {
+  const connects = typeof transport?.connect === "function";
+  checkOption(connects, "transport", "an object with connect", transport);
+}
+
 /** Throws unless an option is a host name, a port, or both. */
 export function checkAddress(option: string, address: Route, leastPort: number): void {
   checkOptions(option, address, ["hostname", "port"]);
   const { hostname = "any", port } = address;
-  checkOption(
-    typeof hostname === "string" && hostname !== "",
-    `${option}.hostname`,
-    "text",
-    hostname,
-  );
+  checkText(`${option}.hostname`, "text", hostname);
   checkInteger(`${option}.port`, port, leastPort, 65535);
 }
 
@@ -86,12 +105,7 @@ function checkHooks(options: NodeOptions): void {
   }
   const { transport } = options;
   if (transport === undefined) return;
-  checkOption(
-    typeof transport?.connect === "function",
-    "transport",
-    "an object with connect",
-    transport,
-  );
+  checkTransport(transport);
   for (const key of ["listen", "epmd", "routes", "resolve"] as const) {
     checkOption(!options[key], key, "left out, since transport replaces it", options[key]);
   }
@@ -99,19 +113,13 @@ function checkHooks(options: NodeOptions): void {
 
 /** Checks the option `tls`. The error never shows a key. */
 export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
-  // No value that may be a key is shown.
   if (typeof tls !== "object" || tls === null || Array.isArray(tls)) {
     throw new TypeError("The option tls must be an object, such as { cert, key, ca }");
   }
   checkOptions("tls", tls, ["cert", "key", "ca", "verify", "serverName"]);
   const { cert, key, ca, verify = true, serverName = "any" } = tls;
-  checkOption(typeof verify === "boolean", "tls.verify", "a boolean", verify);
-  checkOption(
-    typeof serverName === "string" && serverName !== "",
-    "tls.serverName",
-    "a host name",
-    serverName,
-  );
+  checkBoolean("tls.verify", verify);
+  checkText("tls.serverName", "a host name", serverName);
   const needed = {
     cert: listens || key !== undefined,
     key: listens || cert !== undefined,
@@ -133,11 +141,9 @@ export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
       .filter(Boolean).join("\n");
   const checked = { ...tls, cert: pem(cert), key: pem(key), ca: pem(ca) };
   try {
-    if (
-      cert && !new X509Certificate(checked.cert!).checkPrivateKey(createPrivateKey(checked.key!))
-    ) {
-      throw new Error("the key is not that of the certificate");
-    }
+    const fits = !cert ||
+      new X509Certificate(checked.cert!).checkPrivateKey(createPrivateKey(checked.key!));
+    if (!fits) throw new Error("the key is not that of the certificate");
   } catch (error) {
     throw new TypeError(`Cannot use the options tls.cert and tls.key: ${messageOf(error)}`);
   }
@@ -156,56 +162,29 @@ export function settingsOf(options: NodeOptions): Settings {
   const { transport, resolve, authorize, trace, allow, cookies = {}, hidden = true } = options;
   const { listen = !namedBy && {}, epmd = !transport && {}, routes = {}, limits = {} } = options;
   const { connections = "workers", tickTime = 60_000, logger = console } = options;
-  checkOption(typeof hidden === "boolean", "hidden", "a boolean", hidden);
+  checkBoolean("hidden", hidden);
   checkHooks(options);
-  checkOption(
-    allow === undefined || Array.isArray(allow),
-    "allow",
-    "an array of node names",
-    allow,
-  );
+  const listed = allow === undefined || Array.isArray(allow);
+  checkOption(listed, "allow", "an array of node names", allow);
   for (const peer of allow ?? []) parseNodeName(String(peer));
-  // The value is not shown, since it holds secrets.
-  checkOption(
-    cookies?.constructor === Object,
-    "cookies",
-    "an object with node names as keys",
-    typeof cookies,
-  );
-  const peerCookies = new Map<string, string>();
-  for (const [peer, cookie] of Object.entries(cookies)) {
-    parseNodeName(peer);
-    peerCookies.set(peer, checkCookie(cookie, `"cookies" option for ${peer}`));
-  }
+  const cookieOf = (cookie: string, peer: string): string =>
+    checkCookie(cookie, `"cookies" option for ${peer}`);
+  // Only its type is shown, since it holds secrets.
+  const peerCookies = byNode("cookies", cookies, cookieOf, typeof cookies);
   const traces = trace === undefined || trace === "handshakes" || trace === "signals";
   checkOption(traces, "trace", `"handshakes" or "signals"`, trace);
-  checkOption(
-    !trace || typeof logger?.debug === "function",
-    "logger",
-    "one with debug, to trace",
-    logger,
-  );
+  const debugs = typeof logger?.debug === "function";
+  checkOption(!trace || debugs, "logger", "one with debug, to trace", logger);
   if (listen !== false) checkAddress("listen", listen, 0);
   if (epmd !== false) {
     checkOptions("epmd", epmd, ["port", "embedded"]);
     checkInteger("epmd.port", epmd.port, 1, 65535);
-    checkOption(
-      typeof (epmd.embedded ?? true) === "boolean",
-      "epmd.embedded",
-      "a boolean",
-      epmd.embedded,
-    );
+    checkBoolean("epmd.embedded", epmd.embedded ?? true);
   }
-  checkOption(
-    routes?.constructor === Object,
-    "routes",
-    "an object with node names as keys",
-    routes,
-  );
-  for (const [peer, route] of Object.entries(routes)) {
-    parseNodeName(peer);
+  const peerRoutes = byNode("routes", routes, (route, peer) => {
     checkAddress(`routes["${peer}"]`, route, 1);
-  }
+    return { ...route };
+  });
   const placed = connections === "workers" || connections === "inline";
   checkOption(placed, "connections", `"workers" or "inline"`, connections);
   checkInteger("tickTime", tickTime, 100, 2 ** 31 - 1);
@@ -228,7 +207,7 @@ export function settingsOf(options: NodeOptions): Settings {
     cookie: findCookie(options.cookie),
     listen,
     epmd: epmd && { port: epmd.port ?? defaultEpmdPort(), embedded: epmd.embedded ?? true },
-    routes: new Map(Object.entries(routes).map(([peer, route]) => [peer, { ...route }])),
+    routes: peerRoutes,
     inline: connections === "inline",
     tickTime,
     limits: allLimits,

@@ -8,6 +8,7 @@ import { Pid, Port, Ref } from "../value/identifiers.ts";
 import { textOf } from "../value/text.ts";
 import type { Frame } from "../value/walk.ts";
 import {
+  ERLANG_ESCAPES,
   escapeText,
   formatBigInt,
   formatBits,
@@ -35,19 +36,11 @@ const NEEDS_ESCAPE = new RegExp(String.raw`[${INVISIBLE}"\\]|#\{|[^ -~\xa0-\ufff
 // deno-lint-ignore no-control-regex
 const UNPRINTABLE = /[^\x07-\r\x1b -\x7f\xa0-\ufffd]/;
 const ESCAPES: Record<string, string> = {
+  ...ERLANG_ESCAPES,
   '"': '\\"',
-  "\\": "\\\\",
   "#{": "\\#{",
   "\0": "\\0",
   "\x07": "\\a",
-  "\b": "\\b",
-  "\t": "\\t",
-  "\n": "\\n",
-  "\v": "\\v",
-  "\f": "\\f",
-  "\r": "\\r",
-  "\x1b": "\\e",
-  "\x7f": "\\d",
 };
 
 const comma = (index: number): string => index === 0 ? "" : ", ";

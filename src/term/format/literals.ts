@@ -15,7 +15,8 @@ export const RESERVED_WORDS = new Set(
 const BARE_ATOM = /^[a-zß-öø-ÿ][\w@À-ÖØ-öø-ÿ]*$/;
 const BARE_IN_FUN = /^[a-zß-öø-ÿ][\wÀ-ÖØ-öø-ÿ]*$/;
 const NEEDS_ESCAPE = /["'\\]|[^ -~\xa0-\uffff]/g;
-const ESCAPES: Record<string, string> = {
+/** The characters that have an escape of their own. Elixir has these too. */
+export const ERLANG_ESCAPES: Record<string, string> = {
   "\\": "\\\\",
   "\b": "\\b",
   "\t": "\\t",
@@ -26,7 +27,7 @@ const ESCAPES: Record<string, string> = {
   "\x1b": "\\e",
   "\x7f": "\\d",
 };
-const ESCAPES_IN_FUN: Record<string, string> = { ...ESCAPES, "\x1b": "\\033", "\x7f": "\x7f" };
+const ESCAPES_IN_FUN = { ...ERLANG_ESCAPES, "\x1b": "\\033", "\x7f": "\x7f" };
 
 /** Beyond this, decimal digits take long to work out, even the first few. */
 const GIGANTIC = 1n << 65_536n;
@@ -49,7 +50,7 @@ export function escapeText(
   return escaped;
 }
 
-function quote(text: string, mark: string, escapes = ESCAPES): string {
+function quote(text: string, mark: string, escapes = ERLANG_ESCAPES): string {
   const escaped = escapeText(text, NEEDS_ESCAPE, (char) => {
     if (char === '"' || char === "'") return char === mark ? `\\${char}` : char;
     return escapes[char] ?? `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`;
