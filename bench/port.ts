@@ -4,9 +4,6 @@ import { beside, printTable, race } from "./measure.ts";
 import * as functions from "./port_echo.ts";
 import { pathOf, Stage } from "./stage.ts";
 
-// The BEAM must start Deno on our files, which one in a chroot cannot see.
-Deno.env.delete("BEAMLET_ERL");
-
 await using stage = await Stage.open();
 const beam = await stage.beam();
 const application = pathOf("../src/port/deno/src");

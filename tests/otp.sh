@@ -1,61 +1,59 @@
 #!/usr/bin/env bash
-# Runs the tests that use a BEAM against later OTP releases. Each comes from the Debian suite that has
-# it, in a chroot that is built once. Usage: otp.sh [27] [29]
+# Runs tests on later OTP releases, each with Elixir. Usage: otp.sh [RELEASE...] [FILE_OR_FOLDER...]
 #
-# The exit code is 1 if a test fails, and 3 if a release could not be had.
+# Each release is installed from conda-forge, once, and put first in PATH. Unless files are named,
+# support/releases.ts chooses them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-declare -A SUITES=([27]=trixie [29]=forky)
+RELEASES=(27 28 29)
+ELIXIR=1.19
+ELIXIR_RELEASE=28 # Every test that uses Elixir runs on this one.
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/beamlet
 
-if ((EUID != 0)); then
-  echo "Cannot run other OTP releases: a chroot needs root." >&2
-  exit 3
-fi
-
-release_in() {
-  chroot "$1" erl -noinput -eval 'io:put_chars(erlang:system_info(otp_release)), halt().' 2>/dev/null
+# Whether the folder $1 holds a working Elixir on the OTP release $2.
+holds() {
+  [[ -x $1/bin/elixir ]] &&
+    [[ $(PATH=$1/bin:$PATH elixir -e 'IO.write("#{System.otp_release()} #{System.version()}")') == "$2 $ELIXIR".* ]]
 }
 
-build() {
-  local root=$1 suite=$2 mirror
-  export DEBIAN_FRONTEND=noninteractive
-  apt-get -qq update || true
-  apt-get -qq install -y --no-install-recommends debootstrap debian-archive-keyring || return
-  mirror=$(apt-get indextargets --format '$(REPO_URI)' "Label: Debian" | sort -u | head -n 1)
-  rm -rf --one-file-system "$root"
-  mkdir -p "$root"
-  # debootstrap has no script for a suite that is newer than itself, and that of sid fits them all.
-  debootstrap --variant=minbase --include=erlang-base,erlang-ssl,erlang-mnesia \
-    "$suite" "$root" "$mirror" /usr/share/debootstrap/scripts/sid || return
-  printf '127.0.0.1 localhost\n::1 localhost\n' >"$root/etc/hosts"
-  touch "$root/built"
-}
-
-files=()
-while read -r file; do
-  if [[ $(deno info --json "$file") == *tests/support/beam.ts* ]]; then files+=("$file"); fi
-done < <(find tests -name '*_test.ts' | sort)
-
-(($#)) || set -- 27 29
-status=0
-mkdir -p "$CACHE"
-for release in "$@"; do
-  suite=${SUITES[$release]:?"There is no OTP $release here. There are: ${!SUITES[*]}"}
-  root=$CACHE/otp-$release
-  if [[ ! -e $root/built ]]; then
-    echo "Building OTP $release from Debian $suite in $root"
-    build "$root" "$suite" >"$root.log" 2>&1 || tail -n 5 "$root.log" >&2
+install() {
+  if ! command -v micromamba >/dev/null; then
+    echo "micromamba is not on the PATH. Install it: it fetches OTP $2 from conda-forge." >&2
+    return 1
   fi
-  found=$(release_in "$root") || true
-  if [[ ! -e $root/built || $found != "$release" ]]; then
-    echo "Cannot test OTP $release: Debian $suite gave ${found:+OTP }${found:-no Erlang}." >&2
-    rm -f "$root/built"
-    ((status == 1)) || status=3
+  echo "Installing OTP $2 and Elixir $ELIXIR in $1"
+  rm -rf "$1"
+  mkdir -p "$CACHE"
+  micromamba create -q -y -p "$1" --override-channels -c conda-forge "erlang=$2" "elixir=$ELIXIR" &&
+    holds "$1" "$2"
+}
+
+releases=()
+while [[ ${1:-} =~ ^[0-9]+$ ]]; do releases+=("$1") && shift; done
+((${#releases[@]})) || releases=("${RELEASES[@]}")
+
+# conda-forge's libei for OTP 28 crashes before it connects, so C nodes and erl_call, which is built
+# on libei, come from the machine's own Erlang.
+BEAMLET_ERL_INTERFACE=${BEAMLET_ERL_INTERFACE:-$(erl -noinput -eval 'io:put_chars(code:lib_dir(erl_interface)), halt().')}
+export BEAMLET_ERL_INTERFACE
+
+status=0
+for release in "${releases[@]}"; do
+  prefix=$CACHE/conda-otp-$release
+  if ! holds "$prefix" "$release" && ! install "$prefix" "$release"; then
+    echo "Cannot test OTP $release with Elixir $ELIXIR: they could not be installed." >&2
+    status=1
     continue
   fi
-  echo "Testing against OTP $release"
-  BEAMLET_ERL="chroot $root erl" bash tests/run.sh "${files[@]}" || status=1
+  files=("$@")
+  if ((${#files[@]} == 0)); then
+    kinds=(erlang)
+    ((release != ELIXIR_RELEASE)) || kinds+=(elixir)
+    chosen=$(deno run --allow-read tests/support/releases.ts "${kinds[@]}")
+    while read -r file; do files+=("$file"); done <<<"$chosen"
+  fi
+  echo "Testing on OTP $release with Elixir $ELIXIR"
+  PATH=$prefix/bin:$PATH bash tests/run.sh "${files[@]}" || { echo "OTP $release failed." >&2 && status=1; }
 done
 exit "$status"

@@ -6,21 +6,34 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+# These take longest and start first, so that the run does not end with one file running alone.
+SLOW='/(congestion|install|sessions|connection|signals|model|typescript|supervisor|state_machine)_test|/faults/'
+
 failed=$(mktemp)
-trap 'rm -f "$failed"' EXIT
+times=$(mktemp)
+trap 'rm -f "$failed" "$times"' EXIT
 
 run_file() {
-  local output
+  local output start=$SECONDS
   output=$(${limit:+$limit 300} deno test -A --no-check "$1" 2>&1 </dev/null) || echo "$1" >>"$failed"
+  printf '%4d s  %s\n' "$((SECONDS - start))" "$1" >>"$times"
   # macOS has no flock, and there the outputs may mix.
   flock "$failed" cat <<<"$output" 2>/dev/null || echo "$output"
 }
 export -f run_file
 limit=$(command -v timeout) || true
-export failed limit
+export failed times limit
 
 jobs=$(nproc 2>/dev/null || echo 2)
-find "${@:-tests}" -name '*_test.ts' | sort | xargs -P "$((jobs < 4 ? jobs + 1 : 4))" -I {} bash -c 'run_file "$1"' _ {}
+find "${@:-tests}" -name '*_test.ts' | sort -u |
+  awk -v slow="$SLOW" '$0 ~ slow { print; next } { rest = rest $0 "\n" } END { printf "%s", rest }' |
+  xargs -P "$((jobs < 4 ? jobs + 1 : 4))" -I {} bash -c 'run_file "$1"' _ {}
+
+if [[ ! -s $times ]]; then
+  echo "There is no test file in ${*:-tests}." >&2
+  exit 1
+fi
+printf '\n%s\n%4d s  in all, side by side\n' "$(sort -n "$times")" "$SECONDS"
 
 if [[ -s $failed ]]; then
   printf '\nThese test files failed:\n%s\n' "$(sort "$failed")"

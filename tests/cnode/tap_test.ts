@@ -1,12 +1,10 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { fileURLToPath } from "node:url";
 import { atom, decode, encode, Pid, tuple } from "../../mod.ts";
 import { COOKIE, startBeam } from "../support/beam.ts";
 import { PLACEMENTS } from "../support/cluster.ts";
 import { startEpmd } from "../support/epmd.ts";
 import { Output } from "../support/output.ts";
-import { findProgram } from "../support/programs.ts";
+import { compileEchoNode } from "../support/programs.ts";
 import { SOON, start } from "./helpers.ts";
 
 Deno.test("what a C node gets from a BEAM", async (t) => {
@@ -120,11 +118,7 @@ Deno.test("what a C node gets from a BEAM", async (t) => {
 Deno.test("a C node and one on libei", async (t) => {
   await using stack = new AsyncDisposableStack();
   const folder = stack.adopt(Deno.makeTempDirSync(), (f) => Deno.remove(f, { recursive: true }));
-  const where = "io:put_chars(code:lib_dir(erl_interface)), halt().";
-  const ei = execFileSync(findProgram("erl", "erlang-base"), ["-noinput", "-eval", where]);
-  const source = fileURLToPath(new URL("../fixtures/echo_node.c", import.meta.url));
-  const flags = ["-o", `${folder}/echo`, `-I${ei}/include`, `-L${ei}/lib`, "-lei", "-lpthread"];
-  execFileSync(findProgram("gcc", "gcc libc6-dev"), [source, ...flags]);
+  compileEchoNode(`${folder}/echo`);
   const epmd = stack.use(await startEpmd());
   const node = "c@127.0.0.1";
 

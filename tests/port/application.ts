@@ -9,9 +9,6 @@ export { ROOT, run, temporaryFolder } from "../support/run.ts";
 
 export const MODULES = `${ROOT}tests/port/modules`;
 
-// Another OTP may run in a chroot, which sees neither Deno nor these files.
-Deno.env.delete("BEAMLET_ERL");
-
 export async function compile(ebin: string) {
   const sources = ["deno", "deno_instance", "deno_options"];
   await run("erlc", [

@@ -5,9 +5,6 @@ import { OpenPort } from "../../src/port/raw_port.ts";
 import { startBeam } from "../support/beam.ts";
 import { DEFAULT_LIMITS } from "../support/limits.ts";
 
-// The BEAM must start Deno on our files, which one in a chroot cannot see.
-Deno.env.delete("BEAMLET_ERL");
-
 const PROGRAM = fileURLToPath(new URL("../fixtures/raw_port_program.ts", import.meta.url));
 const CLIENT = `
 -module(raw).

@@ -1,24 +1,14 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { fileURLToPath } from "node:url";
 import { atom, type Pid, type Tuple, tuple } from "../../mod.ts";
 import { PROCESSES } from "../connection/helpers.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";
-import { findProgram } from "../support/programs.ts";
-
-function compile(program: string) {
-  const where = "io:put_chars(code:lib_dir(erl_interface)), halt().";
-  const ei = execFileSync(findProgram("erl", "erlang-base"), ["-noinput", "-eval", where]);
-  const source = fileURLToPath(new URL("../fixtures/echo_node.c", import.meta.url));
-  const flags = [`-I${ei}/include`, `-L${ei}/lib`, "-lei", "-lpthread"];
-  execFileSync(findProgram("gcc", "gcc libc6-dev"), [source, "-o", program, ...flags]);
-}
+import { compileEchoNode } from "../support/programs.ts";
 
 Deno.test("a C node, which takes only pass-through frames", async (t) => {
   await using stack = new AsyncDisposableStack();
   const folder = stack.adopt(Deno.makeTempDirSync(), (f) => Deno.remove(f, { recursive: true }));
-  compile(`${folder}/echo_node`);
+  compileEchoNode(`${folder}/echo_node`);
 
   for (const connections of PLACEMENTS) {
     for (const dials of [false, true]) {

@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { ELIXIR_DRIVER, ERLANG_DRIVER } from "./driver.ts";
 import { freePort } from "./epmd.ts";
 import { Output } from "./output.ts";
-import { erlCommand, findProgram } from "./programs.ts";
+import { findProgram } from "./programs.ts";
 
 export { erlCallPath } from "./programs.ts";
 
@@ -233,7 +233,7 @@ function environment(options: BeamOptions): Record<string, string> {
 
 /** Starts a real `erl` that listens on loopback only. It halts when this program ends. */
 export async function startBeam(options: BeamOptions): Promise<Beam> {
-  const command = [...erlCommand(), ...flags(options), "-eval", ERLANG_DRIVER];
+  const command = [findProgram("erl", "erlang-base"), ...flags(options), "-eval", ERLANG_DRIVER];
   return await Beam.launch(command, environment(options));
 }
 
@@ -243,7 +243,7 @@ const START_ELIXIR_DRIVER = `
   :erl_eval.exprs(expressions, [])
 `;
 
-/** Starts a real `elixir`, whose `eval` takes Elixir. BEAMLET_ERL does not apply to it. */
+/** Starts a real `elixir`, whose `eval` takes Elixir. */
 export async function startElixir(options: BeamOptions): Promise<Beam> {
   const command = [findProgram("elixir", "elixir"), "--no-halt", "-e", START_ELIXIR_DRIVER];
   // Unlike --erl, ERL_AFLAGS can quote a word that holds a space.

@@ -1,4 +1,4 @@
-// The Erlang side of a test BEAM. It is passed as text, since a BEAM in a chroot sees no file of ours.
+// The Erlang side of a test BEAM. It is passed as text, so nothing has to be compiled first.
 //
 // Packets have a 4-byte length and use descriptors 3 and 4, where nothing that is printed can land.
 // A request is a letter and a body: `e` evaluate and print, `b` evaluate to a binary, `v` bind a

@@ -1,5 +1,8 @@
 // Finds the Erlang programs that the tests run, and says what to install when one is missing.
 
+import { execFileSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+
 function isFile(path: string): boolean {
   try {
     return Deno.statSync(path).isFile;
@@ -20,14 +23,22 @@ export function findProgram(program: string, aptPackage: string, elsewhere: stri
   );
 }
 
-/** The words that start `erl`: those of BEAMLET_ERL when it is set, such as a chroot prefix. */
-export function erlCommand(): string[] {
-  const [program, ...words] = (Deno.env.get("BEAMLET_ERL")?.trim() || "erl").split(/ +/);
-  return [findProgram(program, "erlang-base"), ...words];
+/** The folder of `erl_interface`: BEAMLET_ERL_INTERFACE, or else that of the `erl` on the PATH. */
+function erlInterface(): string {
+  const where = "io:put_chars(code:lib_dir(erl_interface)), halt().";
+  return Deno.env.get("BEAMLET_ERL_INTERFACE") ??
+    execFileSync(findProgram("erl", "erlang-base"), ["-noinput", "-eval", where]).toString();
 }
 
-/** The path of the real `erl_call`, which some installations keep only beside the real `erl`. */
+/** Compiles `fixtures/echo_node.c`, a C node on the real libei, to the file `program`. */
+export function compileEchoNode(program: string): void {
+  const ei = erlInterface();
+  const source = fileURLToPath(new URL("../fixtures/echo_node.c", import.meta.url));
+  const flags = [`-I${ei}/include`, `-L${ei}/lib`, "-lei", "-lpthread"];
+  execFileSync(findProgram("gcc", "gcc libc6-dev"), [source, "-o", program, ...flags]);
+}
+
+/** The path of the real `erl_call`, which some installations keep off the PATH. */
 export function erlCallPath(): string {
-  const erl = Deno.realPathSync(findProgram("erl", "erlang-base"));
-  return findProgram("erl_call", "erlang-base", [erl.slice(0, erl.lastIndexOf("/"))]);
+  return findProgram("erl_call", "erlang-base", [`${erlInterface()}/../../bin`]);
 }

@@ -4,7 +4,7 @@ import type { SelfSignedCertificate } from "../../src/cluster/certificate.ts";
 import type { Beam } from "./beam.ts";
 import type { Cluster } from "./cluster.ts";
 
-/** Starts it. It writes its own files, as it may run in a chroot: dispose of the result for that. */
+/** Starts it. Disposing of the result removes the files that it wrote. */
 export async function startTlsBeam(
   cluster: Cluster,
   certificate: SelfSignedCertificate,

@@ -26,14 +26,14 @@ const everywhere = (name: string) => {
   return [key, [tuple(key, 1)], new TermMap([[key, 1]])];
 };
 
-// Elixir writes a charlist with its sigil only from 1.15.
+// Elixir writes a charlist with its sigil only from 1.15. A later one is given no help.
 const INSPECT = `
   sigil = fn term, opts ->
     if is_list(term) and term != [] and opts.charlists == :infer and List.ascii_printable?(term),
       do: "~c" <> inspect(List.to_string(term)), else: Inspect.inspect(term, opts)
   end
-  options = [limit: :infinity, printable_limit: :infinity, inspect_fun: sigil,
-    custom_options: [sort_maps: true]]`;
+  options = [limit: :infinity, printable_limit: :infinity, custom_options: [sort_maps: true]] ++
+    if(Version.match?(System.version(), ">= 1.15.0"), do: [], else: [inspect_fun: sigil])`;
 
 // Whether Enum.sort/1 leaves every map of a term in the order of its keys.
 const SORTABLE = `
