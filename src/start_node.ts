@@ -1,3 +1,5 @@
+// The entry point. It stands above `cluster`, so that `node` need not know `global` and `pg`.
+
 import { startGlobal } from "./cluster/global/service.ts";
 import { pubSubServer } from "./cluster/pg/pubsub_server.ts";
 import { scopeServer } from "./cluster/pg/scope.ts";

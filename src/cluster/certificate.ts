@@ -1,5 +1,5 @@
 import { isIP } from "node:net";
-import { checkOptions, show } from "../base/check.ts";
+import { checkOption, checkOptions } from "../base/check.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 const DNS_NAME = 2;
@@ -33,13 +33,10 @@ export async function selfSignedCertificate(
 ): Promise<SelfSignedCertificate> {
   checkOptions("selfSignedCertificate", options, ["hosts", "lifetime"]);
   const { hosts = ["localhost", "127.0.0.1", "::1"], lifetime = 365 * DAY } = options;
-  if (!Array.isArray(hosts) || hosts.length === 0 || !hosts.every(isHost)) {
-    throw new TypeError(`The option hosts must be host names or IP addresses, not ${show(hosts)}`);
-  }
-  if (typeof lifetime !== "number" || !(lifetime > 0 && lifetime <= 36_500 * DAY)) {
-    const wanted = "milliseconds, above 0 and up to 100 years";
-    throw new TypeError(`The option lifetime must be ${wanted}, not ${show(lifetime)}`);
-  }
+  const areHosts = Array.isArray(hosts) && hosts.length > 0 && hosts.every(isHost);
+  checkOption(areHosts, "hosts", "host names or IP addresses", hosts);
+  const isLifetime = typeof lifetime === "number" && lifetime > 0 && lifetime <= 36_500 * DAY;
+  checkOption(isLifetime, "lifetime", "milliseconds, above 0 and up to 100 years", lifetime);
   const { generate } = await import("selfsigned");
   const common = {
     keyType: "ec",
@@ -72,7 +69,7 @@ export async function selfSignedCertificate(
       { name: "subjectAltName", altNames },
     ],
   });
-  // With a last newline, they can be joined into one file.
+  // With a last newline, the PEM texts can be joined into one file.
   const pem = (text: string): string => `${text.trim()}\n`;
   return { cert: pem(issued.cert), key: pem(issued.private), ca: pem(authority.cert) };
 }

@@ -3,6 +3,7 @@
 
 import { isIP } from "node:net";
 import { setTimeout } from "node:timers/promises";
+import { type Backoff, backoff } from "../base/backoff.ts";
 import { checkOption, checkOptions } from "../base/check.ts";
 import { LONGEST_TIMER } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
@@ -64,7 +65,7 @@ export function keepConnected(node: Node, options: PeerListOptions): PeerList {
   if (backoff.max !== undefined) checkPause("backoff.max", max);
   checkPause("backoff.min", min);
   checkOption(max >= min, "backoff.max", `at least backoff.min, ${min}`, max);
-  return new Keeper(node, [...names], dns && { ...dns }, { min, max });
+  return new Keeper(node, [...names], dns && { ...dns }, { min, max, jitter: 0.5 });
 }
 
 interface Kept {
@@ -75,17 +76,12 @@ interface Kept {
 
 class Keeper implements PeerList {
   readonly #node: Node;
-  readonly #backoff: { min: number; max: number };
+  readonly #backoff: Backoff;
   readonly #events: ReturnType<Node["events"]>;
   readonly #peers = new Map<string, Kept>();
   readonly #stopped = new AbortController();
 
-  constructor(
-    node: Node,
-    names: string[],
-    dns: DnsPeers | undefined,
-    backoff: { min: number; max: number },
-  ) {
+  constructor(node: Node, names: string[], dns: DnsPeers | undefined, backoff: Backoff) {
     this.#node = node;
     this.#backoff = backoff;
     this.#events = node.events();
@@ -132,9 +128,8 @@ class Keeper implements PeerList {
 
   async #keep(name: string, kept: Kept): Promise<void> {
     const { signal } = kept.dropped;
-    const { min, max } = this.#backoff;
     let warned: unknown;
-    for (let pause = min; !signal.aborted; pause = Math.min(pause * 2, max)) {
+    for (let retries = 0; !signal.aborted; retries++) {
       try {
         await this.#node.connect(name, { signal, timeout: Infinity });
         warned = undefined;
@@ -142,15 +137,16 @@ class Keeper implements PeerList {
         while (!signal.aborted && this.#node.nodes().includes(name)) {
           await new Promise<void>((resolve) => kept.wake = resolve);
         }
-        // A peer that takes connections only to drop them gets no fresh start.
-        if (performance.now() - since > pause) pause = min;
+        // A peer that takes connections only to drop them does not reset the backoff.
+        const pause = backoff({ ...this.#backoff, jitter: 0 }, retries);
+        if (performance.now() - since > pause) retries = 0;
       } catch (error) {
-        // Anything else says that the peer was dropped, or that the node has closed.
+        // Any other error says that the peer was dropped, or that the node has closed.
         if (!(error instanceof ConnectionError)) return;
         if (error.code !== warned && !signal.aborted) this.#node.logger.warn(error.message);
         warned = error.code;
       }
-      await sleep(pause * (1 - Math.random() / 2), signal);
+      await sleep(backoff(this.#backoff, retries), signal);
     }
   }
 

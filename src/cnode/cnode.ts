@@ -1,3 +1,5 @@
+// A C node's API over a hidden node. One process sends, calls and receives for all its pids.
+
 import { checkOptions, show } from "../base/check.ts";
 import { askName } from "../connection/ask_name.ts";
 import type { PeerInfo } from "../node/options/options.ts";
@@ -11,7 +13,7 @@ import { checkWait, WAIT_OPTIONS } from "../process/wait/wait.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 import { Atom, decode, Pid, Ref, type Term } from "../term/mod.ts";
 import { Backlog, Waiter } from "./backlog.ts";
-import { envelopeOf, EnvelopeTap, withBytes } from "./tap.ts";
+import { EnvelopeInterceptor, envelopeOf, withBytes } from "./interceptor.ts";
 import type { CNode, Envelope, NodeAddress, PendingRpc, Recipient } from "./types.ts";
 
 // Older peers keep 15 bits of the id of a pid.
@@ -46,11 +48,11 @@ export class RunningCNode implements CNode {
     this.creation = scheduler.creation;
     this.pid = this.#self.pid;
     this.port = node.port;
-    const tap = new EnvelopeTap(this.#self);
-    scheduler.intercept(tap);
+    const interceptor = new EnvelopeInterceptor(this.#self);
+    scheduler.intercept(interceptor);
     scheduler.peers.observers.add((event) => {
       if (event.type === "down") {
-        return tap.put({ type: "nodedown", node: event.node, reason: event.reason });
+        return interceptor.put({ type: "nodedown", node: event.node, reason: event.reason });
       }
       const peer = dialling.get(event.node);
       dialling.delete(event.node);

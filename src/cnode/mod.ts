@@ -13,4 +13,12 @@
  */
 
 export { startCNode } from "./start.ts";
-export type * from "./types.ts";
+export type {
+  CNode,
+  CNodeOptions,
+  Envelope,
+  IncomingCall,
+  NodeAddress,
+  PendingRpc,
+  Recipient,
+} from "./types.ts";

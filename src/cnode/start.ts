@@ -1,5 +1,5 @@
-import { checkFunction, show } from "../base/check.ts";
-import { setDeadline } from "../base/deadline.ts";
+import { check, checkFunction } from "../base/check.ts";
+import { withDeadline } from "../base/deadline.ts";
 import type { PeerInfo } from "../node/options/options.ts";
 import { startNodeWith } from "../node/start.ts";
 import { checkWaitOptions } from "../process/wait/wait.ts";
@@ -9,9 +9,8 @@ import type { CNode, CNodeOptions } from "./types.ts";
 
 /** Starts a C node. Unless `listen` or `epmd` is false, it listens and publishes its name. */
 export async function startCNode(options: CNodeOptions): Promise<CNode> {
-  if (typeof options !== "object" || options === null) {
-    throw new TypeError(`The options of startCNode must be an object, not ${show(options)}`);
-  }
+  const isObject = typeof options === "object" && options !== null;
+  check(isObject, "The options of startCNode", "an object", options);
   if ("hidden" in options) {
     throw new TypeError(`Unknown option "hidden" of startCNode: a C node is always hidden`);
   }
@@ -19,12 +18,10 @@ export async function startCNode(options: CNodeOptions): Promise<CNode> {
   checkWaitOptions("startCNode", { timeout, signal });
 
   const starting = start(nodeOptions);
-  const { promise: givenUp, reject } = Promise.withResolvers<never>();
-  const late = (): void =>
-    reject(new ConnectionError("timeout", `Cannot start a C node within ${timeout} ms`));
-  using _deadline = setDeadline({ timeout, signal }, late, reject);
+  const late = (): Error =>
+    new ConnectionError("timeout", `Cannot start a C node within ${timeout} ms`);
   try {
-    return await Promise.race([starting, givenUp]);
+    return await withDeadline(timeout, signal, () => starting, late);
   } catch (error) {
     starting.then((cnode) => cnode.close(), () => {});
     throw error;

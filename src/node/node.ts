@@ -212,7 +212,9 @@ export class HostedNode implements Node {
     for (const close of [...this.#transports].reverse()) await close();
     this.#state = "stopped";
     scheduler.stop(ATOMS.shutdown);
-    const groups = stuck.doomAll(Promise.all([...this.#groups].map((group) => group.close())));
+    const groups = stuck.killStuckUntil(
+      Promise.all([...this.#groups].map((group) => group.close())),
+    );
     // A peer that takes nothing holds up the groups too, and is waited for once.
     await Promise.all([groups, this.#whileWriting(scheduler.peers.flushed())]);
     this.#listener?.close();

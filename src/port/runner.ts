@@ -6,7 +6,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import { applyExposed, toRelay } from "../process/rpc/exposed.ts";
-import { decodeWithin, elementsOf, WIDEST_LIMITS } from "../term/internal.ts";
+import { decodeWithin, elementsOf, REFUSED_CLASS, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
 import { type PacketSize, PacketWriter } from "./packets.ts";
@@ -17,6 +17,7 @@ import { openWire } from "./runner_wire.ts";
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
 // The BEAM owns this program, and may have it run any code.
+const TERM_CLASSES = ["Atom", "Tuple", "TermMap", "Float"];
 const utf8 = new TextDecoder();
 
 /** Serves the BEAM that owns this program, over the wire that `open` gives. */
@@ -140,7 +141,7 @@ export class Runner {
   }
 
   #raise(id: number, error: unknown): void {
-    if (error instanceof EncodeError && /\b(Atom|Tuple|TermMap|Float)\b/.test(error.message)) {
+    if (error instanceof EncodeError && TERM_CLASSES.includes(REFUSED_CLASS.get(error)!)) {
       error.message += " (is it from another copy of Beamlet than the option beamlet names?)";
     }
     const raised = (): Term[] => toRelay(error)[0] as Term[];

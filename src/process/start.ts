@@ -1,5 +1,6 @@
 // Starting a process and waiting until it is ready, as `proc_lib:start` does. The starter monitors
-// the child under a reference that is also an alias, and the child says "ready" to that alias.
+// the child under a reference that is also an alias, and the child says "ready" to that alias, with
+// a boolean that tells whether it supervises others.
 
 import { show } from "../base/check.ts";
 import { Kind, type SignalOf } from "../protocol/signal.ts";
@@ -11,6 +12,7 @@ import { exitReasonOf } from "./exception.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { SUPERVISING } from "./shutdown.ts";
 import type {
   Behaviour,
   GroupBehaviour,
@@ -43,10 +45,12 @@ export class GroupExport implements GroupBehaviour {
   }
 }
 
+type Adopt = (child: Pid, supervises: boolean) => void;
+
 class Start extends PendingRequest<Pid> {
   child: Pid | undefined = undefined;
 
-  constructor(owner: Proc, readonly options: StartOptions) {
+  constructor(owner: Proc, readonly options: StartOptions, readonly adopt?: Adopt) {
     super(owner, options.timeout ?? Infinity, options.signal);
   }
 
@@ -55,7 +59,8 @@ class Start extends PendingRequest<Pid> {
     else this.down(result);
   }
 
-  message(): void {
+  message(supervises: Term): void {
+    this.adopt?.(this.child!, supervises === true);
     this.resolve(this.child!);
   }
 
@@ -93,28 +98,31 @@ function abandon(owner: Proc, request: Ref, group: Peer): void {
   owner.scheduler.post(signal, owner.id, group);
 }
 
-/** Starts a behaviour for a process. `adopts` makes that the parent even without a link. */
+/**
+ * Starts a behaviour for a process. With `adopt`, that process is the parent even without a link,
+ * and `adopt` is told of the child once it is ready.
+ */
 export async function start(
   owner: Proc,
   what: Startable,
   options: StartOptions = {},
-  adopts = false,
+  adopt?: Adopt,
 ): Promise<Pid> {
   checkWait(owner, "start", options, START_OPTIONS);
   const name = options.name === undefined ? undefined : nameOf("The name", options.name);
-  const hasParent = adopts || options.link === true;
+  const hasParent = adopt !== undefined || options.link === true;
   if (!(what instanceof GroupExport)) {
     const behaviour = behaviourOf(what);
     const parent = hasParent ? owner.pid : undefined;
     const code = ({ self }: Proc): unknown => runBehaviour(self, behaviour, parent, ref);
     const child = spawnNamed(owner.scheduler, code, name);
-    const pending = new Start(owner, options);
+    const pending = new Start(owner, options, adopt);
     const { ref } = pending.watch;
     pending.watch.monitor({ to: pending.child = child.pid, peer: undefined });
     if (options.link) owner.self.link(child.pid);
     return await pending.promise;
   }
-  const pending = new Start(owner, options);
+  const pending = new Start(owner, options, adopt);
   what.locate().then((id) => {
     const group = owner.scheduler.peers.sibling(id);
     if (!pending.held) return;
@@ -162,7 +170,7 @@ function runBehaviour(
   parent: Pid | undefined,
   starter: Ref,
 ): unknown {
-  return what.run(self, { parent, ready: () => self.send(starter, ATOMS.ok) });
+  return what.run(self, { parent, ready: () => self.send(starter, SUPERVISING.has(self)) });
 }
 
 /** Serves a sibling's request to start one of `exports`, or to abandon such a start. */

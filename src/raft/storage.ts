@@ -74,7 +74,7 @@ export class Storage {
       const saved = read(db, owner);
       db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
       db.exec("PRAGMA journal_size_limit = 16777216; BEGIN EXCLUSIVE; COMMIT");
-      // Only a connection that shares the file uses this.
+      // The lock is exclusive, so no connection uses the shared-memory file.
       rmSync(`${path}-shm`, { force: true });
       const storage = new Storage(db, path);
       return [storage, saved ?? storage.#create(owner, members ?? founders())];

@@ -1,3 +1,5 @@
+// The store, and which of its entries are dirty. backup.ts and mnesia.ts move them to a BEAM.
+
 import { check, checkOption, checkOptions, show } from "../base/check.ts";
 import { brief } from "../process/errors.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";

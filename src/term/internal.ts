@@ -19,3 +19,4 @@ export { textOf } from "./value/text.ts";
 export { MATCH, NO_MATCH } from "./matcher.ts";
 export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
 export { elementsOf, fieldsOf } from "./value/classes.ts";
+export { REFUSED_CLASS } from "./value/walk.ts";

@@ -1,3 +1,5 @@
+// The `Deno.serve` side: it bounds a request, calls a worker, and turns failures into statuses.
+
 import { Buffer } from "node:buffer";
 import { checkBound, checkDuration, checkOptions, show } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";

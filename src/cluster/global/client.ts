@@ -1,6 +1,7 @@
 // OTP's `global`, for a node or a process in any isolate, visible or hidden.
 
 import { setTimeout as sleep } from "node:timers/promises";
+import { backoff } from "../../base/backoff.ts";
 import { checkBound, checkOption, checkOptions, show } from "../../base/check.ts";
 import { within } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
@@ -11,7 +12,7 @@ import { checkWaitOptions, WAIT_OPTIONS } from "../../process/wait/wait.ts";
 import { copyTerm, fieldsOf } from "../../term/internal.ts";
 import { Atom, atom, Fun, Pid, type Term, tuple } from "../../term/mod.ts";
 import { methodFun, METHODS } from "./clash.ts";
-import { backoff, bossFirst, Hold } from "./locks.ts";
+import { bossFirst, Hold, RETRY } from "./locks.ts";
 import { whyStranded } from "./mesh.ts";
 
 /** Options of `globalClient`. */
@@ -89,10 +90,8 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
     checkOptions(`global:${fun}`, options, [...WAIT_OPTIONS, "resolve"]);
     if (!(pid instanceof Pid)) throw new TypeError(`Cannot register ${show(pid)}: it is not a pid`);
     const { resolve = METHODS[0], ...wait } = options;
-    if (resolve instanceof Fun ? resolve.arity !== 3 : !METHODS.includes(resolve)) {
-      const wanted = `${METHODS.join(", ")} or a Fun of arity 3`;
-      throw new TypeError(`The option resolve must be ${wanted}, not ${show(resolve)}`);
-    }
+    const valid = resolve instanceof Fun ? resolve.arity === 3 : METHODS.includes(resolve);
+    checkOption(valid, "resolve", `${METHODS.join(", ")} or a Fun of arity 3`, resolve);
     const method = resolve instanceof Fun ? resolve : methodFun(resolve);
     return await apply(fun, [globalName(name), pid, method], wait) === atom("yes");
   }
@@ -132,7 +131,7 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
       }
       if (locked) return { release, [Symbol.asyncDispose]: release };
       const left = deadline - performance.now();
-      const pause = backoff(refusals);
+      const pause = backoff(RETRY, refusals);
       if (locked === undefined || refusals >= retries || left <= 0) return undefined;
       await sleep(Math.min(pause, left), undefined, { signal }).catch(() => {});
       signal?.throwIfAborted();
@@ -166,11 +165,8 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
       }
       const lock = await setLock(resource, options);
       if (!lock) {
-        const what = brief(globalName(resource));
-        throw new ErlangError(
-          atom("aborted"),
-          `Cannot lock ${what}: the retries or the time ran out`,
-        );
+        const why = `Cannot lock ${brief(globalName(resource))}: the retries or the time ran out`;
+        throw new ErlangError(atom("aborted"), why);
       }
       try {
         return await code();

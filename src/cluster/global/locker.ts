@@ -1,11 +1,12 @@
 // Joins this node's partition to that of a new peer, one peer at a time. The two lockers lock both
 // partitions under one id, exchange their names, settle the clashes, and tell their own members.
 
+import { backoff } from "../../base/backoff.ts";
 import { NAME_SERVER } from "../../process/global_address.ts";
 import type { Process } from "../../process/types.ts";
 import { type Atom, atom, compare, equals, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { compareNames } from "./clash.ts";
-import { backoff, bossFirst, Hold } from "./locks.ts";
+import { bossFirst, Hold, RETRY } from "./locks.ts";
 import { type Mesh, VERSION } from "./mesh.ts";
 import { GLOBAL, type Tables } from "./tables.ts";
 
@@ -65,7 +66,7 @@ export class Locker {
         [refusals, due] = [0, undefined];
         await this.#self.receive();
       } else {
-        const timeout = (due ??= performance.now() + backoff(refusals)) - performance.now();
+        const timeout = (due ??= performance.now() + backoff(RETRY, refusals)) - performance.now();
         if (timeout > 0) await this.#self.receive({ timeout });
         else {
           const chosen = ready[Math.floor(Math.random() * ready.length)];

@@ -1,9 +1,13 @@
 // The caller's side of a lock. It is set on each node by a call, and held by the calling process.
 
+import type { Backoff } from "../../base/backoff.ts";
 import { CallError } from "../../process/errors.ts";
 import { NAME_SERVER } from "../../process/global_address.ts";
 import type { Sender } from "../../process/types.ts";
 import { atom, compare, type Term, tuple } from "../../term/mod.ts";
+
+/** The pause after a lock was refused. */
+export const RETRY: Backoff = { min: 10, max: 1000, jitter: 1 };
 
 /** Calls the name servers of some nodes. One that is down, or has none, gives undefined. */
 export function callAll(
@@ -57,15 +61,10 @@ export class Hold {
     const caller = this.#caller;
     const nodes = this.nodes.splice(0);
     for (const group of [nodes.slice(1), nodes.slice(0, 1)]) {
-      // A node that was lost has released it already, and must not be dialled again for this.
+      // A node that was lost has released the lock already, and must not be dialled again for this.
       const reachable = [caller.whereis(NAME_SERVER)?.node.name, ...caller.nodes()];
       const holding = group.filter((node) => reachable.includes(node));
       await callAll(caller, holding, tuple(atom("del_lock"), this.#id));
     }
   }
-}
-
-/** How long to wait after a number of refusals. It is random, so that rivals fall out of step. */
-export function backoff(refusals: number): number {
-  return Math.random() * Math.min(10 * 2 ** refusals, 1000);
 }

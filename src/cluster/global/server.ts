@@ -57,9 +57,9 @@ export class NameServer implements Shared {
     this.mesh = new Mesh(self);
     this.tables = new Tables(self);
     this.#locker = spawnService(root, (locker) => new Locker(locker, this).run());
-    // Their protocol sends little, and one lost message would stall the whole cluster's lock.
+    // The protocol sends little, and one lost message would stall the whole cluster's lock.
     [self, this.#locker].forEach(liftSendLimit);
-    // Without its locker the server would leave peers waiting. Without either, they pass it by.
+    // A server without a locker would leave peers waiting, but they skip a node that has neither.
     self.link(this.#locker.pid);
     self.monitorNodes();
     spawnService(root, async (greeter) => {
@@ -81,16 +81,16 @@ export class NameServer implements Shared {
   }
 
   #handle(message: Term): void {
-    const [tag, a, b, c, d] = tagged(message);
+    const [tag, subject, ...fields] = tagged(message);
     if (tag === "$gen_call") {
-      const caller = Caller.of(this.#self, a);
+      const caller = Caller.of(this.#self, subject);
       // To answer or monitor a caller that has been lost would dial its node again.
       if (!caller || !this.mesh.reaches(caller.pid.node)) return;
-      const reply = this.#call(caller, b);
+      const reply = this.#call(caller, fields[0]);
       if (reply !== undefined) caller.reply(reply);
-    } else if (tag === "$gen_cast") this.#cast(a);
-    else if (tag === "DOWN") this.tables.down(a);
-    else if (a instanceof Atom) this.#info(tag, a, b, c, d);
+    } else if (tag === "$gen_cast") this.#cast(subject);
+    else if (tag === "DOWN") this.tables.down(subject);
+    else if (subject instanceof Atom) this.#info(tag, subject, fields);
     if (this.sessions.size > 0) this.#wake();
   }
 
@@ -100,20 +100,20 @@ export class NameServer implements Shared {
 
   #call(caller: Caller, request: Term): unknown {
     const { tables, mesh } = this;
-    const [tag, a, pid, method, external] = tagged(request);
-    const id = elementsOf(a);
+    const [tag, subject, pid, method, external] = tagged(request);
+    const id = elementsOf(subject);
     if (tag === "set_lock" && id.length === 2) return tables.setLock(id[0], id[1], caller.pid);
     if (tag === "del_lock" && id.length === 2) {
       tables.delLock(id[0], id[1], caller.pid);
       return true;
     }
     if ((tag === "register" || tag === "register_ext") && pid instanceof Pid && method) {
-      if (tables.mayRegister(caller.pid)) tables.insert(a, { pid, method, external });
-      else tables.delete(a);
+      if (tables.mayRegister(caller.pid)) tables.insert(subject, { pid, method, external });
+      else tables.delete(subject);
       return atom("yes");
     }
     if (tag === "unregister") {
-      tables.delete(a);
+      tables.delete(subject);
       return atom("ok");
     }
     if (tag === "get_known") return [...mesh.known.keys()];
@@ -121,7 +121,7 @@ export class NameServer implements Shared {
     if (tag === "get_protocol_version") return VERSION;
     if (tag !== "sync") return tuple(atom("error"), atom("notsup"));
     const nodes = [...this.#up, ...mesh.known.keys(), ...this.#stranded].filter((node) =>
-      !mesh.synced.has(node) && (!Array.isArray(a) || a.includes(node))
+      !mesh.synced.has(node) && (!Array.isArray(subject) || subject.includes(node))
     );
     const stranded = nodes.find((node) => this.#stranded.has(node));
     if (stranded) return refusalOver(stranded);
@@ -130,55 +130,65 @@ export class NameServer implements Shared {
   }
 
   #cast(request: Term): void {
-    const [tag, a, b, c, d, e, f] = tagged(request);
-    if (tag === "init_connect") return this.#initConnect(b, a, c);
-    const node = a instanceof Pid ? a.node : a;
+    const [tag, subject, ...fields] = tagged(request);
+    if (tag === "init_connect") return this.#initConnect(subject, fields);
+    const node = subject instanceof Pid ? subject.node : subject;
     if (!(node instanceof Atom)) return;
     const session = this.sessions.get(node);
     if (tag === "in_sync") {
       if (this.#hidden.has(node)) return this.#strand(node);
       if (this.mesh.removing.has(node) || !this.#up.has(node)) return;
-      // This can overtake the `new_nodes` that names its sender.
+      // `in_sync` can overtake the `new_nodes` that names its sender.
       this.meet([node]);
       this.inSync(node);
     } else if (tag === "new_nodes") {
-      const lock = listOf(e).map(elementsOf).find(([key]) => key === atom("lock"));
-      this.meet(listOf(d));
-      this.tables.apply(listOf(b), listOf(c), lock?.[1] ?? []);
+      const [ops, externals, nodes, extra] = [0, 1, 2, 3].map((at) => listOf(fields[at]));
+      const lock = extra.map(elementsOf).find(([key]) => key === atom("lock"));
+      this.meet(nodes);
+      this.tables.apply(ops, externals, lock?.[1] ?? []);
     } else if (!session?.peer) return;
-    else if (tag === "lock_set" && (d ?? session.ownTag) === session.ownTag) {
-      session.verdicts.push(b === true);
-    } else if (tag === "exchange" && d === session.ownTag) session.names = listOf(b);
-    else if (tag === "resolved" && f === session.ownTag) {
-      session.resolved = { ops: listOf(b), known: listOf(c), externals: listOf(e) };
+    else if (tag === "lock_set") {
+      const [isSet, _known, ownTag] = fields;
+      if ((ownTag ?? session.ownTag) === session.ownTag) session.verdicts.push(isSet === true);
+    } else if (tag === "exchange") {
+      const [names, _externals, ownTag] = fields;
+      if (ownTag === session.ownTag) session.names = listOf(names);
+    } else if (tag === "resolved") {
+      const [ops, known, _unused, externals, ownTag] = fields;
+      if (ownTag !== session.ownTag) return;
+      session.resolved = { ops: listOf(ops), known: listOf(known), externals: listOf(externals) };
     }
   }
 
-  #info(tag: string | undefined, node: Atom, b: Term, c: Term, d: Term): void {
+  #info(tag: string | undefined, node: Atom, fields: Term[]): void {
+    // `nodeup` and `nodedown` have details where the messages of a session have its tags.
+    const [details] = fields;
+    const [ownTag, peerTag] = fields;
     const { mesh } = this;
     const session = this.sessions.get(node);
-    if (tag === "nodeup" && listOf(b).some((item) => equals(item, VISIBLE))) {
+    const isCurrent = session !== undefined && session.ownTag === ownTag;
+    if (tag === "nodeup" && listOf(details).some((item) => equals(item, VISIBLE))) {
       this.#up.add(node);
       if (mesh.reaches(node)) this.#self.send({ name: GREETER, node }, mesh.node);
       if (!mesh.known.has(node)) this.#announce(this.#open(node, 0));
-    } else if (tag === "nodeup" && listOf(b).some((item) => equals(item, HIDDEN))) {
+    } else if (tag === "nodeup" && listOf(details).some((item) => equals(item, HIDDEN))) {
       this.#hidden.add(node);
       if (mesh.known.has(node)) this.#strand(node);
     } else if (tag === "nodedown") {
-      // Without details it comes from the monitor of a dial.
-      if (b === undefined && this.#up.has(node)) return;
+      // A `nodedown` without details comes from the monitor of a dial.
+      if (details === undefined && this.#up.has(node)) return;
       this.#hidden.delete(node);
       this.#stranded.delete(node);
       this.#forget(node);
       if (this.#up.delete(node)) mesh.lost(node, this.#involved());
     } else if (tag === GREETER.name && this.#up.has(node)) mesh.beamlets.add(node);
     else if (tag === "init_connect_ack" && session?.peer) {
-      if (b !== session.ownTag || !equals(c, session.peer.tag) || session.agreed) return;
+      if (!isCurrent || !equals(peerTag, session.peer.tag) || session.agreed) return;
       session.agreed = true;
       session.silent = false;
-    } else if (tag === "cancel_connect" && session && session.ownTag === b) this.#restart(session);
-    else if (tag === "announce" && session?.silent && session.ownTag === b) this.#announce(session);
-    else if (tag === "lost_connection" && d instanceof Atom) this.#lostConnection(node, b, c, d);
+    } else if (tag === "cancel_connect" && isCurrent) this.#restart(session);
+    else if (tag === "announce" && isCurrent && session.silent) this.#announce(session);
+    else if (tag === "lost_connection") this.#lostConnection(node, fields);
     else if (tag === "remove_connection" && this.#involved().includes(node)) {
       this.#remove(node);
       this.#node.disconnect(node).catch(() => {});
@@ -207,7 +217,7 @@ export class NameServer implements Shared {
     return this.#open(node, ownTag);
   }
 
-  #initConnect(node: Term, versionAndTag: Term, details: Term): void {
+  #initConnect(versionAndTag: Term, [node, details]: Term[]): void {
     let session = this.sessions.get(node as Atom);
     const [version, tag] = elementsOf(versionAndTag);
     const [, , known, locker] = elementsOf(details);
@@ -218,10 +228,10 @@ export class NameServer implements Shared {
     session.agreed = version < VERSION || listOf(known).includes(GREETER);
   }
 
-  #lostConnection(reporter: Atom, creation: Term, id: Term, lost: Atom): void {
+  #lostConnection(reporter: Atom, [creation, id, lost]: Term[]): void {
     const { mesh } = this;
     if (typeof id !== "number" && typeof id !== "bigint") return;
-    if (!mesh.isNews(reporter, creation, id, lost)) return;
+    if (!(lost instanceof Atom) || !mesh.isNews(reporter, creation, id, lost)) return;
     const involved = this.#involved();
     for (const node of involved) {
       if (node !== reporter) mesh.send(node, "lost_connection", reporter, creation, id, lost);
@@ -256,7 +266,7 @@ export class NameServer implements Shared {
       const node = this.mesh.meet(entry);
       if (node === undefined) continue;
       if (this.sessions.delete(node)) this.#wake();
-      // Whoever waits for the node that brought these also waits for them.
+      // A `sync` that waits for the peer that named this node must wait for this node too.
       if (!this.mesh.synced.has(node)) { for (const sync of this.#syncs) sync.nodes.add(node); }
       if (this.#hidden.has(node)) this.#strand(node);
     }

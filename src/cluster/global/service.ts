@@ -1,5 +1,6 @@
 // The module `global`, as other nodes and this node's own isolates call it by rpc.
 
+import { backoff } from "../../base/backoff.ts";
 import { HostedNode } from "../../node/node.ts";
 import type { Runtime } from "../../node/runtime.ts";
 import type { Node } from "../../node/types.ts";
@@ -9,7 +10,7 @@ import type { Process } from "../../process/types.ts";
 import { atom, Fun, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { badarg, pidOf } from "../arguments.ts";
 import { methodFun, resolveIt } from "./clash.ts";
-import { backoff, bossFirst, callAll, Hold } from "./locks.ts";
+import { bossFirst, callAll, Hold, RETRY } from "./locks.ts";
 import { NameServer } from "./server.ts";
 import { GLOBAL } from "./tables.ts";
 
@@ -75,7 +76,7 @@ async function changeEverywhere(
     // A member that joined meanwhile would miss the change.
     if (locked && mesh.members().every((node) => nodes.includes(node))) break;
     await hold.release();
-    await self.receive(() => false, { timeout: backoff(refusals) });
+    await self.receive(() => false, { timeout: backoff(RETRY, refusals) });
   }
   const allowed = isAllowed();
   const members = mesh.members();

@@ -8,10 +8,9 @@ import { answeringProcesses } from "../../process/internal.ts";
 import type { Process, ProcessInfo } from "../../process/types.ts";
 import { copyTerm, elementsOf, toAtom } from "../../term/internal.ts";
 import { atom, charlist, equals, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
-import { kindOf, labelOf } from "./process.ts";
+import { GROUP_TIMEOUT, kindOf, labelOf } from "./process.ts";
 
 const POLL_TIME = 2000;
-const PATIENCE = 1000;
 const APP = atom("app");
 const APP_CTRL = atom("app_ctrl");
 const NO_TREE = tuple([], [], [], []);
@@ -27,7 +26,7 @@ export function startAppmon(node: Node, client: Pid): Pid {
       const [tag, request] = elementsOf(await self.receive({ timeout: POLL_TIME }));
       if (tag === ATOMS.EXIT || tag === ATOMS.DOWN) return;
       const [, task, key, on] = tag === ATOMS.$gen_cast ? elementsOf(request) : [];
-      // Observer leaves the tab so, and sends no exit signal after it to a hidden node.
+      // Observer sends this on leaving the tab, and then no exit signal to a hidden node.
       if (task === APP_CTRL && on === false) return;
       if (task === APP || task === APP_CTRL) {
         if (on === true) subscriptions.set(tuple(task, key), undefined);
@@ -55,7 +54,7 @@ async function treeOf(node: Node, self: Process, name: Term): Promise<unknown> {
   const applications = runningApplications(node);
   const shown = applications.find((each) => each.name === toAtom(name)?.name);
   if (shown === undefined) return NO_TREE;
-  const all = await answeringProcesses(self, PATIENCE);
+  const all = await answeringProcesses(self, GROUP_TIMEOUT);
   const infos = new TermMap<ProcessInfo>(all.map((info) => [info.pid, info]));
   const isLocal = (pid: Pid): boolean => pid.node === self.pid.node;
 

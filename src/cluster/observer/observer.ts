@@ -10,11 +10,17 @@ import type { Process } from "../../process/types.ts";
 import { atom, charlist, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { badarg, pidOf } from "../arguments.ts";
 import { startAppmon } from "./applications.ts";
-import { initialCall, KINDS, moduleOf, ProcessDetails, proplist } from "./process.ts";
+import {
+  GROUP_TIMEOUT,
+  initialCall,
+  KINDS,
+  moduleOf,
+  ProcessDetails,
+  proplist,
+} from "./process.ts";
 
 const BACKEND = atom("observer_backend");
 const PROCS_INFO = atom("procs_info");
-const PATIENCE = 1000;
 const ROWS_AT_ONCE = 10_000;
 // Deno is built for 64 bits only.
 const WORD_SIZE = 8;
@@ -56,7 +62,7 @@ export function exposeObserver(node: Node): void {
 }
 
 async function systemInfo(node: Node): Promise<unknown> {
-  const stats = await node.stats({ timeout: PATIENCE });
+  const stats = await node.stats({ timeout: GROUP_TIMEOUT });
   return proplist({
     otp_release: charlist(`Beamlet on Deno ${Deno.version.deno}`),
     system_architecture: charlist(Deno.build.target),
@@ -90,18 +96,16 @@ async function sendLoad(node: Node, self: Process, chart: Pid, interval: Term): 
   if (typeof interval !== "number") badarg();
   self.trapExit();
   while (await self.receive({ timeout: interval }) === undefined) {
-    const { bytesIn, bytesOut, rss, heapUsed } = await node.stats({ timeout: PATIENCE });
+    const { bytesIn, bytesOut, rss, heapUsed } = await node.stats({ timeout: GROUP_TIMEOUT });
     const io = tuple(...proplist({ input: bytesIn, output: bytesOut }));
-    self.send(
-      chart,
-      tuple(atom("stats"), 1, [], io, proplist({ total: rss, processes: heapUsed })),
-    );
+    const memory = proplist({ total: rss, processes: heapUsed });
+    self.send(chart, tuple(atom("stats"), 1, [], io, memory));
   }
 }
 
 /** The `etop_proc_info` records. Memory, reductions and run time are not counted for a process. */
 async function processRows(self: Process): Promise<unknown[]> {
-  const all = await answeringProcesses(self, PATIENCE);
+  const all = await answeringProcesses(self, GROUP_TIMEOUT);
   return all.filter(({ pid }) => pid !== self.pid).map((info) => {
     const name = info.name === undefined ? initialCall(info) : atom(info.name);
     return tuple(atom("etop_proc_info"), info.pid, 0, 0, name, 0, undefined, info.queueLength);
@@ -118,7 +122,7 @@ async function sendProcesses(self: Process, collector: Pid): Promise<void> {
 
 async function sendDump(node: Node, self: Process, collector: Pid): Promise<void> {
   const rows = await processRows(self);
-  const { rss, heapUsed } = await node.stats({ timeout: PATIENCE });
+  const { rss, heapUsed } = await node.stats({ timeout: GROUP_TIMEOUT });
   const time = Date.now();
   const now = tuple(Math.floor(time / 1e9), Math.floor(time / 1e3) % 1e6, time % 1e3 * 1e3);
   const memory = proplist({ total: rss, processes: heapUsed });

@@ -10,6 +10,8 @@ import { toAtom } from "../../term/internal.ts";
 import { atom, charlist, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { badarg } from "../arguments.ts";
 
+/** How long observer is kept waiting for a busy group. */
+export const GROUP_TIMEOUT = 1000;
 const MAX_MESSAGES = 1000;
 const REGISTERED_NAME = atom("registered_name");
 
@@ -46,7 +48,7 @@ const ITEMS = new Map(Object.entries<(info: ProcessInfo) => unknown>({
   monitored_by: (info) => info.monitoredBy,
   trap_exit: (info) => info.trapExit,
   message_queue_len: (info) => info.queueLength,
-  // There are none of these, but observer needs a list.
+  // A process has none of these, but observer needs a list.
   binary: () => [],
   garbage_collection: () => [],
   dictionary: () => [],
@@ -99,9 +101,7 @@ export class ProcessDetails {
   }
 
   async #info(pid: Term): Promise<ProcessInfo | undefined> {
-    if (!(pid instanceof Pid) || pid.node.name !== this.#node.name) {
-      badarg();
-    }
+    if (!(pid instanceof Pid) || pid.node.name !== this.#node.name) badarg();
     return await this.#node.processInfo(pid);
   }
 

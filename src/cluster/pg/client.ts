@@ -1,3 +1,5 @@
+// OTP's `pg` for a node or a process in any isolate. Each method calls the scope's process.
+
 import { show } from "../../base/check.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { CallError } from "../../process/errors.ts";
@@ -62,7 +64,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     return pids;
   }
 
-  await patiently(sender, scope.name, callOwn(sender, server, tuple(atom("settle"))));
+  await warnOnTimeout(sender, scope.name, callOwn(sender, server, tuple(atom("settle"))));
   return {
     async join(group, pids, options): Promise<void> {
       await ask("join", options, group, local("join a group", pids));
@@ -86,7 +88,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
 }
 
 /** Waits for an exchange of members. One node that hangs must not keep a program from starting. */
-export async function patiently(
+export async function warnOnTimeout(
   sender: Sender,
   scope: string,
   exchange: Promise<unknown>,

@@ -47,7 +47,7 @@ interface Peer {
   synced: boolean;
 }
 
-// The first answer comes after the peer's sync, and the second after it has read ours.
+// Two pings: the first answer follows the peer's sync, and the second its reading of our sync.
 interface Probe {
   readonly node: Atom;
   readonly done: PromiseWithResolvers<void>;

@@ -1,11 +1,13 @@
-import { checkOptions, show } from "../../base/check.ts";
+// Phoenix.PubSub for a node or a process in any isolate. Each method calls pubsub_server.ts.
+
+import { check, checkOptions, show } from "../../base/check.ts";
 import { nameOf } from "../../process/atoms.ts";
 import type { Name, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS, waitForever } from "../../process/wait/wait.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { callOwn } from "../own_call.ts";
-import { patiently } from "./client.ts";
+import { warnOnTimeout } from "./client.ts";
 import { PHOENIX_PUBSUB } from "./pubsub_server.ts";
 import { ensureServer } from "./service.ts";
 
@@ -92,9 +94,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
     async broadcastEvent(topic, event, payload, options = {}): Promise<void> {
       checkOptions("broadcastEvent", options, ["from", "node", ...WAIT_OPTIONS]);
       const map = copyTerm(payload);
-      if (!(map instanceof TermMap)) {
-        throw new TypeError(`A payload must be a map, not ${show(payload)}`);
-      }
+      check(map instanceof TermMap, "A payload", "a map", payload);
       const struct = new TermMap([
         [atom("__struct__"), atom("Elixir.Phoenix.Socket.Broadcast")],
         [atom("topic"), topic],
@@ -114,7 +114,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
       }
     },
   };
-  await patiently(sender, PHOENIX_PUBSUB.name, pubsub.sync());
+  await warnOnTimeout(sender, PHOENIX_PUBSUB.name, pubsub.sync());
   return pubsub;
 }
 

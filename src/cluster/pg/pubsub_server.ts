@@ -130,7 +130,7 @@ class PubSubServer {
   /** Returns why some did not get it. `from` and `only` are false when they were not given. */
   #broadcast(topic: Term, [message, dispatcher, from, only]: Term[]): string[] {
     const here = this.#self.pid.node;
-    // A node may be in both groups, and then either will do.
+    // A node may be in both first workers' groups, and then either will do.
     const workers = new Map<Atom, Pid[]>();
     for (const [, pids] of this.#firstWorkers.entries()) {
       for (const [node, members] of Map.groupBy(pids, (pid) => pid.node)) {
@@ -165,10 +165,7 @@ class PubSubServer {
 export function pubSubServer(adapter: Atom): Behaviour {
   let server: PubSubServer;
   return genServer({
-    async init({ self }): Promise<undefined> {
-      server = new PubSubServer(self, adapter);
-      await server.init();
-    },
+    init: ({ self }) => (server = new PubSubServer(self, adapter)).init(),
     handleCall: (request) => server.call(request),
     handleInfo: (message) => server.handle(message),
   });

@@ -1,10 +1,9 @@
 // The process of a scope. It owns this node's memberships, and serves the calls of `PgScope`.
 
-import { messageOf } from "../../base/values.ts";
 import { genServer, noReply } from "../../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { sendUnbounded } from "../../process/internal.ts";
-import type { From } from "../../process/rpc/caller.ts";
+import type { Caller } from "../../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { Atom, equals, Pid, type Ref, type Term, TermMap, tuple } from "../../term/mod.ts";
@@ -31,7 +30,7 @@ class Scope {
     this.#peers = new ScopePeers(self, name, this.#local, this.#notify.bind(this));
   }
 
-  call(request: Term, from: From): unknown {
+  call(request: Term, from: Caller): unknown {
     const [verb, first, second] = elementsOf(ownRequest(this.#self, request));
     switch (verb instanceof Atom && verb.name) {
       case "join":
@@ -74,10 +73,8 @@ class Scope {
     this.#peers.handle(message);
   }
 
-  #replyWhenSettled(from: From): unknown {
-    // An answer that cannot be sent must not end the program.
-    this.#peers.settled().then(() => from.reply(ATOMS.ok))
-      .catch((error) => this.#self.logger.warn(`Cannot answer a request: ${messageOf(error)}`));
+  #replyWhenSettled(from: Caller): unknown {
+    this.#peers.settled().then(() => from.replyOrWarn(ATOMS.ok));
     return noReply;
   }
 
@@ -136,7 +133,7 @@ export function scopeServer(name: Atom): Behaviour {
     init({ self }): undefined {
       scope = new Scope(self, name);
     },
-    handleCall: (request, { from }) => scope.call(request, from),
+    handleCall: (request, { from }) => scope.call(request, from as Caller),
     handleCast: (request) => scope.handle(request),
     handleInfo: (message) => scope.handle(message),
   });

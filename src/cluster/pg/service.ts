@@ -35,11 +35,7 @@ export function pgService(kinds: Record<string, (name: Atom) => Behaviour>): (no
         } catch (error) {
           answer = messageOf(error);
         }
-        try {
-          caller.reply(answer);
-        } catch (error) {
-          self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
-        }
+        caller.replyOrWarn(answer);
       }
     }, { name: SERVICE });
   };

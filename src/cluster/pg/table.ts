@@ -28,7 +28,7 @@ export class MemberTable {
     const members = this.#groups.get(group);
     if (members === undefined) return [];
     if (pids.length > MOST_SEARCHED) {
-      // A search for each would take quadratic time.
+      // A search for each pid would take quadratic time.
       const [kept] = subtract(members, pids);
       if (kept.length > 0) this.#groups.set(group, kept);
       else this.#groups.delete(group);

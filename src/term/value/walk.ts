@@ -149,8 +149,13 @@ export function enter(value: unknown, parent: Frame | undefined, guard?: Guard):
     }
     return new Frame(parent, "record", value, value.values, undefined);
   }
-  throw fault(parent, `${classOf(value)} has no form as a term; ${advice(value)}`);
+  const error = fault(parent, `${classOf(value)} has no form as a term; ${advice(value)}`);
+  REFUSED_CLASS.set(error, value.constructor?.name);
+  throw error;
 }
+
+/** For an error about an object that has no form as a term, the name of that object's class. */
+export const REFUSED_CLASS: WeakMap<object, string> = new WeakMap();
 
 interface HasForm {
   [TO_TERM](): unknown;

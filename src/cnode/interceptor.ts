@@ -14,8 +14,8 @@ import type { Envelope, IncomingCall } from "./types.ts";
 const NET_KERNEL = atom("net_kernel");
 const IS_AUTH = atom("is_auth");
 
-/** The tap of a C node. */
-export class EnvelopeTap implements SignalInterceptor {
+/** Takes the signals of a C node before its scheduler delivers them. */
+export class EnvelopeInterceptor implements SignalInterceptor {
   readonly owner: Proc;
 
   constructor(self: Proc) {
@@ -64,7 +64,7 @@ export class EnvelopeTap implements SignalInterceptor {
         return !own;
       case Kind.unlink:
         this.put({ type: "unlink", node, from, to });
-        // The scheduler acknowledges it.
+        // The scheduler acknowledges the unlink.
         return false;
       case Kind.exit:
         if (own) return false;
