@@ -1,7 +1,6 @@
 // Turns the signals for a C node into envelopes. One process stands for every name and pid of the
 // node: its mailbox is the queue, and it holds their monitors, so that these fire when the node closes.
 
-import { ATOMS } from "../process/atoms.ts";
 import type { Peer } from "../process/peer/peer.ts";
 import type { Proc } from "../process/process.ts";
 import { Caller } from "../process/rpc/caller.ts";
@@ -91,11 +90,8 @@ export class EnvelopeInterceptor implements SignalInterceptor {
 }
 
 function callIn(self: Proc, message: Term): IncomingCall | undefined {
-  if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
-  const caller = message.elements.length === 3
-    ? Caller.of(self.self, message.elements[1])
-    : undefined;
-  return caller && { request: message.elements[2], reply: (value) => caller.reply(value) };
+  const caller = Caller.ofCall(self.self, message);
+  return caller && { request: elementsOf(message)[2], reply: (value) => caller.reply(value) };
 }
 
 /** The envelope for what was taken from the mailbox, where links leave `{'EXIT', From, Reason}`. */

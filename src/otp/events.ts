@@ -12,8 +12,8 @@ import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
 import { sendUnbounded } from "../process/internal.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
-import { copyTerm, elementsOf } from "../term/internal.ts";
-import { atom, equals, Pid, type Ref, type Term, TermMap, Tuple, tuple } from "../term/mod.ts";
+import { copyTerm, elementsOf, fieldsOf } from "../term/internal.ts";
+import { atom, equals, Pid, type Ref, type Term, TermMap, type Tuple, tuple } from "../term/mod.ts";
 import { genServer } from "./gen_server/gen_server.ts";
 
 const EVENT = atom("event");
@@ -140,11 +140,9 @@ export async function subscribeEvent(
   const address = { name, node };
   const ref = self.monitor(address);
   const isValue = (message: Term): message is Tuple =>
-    message instanceof Tuple && message.elements[0] === EVENT && message.elements.length === 3 &&
-    equals(message.elements[1], tuple(name, node));
+    fieldsOf(message, 3)[0] === EVENT && equals(elementsOf(message)[1], tuple(name, node));
   const isDown = (message: Term): message is Tuple =>
-    message instanceof Tuple && message.elements[0] === ATOMS.DOWN &&
-    equals(message.elements[1], ref);
+    elementsOf(message)[0] === ATOMS.DOWN && equals(elementsOf(message)[1], ref);
   const cancelled = new AbortController();
 
   async function cancel(): Promise<void> {

@@ -2,6 +2,7 @@
 // are a function of the log alone, so the table's bound comes from the log too.
 
 import { isThenable } from "../base/values.ts";
+import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
 import { decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
@@ -23,17 +24,16 @@ export type AnyMachine = RaftMachine<unknown, unknown, unknown, unknown, unknown
 /** The session of a command that has none. */
 export const NO_SESSION = 0;
 
-const [OK, ERROR] = [atom("ok"), atom("error")];
 const IMAGE = s.tuple(s.list(s.tuple(s.integer, s.integer, s.bytes)), s.term);
 
 /** `{ok, Value}`, encoded. */
 export function success(value: unknown): Uint8Array {
-  return encode(tuple(OK, value));
+  return encode(tuple(ATOMS.ok, value));
 }
 
 /** `{error, Reason}`, encoded. */
 export function failure(reason: string): Uint8Array {
-  return encode(tuple(ERROR, atom(reason)));
+  return encode(tuple(ATOMS.error, atom(reason)));
 }
 
 /** The data of a `command` entry. */
@@ -132,6 +132,6 @@ function attempt(
     return success(output ? output.toTerm(result) : result);
   } catch (error) {
     const reason = error instanceof ErlangError ? error.reason : jsError(error);
-    return encode(tuple(ERROR, tuple(atom("raised"), reason)));
+    return encode(tuple(ATOMS.error, tuple(atom("raised"), reason)));
   }
 }

@@ -1,7 +1,7 @@
 // Checks of what a user gives to a member or a client.
 
 import { types } from "node:util";
-import { checkFunction, checkInteger, checkOptions, show } from "../base/check.ts";
+import { check, checkFunction, checkInteger, checkOptions, show } from "../base/check.ts";
 import { nameOf } from "../process/atoms.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import { MAX_MEMBERS, MIN_MEMBERS } from "./leader.ts";
@@ -37,9 +37,8 @@ export function nodeOf(member: unknown): string {
 
 /** The nodes in a `members` option. */
 export function nodesOf(what: string, members: unknown): string[] {
-  if (!Array.isArray(members) || members.length === 0) {
-    throw new TypeError(`The members of ${what} must be a list of nodes, not ${show(members)}`);
-  }
+  const isList = Array.isArray(members) && members.length > 0;
+  check(isList, `The members of ${what}`, "a list of nodes", members);
   const nodes = members.map(nodeOf);
   const twice = nodes.find((node, i) => nodes.indexOf(node) !== i);
   if (twice) throw new TypeError(`The members of ${what} have ${twice} twice`);

@@ -1,7 +1,7 @@
 // Runs the dumps and restores of one registry in turn, so that an older one cannot undo a newer one.
 
 import { checkOptions, show } from "../base/check.ts";
-import { setDeadline } from "../base/deadline.ts";
+import { setDeadline, within } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
 import type { Sender, WaitOptions } from "../process/types.ts";
 import { type Atom, atom } from "../term/mod.ts";
@@ -41,7 +41,7 @@ export class Backups {
     const done = Promise.withResolvers<void>();
     this.#last = earlier.then(() => done.promise);
     try {
-      if (this.#pending++ > 0) await until(earlier, signal);
+      if (this.#pending++ > 0) await within(earlier, Infinity, signal);
       const work = begin();
       await mnesia.checkRunning();
       if (this.#unsettled.has(node)) await mnesia.settle();
@@ -56,10 +56,4 @@ export class Backups {
       done.resolve();
     }
   }
-}
-
-async function until(turn: Promise<unknown>, signal: AbortSignal): Promise<void> {
-  const { promise, reject } = Promise.withResolvers<never>();
-  using _deadline = setDeadline({ signal }, () => {}, reject);
-  await Promise.race([turn, promise]);
 }

@@ -2,7 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { checkBound, checkDuration, checkOptions, show } from "../base/check.ts";
-import { setDeadline } from "../base/deadline.ts";
+import { within } from "../base/deadline.ts";
 import { INTERRUPTED } from "../otp/pool/interruptible.ts";
 import { OVERLOAD } from "../otp/pool/pool.ts";
 import { ATOMS } from "../process/atoms.ts";
@@ -83,8 +83,6 @@ async function readBody(
   if (Number(request.headers.get("content-length")) > limit) return 413;
   if (request.body === null) return new Uint8Array();
   const reader = request.body.getReader();
-  const late = Promise.withResolvers<number>();
-  using _deadline = setDeadline({ timeout }, () => late.resolve(408));
   const read = async (): Promise<Uint8Array | number> => {
     const chunks: Uint8Array[] = [];
     for (let size = 0;;) {
@@ -95,7 +93,7 @@ async function readBody(
     }
   };
   // A read fails when the client breaks off.
-  const body = await Promise.race([read().catch(() => 400), late.promise]);
+  const body = await within(read().catch(() => 400), timeout) ?? 408;
   if (typeof body === "number") reader.cancel().catch(() => {});
   return body;
 }

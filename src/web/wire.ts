@@ -4,7 +4,7 @@
 import { STATUS_CODES } from "node:http";
 import { brief } from "../process/errors.ts";
 import { fieldsOf } from "../term/internal.ts";
-import { atom, iolistToBytes, type Term, Tuple, tuple } from "../term/mod.ts";
+import { atom, iolistToBytes, type Term, type Tuple, tuple } from "../term/mod.ts";
 
 const REQUEST = atom("http_request");
 const RESPONSE = atom("http_response");
@@ -29,8 +29,7 @@ function headersToTerm(headers: Headers): unknown {
 
 function headersOf(term: Term): [string, string][] | undefined {
   const isHeader = (header: Term): boolean =>
-    header instanceof Tuple && header.elements.length === 2 &&
-    header.elements.every((part) => part instanceof Uint8Array);
+    fieldsOf(header, 2).filter((part) => part instanceof Uint8Array).length === 2;
   if (!Array.isArray(term) || !term.every(isHeader)) return undefined;
   return (term as Tuple[]).map(({ elements: [name, value] }) => [textOf(name), textOf(value)]);
 }

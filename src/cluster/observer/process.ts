@@ -1,6 +1,7 @@
 // What observer's window for one process asks. The process itself is sent nothing: one that does
 // not know system messages would take them for its own.
 
+import { HostedNode } from "../../node/node.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ExitError } from "../../process/errors.ts";
@@ -112,9 +113,7 @@ export class ProcessDetails {
   }
 
   #messages(pid: Pid): Promise<Term[]> {
-    return new Promise((resolve, reject) => {
-      this.#node.spawn((self) => waitingMessages(self, pid, MAX_MESSAGES).then(resolve, reject));
-    });
+    return waitingMessages(HostedNode.selfOf(this.#node), pid, MAX_MESSAGES);
   }
 }
 

@@ -221,7 +221,7 @@ class Server<State> implements Subject {
           : await self.receive({ timeout: this.#timeout });
         if (this.#stopReason !== undefined) break;
         if (message === undefined) message = ATOMS.timeout;
-        caller = this.#callerOf(message);
+        caller = Caller.ofCall(self, message, this.#callbacks.schemas?.reply);
         if (caller === undefined && isSystem(message)) {
           // As in OTP, the timeout starts again afterwards.
           const reason = await serveSystem(this, message);
@@ -261,13 +261,6 @@ class Server<State> implements Subject {
     this.#continues = undefined;
   }
 
-  #callerOf(message: Term): Caller | undefined {
-    if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
-    return message.elements.length === 3
-      ? Caller.of(this.self, message.elements[1], this.#callbacks.schemas?.reply)
-      : undefined;
-  }
-
   #handle(message: Term, caller: Caller | undefined): unknown {
     const callbacks = this.#callbacks;
     if (message instanceof Tuple) {
@@ -295,10 +288,9 @@ function read(schema: Schema<unknown> | undefined, term: Term): unknown {
 }
 
 function lastMessage(self: Process, message: Term): string {
-  const [tag, from, request] = elementsOf(message);
-  const caller = tag === ATOMS.$gen_call && request !== undefined && Caller.of(self, from);
+  const caller = Caller.ofCall(self, message);
   return caller
-    ? `Last message (a call from ${caller.pid}): ${brief(request)}`
+    ? `Last message (a call from ${caller.pid}): ${brief(elementsOf(message)[2])}`
     : `Last message: ${brief(message)}`;
 }
 

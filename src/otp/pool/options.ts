@@ -28,17 +28,11 @@ export interface PoolOptions extends PoolLimits {
   start: Startable | readonly Startable[];
 }
 
-/** The keys of `PoolLimits`. */
-export const POOL_LIMITS: readonly string[] = [
-  "size",
-  "maxQueued",
-  "queueTimeout",
-  "timeout",
-  "killTimeout",
-];
-
 /** The most workers that a pool can have, so that a slip in a resize cannot use up the memory. */
 export const MAX_SIZE = 100_000;
+
+/** The keys of `PoolLimits`. */
+export const POOL_LIMITS: readonly string[] = Object.keys(limitsOf({}, 1));
 
 /** Checks the limits, and fills in their defaults. */
 export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits> {

@@ -7,7 +7,8 @@ import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { shutDown } from "../../process/shutdown.ts";
 import type { Process, Startable, Timer } from "../../process/types.ts";
-import { atom, type Pid, type Term, TermMap, Tuple, tuple } from "../../term/mod.ts";
+import { fieldsOf } from "../../term/internal.ts";
+import { atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { INTERRUPTED } from "./interruptible.ts";
 
 const OVERDUE = atom("$pool_overdue");
@@ -187,10 +188,9 @@ export class Workers {
 
   /** Handles a message to the pool, if it is about a worker. */
   handle(message: Term): void {
-    if (!(message instanceof Tuple)) return;
-    const [tag, subject, , pid, reason] = message.elements;
-    if (tag === ATOMS.DOWN && message.elements.length === 5) this.#down(this.#all.get(pid), reason);
-    else if (message.elements.length !== 2) return;
+    const [down, , , pid, reason] = fieldsOf(message, 5);
+    const [tag, subject] = fieldsOf(message, 2);
+    if (down === ATOMS.DOWN) this.#down(this.#all.get(pid), reason);
     else if (tag === OVERDUE) this.#overdue(this.#all.get(subject));
     else if (tag === REFILL && typeof subject === "number" && this.#places[subject]) {
       this.#places[subject].paused = false;

@@ -3,7 +3,7 @@
 import { ATOMS } from "../../process/atoms.ts";
 import { Caller } from "../../process/rpc/caller.ts";
 import type { Process } from "../../process/types.ts";
-import { elementsOf } from "../../term/internal.ts";
+import { elementsOf, fieldsOf } from "../../term/internal.ts";
 import { atom, type Schema, type Term, tuple } from "../../term/mod.ts";
 import { view } from "../gen_server/sys.ts";
 import { EVENT, STATE, type Timeout } from "./timeouts.ts";
@@ -28,15 +28,10 @@ export interface MachineEvent {
 
 /** The event of a message. `reply` is the schema of replies. */
 export function messageEvent(self: Process, message: Term, reply?: Schema<unknown>): MachineEvent {
-  const elements = elementsOf(message);
-  if (elements[0] === ATOMS.$gen_cast && elements.length === 2) {
-    return { type: "cast", content: elements[1] };
-  }
-  const isCall = elements[0] === ATOMS.$gen_call && elements.length === 3;
-  const caller = isCall ? Caller.of(self, elements[1], reply) : undefined;
-  return caller
-    ? { type: "call", content: elements[2], caller }
-    : { type: "info", content: message };
+  const caller = Caller.ofCall(self, message, reply);
+  if (caller) return { type: "call", content: elementsOf(message)[2], caller };
+  const [tag, content] = fieldsOf(message, 2);
+  return tag === ATOMS.$gen_cast ? { type: "cast", content } : { type: "info", content: message };
 }
 
 /** The event of a timeout. */

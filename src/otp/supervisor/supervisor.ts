@@ -27,7 +27,8 @@ const UNDEFINED = atom("undefined");
  * import assert from "node:assert/strict";
  *
  * await using node = await startNode({ name: "js@127.0.0.1", cookie: "secret", epmd: false });
- * await node.start(supervisor({ children: [{ id: "cache", name: "cache", start: genServer({}) }] }));
+ * const children = [{ id: "cache", name: "cache", start: genServer({}) }];
+ * await node.start(supervisor({ children }));
  * assert(node.whereis("cache"));
  * ```
  *

@@ -31,6 +31,13 @@ export class Caller implements From {
     return pid instanceof Pid ? new Caller(server, pid, from.elements[1], schema) : undefined;
   }
 
+  /** The caller, if a message is `{'$gen_call', {Pid, Tag}, Request}`. */
+  static ofCall(server: Process, message: Term, schema?: Schema<unknown>): Caller | undefined {
+    if (!(message instanceof Tuple) || message.elements[0] !== ATOMS.$gen_call) return undefined;
+    const { elements } = message;
+    return elements.length === 3 ? Caller.of(server, elements[1], schema) : undefined;
+  }
+
   reply(value: unknown): void {
     this.#server.send(
       aliasIn(this.#tag) ?? this.pid,
