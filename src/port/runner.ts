@@ -16,7 +16,6 @@ import { openWire } from "./runner_wire.ts";
 
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
-// The BEAM owns this program, and may have it run any code.
 const TERM_CLASSES = ["Atom", "Tuple", "TermMap", "Float"];
 const utf8 = new TextDecoder();
 
@@ -68,6 +67,7 @@ export class Runner {
 
   #receive(bytes: Uint8Array): void {
     try {
+      // The BEAM owns this program and may have it run any code, so limits would guard nothing.
       const term = decodeWithin(bytes, WIDEST_LIMITS);
       const parts = elementsOf(term);
       const [tag, subject, outcome] = parts;
