@@ -41,8 +41,8 @@ export function checkInteger(
   checkOption(value === undefined || valid, option, `a whole number ${range}`, value);
 }
 
-/** As `checkInteger`, for a bound that `Infinity` lifts. */
-export function checkBound(option: string, value: unknown, least: number): void {
+/** As `checkInteger`, for a limit that `Infinity` lifts. */
+export function checkLimit(option: string, value: unknown, least: number): void {
   if (value !== Infinity) checkInteger(option, value, least);
 }
 

@@ -32,9 +32,8 @@ const SLOW_LINGER = 20_000;
 /** What the connections of one node in one isolate share. */
 export interface ConnectionContext {
   readonly hub: Hub;
-  readonly node: number;
   readonly directory: Directory;
-  readonly config: { tickTime: number; limits: Limits };
+  readonly config: { node: number; tickTime: number; limits: Limits };
   /** The schedulers that must hear of every connection. */
   readonly schedulers: ReadonlySet<number>;
 }
@@ -96,7 +95,7 @@ export class Connection implements RouterOwner {
 
   #addLink(scheduler: number): SchedulerLink {
     const channel = this.#context.hub.channel(scheduler);
-    const endpoint = schedulerEndpoint(this.#context.node);
+    const endpoint = schedulerEndpoint(this.#context.config.node);
     const link = new SchedulerLink(channel, endpoint, this.#epoch, () => this.#pauseIfAsked());
     this.#links.set(scheduler, link);
     const { name, creation, flags } = this.#peer;
@@ -204,7 +203,7 @@ export class Connection implements RouterOwner {
     this.#pauseIfAsked();
     this.#stream.destroy();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
-    const endpoint = schedulerEndpoint(this.#context.node);
+    const endpoint = schedulerEndpoint(this.#context.config.node);
     for (const { channel } of this.#links.values()) {
       sendNote(channel, endpoint, RecordKind.down, this.#epoch, failure);
     }

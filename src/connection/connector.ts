@@ -55,21 +55,15 @@ export interface HandshakePolicy {
 
 /** Runs connections for a node. */
 export class Connector implements Receiver, ConnectionContext {
-  readonly hub: Hub;
-  readonly node: number;
   readonly directory: Directory;
   readonly schedulers: Set<number> = new Set([MAIN]);
-  readonly config: ConnectorConfig;
   readonly #policy: HandshakePolicy;
   readonly #setups = new Map<number, Setup>();
   readonly #byId = new Map<number, Connection>();
   readonly #byEpoch = new Map<number, Connection>();
 
-  constructor(hub: Hub, config: ConnectorConfig, policy: HandshakePolicy) {
-    this.hub = hub;
-    this.node = config.node;
+  constructor(readonly hub: Hub, readonly config: ConnectorConfig, policy: HandshakePolicy) {
     this.directory = new Directory(config.directory);
-    this.config = config;
     this.#policy = policy;
     hub.bind(connectionsEndpoint(config.node), this);
   }
@@ -187,7 +181,7 @@ export class Connector implements Receiver, ConnectionContext {
 
   /** Leaves the hub, once the node has closed. */
   dispose(): void {
-    this.hub.unbind(connectionsEndpoint(this.node));
+    this.hub.unbind(connectionsEndpoint(this.config.node));
   }
 
   receive(

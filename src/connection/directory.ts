@@ -123,7 +123,7 @@ export class Directory {
     Atomics.store(this.#words, UNREGISTERED, 1);
   }
 
-  /** Whether one ever has. Until then a name leads to the process that was monitored under it. */
+  /** Whether `noteUnregister` was called. Until then a name leads to its monitored process. */
   get hasHadUnregister(): boolean {
     return Atomics.load(this.#words, UNREGISTERED) === 1;
   }

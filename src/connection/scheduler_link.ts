@@ -82,9 +82,9 @@ export class SchedulerLink {
       const end = at = start + readU32(bytes, at);
       let signal: Signal | undefined;
       if (bytes[start] === Tag.PASS_THROUGH) {
-        signal = readOwnControl(this.#decoder, bytes, start + 2, end);
+        signal = this.#readControl(bytes, start + 2, end);
       } else if (bytes[start + 1] === Tag.HEADER) {
-        signal = readOwnControl(this.#decoder, bytes, headers.read(bytes, start + 2, end), end);
+        signal = this.#readControl(bytes, headers.read(bytes, start + 2, end), end);
       } else signal = this.#lastFragment(bytes, start, end);
       if (signal !== undefined) this.obligations!.outgoing(signal);
     }
@@ -94,7 +94,7 @@ export class SchedulerLink {
   #lastFragment(bytes: Uint8Array, start: number, end: number): Signal | undefined {
     const sequence = sequenceAt(bytes, start);
     const signal = bytes[start + 1] === Tag.FIRST_FRAGMENT
-      ? readOwnControl(this.#decoder, bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
+      ? this.#readControl(bytes, headers.read(bytes, start + FRAGMENT_HEADER, end), end)
       : this.#unfinished.get(sequence);
     if (fragmentsLeftAt(bytes, start) === 1) {
       this.#unfinished.delete(sequence);
@@ -103,17 +103,12 @@ export class SchedulerLink {
     if (signal !== undefined) this.#unfinished.set(sequence, signal);
     return undefined;
   }
-}
 
-/** Reads one of our own control messages, unless it is a plain send. */
-function readOwnControl(
-  decoder: Decoder,
-  bytes: Uint8Array,
-  start: number,
-  end: number,
-): Signal | undefined {
-  const op = bytes[start + 3];
-  if (op === Op.ALIAS_SEND || op === Op.SEND_SENDER || op === Op.REG_SEND) return undefined;
-  decoder.reset(bytes, start, end);
-  return readControl(decoder);
+  /** Reads one of our own control messages, unless it is a plain send. */
+  #readControl(bytes: Uint8Array, start: number, end: number): Signal | undefined {
+    const op = bytes[start + 3];
+    if (op === Op.ALIAS_SEND || op === Op.SEND_SENDER || op === Op.REG_SEND) return undefined;
+    this.#decoder.reset(bytes, start, end);
+    return readControl(this.#decoder);
+  }
 }

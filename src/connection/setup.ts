@@ -12,9 +12,6 @@ import type { Connection } from "./connection.ts";
 import type { Open, Origin } from "./socket/open.ts";
 import { explainTls } from "./tls/tls.ts";
 
-/** What takes over once the handshake is done. */
-type Established = Pick<Connection, "frames" | "abort">;
-
 /** Holds the stream and the deadline of a connection that is being set up. */
 export class Setup implements FrameListener, HandshakeStream {
   readonly framer: Framer;
@@ -22,7 +19,7 @@ export class Setup implements FrameListener, HandshakeStream {
   readonly #controller = new AbortController();
   readonly #deadline: Disposable;
   readonly #lengthSize: 2 | 4;
-  #established: Established | undefined;
+  #established: Connection | undefined;
   #congested = false;
   #wrote = false;
   #answered = false;
@@ -87,7 +84,7 @@ export class Setup implements FrameListener, HandshakeStream {
   }
 
   /** Hands the frames to an established connection from now on. */
-  finish(established: Established): void {
+  finish(established: Connection): void {
     this.#deadline[Symbol.dispose]();
     this.#established = established;
     this.framer.startStreaming();

@@ -35,14 +35,11 @@ export function shareEmbedded(port: number, loopback: boolean): Share {
 
 class Embedded {
   readonly members = new Set<{ loopback: boolean }>();
-  #port: number;
   #server?: EpmdServer;
   #loopback = true;
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(port: number) {
-    this.#port = port;
-  }
+  constructor(readonly port: number) {}
 
   /** Brings the server in line with the members, one change at a time. */
   update(start: boolean): Promise<void> {
@@ -54,11 +51,11 @@ class Embedded {
   async #update(start: boolean): Promise<void> {
     if (this.members.size === 0) return await this.#server?.close();
     const loopback = [...this.members].every((member) => member.loopback);
-    const hostnames = loopback ? loopbackAddresses(this.#port) : ["::", "0.0.0.0"];
+    const hostnames = loopback ? loopbackAddresses(this.port) : ["::", "0.0.0.0"];
     if (this.#server) {
       if (loopback !== this.#loopback) await this.#server.listenOn(hostnames);
     } else if (start) {
-      this.#server = startEpmdServer({ port: this.#port, hostnames });
+      this.#server = startEpmdServer({ port: this.port, hostnames });
       this.#server.closed.then(() => this.#server = undefined);
     }
     this.#loopback = loopback;

@@ -36,7 +36,7 @@ export class Runtime implements HostClient, NetKernelOwner {
   scheduler!: Scheduler;
   exposed!: ExposedModules;
   readonly settings: Settings;
-  readonly #carriers = new Set<ConnectionIsolate>();
+  readonly #connectionIsolates = new Set<ConnectionIsolate>();
   readonly #directory = new Directory().memory;
   #naming: PromiseWithResolvers<void> | undefined;
   readonly #groups = new Map<number, GroupWorker>();
@@ -83,13 +83,13 @@ export class Runtime implements HostClient, NetKernelOwner {
     };
   }
 
-  carrier(): ConnectionIsolate {
-    const carrier = this.settings.inline ? this.host.inline : this.host.pooled();
-    if (this.#carriers.has(carrier)) return carrier;
-    this.#carriers.add(carrier);
-    carrier.api.addNode(this.#connectorConfig());
-    for (const group of this.#groups.values()) this.#introduce(group, carrier);
-    return carrier;
+  connectionIsolate(): ConnectionIsolate {
+    const chosen = this.settings.inline ? this.host.inline : this.host.pooled();
+    if (this.#connectionIsolates.has(chosen)) return chosen;
+    this.#connectionIsolates.add(chosen);
+    chosen.api.addNode(this.#connectorConfig());
+    for (const group of this.#groups.values()) this.#introduce(group, chosen);
+    return chosen;
   }
 
   #connectorConfig(): ConnectorConfig {
@@ -102,9 +102,9 @@ export class Runtime implements HostClient, NetKernelOwner {
     return { node, self, cookie, cookies, tls, epmdPort, tickTime, limits, directory };
   }
 
-  #introduce(group: GroupWorker, carrier: ConnectionIsolate): void {
-    if (carrier !== this.host.inline) link(group, carrier);
-    carrier.api.addGroup(this.id, group.address.isolate);
+  #introduce(group: GroupWorker, to: ConnectionIsolate): void {
+    if (to !== this.host.inline) link(group, to);
+    to.api.addGroup(this.id, group.address.isolate);
   }
 
   connectFailed(scheduler: number, name: string, request: number, failure: Failure): void {
@@ -119,13 +119,13 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.scheduler.peers.connectFailed(name, request, failure);
   }
 
-  connectionWorkerLost(carrier: ConnectionIsolate, why: string): void {
-    if (!this.#carriers.delete(carrier)) return;
-    const { isolate } = carrier.address;
+  connectionWorkerLost(lost: ConnectionIsolate, why: string): void {
+    if (!this.#connectionIsolates.delete(lost)) return;
+    const { isolate } = lost.address;
     this.logger.error(`A connection of ${this.name} ended because ${why}`);
     this.scheduler?.peers.connectionsLost(isolate, why);
     for (const group of this.#groups.values()) group.api.connectionWorkerLost(isolate, why);
-    this.netKernel.connectionWorkerLost(carrier, why);
+    this.netKernel.connectionWorkerLost(lost, why);
   }
 
   /** Starts the worker of a group, and joins it to the others. */
@@ -139,7 +139,7 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.host.hub.attach(here);
     group.api.attach(there);
     for (const other of this.#groups.values()) link(group, other);
-    for (const carrier of this.#carriers) this.#introduce(group, carrier);
+    for (const each of this.#connectionIsolates) this.#introduce(group, each);
     this.#groups.set(group.address.isolate, group);
     return group;
   }
@@ -153,7 +153,7 @@ export class Runtime implements HostClient, NetKernelOwner {
     // A copy of its own, since posting a view would post all of its buffer.
     const encoded = encode(reason).slice();
     for (const other of this.#groups.values()) other.api.groupLost(isolate, encoded);
-    for (const carrier of this.#carriers) carrier.api.removeGroup(this.id, isolate, encoded);
+    for (const each of this.#connectionIsolates) each.api.removeGroup(this.id, isolate, encoded);
     this.scheduler.peers.siblingLost(isolate, reason);
     return true;
   }
@@ -161,7 +161,7 @@ export class Runtime implements HostClient, NetKernelOwner {
   /** Closes the connections and leaves the host. */
   async close(): Promise<void> {
     await this.netKernel.close();
-    for (const carrier of this.#carriers) carrier.api.removeNode(this.id);
+    for (const each of this.#connectionIsolates) each.api.removeNode(this.id);
     this.scheduler?.dispose();
     await this.host.leave(this);
   }

@@ -1,6 +1,7 @@
 // How supervisors, pools and the node stop their children: the exit signal `shutdown`, a wait, and
 // then `kill`.
 
+import { clock } from "../base/clock.ts";
 import { fieldsOf } from "../term/internal.ts";
 import { type Pid, type Ref, type Term, TermMap, type Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
@@ -41,9 +42,9 @@ export async function shutDown(
   };
   const signalAndWait = async (signal: (pid: Pid) => void, time: number): Promise<void> => {
     for (const pid of [...monitors.values()]) signal(pid);
-    const deadline = performance.now() + time;
+    const deadline = clock.now() + time;
     while (monitors.size > 0) {
-      const timeout = Math.max(0, deadline - performance.now());
+      const timeout = Math.max(0, deadline - clock.now());
       const message = await self.receive<Tuple>(isEndOfChild, { timeout });
       if (message === undefined) return;
       const [tag, key, exitReason, pid, downReason] = message.elements as Term[];

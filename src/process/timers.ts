@@ -1,6 +1,7 @@
 // Every call has a timeout, and nearly all are cancelled. A heap under one real timer makes that
 // far cheaper than a setTimeout for each.
 
+import { clock, type Timer } from "../base/clock.ts";
 import { LONGEST_TIMER } from "../base/deadline.ts";
 
 /** Something that happens at a time. Its three numbers belong to the heap; `slot` starts as -1. */
@@ -14,7 +15,7 @@ export interface Alarm {
 /** The alarms of one scheduler. Those with the same delay ring in the order they were set. */
 export class Timers {
   readonly #heap: Alarm[] = [];
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timer | undefined;
   #timerDue = Infinity;
   #order = 0;
 
@@ -25,7 +26,7 @@ export class Timers {
 
   /** Sets an alarm that is not set. */
   set(alarm: Alarm, delay: number): void {
-    alarm.due = performance.now() + delay;
+    alarm.due = clock.now() + delay;
     alarm.order = this.#order++;
     this.#rise(alarm, this.#heap.length);
     if (alarm.due < this.#timerDue) this.#arm();
@@ -48,15 +49,15 @@ export class Timers {
   }
 
   #arm(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timerDue = this.#heap[0]?.due ?? Infinity;
     if (this.#timerDue === Infinity) return;
-    const delay = Math.ceil(this.#timerDue - performance.now());
-    this.#timer = setTimeout(this.#fire, Math.min(Math.max(delay, 0), LONGEST_TIMER));
+    const delay = Math.ceil(this.#timerDue - clock.now());
+    this.#timer = clock.after(Math.min(Math.max(delay, 0), LONGEST_TIMER), this.#fire);
   }
 
   readonly #fire = (): void => {
-    const now = performance.now();
+    const now = clock.now();
     try {
       while (this.#heap.length > 0 && this.#heap[0].due <= now) {
         const alarm = this.#heap[0];

@@ -101,12 +101,7 @@ function message(from: Pid | undefined, to: Pid | Atom | Ref): Signal {
   return { kind: Kind.message, from, to, ref: undefined, body: PAYLOAD_FOLLOWS };
 }
 
-function exit(
-  kind: typeof Kind.exit | typeof Kind.exit2,
-  from: Term,
-  to: Term,
-  body: Term,
-): Signal {
+function exit(kind: typeof Kind["exit" | "exit2"], from: Term, to: Term, body: Term): Signal {
   return { kind, from: pid(from), to: pid(to), ref: undefined, body } as Signal;
 }
 

@@ -1,6 +1,6 @@
 // The three kinds of stage. Each is a gen_server, as in GenStage.
 
-import { checkBound, checkFunction, checkOptions, oneOf } from "../base/check.ts";
+import { checkFunction, checkLimit, checkOptions, oneOf } from "../base/check.ts";
 import { genServer } from "../otp/gen_server/gen_server.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Behaviour } from "../process/types.ts";
@@ -50,7 +50,7 @@ function stage(kind: Kind, options: Options, sides: string[]): Behaviour {
     throw new TypeError(`Cannot make a ${kind}: it has no handleEvents`);
   }
   checkSchemaTable(schemas, sides);
-  checkBound("maxBuffered", options.maxBuffered, 0);
+  checkLimit("maxBuffered", options.maxBuffered, 0);
   oneOf("The bufferKeep", options.bufferKeep, ["first", "last"]);
   oneOf("The demand mode", options.demand, ["forward", "accumulate"]);
   dispatcherOf(options.dispatcher);

@@ -9,3 +9,9 @@ export function checkOnly(action: string, options: object, ...known: string[]): 
   const names = `${known.length > 1 ? "ones are" : "one is"} ${list}`;
   throw new TypeError(`Cannot ${action}: unknown option "${unknown}"; the only ${names}`);
 }
+
+/** The option `versioned` of a `TermReader` or a `TermWriter`. */
+export function isVersioned(what: string, { versioned = true }: { versioned?: boolean }): boolean {
+  if (typeof versioned === "boolean") return versioned;
+  throw new TypeError(`Cannot make a ${what}: versioned is ${versioned}, not a boolean`);
+}

@@ -1,7 +1,7 @@
 // The `Deno.serve` side: it bounds a request, calls a worker, and turns failures into statuses.
 
 import { Buffer } from "node:buffer";
-import { checkBound, checkDuration, checkOptions, show } from "../base/check.ts";
+import { checkDuration, checkLimit, checkOptions, show } from "../base/check.ts";
 import { within } from "../base/deadline.ts";
 import { INTERRUPTED } from "../otp/pool/interruptible.ts";
 import { OVERLOAD } from "../otp/pool/pool.ts";
@@ -37,8 +37,8 @@ export function webHandler(
   checkOptions("webHandler", options, ["timeout", "maxBodySize", "maxPending"]);
   const { timeout = 30_000, maxBodySize = 1024 * 1024, maxPending = 1024 } = options;
   checkDuration("The option timeout", timeout);
-  checkBound("maxBodySize", maxBodySize, 0);
-  checkBound("maxPending", maxPending, 1);
+  checkLimit("maxBodySize", maxBodySize, 0);
+  checkLimit("maxPending", maxPending, 1);
   let pending = 0;
 
   function failed(request: Request, reason: Term | undefined, why: unknown): Response {

@@ -3,9 +3,10 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect } from "node:net";
-import { setTimeout as delay } from "node:timers/promises";
 import { atom, tuple } from "../../mod.ts";
+import { ManualClock } from "../support/clock.ts";
 import { COOKIE, run, startCluster } from "../support/cluster.ts";
+import { until } from "../support/eventually.ts";
 import { Output } from "../support/output.ts";
 import {
   barrier,
@@ -31,7 +32,12 @@ async function slowLine(connections: "workers" | "inline", tickTime: number | un
   using started = starting(), queued = queueing();
   await using cluster = await startCluster({ beam, connections });
   const peer = cluster.beam.name;
-  await using line = await relay(await portOf(cluster.beam), throttled(3 * MB));
+  const pass = throttled(3 * MB);
+  let ticks = 0;
+  await using line = await relay(await portOf(cluster.beam), (chunk, to) => {
+    if (to === line.sockets[0] && chunk.every((byte) => byte === 0)) ticks += chunk.length / 4;
+    return pass(chunk, to);
+  });
   await using node = await cluster.startNode({ tickTime, routes: { [peer]: { port: line.port } } });
   const bytes = new Uint8Array(20 * MB).fill(7);
   await started.pass();
@@ -42,7 +48,9 @@ async function slowLine(connections: "workers" | "inline", tickTime: number | un
     const copy = await cluster.beam.evalBytes(`erlang:md5(binary:copy(<<7>>, ${bytes.length}))`);
     assert.deepEqual(await node.rpc(peer, "erlang", "md5", [bytes]), copy);
   } else assert.deepEqual(await node.rpc(peer, "binary", "copy", ["\x07", bytes.length]), bytes);
-  await delay(15_000);
+  // The BEAM's clock cannot be advanced. It ticks each second while the line is idle.
+  ticks = 0;
+  await until(() => ticks >= 15 || node.nodes().length === 0);
   assert.equal(await cluster.beam.eval(NOTHING_DOWN), "up");
   assert.deepEqual([node.nodes(), line.sockets.length, cluster.logs], [[peer], 1, []]);
 }
@@ -65,7 +73,7 @@ async function slowClose(inGroup: boolean, count: number, size: number) {
 
 Deno.test("over time", (t) =>
   together(t, {
-    "20 MB go out over a slow line, and the connection outlives 15 idle seconds": () =>
+    "20 MB go out over a slow line, and the connection outlives 15 idle ticks": () =>
       slowLine("workers", 4000),
     "20 MB come in likewise, though only the BEAM has a short tick time": () =>
       slowLine("inline", undefined),
@@ -101,34 +109,44 @@ Deno.test("over time", (t) =>
       await output.ended;
       assert.deepEqual([result, (await child.status).code], ["up", 0]);
     },
-
-    async "a peer that falls silent is dropped, and does not hold up close"() {
-      using started = starting();
-      await using cluster = await startCluster({ node: { tickTime: 2000 } });
-      const { node, beam: { name } } = cluster;
-      const closing = await cluster.startNode();
-      await Promise.all([node.connect(name), closing.connect(name)]);
-      started.pass();
-      await cluster.beam.kill("SIGSTOP");
-      const down = await run(node, (self) => (self.monitorNode(name), self.receive()));
-      assert.deepEqual(down, tuple(atom("nodedown"), atom(name)));
-      await node.close();
-      assert.match(cluster.logs.join(), /silent for 2000 ms/);
-      await closing.start(burst(name, 200, 100_000));
-      await closing.close();
-    },
-
-    async "a handshake in which the peer stays silent ends, in either direction"() {
-      await using silent = await serve(() => {});
-      const routes = { "peer@127.0.0.1": { port: silent.port } };
-      await using cluster = await startCluster({ beam: false, node: { routes } });
-      const caller = connect({ host: "127.0.0.1", port: cluster.node.port! }).resume();
-      await Promise.all([
-        once(caller, "close"),
-        assert.rejects(cluster.node.connect("peer@127.0.0.1"), {
-          code: "timeout",
-          message: /stayed silent in the handshake for 7000 ms/,
-        }),
-      ]);
-    },
   }));
+
+// A worker has a clock of its own, so the connections of these tests run inline.
+
+Deno.test("a peer that falls silent is dropped, and does not hold up close", async () => {
+  await using cluster = await startCluster({ node: { tickTime: 2000, connections: "inline" } });
+  const { node, beam: { name } } = cluster;
+  const closing = await cluster.startNode({ connections: "inline" });
+  using time = new ManualClock();
+  await Promise.all([node.connect(name), closing.connect(name)]);
+  await cluster.beam.kill("SIGSTOP");
+  const down = await time.skipping(
+    500,
+    run(node, (self) => (self.monitorNode(name), self.receive())),
+  );
+  assert.deepEqual(down, tuple(atom("nodedown"), atom(name)));
+  await node.close();
+  assert.match(cluster.logs.join(), /silent for 2000 ms/);
+  await closing.start(burst(name, 200, 100_000));
+  await time.skipping(5000, closing.close());
+});
+
+Deno.test("a handshake in which the peer stays silent ends, in either direction", async () => {
+  const greeted = Promise.withResolvers();
+  await using silent = await serve((socket) => socket.once("data", greeted.resolve));
+  const routes = { "peer@127.0.0.1": { port: silent.port } };
+  await using cluster = await startCluster({
+    beam: false,
+    node: { routes, connections: "inline" },
+  });
+  using time = new ManualClock();
+  const caller = connect({ host: "127.0.0.1", port: cluster.node.port! }).resume();
+  await Promise.all([
+    once(caller, "close"),
+    assert.rejects(cluster.node.connect("peer@127.0.0.1"), {
+      code: "timeout",
+      message: /stayed silent in the handshake for 7000 ms/,
+    }),
+    greeted.promise.then(() => until(() => time.dueIn(7000) >= 2)).then(() => time.advance(7000)),
+  ]);
+});

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
+import { setImmediate } from "node:timers/promises";
 import { atom, ExitError, tuple } from "../../mod.ts";
+import { withClockStopped } from "../support/clock.ts";
 import { run, startCluster } from "../support/cluster.ts";
-import { withClockStopped } from "./clock.ts";
 import { down, exit, FIXTURE, same } from "./stage.ts";
 
 const forever = (self) => self.receive(() => false);
@@ -111,7 +112,7 @@ Deno.test("a process", async (t) => {
       while (++tries < 100_000) await stubborn.receive().catch(() => {});
     });
     self.exit(pid, atom("kill"));
-    await sleep(10);
+    await setImmediate();
     assert(tries < 1000, `it tried ${tries} times`);
   });
 

@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { atom, type Pid, type Tuple, tuple } from "../../mod.ts";
+import { clock } from "../../src/base/clock.ts";
 import { portOf, relay, serve, unregistered } from "../connection/helpers.ts";
+import { ManualClock } from "../support/clock.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 
 const STYLES = [
@@ -168,11 +170,13 @@ Deno.test("a handshake that fails says why", async (t) => {
   await t.step("a peer that closes midway, which is dialled at a falling pace", async () => {
     await using rude = await serve((socket) => socket.once("data", () => socket.end()));
     const caller = await via(rude.port);
-    const started = performance.now();
+    using time = new ManualClock();
+    const started = clock.now();
     for (let i = 0; i < 5; i++) {
-      await assert.rejects(caller.connect(peer), { code: "closed", message: /middle of the/ });
+      const dial = time.skipping(500, caller.connect(peer));
+      await assert.rejects(dial, { code: "closed", message: /middle of the/ });
     }
-    assert.ok(performance.now() - started > 250);
+    assert.ok(clock.now() - started > 250);
     assert.equal(rude.sockets.length, 5);
   });
   await t.step("a peer that is no Erlang node, in either direction", async () => {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { pool } from "../../mod.ts";
 import { webHandler, webWorker } from "../../src/web/mod.ts";
-import { withClockStopped } from "../process/clock.ts";
+import { withClockStopped } from "../support/clock.ts";
 import { startCluster } from "../support/cluster.ts";
 
 const METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];

@@ -2,7 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { backoff } from "../../base/backoff.ts";
-import { checkBound, checkOption, checkOptions, show } from "../../base/check.ts";
+import { checkLimit, checkOption, checkOptions, show } from "../../base/check.ts";
 import { within } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
@@ -180,6 +180,6 @@ export function globalClient(sender: Sender, options: GlobalOptions = {}): Globa
 function checkLockOptions(options: LockOptions): void {
   checkWaitOptions("a lock", options, [...WAIT_OPTIONS, "requester", "nodes", "retries"]);
   const { retries, nodes = [] } = options;
-  checkBound("retries", retries, 0);
+  checkLimit("retries", retries, 0);
   checkOption(Array.isArray(nodes), "nodes", "an array", nodes);
 }

@@ -24,13 +24,13 @@ export interface AttemptOwner {
   readonly id: number;
   readonly settings: Settings;
   /** An isolate for a new connection, ready for this node. */
-  carrier(): ConnectionIsolate;
+  connectionIsolate(): ConnectionIsolate;
 }
 
 /** The host's handle on one connection, from before its first byte until it has ended. */
 export class Attempt {
   readonly id: number;
-  readonly carrier: ConnectionIsolate;
+  readonly isolate: ConnectionIsolate;
   readonly dialled: boolean;
   /** Nonzero once it is the peer's connection. */
   epoch = 0;
@@ -57,7 +57,7 @@ export class Attempt {
     readonly added: AddedTransport | undefined,
     failed: (failure: Failure) => void,
   ) {
-    this.carrier = node.carrier();
+    this.isolate = node.connectionIsolate();
     this.id = node.host.nextId();
     this.dialled = name !== undefined;
     this.#node = node;
@@ -81,7 +81,7 @@ export class Attempt {
       return;
     }
     socket.destroy();
-    this.carrier.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
+    this.isolate.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
   }
 
   #prepare(action: string, find: (signal: AbortSignal) => Promise<DialTarget>): void {
@@ -104,26 +104,26 @@ export class Attempt {
 
   #handOver(target: DialTarget): void {
     const { host, id: node } = this.#node;
-    const { id, carrier, name } = this;
-    if ("route" in target) return void carrier.api.open(node, id, name, target);
+    const { id, isolate, name } = this;
+    if ("route" in target) return void isolate.api.open(node, id, name, target);
     this.origin = target.origin;
     // Few nodes can reach a peer over an added transport, so it must stay out of the mesh.
     const overrides = this.added && { overTls: this.added.tls !== undefined, hidden: true };
-    if (carrier === host.inline) return void carrier.api.open(node, id, name, target, overrides);
-    new SocketPump(host.hub, carrier.address.isolate, id, this.#pumped = target.socket);
-    carrier.api.open(node, id, name, { pumped: true }, overrides);
+    if (isolate === host.inline) return void isolate.api.open(node, id, name, target, overrides);
+    new SocketPump(host.hub, isolate.address.isolate, id, this.#pumped = target.socket);
+    isolate.api.open(node, id, name, { pumped: true }, overrides);
   }
 
   /** Ends it at once. */
   abort(why: string): void {
     if (this.#preparing) this.#preparing.abort(new ConnectionError("closed", why));
-    else this.carrier.api.abort(this.#node.id, this.id, why);
+    else this.isolate.api.abort(this.#node.id, this.id, why);
   }
 
   /** Ends it after writing what was sent on it. */
   close(): void {
     if (this.#preparing) this.abort("this node closed it");
-    else this.carrier.api.close(this.#node.id, this.id);
+    else this.isolate.api.close(this.#node.id, this.id);
   }
 
   /** Lets go of what the host holds for it, because its worker has died. */

@@ -191,7 +191,7 @@ export class NetKernel implements HandshakePolicy {
       added,
       (failure) => this.closed(attempt.id, failure),
     );
-    attempt.carrier.load++;
+    attempt.isolate.load++;
     this.#attempts.set(attempt.id, attempt);
     this.#owner.host.policies.set(attempt.id, this);
     return attempt;
@@ -275,7 +275,7 @@ export class NetKernel implements HandshakePolicy {
     this.#attempts.delete(id);
     this.#owner.host.policies.delete(id);
     this.#unproved.leave(attempt);
-    attempt.carrier.load--;
+    attempt.isolate.load--;
     const { name, dialled, epoch } = attempt;
     const peer = name === undefined ? undefined : this.#peers.get(name);
     if (peer?.current === attempt) this.#ended(name!, peer, attempt, failure);
@@ -322,9 +322,9 @@ export class NetKernel implements HandshakePolicy {
   }
 
   /** Ends the connections that a dead worker ran. */
-  connectionWorkerLost(carrier: ConnectionIsolate, why: string): void {
+  connectionWorkerLost(isolate: ConnectionIsolate, why: string): void {
     for (const attempt of [...this.#attempts.values()]) {
-      if (attempt.carrier !== carrier) continue;
+      if (attempt.isolate !== isolate) continue;
       attempt.abandon(why);
       this.closed(attempt.id, lost(attempt.name ?? "a peer", why));
     }

@@ -1,13 +1,12 @@
 // The host's agent in an isolate that runs connections: a worker of the pool, or the main isolate.
 
-import type { Duplex } from "node:stream";
 import {
   type ConnectionOverrides,
   Connector,
   type ConnectorConfig,
   type HandshakePolicy,
 } from "../../connection/connector.ts";
-import { dial, type Route } from "../../connection/dial.ts";
+import { dial } from "../../connection/dial.ts";
 import { type Open, openSocket } from "../../connection/socket/open.ts";
 import { PumpedStream } from "../../connection/socket/pump.ts";
 import { SocketStream } from "../../connection/socket/socket_stream.ts";
@@ -16,15 +15,14 @@ import { hostOf } from "../../protocol/node_name.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
 import { type Hub, MAIN } from "../../ring/hub.ts";
 import { decode } from "../../term/mod.ts";
+import type { DialTarget } from "../net_kernel/find_route.ts";
 import { serveIfWorker } from "./worker.ts";
 
 /** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
 export const CONNECTION_WORKER: string = import.meta.url;
 
 /** Where a connection's bytes come from. A socket that the host holds already has its TLS. */
-export type Source = { route: Route } | HandedDescriptor | { socket: Duplex } | {
-  pumped: true;
-};
+export type Source = DialTarget | HandedDescriptor | { pumped: true };
 
 /** Runs connections for any number of nodes. `node` and `id` are numbers that the host gives. */
 export class ConnectionAgent {

@@ -20,7 +20,7 @@ export interface ConnectionIsolate {
 /** A node, as the host sees it. */
 export interface HostClient {
   /** A connection worker has died, and its last records have been read. */
-  connectionWorkerLost(carrier: ConnectionIsolate, why: string): void;
+  connectionWorkerLost(isolate: ConnectionIsolate, why: string): void;
 }
 
 /** The host. It starts with the first node and ends with the last. */
@@ -84,18 +84,18 @@ export class Host implements HandshakePolicy {
   #grow(): ConnectionIsolate {
     checkReadable(CONNECTION_WORKER, `for connections (or pass connections: "inline")`);
     const worker = new WorkerHandle<ConnectionAgent>(CONNECTION_WORKER, this);
-    const carrier = { address: worker.address, api: worker.api, load: 0 };
+    const isolate = { address: worker.address, api: worker.api, load: 0 };
     const [here, there] = join(this.hub, worker.address);
     this.hub.attach(here);
     worker.api.attach(there);
-    this.#pool.set(carrier, worker);
+    this.#pool.set(isolate, worker);
     worker.ended.then((error) => {
-      if (!this.#pool.delete(carrier)) return;
-      this.hub.detach(carrier.address.isolate);
+      if (!this.#pool.delete(isolate)) return;
+      this.hub.detach(isolate.address.isolate);
       const why = `its worker died${error ? ` (${error.message})` : ""}`;
-      for (const client of this.#clients) client.connectionWorkerLost(carrier, why);
+      for (const client of this.#clients) client.connectionWorkerLost(isolate, why);
     });
-    return carrier;
+    return isolate;
   }
 
   async claim(id: number, name: string): Promise<Status> {

@@ -1,7 +1,7 @@
 import {
-  checkBound,
   checkDuration,
   checkInteger,
+  checkLimit,
   checkOption,
   checkOptions,
 } from "../../base/check.ts";
@@ -44,7 +44,7 @@ export function limitsOf(given: PoolLimits, places: number): Required<PoolLimits
     killTimeout = 1000,
   } = given;
   checkInteger("size", size, 1, MAX_SIZE);
-  checkBound("maxQueued", maxQueued, 0);
+  checkLimit("maxQueued", maxQueued, 0);
   for (const [name, value] of Object.entries({ queueTimeout, timeout, killTimeout })) {
     checkDuration(`The option ${name}`, value);
   }

@@ -3,6 +3,7 @@
 // for a failure of the pool. `{'$pool_resize', Size}` and `'$pool_status'` are for the pool itself.
 
 import { checkInteger } from "../../base/check.ts";
+import { clock } from "../../base/clock.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
@@ -57,7 +58,7 @@ class Pool {
   }
 
   submit(request: Term, from?: Caller): void {
-    const job = { request, from, expires: performance.now() + this.#limits.queueTimeout };
+    const job = { request, from, expires: clock.now() + this.#limits.queueTimeout };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
     if (worker) return void this.#run(job, worker);
     if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
@@ -70,7 +71,7 @@ class Pool {
     this.#expiry?.cancel();
     this.#expiry = undefined;
     for (const job of this.#queue) {
-      const left = job.expires - performance.now();
+      const left = job.expires - clock.now();
       if (left > 0) return void (this.#expiry = this.#self.sendAfter(left, this.#self.pid, EXPIRE));
       this.#queue.delete(job);
       this.#fail(job, ATOMS.timeout);

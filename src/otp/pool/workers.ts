@@ -3,6 +3,7 @@
 // before its pid was known.
 
 import { backoff } from "../../base/backoff.ts";
+import { clock } from "../../base/clock.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { shutDown } from "../../process/shutdown.ts";
@@ -111,7 +112,7 @@ export class Workers {
       throw error;
     }
     if (signal.aborted) return this.#self.exit(pid, ATOMS.kill);
-    const worker: Worker = { pid, place, started: performance.now(), state: "idle", used: false };
+    const worker: Worker = { pid, place, started: clock.now(), state: "idle", used: false };
     this.#all.set(pid, worker);
     this.#self.monitor(pid);
     this.#offer(worker);
@@ -208,7 +209,7 @@ export class Workers {
     if (reason === INTERRUPTED) place.group?.kill();
     if (state === "idle" || state === "busy") place.count--;
     // A worker that dies by itself as soon as it starts must not keep a core busy.
-    if (worker.used || performance.now() - worker.started > BACKOFF.max) place.failures = 0;
+    if (worker.used || clock.now() - worker.started > BACKOFF.max) place.failures = 0;
     else if (state === "idle") this.#pause(place);
     this.#refill(place);
     this.#onIdle();

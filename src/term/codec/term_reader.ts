@@ -1,6 +1,7 @@
 // A cursor over encoded terms, like erl_interface's `ei_decode_*`.
 
 import { DecodeError, EncodeError, problemOf } from "../errors.ts";
+import { isVersioned } from "../options.ts";
 import { type Atom, toAtom } from "../value/atom.ts";
 import type { BitString, Float, Term } from "../value/classes.ts";
 import type { Fun } from "../value/fun.ts";
@@ -62,11 +63,7 @@ export class TermReader {
       throw new TypeError("Cannot make a TermReader: the input is not a Uint8Array");
     }
     this.#decoder.limits = limitOf(options, "versioned");
-    const { versioned = true } = options;
-    if (typeof versioned !== "boolean") {
-      throw new TypeError(`Cannot make a TermReader: versioned is ${versioned}, not a boolean`);
-    }
-    this.#versioned = versioned;
+    this.#versioned = isVersioned("TermReader", options);
     this.#place = { bytes, offset: 0, pending: 0, detour: undefined };
   }
 

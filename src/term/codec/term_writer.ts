@@ -1,6 +1,6 @@
 // Writes encoded terms piece by piece, like erl_interface's `ei_x_encode_*`.
 
-import { checkOnly } from "../options.ts";
+import { checkOnly, isVersioned } from "../options.ts";
 import { copyBytes } from "../value/bytes.ts";
 import { TermMap } from "../value/term_map.ts";
 import { trailing, VERSION } from "./codec.ts";
@@ -46,11 +46,7 @@ export class TermWriter {
   /** Starts with an empty buffer. */
   constructor(options: TermWriterOptions = {}) {
     checkOnly("make a TermWriter", options, "versioned");
-    const { versioned = true } = options;
-    if (typeof versioned !== "boolean") {
-      throw new TypeError(`Cannot make a TermWriter: versioned is ${versioned}, not a boolean`);
-    }
-    this.#versioned = versioned;
+    this.#versioned = isVersioned("TermWriter", options);
   }
 
   /** How many bytes have been written. */

@@ -1,6 +1,6 @@
 // Makes the term that a tree stands for.
 
-import { ImproperList, type Term, Tuple } from "../value/classes.ts";
+import { listWithTail, type Term, Tuple } from "../value/classes.ts";
 import { KeyList } from "../value/key_list.ts";
 import { mapOf, type TermMap } from "../value/term_map.ts";
 import { BitWriter } from "./bits.ts";
@@ -48,18 +48,11 @@ export function buildTerm(
       if (tree.kind === "binary") {
         stack.push((writer ??= new BitWriter(source)).build(tree.layouts, parts));
       } else if (tree.kind === "map") stack.push(mapFrom(parts));
-      else if (tree.kind === "cons") stack.push(listFrom(parts));
+      else if (tree.kind === "cons") stack.push(listWithTail(parts));
       else stack.push(tree.kind === "tuple" ? new Tuple(parts) : parts);
     }
   }
   return stack[0];
-}
-
-function listFrom(parts: Term[]): Term {
-  const tail = parts.pop() as Term;
-  if (Array.isArray(tail)) return parts.concat(tail);
-  if (tail instanceof ImproperList) return new ImproperList(parts.concat(tail.elements), tail.tail);
-  return new ImproperList(parts, tail);
 }
 
 // Not by `set`, which copies its key: for keys within keys that takes quadratic time.

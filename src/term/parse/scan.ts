@@ -1,7 +1,6 @@
 // Splits text into the tokens of Erlang's terms and patterns.
 
 import { RESERVED_WORDS } from "../format/literals.ts";
-import { pastLimit } from "../limits.ts";
 import { atom, isAtomKnown, WIRE } from "../value/atom.ts";
 import type { Term } from "../value/classes.ts";
 import { textOfCodes } from "../value/text.ts";
@@ -137,10 +136,7 @@ export class Scanner {
     if (name.length > 255 && [...name].length > 255) {
       throw this.#source.fault(at, "this atom has more than 255 characters");
     }
-    const { limits } = this.#source;
-    if (!isAtomKnown(name) && ++this.#newAtoms > limits.newAtoms) {
-      throw this.#source.fault(at, pastLimit(limits, "newAtoms"));
-    }
+    if (!isAtomKnown(name)) this.#source.check(at, "newAtoms", ++this.#newAtoms);
     return { kind: "atom", value: atom(name)[WIRE].term, at, end };
   }
 

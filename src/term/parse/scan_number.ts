@@ -1,6 +1,5 @@
 // Integers and floats, as `erl_scan` reads them.
 
-import { pastLimit } from "../limits.ts";
 import type { Float } from "../value/classes.ts";
 import { floatTerm, integerTerm } from "../value/numbers.ts";
 import type { Source } from "./source.ts";
@@ -29,8 +28,7 @@ export function scanNumber(source: Source, at: number): [number | bigint | Float
   // Judged by its digits, since it is the conversion that is costly. This may be a digit too kind.
   const checkSize = (digits: string, base: number): void => {
     const size = Math.ceil((digits.replace(/^0+/, "").length - 1) * Math.log2(base) / 8);
-    const { limits } = source;
-    if (size > limits.integerSize) throw source.fault(at, pastLimit(limits, "integerSize", size));
+    source.check(at, "integerSize", size);
   };
   if (/^\d+$/.test(plain)) {
     checkSize(plain, 10);

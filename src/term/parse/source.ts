@@ -9,11 +9,11 @@ export class Source {
   readonly text: string;
   /** The offset of each hole. Only this list makes a hole, so no text can pass for one. */
   readonly holes: readonly number[];
-  readonly limits: TermLimits;
+  readonly #limits: TermLimits;
   #elements = 0;
 
   constructor(pieces: readonly string[], limits: TermLimits = USUAL_LIMITS) {
-    this.limits = limits;
+    this.#limits = limits;
     const joined = pieces.join("\ufffc");
     this.text = joined.replace(/^\ufeff/, "");
     let at = this.text.length - joined.length - 1;
@@ -34,9 +34,12 @@ export class Source {
 
   /** Counts an element, or a character in quotes, that starts at an offset. */
   count(at: number): void {
-    if (++this.#elements > this.limits.elements) {
-      throw this.fault(at, pastLimit(this.limits, "elements"));
-    }
+    this.check(at, "elements", ++this.#elements);
+  }
+
+  /** Throws if `amount` is past a limit. */
+  check(at: number, limit: keyof TermLimits, amount: number): void {
+    if (amount > this.#limits[limit]) throw this.fault(at, pastLimit(this.#limits, limit, amount));
   }
 
   /** What a sticky expression matches at an offset, or the empty string. */

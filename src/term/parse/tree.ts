@@ -1,7 +1,6 @@
 // The grammar of terms and patterns. A rule is a generator that yields for each part that it needs,
 // so that nesting grows an array and not the call stack.
 
-import { pastLimit } from "../limits.ts";
 import { toAtom } from "../value/atom.ts";
 import { Float, type Term } from "../value/classes.ts";
 import { Fun } from "../value/fun.ts";
@@ -38,9 +37,8 @@ export function parseTree(source: Source, isPattern: boolean): Tree {
     if (step.done) {
       tree = step.value;
       rules.pop();
-    } else if (rules.length > source.limits.nesting) {
-      throw source.fault(scanner.token.at, pastLimit(source.limits, "nesting"));
     } else {
+      source.check(scanner.token.at, "nesting", rules.length);
       scanner.count();
       rules.push(start(scanner));
     }

@@ -16,6 +16,10 @@ function both<T>(wanted: string, open: (input: unknown) => unknown): TwoWay<T> {
   return new TwoWay(step(wanted, open), step(wanted, open));
 }
 
+function instanceOf<T>(wanted: string, kind: new (...args: never[]) => T): TwoWay<T> {
+  return both(wanted, (input) => input instanceof kind ? input : NO_MATCH);
+}
+
 function isText(value: unknown): value is string {
   return typeof value === "string" && value.isWellFormed();
 }
@@ -93,22 +97,16 @@ export const boolean: Schema<boolean> = both("true or false", (input) => {
 });
 
 /** A pid. */
-export const pid: Schema<Pid> = both("a pid", (input) => input instanceof Pid ? input : NO_MATCH);
+export const pid: Schema<Pid> = instanceOf("a pid", Pid);
 
 /** A reference. */
-export const ref: Schema<Ref> = both(
-  "a reference",
-  (input) => input instanceof Ref ? input : NO_MATCH,
-);
+export const ref: Schema<Ref> = instanceOf("a reference", Ref);
 
 /** A port. */
-export const port: Schema<Port> = both(
-  "a port",
-  (input) => input instanceof Port ? input : NO_MATCH,
-);
+export const port: Schema<Port> = instanceOf("a port", Port);
 
 /** A fun. */
-export const fun: Schema<Fun> = both("a fun", (input) => input instanceof Fun ? input : NO_MATCH);
+export const fun: Schema<Fun> = instanceOf("a fun", Fun);
 
 /** Any atom, as an `Atom`, even `true`, `false` and `nil`. A string is refused. */
 export function atom(): Schema<Atom>;

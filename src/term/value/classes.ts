@@ -180,3 +180,11 @@ export class NativeRecord<T = Term> {
     this.exported = Boolean(exported);
   }
 }
+
+/** The list whose tail is the last of `parts`, which it takes over. */
+export function listWithTail(parts: Term[]): Term {
+  const tail = parts.pop() as Term;
+  if (Array.isArray(tail)) return parts.concat(tail);
+  if (tail instanceof ImproperList) return new ImproperList(parts.concat(tail.elements), tail.tail);
+  return new ImproperList(parts, tail);
+}

@@ -1,6 +1,6 @@
 // Erlang's term order. It keeps its own stack, so depth is no limit.
 //
-// Map keys follow a stricter order, in which only terms that are `=:=` tie: every integer comes
+// Map keys follow a stricter order, in which only terms that are `=:=` are equal: every integer comes
 // before every float, at any depth, and -0.0 before 0.0.
 
 import { decode, type DecodeOptions } from "../codec/codec.ts";
@@ -28,7 +28,7 @@ interface Run {
 
 /**
  * Compares two values in Erlang's term order, giving -1, 0 or 1 as `Array.prototype.sort` wants.
- * Zero means `==`, so `1` ties with `float(1)`.
+ * Zero means `==`, so `1` equals `float(1)`.
  *
  * @throws {EncodeError} If either value cannot be a term.
  */

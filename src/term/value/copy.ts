@@ -2,7 +2,7 @@
 
 import { Atom, atom, WIRE } from "./atom.ts";
 import { copyBytes, textToBytes } from "./bytes.ts";
-import { BitString, Float, ImproperList, NativeRecord, type Term, Tuple } from "./classes.ts";
+import { BitString, Float, listWithTail, NativeRecord, type Term, Tuple } from "./classes.ts";
 import { Fun } from "./fun.ts";
 import { Pid, Port, Ref } from "./identifiers.ts";
 import { type KeyList, keyListOf } from "./key_list.ts";
@@ -123,15 +123,9 @@ function close(frame: Frame): Term {
       return new Tuple(copies);
     case "map":
       return mapOf(keysOf(frame), copies);
-    case "improper": {
-      const tail = copies.pop() as Term;
+    case "improper":
       // The tail may be an object whose form is a list.
-      if (Array.isArray(tail)) return copies.concat(tail);
-      if (tail instanceof ImproperList) {
-        return new ImproperList(copies.concat(tail.elements), tail.tail);
-      }
-      return new ImproperList(copies, tail);
-    }
+      return listWithTail(copies);
     case "form":
       return copies[0];
     case "closure": {

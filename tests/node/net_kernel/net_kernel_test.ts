@@ -197,7 +197,6 @@ Deno.test("a BEAM gets in when descriptors have run out", async (t) => {
       await input.write(Buffer.from("\n"));
       await output.waitFor("exhausted");
       await strangers.call(port);
-      await delay(100);
       await input.write(Buffer.from("\n"));
       await output.waitFor("released");
     } else {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { exposePool, formatTerm } from "../../../mod.ts";
-import { withClockStopped } from "../../process/clock.ts";
+import { withClockStopped } from "../../support/clock.ts";
 import { startCluster } from "../../support/cluster.ts";
 import * as functions from "./fixture.ts";
 

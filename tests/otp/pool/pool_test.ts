@@ -9,7 +9,7 @@ import {
   toJS,
   tuple,
 } from "../../../mod.ts";
-import { withClockStopped } from "../../process/clock.ts";
+import { withClockStopped } from "../../support/clock.ts";
 import { run, startCluster } from "../../support/cluster.ts";
 import { worker } from "./fixture.ts";
 

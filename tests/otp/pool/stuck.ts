@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { atom, exposePool, formatTerm, pool } from "../../../mod.ts";
-import { withClockStopped } from "../../process/clock.ts";
+import { withClockStopped } from "../../support/clock.ts";
 import { run, startCluster } from "../../support/cluster.ts";
 
 const FIXTURE = new URL("./fixture.ts", import.meta.url);
