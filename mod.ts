@@ -83,7 +83,7 @@ export {
   RpcError,
   type RpcErrorKind,
 } from "./src/process/errors.ts";
-export type { ExposeOptions } from "./src/process/rpc/exposed.ts";
+export type { ExposeOptions } from "./src/process/rpc/functions.ts";
 export type { From } from "./src/process/rpc/caller.ts";
 export { spawnable } from "./src/process/rpc/spawnable.ts";
 export { type Signature, typed, type Values } from "./src/process/rpc/typed.ts";

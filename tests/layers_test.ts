@@ -49,6 +49,22 @@ function reachedFrom(file: string): Set<string> {
   return reached;
 }
 
+// A C node is the exception: one process stands for all its pids, and sees their signals first.
+Deno.test("the layers above node reach the scheduler only through process/internal.ts", () => {
+  const isAbove = (file: string) => layerOf(file) > layerOf("node");
+  const isInside = (file: string) =>
+    file.startsWith("process/") && file !== "process/internal.ts" &&
+    reachedFrom(file).has("process/scheduler.ts");
+  const reachers = new Set([
+    ...importsWhere((from, to) => isAbove(from) && isInside(to)),
+    ...IMPORTS.keys().filter((file) =>
+      isAbove(file) &&
+      /\.scheduler\b|\bscheduler\b[\w, ]*\}/.test(Deno.readTextFileSync(new URL(file, SOURCE)))
+    ),
+  ].map((found) => found.startsWith("cnode/") ? "cnode" : found));
+  assert.deepEqual([...reachers], ["cnode"]);
+});
+
 Deno.test("no import circle has more than a dozen files", () => {
   const reach = new Map(IMPORTS.keys().map((file) => [file, reachedFrom(file)]));
   const circles = [...reach].map(([file, all]) => [...all].filter((to) => reach.get(to).has(file)));

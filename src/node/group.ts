@@ -3,7 +3,7 @@ import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { exitReasonOf } from "../process/exception.ts";
-import type { ExposeOptions } from "../process/rpc/exposed.ts";
+import type { ExposeOptions } from "../process/rpc/functions.ts";
 import { GroupExport } from "../process/start.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";

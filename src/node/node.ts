@@ -5,7 +5,7 @@ import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import type { Publication } from "../epmd/publisher.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import type { Proc } from "../process/process.ts";
-import type { ExposeOptions } from "../process/rpc/exposed.ts";
+import type { ExposeOptions } from "../process/rpc/functions.ts";
 import type * as api from "../process/types.ts";
 import { checkWait } from "../process/wait/wait.ts";
 import type { Pid, Ref } from "../term/mod.ts";

@@ -1,4 +1,4 @@
-import type { ExposeOptions } from "../process/rpc/exposed.ts";
+import type { ExposeOptions } from "../process/rpc/functions.ts";
 import type { Closable, Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
 import type { Group } from "./group.ts";
 import type { Transport, TransportOptions } from "./net_kernel/transport.ts";

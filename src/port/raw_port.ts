@@ -4,7 +4,7 @@ import { checkOption, checkOptions } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { Queue } from "../base/queue.ts";
 import { limitsOf } from "../process/limits.ts";
-import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/exposed.ts";
+import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/functions.ts";
 import type { WaitOptions } from "../process/types.ts";
 import { checkWaitOptions } from "../process/wait/wait.ts";
 import { type Limits, overLimit } from "../protocol/limits.ts";

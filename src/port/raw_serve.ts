@@ -4,7 +4,7 @@
 import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
-import type { Functions } from "../process/rpc/exposed.ts";
+import type { Functions } from "../process/rpc/functions.ts";
 import { toAtom } from "../term/internal.ts";
 import { atom, DecodeError, type Term, Tuple, tuple } from "../term/mod.ts";
 import { TooLarge } from "./packets.ts";

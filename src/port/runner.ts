@@ -5,7 +5,7 @@ import { isThenable } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
-import { applyExposed, toRelay } from "../process/rpc/exposed.ts";
+import { applyExposed, toRelay } from "../process/rpc/functions.ts";
 import { decodeWithin, elementsOf, REFUSED_CLASS, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";

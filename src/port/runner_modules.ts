@@ -2,7 +2,7 @@
 
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Functions, functionsOf } from "../process/rpc/exposed.ts";
+import { type Functions, functionsOf } from "../process/rpc/functions.ts";
 import { signatureOf } from "../process/rpc/typed.ts";
 
 const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];

@@ -8,6 +8,9 @@ import * as info from "./info.ts";
 import { Self } from "./self.ts";
 import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts";
 
+export { globalName, Member, NAME_SERVER } from "./global_address.ts";
+export { spawnable } from "./rpc/spawnable.ts";
+
 const { processOf } = Self;
 
 /** Whether a value is the `self` of a process. */

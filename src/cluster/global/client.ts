@@ -6,7 +6,7 @@ import { checkLimit, checkOption, checkOptions, show } from "../../base/check.ts
 import { within } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
-import { globalName, Member, NAME_SERVER } from "../../process/global_address.ts";
+import { globalName, Member, NAME_SERVER } from "../../process/internal.ts";
 import type { Name, Process, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS } from "../../process/wait/wait.ts";
 import { copyTerm, fieldsOf } from "../../term/internal.ts";

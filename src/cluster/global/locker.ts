@@ -2,7 +2,7 @@
 // partitions under one id, exchange their names, settle the clashes, and tell their own members.
 
 import { backoff } from "../../base/backoff.ts";
-import { NAME_SERVER } from "../../process/global_address.ts";
+import { NAME_SERVER } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
 import { type Atom, atom, compare, equals, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { compareNames } from "./clash.ts";

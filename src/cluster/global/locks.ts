@@ -2,7 +2,7 @@
 
 import type { Backoff } from "../../base/backoff.ts";
 import { CallError } from "../../process/errors.ts";
-import { NAME_SERVER } from "../../process/global_address.ts";
+import { NAME_SERVER } from "../../process/internal.ts";
 import type { Sender } from "../../process/types.ts";
 import { atom, compare, type Term, tuple } from "../../term/mod.ts";
 

@@ -5,8 +5,7 @@
 // as well, so it reports only the loss of other Beamlet nodes.
 
 import { randomInt } from "node:crypto";
-import { NAME_SERVER } from "../../process/global_address.ts";
-import { featuresOfNode } from "../../process/internal.ts";
+import { featuresOfNode, NAME_SERVER } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { Atom, atom, equals, type Term, Tuple, tuple } from "../../term/mod.ts";

@@ -3,8 +3,7 @@
 import { messageOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { brief } from "../../process/errors.ts";
-import { NAME_SERVER } from "../../process/global_address.ts";
-import { liftSendLimit, queueLength, spawnService } from "../../process/internal.ts";
+import { liftSendLimit, NAME_SERVER, queueLength, spawnService } from "../../process/internal.ts";
 import { Caller } from "../../process/rpc/caller.ts";
 import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";

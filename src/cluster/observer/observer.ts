@@ -4,8 +4,7 @@
 import type { NodeStats } from "../../node/stats.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { answeringProcesses } from "../../process/internal.ts";
-import { spawnable } from "../../process/rpc/spawnable.ts";
+import { answeringProcesses, spawnable } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
 import { atom, charlist, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { badarg, pidOf } from "../arguments.ts";

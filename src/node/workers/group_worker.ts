@@ -3,7 +3,8 @@
 import { atMost, SHUTDOWN_TIME } from "../../base/deadline.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import type { SchedulerConfig, SchedulerHost } from "../../process/config.ts";
-import type { ExposedModules, ExposeOptions } from "../../process/rpc/exposed.ts";
+import type { ExposedModules } from "../../process/rpc/exposed.ts";
+import type { ExposeOptions } from "../../process/rpc/functions.ts";
 import type { Scheduler } from "../../process/scheduler.ts";
 import { startScheduler } from "../../process/start_scheduler.ts";
 import type { Failure } from "../../protocol/errors.ts";

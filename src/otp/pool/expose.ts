@@ -3,7 +3,7 @@ import type { Group } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
-import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/exposed.ts";
+import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/functions.ts";
 import type { Name, Startable } from "../../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../../term/mod.ts";
 import { POOL_FUNCTIONS } from "./function_worker.ts";

@@ -2,7 +2,7 @@
 // `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and stops.
 
 import { ATOMS } from "../../process/atoms.ts";
-import { applyExposed, functionsOf, toRelay } from "../../process/rpc/exposed.ts";
+import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
 import type { Behaviour } from "../../process/types.ts";
 import { type Atom, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";

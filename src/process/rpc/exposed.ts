@@ -2,81 +2,26 @@
 // `erpc:execute_call(Ref, M, F, A)`, of `erpc:execute_cast(M, F, A)`, or of the function itself.
 // Each runs in a process of its own, and a call's result is that process's exit reason.
 
-import { checkOption, checkOptions, show } from "../../base/check.ts";
+import { checkOptions } from "../../base/check.ts";
 import { Space } from "../../connection/directory.ts";
 import { Kind, type SignalOf } from "../../protocol/signal.ts";
-import { copyTerm, toAtom } from "../../term/internal.ts";
-import { type Pid, type Term, toJS, tuple } from "../../term/mod.ts";
+import { copyTerm } from "../../term/internal.ts";
+import { type Pid, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
-import { ErlangError, ExitError, RpcError } from "../errors.ts";
-import { exitReasonOf, jsError, stacktraceOf } from "../exception.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Scheduler } from "../scheduler.ts";
 import type { Name } from "../types.ts";
 import { Resource } from "../wait/resource.ts";
+import {
+  applyExposed,
+  type ExposeOptions,
+  type Functions,
+  functionsOf,
+  plainOf,
+  raised,
+} from "./functions.ts";
 import { Spawnable } from "./spawnable.ts";
-import { applySigned, signatureOf } from "./typed.ts";
-
-/** Options of `expose`. */
-export interface ExposeOptions {
-  /** Passes each argument through `toJS`, except to a function that has schemas from `typed`. */
-  plain?: boolean;
-}
-
-interface Exposed {
-  run(args: Term[]): unknown;
-  /** Only a function with schemas has one. Any other takes what it is given, as in JavaScript. */
-  arity?: number;
-}
-
-/** The functions of an exposed module, by name. */
-export type Functions = Map<string, Exposed>;
-
-/** The checked value of the option `plain`. */
-export function plainOf({ plain = false }: ExposeOptions): boolean {
-  checkOption(typeof plain === "boolean", "plain", "a boolean", plain);
-  return plain;
-}
-
-/** An object's own functions, made to take terms. `around` makes each call of one. */
-export function functionsOf(
-  module: string,
-  object: object,
-  plain: boolean,
-  around?: (call: () => unknown) => unknown,
-): Functions {
-  const functions: Functions = new Map();
-  for (const [key, value] of Object.entries(object ?? {})) {
-    if (typeof value !== "function") continue;
-    const direct = (args: unknown[]): unknown => Reflect.apply(value, object, args);
-    const apply = around ? (args: unknown[]): unknown => around(() => direct(args)) : direct;
-    const signature = signatureOf(value);
-    if (signature) {
-      const run = (args: Term[]): unknown => applySigned(signature, apply, args);
-      functions.set(key, { run, arity: signature.args.length });
-    } else if (plain) functions.set(key, { run: (args) => apply(args.map((arg) => toJS(arg))) });
-    else functions.set(key, { run: apply });
-  }
-  if (functions.size > 0) return functions;
-  throw new TypeError(`Cannot expose ${module}: ${show(object)} has no functions of its own`);
-}
-
-/** Applies a function of the module that `find` gives, or throws Erlang's `badarg` or `undef`. */
-export function applyExposed(
-  find: (module: string) => Functions | undefined,
-  module: Term,
-  fun: Term,
-  args: Term,
-): unknown {
-  const [moduleName, funName] = [toAtom(module)?.name, toAtom(fun)?.name];
-  if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
-    throw new ErlangError(ATOMS.badarg);
-  }
-  const exposed = find(moduleName)?.get(funName);
-  if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
-  throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
-}
 
 /** Counts a request until its function has returned, or its process has exited. */
 class Running extends Resource<Proc> {
@@ -171,44 +116,4 @@ export class ExposedModules {
     }
     process.terminate(outcome);
   }
-}
-
-/** Erlang's `undef`. Its reason is the exit reason of a process that dies of it. */
-class Undefined extends ErlangError {
-  constructor(readonly stacktrace: Term[], message: string) {
-    super(tuple(ATOMS.undef, stacktrace), message);
-  }
-}
-
-/** What a function threw in another isolate, which fails its caller here in the same way. */
-class Relayed extends ErlangError {
-  constructor(readonly raised: Term[], reason: Term, report: string) {
-    super(reason, report);
-    this.stack = report;
-  }
-}
-
-/** An exception as terms, from which `relayed` makes it again. */
-export function toRelay(error: unknown): Term[] {
-  const report = error instanceof ExitError ? [] : Deno.inspect(error).toWellFormed();
-  return copyTerm([raised(error), exitReasonOf(error), report]) as Term[];
-}
-
-/** The exception to throw for the terms of `toRelay`. */
-export function relayed([raised, reason, report]: Term[]): Error {
-  if (!(report instanceof Uint8Array)) return new ExitError(reason);
-  return new Relayed(raised as Term[], reason, new TextDecoder().decode(report));
-}
-
-/** The class, the reason and, for an error, the stack trace that the caller sees. */
-function raised(error: unknown): Term[] {
-  if (error instanceof Relayed) return error.raised;
-  if (error instanceof Undefined) return [ATOMS.error, ATOMS.undef, error.stacktrace];
-  if (error instanceof ExitError) return [ATOMS.exit, error.reason];
-  if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {
-    return [ATOMS[error.kind], error.reason];
-  }
-  const reason = error instanceof ErlangError ? error.reason : jsError(error);
-  const remote = error instanceof RpcError ? error.stacktrace : [];
-  return [ATOMS.error, reason, [...remote, ...stacktraceOf(error)]];
 }
