@@ -80,6 +80,7 @@ export {
   CallError,
   ErlangError,
   ExitError,
+  QueueFullError,
   RpcError,
   type RpcErrorKind,
 } from "./src/process/errors.ts";

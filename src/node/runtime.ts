@@ -3,7 +3,9 @@
 
 import type { ConnectorConfig } from "../connection/connector.ts";
 import { Directory } from "../connection/directory.ts";
+import { ATOMS } from "../process/atoms.ts";
 import type { SchedulerHost } from "../process/config.ts";
+import { ErlangError } from "../process/errors.ts";
 import { CompressionSettings } from "../process/peer/compression.ts";
 import type { ExposedModules } from "../process/rpc/exposed.ts";
 import type { Scheduler } from "../process/scheduler.ts";
@@ -79,6 +81,10 @@ export class Runtime implements HostClient, NetKernelOwner {
   #hostFor(scheduler: () => number): SchedulerHost {
     return {
       connect: (name, request, ended) => this.netKernel.connect(scheduler(), name, request, ended),
+      endFloodedGroup: (id) => {
+        const why = "more than limits.queuedBytes waits for it, and it takes nothing";
+        this.#groups.get(id)?.fail(new ErlangError(ATOMS.system_limit, why));
+      },
       log: (level, message) => void this.logger[level]?.(message),
     };
   }

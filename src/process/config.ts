@@ -20,5 +20,7 @@ export interface SchedulerConfig {
 export interface SchedulerHost {
   /** Asks for a connection. `ended` is the epoch of the last one that the scheduler saw end. */
   connect(name: string, request: number, ended: number): unknown;
+  /** Ends a group that has taken nothing of a flood. */
+  endFloodedGroup(id: number): unknown;
   log(level: keyof Logger, message: string): unknown;
 }

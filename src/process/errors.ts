@@ -69,3 +69,10 @@ export class RpcError extends ErlangError {
     this.stacktrace = options?.stacktrace ?? [];
   }
 }
+
+/**
+ * A message was refused because more than `limits.queuedBytes` waits for its node, its group or its
+ * process. The same message can be sent once `room` resolves, unlike one that is too large.
+ * Its `name` is `RangeError`, so tell it by `instanceof`.
+ */
+export class QueueFullError extends RangeError {}

@@ -1,4 +1,4 @@
-// JavaScript's exceptions as Erlang's terms, and the last word on those that nobody awaits.
+// JavaScript's exceptions as Erlang's terms.
 
 import { fileURLToPath } from "node:url";
 import { copyTerm } from "../term/internal.ts";
@@ -63,21 +63,3 @@ export function isOrderly(reason: Term): boolean {
 
 /** The `ExitError` that unwinds what is left of a process's own code. */
 export class OwnExit extends ExitError {}
-
-let listening = false;
-
-/**
- * Keeps an `OwnExit` that nobody catches from ending the program. A process can exit while it has a
- * call in flight that it does not await, or can call `exit` in a callback.
- */
-export function ignoreOwnExits(): void {
-  if (listening) return;
-  listening = true;
-  const ignore = (event: Event, error: unknown): void => {
-    if (!(error instanceof OwnExit)) return;
-    event.preventDefault();
-    event.stopImmediatePropagation();
-  };
-  addEventListener("unhandledrejection", (event) => ignore(event, event.reason));
-  addEventListener("error", (event) => ignore(event, event.error));
-}

@@ -8,8 +8,7 @@ import { Kind, type Outgoing, type Signal } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, encodedSize, Pid, type Term, TermMap, Tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./backpressure/pressure.ts";
-import { brief, ErlangError } from "./errors.ts";
+import { brief, ErlangError, QueueFullError } from "./errors.ts";
 import { copySignal, type Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -151,7 +150,7 @@ export class GlobalAddresses {
   #checkRoom(sender: Proc, to: unknown): void {
     const { queuedBytes } = this.#scheduler.limits;
     if (this.#waitingBytes < queuedBytes || sender.sendsUnbounded) return;
-    throw new NoRoom(
+    throw new QueueFullError(
       `Cannot send to ${to}: ${this.#waitingBytes} bytes wait for names to be looked up, ` +
         `and limits.queuedBytes is ${queuedBytes}`,
     );

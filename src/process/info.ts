@@ -6,13 +6,13 @@ import type { SignalOf } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
-import { NoRoom } from "./backpressure/pressure.ts";
-import { CallError } from "./errors.ts";
+import { CallError, QueueFullError } from "./errors.ts";
 import { jsError } from "./exception.ts";
 import type { Peer } from "./peer/peer.ts";
 import { SiblingPeer } from "./peer/sibling_peer.ts";
 import type { Proc } from "./process.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { runIn } from "./scope.ts";
 import { ACTIVE } from "./signals/links.ts";
 import { Monitor } from "./signals/monitors.ts";
 import type { ProcessInfo, WaitOptions } from "./types.ts";
@@ -44,9 +44,10 @@ function rowOf(process: Proc): Row {
 }
 
 // A `describe` callback that throws must end neither its process nor the one that inspects it.
-function detailsOf({ details }: Proc): Term[] {
+function detailsOf(process: Proc): Term[] {
+  const { details } = process;
   try {
-    return details ? [copyTerm(details())] : [];
+    return details ? [copyTerm(runIn(process, () => details()))] : [];
   } catch (error) {
     return [tuple(ATOMS.error, jsError(error))];
   }
@@ -157,7 +158,7 @@ async function ask(
     pending.watch.requestSpawn(peer, owner.pid, spawn);
   } catch (error) {
     // A group whose queue is full is too busy to answer.
-    if (error instanceof NoRoom) pending.onTimeout();
+    if (error instanceof QueueFullError) pending.onTimeout();
     else pending.reject(error);
   }
   return await pending.promise as Term[];

@@ -1,6 +1,7 @@
 // A process as its scheduler sees it: its state, and how it exits. Its own code never sees this, but
 // only the `Process` of `self.ts`.
 
+import { isThenable } from "../base/values.ts";
 import { IdMap } from "../protocol/id_map.ts";
 import { Kind } from "../protocol/signal.ts";
 import { type Atom, Pid, type Ref, type Term } from "../term/mod.ts";
@@ -13,6 +14,7 @@ import { Mailbox } from "./mailbox.ts";
 import { unregister } from "./names.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Scheduler } from "./scheduler.ts";
+import { runIn } from "./scope.ts";
 import { ACTIVE, exitLinks } from "./signals/links.ts";
 import type { Timers } from "./timers.ts";
 import type { Process } from "./types.ts";
@@ -106,6 +108,27 @@ export class Proc implements Owner {
     this.terminate(exitReasonOf(error));
   }
 
+  uncaught(error: unknown): void {
+    if (this.alive) return this.crash(error);
+    if (error instanceof OwnExit) return;
+    this.scheduler.logger.error(
+      `Process ${this.label} has exited, but its code still failed: ${Deno.inspect(error)}`,
+    );
+  }
+
+  /** Runs a callback of the process's, unless it has exited. A throw or a rejection crashes it. */
+  runCallback(callback: () => unknown): void {
+    if (!this.alive) return;
+    try {
+      const result = runIn(this, () => callback());
+      if (isThenable(result)) {
+        (result as PromiseLike<unknown>).then(undefined, (error) => this.uncaught(error));
+      }
+    } catch (error) {
+      this.uncaught(error);
+    }
+  }
+
   /** Ends the process, and tells its monitors and then its links. */
   terminate(reason: Term): void {
     if (!this.alive) return;
@@ -122,6 +145,7 @@ export class Proc implements Owner {
       scheduler.post({ kind: Kind.down, from: item, to, ref, body: reason }, id, peer);
     }
     if (links !== undefined) exitLinks(this, links, reason);
-    this.#abort?.abort(this.exitError);
+    // The listeners are this process's code, whoever has ended it.
+    if (this.#abort) runIn(this, () => this.#abort!.abort(this.exitError));
   }
 }

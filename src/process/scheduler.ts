@@ -23,7 +23,6 @@ import { ATOMS, nameOf } from "./atoms.ts";
 import { checkMailbox } from "./backpressure/congestion.ts";
 import { type Probe, probe, report } from "./backpressure/deadlock.ts";
 import type { SchedulerConfig, SchedulerHost } from "./config.ts";
-import { ignoreOwnExits } from "./exception.ts";
 import { GlobalAddresses } from "./global_address.ts";
 import { register } from "./names.ts";
 import { pacer } from "./pacer.ts";
@@ -31,6 +30,7 @@ import { CompressionSettings } from "./peer/compression.ts";
 import { copySignal, type Peer, type PeerOwner } from "./peer/peer.ts";
 import { Peers } from "./peer/peers.ts";
 import { Proc } from "./process.ts";
+import { routeUncaughtErrors, runIn } from "./scope.ts";
 import {
   answerFor,
   handlePeerDown,
@@ -113,7 +113,7 @@ export class Scheduler implements PeerOwner {
     this.directory = new Directory(config.directory);
     this.compression = new CompressionSettings(config.compression);
     hub.bind(schedulerEndpoint(config.node), this.peers);
-    ignoreOwnExits();
+    routeUncaughtErrors();
   }
 
   /** What sees signals before the processes do. Only a C node has one. */
@@ -341,7 +341,7 @@ export class Scheduler implements PeerOwner {
 function run(process: Proc, code: (process: Proc) => unknown): void {
   if (!process.alive) return;
   try {
-    const result = code(process);
+    const result = runIn(process, code);
     if (!isThenable(result)) return process.terminate(ATOMS.normal);
     (result as PromiseLike<unknown>).then(
       () => process.terminate(ATOMS.normal),

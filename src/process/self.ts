@@ -1,7 +1,7 @@
 // The `Process` that a process's code is given. It checks arguments and leaves the work to the
 // scheduler's parts, none of which can be reached through it.
 
-import { checkDuration, checkOptions, show } from "../base/check.ts";
+import { checkDuration, checkFunction, checkOptions, show } from "../base/check.ts";
 import { Kind } from "../protocol/signal.ts";
 import { copyTerm, MATCH } from "../term/internal.ts";
 import { equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
@@ -24,7 +24,7 @@ import {
   Monitor,
   NodeMonitor,
   NodesMonitor,
-  SendTimer,
+  ProcessTimer,
 } from "./signals/monitors.ts";
 import { SPAWN_OPTIONS, start } from "./start.ts";
 import type * as api from "./types.ts";
@@ -282,7 +282,29 @@ export class Self implements api.Process {
     // A name is looked up when the timer fires, but the caller's object is not read again.
     const address = name ? { name, node: peer?.node ?? this.#scheduler.node } : to;
     const copy = copyTerm(message);
-    return new SendTimer(this.#process, delay, () => this.send(address, copy));
+    return new ProcessTimer(this.#process, delay, () => this.send(address, copy));
+  }
+
+  setTimeout(callback: () => unknown, delay: number): api.Timer {
+    return this.#timer("setTimeout", callback, delay, false);
+  }
+
+  setInterval(callback: () => unknown, period: number): api.Timer {
+    return this.#timer("setInterval", callback, period, true);
+  }
+
+  #timer(what: string, callback: () => unknown, delay: number, repeats: boolean): api.Timer {
+    checkFunction(`The callback of ${what}`, callback, true);
+    checkDuration(`The delay of ${what}`, delay);
+    return new ProcessTimer(this.#process, delay, callback, repeats);
+  }
+
+  guard<Args extends unknown[]>(callback: (...args: Args) => unknown): (...args: Args) => void {
+    checkFunction("The callback of guard", callback, true);
+    const process = this.#process;
+    return function (this: unknown, ...args): void {
+      process.runCallback(() => Reflect.apply(callback, this, args));
+    };
   }
 
   exit(reason: unknown): never;

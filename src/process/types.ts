@@ -101,9 +101,9 @@ export interface GroupBehaviour {
 /** Whatever `start` can start. */
 export type Startable = Behaviour | ProcessFunction | GroupBehaviour;
 
-/** A message that will be sent later. */
+/** A message that will be sent later, or a callback that will run. */
 export interface Timer {
-  /** Stops it. Returns false if it had been sent or stopped already. */
+  /** Stops it. Returns false if it had fired for the last time, or been stopped already. */
   cancel(): boolean;
 }
 
@@ -307,6 +307,15 @@ export interface Process extends Sender, AsyncIterable<Term> {
   describe(details: () => unknown): void;
   /** Sends a message after a delay, unless this process has exited by then. */
   sendAfter(delay: number, to: Address, message: unknown): Timer;
+  /** Runs a callback after a delay, unless this process has exited. If it fails, the process crashes. */
+  setTimeout(callback: () => unknown, delay: number): Timer;
+  /** Runs a callback again and again until this process exits. If it fails, the process crashes. */
+  setInterval(callback: () => unknown, period: number): Timer;
+  /**
+   * Makes a callback this process's own, for an emitter or a library to call. If it throws or rejects,
+   * the process crashes, and not whoever called it. Once the process has exited, it does nothing.
+   */
+  guard<Args extends unknown[]>(callback: (...args: Args) => unknown): (...args: Args) => void;
   /** Exits with a reason, and throws an `ExitError` to unwind the code. */
   exit(reason: unknown): never;
   /** Sends an exit signal, as `exit/2` does. The reason `kill` cannot be trapped. */

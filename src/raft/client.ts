@@ -5,8 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { checkOptions, show } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
-import { NoRoom } from "../process/backpressure/pressure.ts";
-import { CallError } from "../process/errors.ts";
+import { CallError, QueueFullError } from "../process/errors.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
 import { checkWaitOptions } from "../process/wait/wait.ts";
@@ -181,7 +180,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
         if (error instanceof CallError) {
           pending.inDoubt = true;
           if (error.reason === atom("timeout")) attemptTimeout *= 1.5;
-        } else if (!(error instanceof NoRoom)) throw error;
+        } else if (!(error instanceof QueueFullError)) throw error;
         last = error.message;
       }
       // Requests that fail together move on by one member, not by one each.

@@ -1,6 +1,8 @@
 // Method calls between the host and a worker, over `postMessage`. They set things up and tear them
 // down; signals never come this way. Calls are made in the order in which they were asked for.
 
+import { runIn } from "../../process/scope.ts";
+
 /** An object's methods, as seen from another isolate. */
 export type Remote<T> = {
   [K in keyof T]: T[K] extends (...args: infer A) => infer R ? (...args: A) => Promise<Awaited<R>>
@@ -57,7 +59,9 @@ export function bridge<T>(port: Port, local: () => object): Remote<T> {
   });
 }
 
-/** An object of this isolate behind the same interface, so that a call never runs inside its caller. */
+/** An object of this isolate behind the same interface, so that a call runs neither inside its caller nor in its scope. */
 export function nearby<T extends object>(target: T): Remote<T> {
-  return proxy((method, args) => Promise.resolve().then(() => invoke(target, method, args)));
+  return proxy((method, args) =>
+    runIn(undefined, () => Promise.resolve().then(() => invoke(target, method, args)))
+  );
 }

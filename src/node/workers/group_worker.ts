@@ -6,6 +6,7 @@ import type { SchedulerConfig, SchedulerHost } from "../../process/config.ts";
 import type { ExposedModules } from "../../process/rpc/exposed.ts";
 import type { ExposeOptions } from "../../process/rpc/functions.ts";
 import type { Scheduler } from "../../process/scheduler.ts";
+import { scopeTimers } from "../../process/scope.ts";
 import { startScheduler } from "../../process/start_scheduler.ts";
 import type { Failure } from "../../protocol/errors.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
@@ -31,6 +32,7 @@ export class GroupAgent {
 
   /** Makes the scheduler. It comes first, so that no record finds nobody there. */
   init(config: SchedulerConfig): void {
+    scopeTimers();
     const started = startScheduler(this.#hub, config, this.#host, () => this.#exports);
     ({ scheduler: this.#scheduler, exposed: this.#exposed } = started);
   }

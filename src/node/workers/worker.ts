@@ -18,6 +18,8 @@ export class WorkerHandle<T> {
   readonly api: Remote<T>;
   /** Resolves when the worker has ended, with the error that ended it, if one did. */
   readonly ended: Promise<Error | undefined>;
+  /** Ends the worker as if it had died of an error. */
+  readonly fail: (error: Error | undefined) => void;
   readonly #worker: Worker;
   readonly #waits = new Set<(error: Error) => void>();
   #death: Error | undefined;
@@ -34,9 +36,8 @@ export class WorkerHandle<T> {
       env: SHARE_ENV,
     });
     this.api = bridge(this.#worker, () => host);
-    this.ended = new Promise((resolve) => {
-      this.#worker.on("error", resolve).on("exit", () => resolve(undefined));
-    });
+    ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
+    this.#worker.on("error", this.fail).on("exit", () => this.fail(undefined));
     this.ended.then((error) => {
       // A worker that has failed must not go on, with its sockets open and nobody listening.
       if (error) this.#worker.terminate();

@@ -15,8 +15,8 @@ import type { Hub } from "../../ring/hub.ts";
 import { copyTerm, Encoder } from "../../term/internal.ts";
 import type { Atom, Pid, Ref, Term } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { NoRoom } from "../backpressure/pressure.ts";
 import type { SchedulerConfig, SchedulerHost } from "../config.ts";
+import { QueueFullError } from "../errors.ts";
 
 /** Rings cut large records up by themselves, so schedulers need no fragments between them. */
 export const SIBLING_FEATURES: Features = {
@@ -126,7 +126,7 @@ export abstract class Peer {
     const { unsent, owner: { limits: { queuedBytes } } } = this;
     // Whoever stops a process, as a supervisor does, must not fail because that one is flooded.
     if (unsent < queuedBytes || signal.kind === Kind.exit2) return;
-    throw new NoRoom(
+    throw new QueueFullError(
       `Cannot send to ${this.label}: it has not yet taken ${unsent} bytes, ` +
         `and limits.queuedBytes is ${queuedBytes}`,
     );

@@ -1,7 +1,7 @@
 import { messageOf } from "../../base/values.ts";
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { NoRoom } from "../backpressure/pressure.ts";
+import { QueueFullError } from "../errors.ts";
 import type { Process } from "../types.ts";
 
 /** Who made a call, and the way to answer it. */
@@ -53,7 +53,7 @@ export class Caller implements From {
     try {
       this.reply(value);
     } catch (error) {
-      if (error instanceof NoRoom) this.#warn(error);
+      if (error instanceof QueueFullError) this.#warn(error);
       else if (instead === undefined) throw error;
       else this.answer(instead);
     }

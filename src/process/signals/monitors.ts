@@ -1,4 +1,4 @@
-// The resources that a process makes for itself and that end in a message: monitors, aliases and timers.
+// The resources that a process makes for itself: monitors, aliases and timers.
 
 import { type Atom, atom, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
@@ -86,27 +86,27 @@ export class Alias extends Listening implements WatchListener {
   }
 }
 
-/** What `sendAfter` returns. */
-export class SendTimer extends Resource<Proc> implements Alarm, Timer {
+/** What `sendAfter`, `setTimeout` and `setInterval` return. */
+export class ProcessTimer extends Resource<Proc> implements Alarm, Timer {
   due = 0;
   slot = -1;
   order = 0;
-  readonly #send: () => void;
+  readonly #callback: () => unknown;
+  readonly #period: number | undefined;
 
-  constructor(owner: Proc, delay: number, send: () => void) {
+  constructor(owner: Proc, delay: number, callback: () => unknown, repeats = false) {
     super(owner);
-    this.#send = send;
+    this.#callback = callback;
+    // A period of 0 would be due again before any other code had had a turn.
+    this.#period = repeats ? Math.max(delay, 1) : undefined;
     if (owner.alive) owner.timers.set(this, delay);
     else this.release();
   }
 
   onTimeout(): void {
-    this.release();
-    try {
-      this.#send();
-    } catch (error) {
-      this.owner.crash(error);
-    }
+    if (this.#period === undefined) this.release();
+    else this.owner.timers.set(this, this.#period);
+    this.owner.runCallback(this.#callback);
   }
 
   cancel(): boolean {

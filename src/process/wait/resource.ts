@@ -1,7 +1,8 @@
+import type { Scope } from "../scope.ts";
 import type { Timers } from "../timers.ts";
 
 /** A process, as its resources and waits see it. */
-export interface Owner {
+export interface Owner extends Scope {
   /** The newest of its resources. */
   resources: Resource | undefined;
   readonly alive: boolean;

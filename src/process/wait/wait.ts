@@ -2,6 +2,7 @@
 
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { pacer } from "../pacer.ts";
+import { runIn } from "../scope.ts";
 import type { Alarm } from "../timers.ts";
 import type { WaitOptions } from "../types.ts";
 import { type Owner, Resource } from "./resource.ts";
@@ -77,14 +78,19 @@ export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> imple
   resolve(value: T): void {
     if (!this.release()) return;
     if (!pacer.mustYield) return this.#resolve(value);
-    pacer.later(() => this.owner.alive ? this.#resolve(value) : this.#reject(this.owner.exitError));
+    pacer.later(() => this.owner.alive ? this.#resolve(value) : this.#fail(this.owner.exitError));
   }
 
   /** Ends the wait with an error. */
   reject(error: unknown): void {
     if (!this.release()) return;
-    if (pacer.mustYield) pacer.later(() => this.#reject(error));
-    else this.#reject(error);
+    if (pacer.mustYield) pacer.later(() => this.#fail(error));
+    else this.#fail(error);
+  }
+
+  // If nobody awaits the promise, that is the owner's mistake, and not that of whoever rejects it.
+  #fail(error: unknown): void {
+    runIn(this.owner, () => this.#reject(error));
   }
 
   protected override released(): void {

@@ -1,0 +1,89 @@
+// Whose code is running, and so whose mistake an error is that nobody catches. A process's code runs
+// in its scope, which an `AsyncLocalStorage` carries across every `await`. Code in no scope is the
+// program's own, and its errors are left to Deno.
+
+import { AsyncLocalStorage } from "node:async_hooks";
+import process from "node:process";
+import { setImmediate } from "node:timers";
+import { OwnExit } from "./exception.ts";
+
+/** What code can run on behalf of. */
+export interface Scope {
+  /** Takes an error of the scope's code that nobody caught. */
+  uncaught(error: unknown): void;
+}
+
+const storage = new AsyncLocalStorage<Scope | undefined>();
+
+/** Calls `code` in a scope, or in none. All that it sets off is in that scope too. */
+export function runIn<S extends Scope | undefined, T>(scope: S, code: (scope: S) => T): T {
+  return storage.run(scope, code, scope);
+}
+
+/** The scope of the code that is running. */
+export function currentScope(): Scope | undefined {
+  return storage.getStore();
+}
+
+let listening = false;
+
+/** Gives each uncaught error of this isolate to its scope from now on, if it has one. */
+export function routeUncaughtErrors(): void {
+  if (listening) return;
+  listening = true;
+  addEventListener("error", (event) => route(event, event.error));
+  addEventListener("unhandledrejection", (event) => route(event, event.reason));
+}
+
+function route(event: Event, error: unknown): void {
+  // A process can exit while it has a call in flight that it does not await, or call `exit` in a
+  // callback. Neither is a mistake.
+  if (error instanceof OwnExit) {
+    event.preventDefault();
+    return event.stopImmediatePropagation();
+  }
+  const scope = currentScope();
+  if (scope === undefined) return;
+  // Deno calls the handlers of `process.on` only for a rejection that is not yet prevented, and then
+  // prevents it itself.
+  const isHandled = event.type === "unhandledrejection" &&
+    process.listenerCount("unhandledRejection") + process.listenerCount("uncaughtException") > 0;
+  if (!isHandled) event.preventDefault();
+  scope.uncaught(error);
+}
+
+/**
+ * Has a throw in any timer of this isolate reported while its scope is still known, since Deno has
+ * left the scope by the time that it reports one. It changes how all timers run, so it is for groups
+ * alone. It works on their prototypes, which covers what is imported from `node:timers` too.
+ */
+export function scopeTimers(): void {
+  const [timeout, immediate] = [setTimeout(() => {}), setImmediate(() => {})];
+  for (const [timer, key] of [[timeout, "_onTimeout"], [immediate, "_onImmediate"]] as const) {
+    const stored = Symbol(key);
+    Object.defineProperty(Object.getPrototypeOf(timer), key, {
+      get() {
+        return this[stored];
+      },
+      set(callback) {
+        const scope = currentScope();
+        this[stored] = typeof callback === "function" && scope
+          ? reporting(scope, callback)
+          : callback;
+      },
+    });
+  }
+}
+
+function reporting(
+  scope: Scope,
+  callback: (...args: unknown[]) => unknown,
+): (...args: unknown[]) => void {
+  return function (this: unknown, ...args): void {
+    try {
+      Reflect.apply(callback, this, args);
+    } catch (error) {
+      runIn(scope, () => reportError(error));
+    }
+  };
+}
