@@ -114,7 +114,7 @@ export type {
   WaitOptions,
 } from "./src/process/types.ts";
 
-export type { Group } from "./src/node/group.ts";
+export type { Group, GroupOptions } from "./src/node/group.ts";
 export type { NodeOptions, PeerInfo } from "./src/node/options/options.ts";
 export { startNode } from "./src/start_node.ts";
 export type {

@@ -1,4 +1,4 @@
-import { show } from "../base/check.ts";
+import { checkInteger, checkOptions, show } from "../base/check.ts";
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
@@ -10,6 +10,18 @@ import type { GroupWorker, Runtime } from "./runtime.ts";
 import { checkReadable } from "./workers/worker.ts";
 
 const RESTART_PAUSE = 100;
+
+/** The least `maxHeap`, which leaves room for Deno's own code and Beamlet's. */
+export const MIN_HEAP = 32 * 2 ** 20;
+
+/** Options of `startGroup`. */
+export interface GroupOptions {
+  /**
+   * The bytes that the group may hold, 32 MiB or more. A group that outgrows them dies, and its
+   * processes exit with `system_limit`.
+   */
+  maxHeap?: number;
+}
 
 /**
  * A worker that runs processes, with a module of the user's. If the worker dies, its processes exit
@@ -37,6 +49,7 @@ export interface Group extends AsyncDisposable {
 export class HostedGroup implements Group {
   readonly #runtime: Runtime;
   readonly #url: string;
+  readonly #maxHeap: number | undefined;
   readonly #onClosed: () => void;
   readonly #exposed: [string, string[], ExposeOptions][] = [];
   #exports: string[] = [];
@@ -46,11 +59,14 @@ export class HostedGroup implements Group {
   #restart: ReturnType<typeof setTimeout> | undefined;
   #closed: Promise<void> | undefined;
 
-  constructor(runtime: Runtime, module: URL | string, onClosed: () => void) {
+  constructor(runtime: Runtime, module: URL | string, options: GroupOptions, onClosed: () => void) {
     if (!URL.canParse(module)) {
       const example = `new URL("./work.ts", import.meta.url)`;
       throw new TypeError(`Cannot start a group from ${show(module)}: give a URL, as ${example}`);
     }
+    checkOptions("startGroup", options, ["maxHeap"]);
+    checkInteger("maxHeap", options.maxHeap, MIN_HEAP);
+    this.#maxHeap = options.maxHeap;
     this.#runtime = runtime;
     this.#url = String(module);
     this.#onClosed = onClosed;
@@ -72,7 +88,7 @@ export class HostedGroup implements Group {
 
   async #start(): Promise<GroupWorker> {
     checkReadable(this.#url, "for a group");
-    const worker = this.#worker = this.#runtime.addGroup();
+    const worker = this.#worker = this.#runtime.addGroup(this.#maxHeap);
     try {
       this.#exports = await worker.until(worker.api.load(this.#url));
       for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));

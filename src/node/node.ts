@@ -11,7 +11,7 @@ import { checkWait } from "../process/wait/wait.ts";
 import type { Pid, Ref } from "../term/mod.ts";
 import { Connecting } from "./connecting.ts";
 import { nodeEvents } from "./events.ts";
-import { type Group, HostedGroup } from "./group.ts";
+import { type Group, type GroupOptions, HostedGroup } from "./group.ts";
 import { AddedTransport } from "./net_kernel/added_transport.ts";
 import type { Listener } from "./net_kernel/listener.ts";
 import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
@@ -127,9 +127,9 @@ export class HostedNode implements Node {
     this.#runtime.exposed.add(module, functions, options);
   }
 
-  async startGroup(module: URL | string): Promise<Group> {
+  async startGroup(module: URL | string, options: GroupOptions = {}): Promise<Group> {
     this.#self();
-    const group: HostedGroup = new HostedGroup(this.#runtime, module, () => {
+    const group: HostedGroup = new HostedGroup(this.#runtime, module, options, () => {
       this.#groups.delete(group);
     });
     this.#groups.add(group);

@@ -135,10 +135,10 @@ export class Runtime implements HostClient, NetKernelOwner {
   }
 
   /** Starts the worker of a group, and joins it to the others. */
-  addGroup(): GroupWorker {
+  addGroup(maxHeap: number | undefined): GroupWorker {
     checkReadable(GROUP_WORKER, "for a group");
     const host = this.#hostFor(() => group.address.isolate);
-    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host);
+    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, maxHeap);
     this.scheduler.directory.addGroup(group.address.isolate);
     group.api.init(this.scheduler.config);
     const [here, there] = join(this.host.hub, group.address);

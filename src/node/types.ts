@@ -1,6 +1,6 @@
 import type { ExposeOptions } from "../process/rpc/functions.ts";
 import type { Closable, Name, NodeEvent, Sender, WaitOptions } from "../process/types.ts";
-import type { Group } from "./group.ts";
+import type { Group, GroupOptions } from "./group.ts";
 import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
 import type { NodeStats } from "./stats.ts";
 
@@ -30,7 +30,7 @@ export interface Node extends Sender, AsyncDisposable {
    */
   expose(module: Name, functions: object, options?: ExposeOptions): void;
   /** Starts a worker that runs processes, with the module at a URL. */
-  startGroup(module: URL | string): Promise<Group>;
+  startGroup(module: URL | string, options?: GroupOptions): Promise<Group>;
   /**
    * Connects to a node, or rejects with a `ConnectionError` that says why it cannot. Connections also
    * open by themselves on first use.

@@ -25,7 +25,7 @@ export class WorkerHandle<T> {
   #death: Error | undefined;
 
   /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
-  constructor(url: string, host: object) {
+  constructor(url: string, host: object, maxHeap?: number) {
     // A worker can only start from a file or from data, but can then import from anywhere.
     const entry = url.startsWith("file:")
       ? url
@@ -34,6 +34,7 @@ export class WorkerHandle<T> {
       workerData: { url, address: this.address },
       // By default it gets a copy of the environment, for which Deno would prompt on a terminal.
       env: SHARE_ENV,
+      resourceLimits: maxHeap ? { maxOldGenerationSizeMb: Math.ceil(maxHeap / 2 ** 20) } : {},
     });
     this.api = bridge(this.#worker, () => host);
     ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
