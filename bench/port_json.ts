@@ -2,7 +2,7 @@
 // and writes through the same pipes as Beamlet's ports, so that only the format differs.
 
 import { Buffer } from "node:buffer";
-import { openPipes } from "../src/port/pipes.ts";
+import { openPipes } from "../src/net/pipes.ts";
 import { echo } from "./port_echo.ts";
 
 const NEWLINE = 10;

@@ -3,6 +3,8 @@
 import { checkOption, checkOptions } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { Queue } from "../base/queue.ts";
+import { PacketReader, type PacketSize, PacketWriter } from "../net/packets.ts";
+import { openPipes, type Pipes, type PipeSink } from "../net/pipes.ts";
 import { limitsOf } from "../process/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/functions.ts";
 import type { WaitOptions } from "../process/types.ts";
@@ -10,8 +12,6 @@ import { checkWaitOptions } from "../process/wait/wait.ts";
 import { type Limits, overLimit } from "../protocol/limits.ts";
 import { decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
 import { DecodeError, type Term } from "../term/mod.ts";
-import { PacketReader, type PacketSize, PacketWriter } from "./packets.ts";
-import { openPipes, type Pipes, type PipeSink } from "./pipes.ts";
 import { serveRequests } from "./raw_serve.ts";
 import { divertStdout } from "./raw_stdout.ts";
 

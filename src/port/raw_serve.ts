@@ -1,13 +1,13 @@
 // Answers `{Name, Args...}` with `{ok, Result}` or `{error, Reason}`. Requests carry no tag, so each
 // gets exactly one answer, in order, whatever goes wrong.
 
+import { TooLarge } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import type { Functions } from "../process/rpc/functions.ts";
 import { toAtom } from "../term/internal.ts";
 import { atom, DecodeError, type Term, Tuple, tuple } from "../term/mod.ts";
-import { TooLarge } from "./packets.ts";
 
 const [OK, BAD_REQUEST, TOO_LARGE] = ["ok", "bad_request", "too_large"].map((name) => atom(name));
 

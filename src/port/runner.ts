@@ -2,6 +2,7 @@
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
 import { isThenable } from "../base/values.ts";
+import { type PacketSize, PacketWriter } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
@@ -9,7 +10,6 @@ import { applyExposed, toRelay } from "../process/rpc/functions.ts";
 import { decodeWithin, elementsOf, REFUSED_CLASS, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
-import { type PacketSize, PacketWriter } from "./packets.ts";
 import { type Loaded, Modules } from "./runner_modules.ts";
 import { captureOutput } from "./runner_output.ts";
 import { openWire } from "./runner_wire.ts";

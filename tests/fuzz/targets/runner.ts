@@ -4,8 +4,8 @@
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { PacketReader } from "../../../src/net/packets.ts";
 import { onMessage } from "../../../src/port/mod.ts";
-import { PacketReader } from "../../../src/port/packets.ts";
 import { Runner } from "../../../src/port/runner.ts";
 import { pour } from "../../../src/protocol/stream.ts";
 import { elementsOf } from "../../../src/term/internal.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import fc from "npm:fast-check@4";
-import { PacketReader, PacketWriter } from "../../src/port/packets.ts";
+import { PacketReader, PacketWriter } from "../../src/net/packets.ts";
 import { decode } from "../../src/term/mod.ts";
 
 Deno.test("packets come out whole, however the stream is cut", () => {
