@@ -84,6 +84,8 @@ export {
   RpcError,
   type RpcErrorKind,
 } from "./src/process/errors.ts";
+export { currentCall } from "./src/process/rpc/current_call.ts";
+export type { CurrentCall } from "./src/process/scope.ts";
 export type { ExposeOptions } from "./src/process/rpc/functions.ts";
 export type { From } from "./src/process/rpc/caller.ts";
 export { spawnable } from "./src/process/rpc/spawnable.ts";

@@ -6,7 +6,9 @@ import { ATOMS } from "../process/atoms.ts";
 import { RpcError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import { Caller } from "../process/rpc/caller.ts";
+import { rpc } from "../process/rpc/rpc.ts";
 import type { Scheduler } from "../process/scheduler.ts";
+import { Self } from "../process/self.ts";
 import type { Process } from "../process/types.ts";
 import { elementsOf, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, tuple } from "../term/mod.ts";
@@ -60,10 +62,10 @@ async function rex(self: Process, message: Term): Promise<void> {
   if (first === ATOMS.$gen_call) {
     const caller = Caller.of(self, second);
     const request = elementsOf(third);
-    const answered = caller && apply(self, request, (result) => caller.reply(result));
+    const answered = caller && apply(self, caller.pid, request, (result) => caller.reply(result));
     // As in OTP, nothing else that comes to rex is served until a block_call has ended.
     if (request[0] === BLOCK_CALL) await answered;
-  } else if (first === ATOMS.$gen_cast) apply(self, elementsOf(second), () => {});
+  } else if (first === ATOMS.$gen_cast) apply(self, null, elementsOf(second), () => {});
   else if (first instanceof Pid) {
     const request = elementsOf(second);
     const name = toAtom(request[1]);
@@ -72,19 +74,21 @@ async function rex(self: Process, message: Term): Promise<void> {
       if (pid) self.send(pid, request[2]);
       const { node } = self.pid;
       self.send(first, tuple(REX, node, pid ? node : tuple(atom("nonexisting_name"), name)));
-    } else apply(self, request, (result) => self.send(first, tuple(REX, result)));
+    } else apply(self, first, request, (result) => self.send(first, tuple(REX, result)));
   }
 }
 
 /** Runs `{call | block_call | cast, Module, Function, Args, GroupLeader}` where it is exposed. */
 async function apply(
   self: Process,
+  caller: Pid | null,
   request: Term[],
-  answer: (result: Term) => void,
+  answer: (result: unknown) => void,
 ): Promise<void> {
   if (request.length !== 5) return;
   const [, module, fun, args] = request;
-  await self.rpc(self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[])
+  const owner = Self.processOf(self);
+  await rpc(owner, self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[], {}, { caller })
     .catch(badRpc)
     .then(answer)
     .catch((error) => answer(badRpc(error)))

@@ -5,6 +5,10 @@ import type { Compression } from "../protocol/compression.ts";
 import type { Features } from "../protocol/flags.ts";
 import type { Atom, Pid, Term } from "../term/mod.ts";
 import * as info from "./info.ts";
+import { Proc } from "./process.ts";
+import { CallerWatch } from "./rpc/caller_watch.ts";
+import type { Releasable } from "./rpc/current_call.ts";
+import { currentScope } from "./scope.ts";
 import { Self } from "./self.ts";
 import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts";
 
@@ -41,6 +45,20 @@ export function sendUnbounded(self: Process, to: Address, body: unknown): void {
   } finally {
     sender.sendsUnbounded = before;
   }
+}
+
+/** The process whose code is running, as that of an exposed function is. */
+export function currentProcess(): Process | undefined {
+  const scope = currentScope();
+  return scope instanceof Proc ? scope.self : undefined;
+}
+
+/** Calls `gone`, perhaps at once, when a caller exits, its node is lost, or `self` exits. */
+export function watchCaller(self: Process, caller: Pid, gone: (why: string) => void): Releasable {
+  const process = processOf(self);
+  if (process.alive) return new CallerWatch(process, caller, gone);
+  gone("its process has exited");
+  return { release: () => {} };
 }
 
 /** How many messages wait for a process. */

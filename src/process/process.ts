@@ -14,7 +14,7 @@ import { Mailbox } from "./mailbox.ts";
 import { unregister } from "./names.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Scheduler } from "./scheduler.ts";
-import { runIn } from "./scope.ts";
+import { type CurrentCall, runIn } from "./scope.ts";
 import { ACTIVE, exitLinks } from "./signals/links.ts";
 import type { Timers } from "./timers.ts";
 import type { Process } from "./types.ts";
@@ -25,6 +25,8 @@ interface Watcher {
   pid: Pid;
   item: Pid | Atom;
   peer: Peer | undefined;
+  /** Called if the watcher undoes the monitor, exits or is lost with its node. */
+  dropped?: () => void;
 }
 
 /** A process's state. What few processes need is made on demand. */
@@ -48,6 +50,7 @@ export class Proc implements Owner {
   congestion: Congestion | undefined = undefined;
   mailboxLimit: MailboxLimit | undefined = undefined;
   details: (() => unknown) | undefined = undefined;
+  call: CurrentCall | undefined = undefined;
   #hasRemoteLinks = false;
   #reason: Term = ATOMS.normal;
   #exitError: ExitError | undefined;
@@ -97,6 +100,14 @@ export class Proc implements Owner {
   addWatcher(ref: Ref, pid: Pid, item: Pid | Atom, peer: Peer | undefined): void {
     (this.watchers ??= new IdMap()).set(ref, { pid, item, peer });
     if (peer !== undefined) this.noteRemoteLinks();
+  }
+
+  /** Forgets a monitor of this process. Returns false if there was none. */
+  dropWatcher(ref: Ref): boolean {
+    const watcher = this.watchers?.get(ref);
+    this.watchers?.delete(ref);
+    watcher?.dropped?.();
+    return watcher !== undefined;
   }
 
   /** Ends the process over an exception, and reports that unless the exception was an exit. */

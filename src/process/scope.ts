@@ -5,10 +5,21 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import { setImmediate } from "node:timers";
+import type { Pid } from "../term/mod.ts";
 import { OwnExit } from "./exception.ts";
+
+/** The call that an exposed function is serving. */
+export interface CurrentCall {
+  /** The process that waits for the result. A cast, a spawn and a raw port's request have none. */
+  readonly caller: Pid | undefined;
+  /** Aborts, with an `AbortError`, once the result is known to reach nobody. */
+  readonly signal: AbortSignal;
+}
 
 /** What code can run on behalf of. */
 export interface Scope {
+  /** The call that the scope's code serves, if it is that of an exposed function. */
+  readonly call?: CurrentCall;
   /** Takes an error of the scope's code that nobody caught. */
   uncaught(error: unknown): void;
 }

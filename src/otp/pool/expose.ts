@@ -3,6 +3,8 @@ import type { Group } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
+import { currentProcess } from "../../process/internal.ts";
+import { currentCall } from "../../process/rpc/current_call.ts";
 import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/functions.ts";
 import type { Name, Startable } from "../../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../../term/mod.ts";
@@ -62,7 +64,7 @@ export async function exposePool(
     try {
       const functions = names.map((bytes) => {
         const fun = atom(new TextDecoder().decode(bytes));
-        return [fun.name, (...args: Term[]) => apply(node, pid, tuple(fun, args))];
+        return [fun.name, (...args: Term[]) => apply(pid, fun, args)];
       });
       node.expose(moduleName, Object.fromEntries(functions));
     } catch (error) {
@@ -83,9 +85,13 @@ async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
   return await node.call(pid, atom("exports"), { timeout: Infinity }) as Uint8Array[];
 }
 
-async function apply(node: Node, pool: Pid, request: Term): Promise<Term> {
+/** Runs in the process of the rpc, whose exit tells the pool and the worker that it is given up. */
+async function apply(pool: Pid, fun: Term, args: Term[]): Promise<Term> {
+  const [self, { caller, signal }] = [currentProcess()!, currentCall()!];
+  const request = tuple(fun, args, caller, self.pid);
   // The pool applies its own timeouts.
-  const [tag, value] = (await node.call(pool, request, { timeout: Infinity }) as Tuple).elements;
+  const reply = await self.call(pool, request, { timeout: Infinity, signal });
+  const [tag, value] = (reply as Tuple).elements;
   if (tag !== ATOMS.ok) {
     const reason = tuple(atom("pool_error"), value);
     throw new ErlangError(reason, `The pool failed a call: ${brief(value)}`);

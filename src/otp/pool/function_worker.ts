@@ -1,10 +1,14 @@
-// The module of the groups behind `exposePool`. A worker takes `{Function, Args}` and answers
-// `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and stops.
+// The module of the groups behind `exposePool`. A worker takes `{Function, Args, Caller, Relay}` and
+// answers `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and
+// stops. Relay is the process that waits on Caller's behalf, and exits if the call is given up.
 
 import { ATOMS } from "../../process/atoms.ts";
+import { brief } from "../../process/errors.ts";
+import { watchCaller } from "../../process/internal.ts";
+import { runCall } from "../../process/rpc/current_call.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
-import type { Behaviour } from "../../process/types.ts";
-import { type Atom, type Term, Tuple, tuple } from "../../term/mod.ts";
+import type { Behaviour, Process } from "../../process/types.ts";
+import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
 import { Interrupted, interruptible } from "./interruptible.ts";
 
@@ -27,6 +31,18 @@ export async function functionWorker(
     plain,
     timeout === null ? undefined : limited,
   );
+
+  function apply(self: Process, { elements: [fun, args, caller, relay] }: Tuple): Promise<unknown> {
+    return runCall(caller instanceof Pid ? caller : undefined, {
+      watch: (call) => watchCaller(self, relay as Pid, (why) => call.abandon(why)),
+      log(error): void {
+        const what = `${brief(module)}:${brief(fun)}`;
+        self.logger.error(`A call of ${what} is over, but its code failed: ${Deno.inspect(error)}`);
+        if (error instanceof Interrupted) self.guard(() => self.exit(error.reason))();
+      },
+    }, () => applyExposed(() => functions, module, fun, args));
+  }
+
   return genServer({
     async handleCall(request, { from, self, stop }): Promise<unknown> {
       if (!(request instanceof Tuple)) {
@@ -34,9 +50,8 @@ export async function functionWorker(
         return [...functions.keys()];
       }
       try {
-        const [fun, args] = request.elements;
         // Replying here makes a result that is no term the function's error, and not a crash.
-        from.reply(tuple(ATOMS.return, await applyExposed(() => functions, module, fun, args)));
+        from.reply(tuple(ATOMS.return, await apply(self, request)));
         return noReply;
       } catch (error) {
         if (error instanceof Interrupted) self.exit(error.reason);

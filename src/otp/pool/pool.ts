@@ -7,7 +7,9 @@ import { clock } from "../../base/clock.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
+import { watchCaller } from "../../process/internal.ts";
 import type { Caller } from "../../process/rpc/caller.ts";
+import type { Releasable } from "../../process/rpc/current_call.ts";
 import type {
   Address,
   Behaviour,
@@ -38,6 +40,8 @@ interface Job {
   readonly request: Term;
   readonly from: Caller | undefined;
   readonly expires: number;
+  /** The monitor of the caller, which only a queued call has. */
+  watch?: Releasable;
 }
 
 class Pool {
@@ -58,12 +62,18 @@ class Pool {
   }
 
   submit(request: Term, from?: Caller): void {
-    const job = { request, from, expires: clock.now() + this.#limits.queueTimeout };
+    const job: Job = { request, from, expires: clock.now() + this.#limits.queueTimeout };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
     if (worker) return void this.#run(job, worker);
     if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
     this.#queue.add(job);
     this.#expiry ??= this.#self.sendAfter(this.#limits.queueTimeout, this.#self.pid, EXPIRE);
+    if (from) job.watch = watchCaller(this.#self, from.pid, () => this.#queue.delete(job));
+  }
+
+  #dequeue(job: Job): void {
+    this.#queue.delete(job);
+    job.watch?.release();
   }
 
   /** Fails the calls that have waited too long. The oldest is first, so one timer serves all. */
@@ -73,7 +83,7 @@ class Pool {
     for (const job of this.#queue) {
       const left = job.expires - clock.now();
       if (left > 0) return void (this.#expiry = this.#self.sendAfter(left, this.#self.pid, EXPIRE));
-      this.#queue.delete(job);
+      this.#dequeue(job);
       this.#fail(job, ATOMS.timeout);
     }
   }
@@ -82,7 +92,7 @@ class Pool {
     for (const job of this.#queue) {
       const worker = this.workers.take();
       if (worker === undefined) return;
-      this.#queue.delete(job);
+      this.#dequeue(job);
       this.#run(job, worker);
     }
   }

@@ -5,14 +5,16 @@
 import { checkOptions } from "../../base/check.ts";
 import { Space } from "../../connection/directory.ts";
 import { Kind, type SignalOf } from "../../protocol/signal.ts";
-import { copyTerm } from "../../term/internal.ts";
-import { type Pid, type Term, tuple } from "../../term/mod.ts";
+import { copyTerm, fieldsOf } from "../../term/internal.ts";
+import { Pid, type Ref, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Scheduler } from "../scheduler.ts";
 import type { Name } from "../types.ts";
 import { Resource } from "../wait/resource.ts";
+import { CallerWatch } from "./caller_watch.ts";
+import { type Releasable, ServedCall } from "./current_call.ts";
 import {
   applyExposed,
   type ExposeOptions,
@@ -21,17 +23,60 @@ import {
   plainOf,
   raised,
 } from "./functions.ts";
+import { CALLER } from "./rpc.ts";
 import { Spawnable } from "./spawnable.ts";
+
+/** A call whose function runs in a process of its own. */
+class ProcessCall extends ServedCall {
+  readonly #process: Proc;
+  readonly #monitor: Ref | undefined;
+
+  /** `monitor` is the caller's own, if it has one. */
+  constructor(process: Proc, caller: Pid | undefined, monitor?: Ref) {
+    super(caller);
+    this.#process = process;
+    this.#monitor = monitor;
+  }
+
+  protected get scope(): Proc {
+    return this.#process;
+  }
+
+  protected watch(): Releasable | undefined {
+    const abandon = (why = "its caller has gone or given up"): void => this.abandon(why);
+    if (this.#monitor === undefined) {
+      return this.caller && new CallerWatch(this.#process, this.caller, abandon);
+    }
+    // The monitor is how the result reaches an erpc's caller, and is undone when that times out or
+    // exits. If the spawn request was abandoned, it is undone when the reply arrives.
+    const watcher = this.#process.watchers?.get(this.#monitor);
+    if (watcher === undefined) abandon();
+    else watcher.dropped = abandon;
+  }
+}
+
+/** The call that a spawn of `erpc:execute_call` makes. */
+function callOf(process: Proc, { from, ref, body }: SignalOf<"spawnRequest">): ProcessCall {
+  const [tag, caller] = from.node === process.pid.node ? fieldsOf(body.options[1], 2) : [];
+  if (tag !== CALLER) return new ProcessCall(process, from, ref);
+  return new ProcessCall(process, caller instanceof Pid ? caller : undefined);
+}
 
 /** Counts a request until its function has returned, or its process has exited. */
 class Running extends Resource<Proc> {
-  constructor(owner: Proc, readonly tally: { running: number }) {
+  constructor(owner: Proc, readonly call: ProcessCall, readonly tally: { running: number }) {
     super(owner);
+    owner.call = call;
     tally.running++;
   }
 
   protected released(): void {
     this.tally.running--;
+  }
+
+  override orphaned(): void {
+    this.release();
+    this.call.abandon("its process has exited");
   }
 }
 
@@ -70,13 +115,16 @@ export class ExposedModules {
     }
     const [a, b, c, d] = args;
     let code: (process: Proc) => unknown;
-    if (module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4) {
-      code = (process) => this.#answer(process, from, a, b, c, d);
+    const isCall = module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4;
+    if (isCall) {
+      code = (process) => this.#answer(process, from, running, a, b, c, d);
     } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
       code = (process) => this.#run(process, from, running, a, b, c);
     } else code = (process) => this.#run(process, from, running, module, fun, args);
     const child = scheduler.spawnFor(request, peer, code);
-    const running: Running | undefined = child.alive ? new Running(child, this.#tally) : undefined;
+    if (!child.alive) return;
+    const call = isCall ? callOf(child, request) : new ProcessCall(child, undefined);
+    const running: Running = new Running(child, call, this.#tally);
   }
 
   #apply(module: Term, fun: Term, args: Term): unknown {
@@ -86,21 +134,29 @@ export class ExposedModules {
   async #run(
     process: Proc,
     from: Pid,
-    running: Resource | undefined,
+    running: Running,
     module: Term,
     fun: Term,
     args: Term,
   ): Promise<void> {
     const parent = process.links?.get(from) === undefined ? undefined : from;
-    const result = await this.#apply(module, fun, args);
+    let result: unknown;
+    try {
+      result = await this.#apply(module, fun, args);
+    } finally {
+      running.call.finish();
+    }
+    if (!(result instanceof Spawnable)) return;
     // What goes on from here is a process like any other, and no longer a request.
-    running?.release();
-    if (result instanceof Spawnable) await result.run(process.self, parent);
+    running.release();
+    process.call = undefined;
+    await result.run(process.self, parent);
   }
 
   async #answer(
     process: Proc,
     from: Pid,
+    running: Running,
     tag: Term,
     module: Term,
     fun: Term,
@@ -114,6 +170,7 @@ export class ExposedModules {
     } catch (error) {
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }
+    running.call.finish();
     process.terminate(outcome);
   }
 }

@@ -3,7 +3,7 @@
 
 import { show } from "../../base/check.ts";
 import { elementsOf } from "../../term/internal.ts";
-import { type Atom, equals, Pid, type Term } from "../../term/mod.ts";
+import { type Atom, atom, equals, Pid, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../errors.ts";
 import type { Proc } from "../process.ts";
@@ -70,7 +70,10 @@ class Rpc extends PendingRequest<Term> {
   }
 }
 
-/** Makes an rpc for a process. */
+/** The spawn option `{'$caller', Pid | nil}`, which counts only within a node. */
+export const CALLER: Atom = atom("$caller");
+
+/** Makes an rpc for a process. One that relays a request to its own node says whose that is. */
 export function rpc(
   owner: Proc,
   nodeName: Name,
@@ -78,6 +81,7 @@ export function rpc(
   funName: Name,
   args: readonly unknown[],
   options: RpcOptions<unknown> | undefined,
+  relayed?: { caller: Pid | null },
 ): Promise<unknown> {
   const { scheduler } = owner;
   let pending: Rpc | undefined;
@@ -101,7 +105,7 @@ export function rpc(
       module: ATOMS.erpc,
       function: ATOMS.execute_call,
       args: [pending.watch.ref, module, fun, args],
-      options: [ATOMS.monitor],
+      options: relayed ? [ATOMS.monitor, tuple(CALLER, relayed.caller)] : [ATOMS.monitor],
     });
     return pending.as(options?.result);
   } catch (error) {

@@ -53,7 +53,7 @@ export function handleSignal(
   if (scheduler.interceptor?.signal(signal, peer)) return;
   const process = scheduler.processAt(signal.to);
   if (signal.kind === Kind.demonitor) {
-    if (!process?.watchers?.delete(signal.ref)) demonitorRenamed(scheduler, signal.ref);
+    if (!process?.dropWatcher(signal.ref)) demonitorRenamed(scheduler, signal.ref);
     return;
   }
   if (process === undefined) return answerFor(scheduler, signal, ATOMS.noproc, peer);
@@ -176,7 +176,7 @@ export function handlePeerDown(
 ): void {
   for (const process of [...scheduler.withRemoteLinks]) {
     for (const [ref, watcher] of process.watchers?.entries() ?? []) {
-      if (watcher.peer === peer) process.watchers?.delete(ref);
+      if (watcher.peer === peer) process.dropWatcher(ref);
     }
     const watches = [];
     for (let resource = process.resources; resource !== undefined; resource = resource.next) {
