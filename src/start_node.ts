@@ -7,7 +7,6 @@ import { pgService } from "./cluster/pg/service.ts";
 import type { NodeOptions } from "./node/options/options.ts";
 import { type Service, startNodeWith } from "./node/start.ts";
 import type { Node } from "./node/types.ts";
-import { runIn } from "./process/scope.ts";
 
 // What other nodes expect of a member of their cluster.
 const SERVICES: Service[] = [
@@ -30,6 +29,5 @@ const SERVICES: Service[] = [
  * @throws If an option is bad, the name or the port is taken, or a Deno permission is missing.
  */
 export function startNode(options: NodeOptions): Promise<Node> {
-  // A node that a process starts outlives it, and its errors are not that process's.
-  return runIn(undefined, () => startNodeWith(options, SERVICES));
+  return startNodeWith(options, SERVICES);
 }

@@ -3,7 +3,32 @@ export function isThenable(value: unknown): boolean {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }
 
-/** The message of anything that was thrown. */
+/** The message of anything that was thrown. It never throws. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return reportOf(error);
+  }
+}
+
+/** Anything that was thrown, with its stack, as a report shows it. It never throws. */
+export function reportOf(error: unknown): string {
+  try {
+    return Deno.inspect(error);
+  } catch {
+    return "a value that cannot be printed";
+  }
+}
+
+/** `instanceof` for anything that was thrown. The operator itself throws for a revoked proxy. */
+export function isInstance<T>(
+  error: unknown,
+  type: abstract new (...args: never[]) => T,
+): error is T {
+  try {
+    return error instanceof type;
+  } catch {
+    return false;
+  }
 }

@@ -4,6 +4,7 @@ import { messageOf } from "../base/values.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { ExposeOptions } from "../process/rpc/functions.ts";
+import { runIn } from "../process/scope.ts";
 import { GroupExport } from "../process/start.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
@@ -80,7 +81,8 @@ export class HostedGroup implements Group {
   /** The worker, once its module is loaded. It is started if there is none. */
   running(): Promise<GroupWorker> {
     if (this.#closed) return Promise.reject(new Error(`The group ${this.#url} has closed`));
-    return this.#ready ??= this.#start().catch((error) => {
+    // The worker and the loop that reads its rings outlive the process that asks for them.
+    return this.#ready ??= runIn(undefined, () => this.#start()).catch((error) => {
       this.#ready = undefined;
       throw error;
     });

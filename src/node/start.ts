@@ -1,6 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { Duplex } from "node:stream";
 import { type Publication, publish } from "../epmd/publisher.ts";
+import { runIn } from "../process/scope.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 import { listen, type Listener, listenOnTransport } from "./net_kernel/listener.ts";
 import { HostedNode } from "./node.ts";
@@ -13,7 +14,12 @@ import type { Node } from "./types.ts";
 export type Service = (node: Node, runtime: Runtime) => void;
 
 /** Starts a node with services from the layers above. */
-export async function startNodeWith(options: NodeOptions, services: Service[]): Promise<Node> {
+export function startNodeWith(options: NodeOptions, services: Service[]): Promise<Node> {
+  // A node that a process starts outlives it, and its errors are not that process's.
+  return runIn(undefined, () => start(options, services));
+}
+
+async function start(options: NodeOptions, services: Service[]): Promise<Node> {
   const settings = settingsOf(options);
   const runtime = new Runtime(settings);
   // A peer that comes before the node has its creation waits here.

@@ -1,6 +1,7 @@
 // JavaScript's exceptions as Erlang's terms.
 
 import { fileURLToPath } from "node:url";
+import { isInstance, reportOf } from "../base/values.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, charlist, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
@@ -14,12 +15,23 @@ const OWN_SOURCE = new URL("..", import.meta.url).href;
 
 /** `{js_error, Name, Message}` for anything that was thrown. */
 export function jsError(error: unknown): Term {
-  const [name, message] = error instanceof Error ? [error.name, error.message] : ["Error", error];
+  const [name, message] = isInstance(error, Error)
+    ? [fieldOf(error, "name") ?? "Error", fieldOf(error, "message")]
+    : ["Error", error];
   return copyTerm(tuple(ATOMS.js_error, textOf(name), textOf(message)));
 }
 
+// A getter of the user's can throw.
+function fieldOf(error: Error, key: keyof Error): unknown {
+  try {
+    return error[key];
+  } catch {
+    return undefined;
+  }
+}
+
 function textOf(value: unknown): string {
-  return (typeof value === "string" ? value : Deno.inspect(value)).toWellFormed();
+  return (typeof value === "string" ? value : reportOf(value)).toWellFormed();
 }
 
 /**
@@ -27,7 +39,8 @@ function textOf(value: unknown): string {
  * frame is `js:call(Name)`, with the name as its argument.
  */
 export function stacktraceOf(error: unknown): Term[] {
-  const stack = error instanceof Error && typeof error.stack === "string" ? error.stack : "";
+  const stack = isInstance(error, Error) && fieldOf(error, "stack");
+  if (typeof stack !== "string") return [];
   return stack.toWellFormed().split("\n").flatMap((text) => {
     const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
     if (!file || file.startsWith(OWN_SOURCE) || /^(ext|node):/.test(file)) return [];
@@ -46,7 +59,7 @@ function pathOf(file: string): string {
 
 /** The exit reason of a process that let this escape: `{{js_error, Name, Message}, Stacktrace}`. */
 export function exitReasonOf(error: unknown): Term {
-  if (!(error instanceof ErlangError)) return tuple<Term[]>(jsError(error), stacktraceOf(error));
+  if (!isInstance(error, ErlangError)) return tuple<Term[]>(jsError(error), stacktraceOf(error));
   // A server that stops in good order fails its callers, and links must see that as a crash.
   const failed = error instanceof CallError || error instanceof RpcError;
   return failed && isOrderly(error.reason)

@@ -4,6 +4,7 @@ import { Queue } from "../base/queue.ts";
 import { MATCH, NO_MATCH } from "../term/internal.ts";
 import type { Matcher, Term } from "../term/mod.ts";
 import { pacer } from "./pacer.ts";
+import { runIn } from "./scope.ts";
 import type { WaitOptions } from "./types.ts";
 import type { Owner } from "./wait/resource.ts";
 import { Wait } from "./wait/wait.ts";
@@ -67,7 +68,9 @@ export class Mailbox {
     for (let receive = this.#receives; receive !== undefined; receive = receive.nextReceive) {
       let value: unknown;
       try {
-        value = select(receive.match, message);
+        // A matcher is the receiver's code, though it runs when another process sends.
+        const { owner, match } = receive;
+        value = match ? runIn(owner, () => select(match, message)) : message;
       } catch (error) {
         receive.reject(error);
         continue;

@@ -1,7 +1,7 @@
 // A process as its scheduler sees it: its state, and how it exits. Its own code never sees this, but
 // only the `Process` of `self.ts`.
 
-import { isThenable } from "../base/values.ts";
+import { isInstance, isThenable, reportOf } from "../base/values.ts";
 import { IdMap } from "../protocol/id_map.ts";
 import { Kind } from "../protocol/signal.ts";
 import { type Atom, Pid, type Ref, type Term } from "../term/mod.ts";
@@ -113,17 +113,17 @@ export class Proc implements Owner {
   /** Ends the process over an exception, and reports that unless the exception was an exit. */
   crash(error: unknown): void {
     if (!this.alive) return;
-    if (!(error instanceof ExitError)) {
-      this.scheduler.logger.error(`Process ${this.label} crashed: ${Deno.inspect(error)}`);
+    if (!isInstance(error, ExitError)) {
+      this.scheduler.logger.error(`Process ${this.label} crashed: ${reportOf(error)}`);
     }
     this.terminate(exitReasonOf(error));
   }
 
   uncaught(error: unknown): void {
     if (this.alive) return this.crash(error);
-    if (error instanceof OwnExit) return;
+    if (isInstance(error, OwnExit)) return;
     this.scheduler.logger.error(
-      `Process ${this.label} has exited, but its code still failed: ${Deno.inspect(error)}`,
+      `Process ${this.label} has exited, but its code still failed: ${reportOf(error)}`,
     );
   }
 

@@ -5,6 +5,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import { setImmediate } from "node:timers";
+import { isInstance } from "../base/values.ts";
 import type { Pid } from "../term/mod.ts";
 import { OwnExit } from "./exception.ts";
 
@@ -49,7 +50,7 @@ export function routeUncaughtErrors(): void {
 function route(event: Event, error: unknown): void {
   // A process can exit while it has a call in flight that it does not await, or call `exit` in a
   // callback. Neither is a mistake.
-  if (error instanceof OwnExit) {
+  if (isInstance(error, OwnExit)) {
     event.preventDefault();
     return event.stopImmediatePropagation();
   }

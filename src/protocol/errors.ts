@@ -1,4 +1,4 @@
-import { messageOf } from "../base/values.ts";
+import { isInstance, messageOf } from "../base/values.ts";
 
 /** Why a connection could not be made, or has ended. */
 export type ConnectionErrorCode =
@@ -36,7 +36,7 @@ export interface Failure {
 
 /** Describes anything that was thrown on a connection, after the words in `action`. */
 export function failureOf(action: string, error: unknown): Failure {
-  const code = error instanceof ConnectionError ? error.code : "protocol";
+  const code = isInstance(error, ConnectionError) ? error.code : "protocol";
   return { code, message: `${action}: ${messageOf(error)}` };
 }
 

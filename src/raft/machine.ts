@@ -1,7 +1,7 @@
 // The user's state, and the table of sessions that makes a repeated command take effect once. Both
 // are a function of the log alone, so the table's bound comes from the log too.
 
-import { isThenable } from "../base/values.ts";
+import { isInstance, isThenable } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
@@ -131,7 +131,7 @@ function attempt(
     }
     return success(output ? output.toTerm(result) : result);
   } catch (error) {
-    const reason = error instanceof ErlangError ? error.reason : jsError(error);
+    const reason = isInstance(error, ErlangError) ? error.reason : jsError(error);
     return encode(tuple(ATOMS.error, tuple(atom("raised"), reason)));
   }
 }

@@ -1,6 +1,7 @@
 // A replica as a gen_server: its ticks, its file, its messages and its callers.
 
 import { setImmediate } from "node:timers";
+import { messageOf } from "../base/values.ts";
 import { genServer, noReply } from "../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Caller } from "../process/rpc/caller.ts";
@@ -77,7 +78,9 @@ class Member {
       save: (changes) => storage.save(changes),
       send: (to, message) => this.#send(to, message),
       snapshotFailed: (error) =>
-        self.logger.error(`Raft member ${name} keeps its log, for want of a snapshot: ${error}`),
+        self.logger.error(
+          `Raft member ${name} keeps its log, for want of a snapshot: ${messageOf(error)}`,
+        ),
     });
     this.#nextTick();
   }

@@ -12,6 +12,7 @@
 import { Buffer } from "node:buffer";
 import type { Behaviour, Process } from "../../mod.ts";
 import { atom, equals, tuple } from "../../src/term/mod.ts";
+import { outsideProcesses } from "../fixtures/outside.ts";
 
 /** How many numbered messages each end starts with. It sends another for each that it gets. */
 export const WINDOW = 4;
@@ -115,12 +116,14 @@ async function talk(self: Process, ownName, startup) {
 export const saboteur = () => async (self: Process) => {
   const how = (await self.receive()).name;
   if (how === "block") block(600_000);
-  if (how === "reject") Promise.reject(new RangeError("boom"));
-  setTimeout(() => {
-    if (how === "throw") throw new RangeError("boom");
-    if (how === "close") close();
-    if (how === "exit") Deno.exit(1);
-  });
+  if (how === "reject") outsideProcesses(() => void Promise.reject(new RangeError("boom")));
+  outsideProcesses(() =>
+    setTimeout(() => {
+      if (how === "throw") throw new RangeError("boom");
+      if (how === "close") close();
+      if (how === "exit") Deno.exit(1);
+    })
+  );
 };
 
 /** A process that monitors others, and ends after the last of them. */

@@ -13,6 +13,7 @@ import {
 } from "../../net/descriptor.ts";
 import { ConnectionError, type Failure, failureOf } from "../../protocol/errors.ts";
 import { SETUP_TIME } from "../../protocol/limits.ts";
+import { runCallback } from "../options/callbacks.ts";
 import type { Settings } from "../options/settings.ts";
 import type { ConnectionIsolate, Host } from "../workers/host.ts";
 import type { AddedTransport } from "./added_transport.ts";
@@ -89,7 +90,7 @@ export class Attempt {
     const { signal } = preparing;
     const late = (): Error =>
       new ConnectionError("timeout", `it could not be reached for ${SETUP_TIME} ms`);
-    const deadline = setDeadline({ timeout: SETUP_TIME }, () => preparing.abort(late()));
+    const deadline = setDeadline({ timeout: SETUP_TIME }, () => this.#giveUp(late()));
     signal.addEventListener("abort", () => {
       deadline[Symbol.dispose]();
       queueMicrotask(() => this.#failed(failureOf(action, signal.reason)));
@@ -99,7 +100,13 @@ export class Attempt {
       deadline[Symbol.dispose]();
       this.#preparing = undefined;
       this.#handOver(target);
-    }, (error) => preparing.abort(error));
+    }, (error) => this.#giveUp(error));
+  }
+
+  // The user's `resolve` or transport may listen to the signal.
+  #giveUp(reason: unknown): void {
+    const { logger } = this.#node.settings;
+    runCallback(logger, "a listener of a dial's signal", () => this.#preparing?.abort(reason));
   }
 
   #handOver(target: DialTarget): void {
@@ -116,7 +123,7 @@ export class Attempt {
 
   /** Ends it at once. */
   abort(why: string): void {
-    if (this.#preparing) this.#preparing.abort(new ConnectionError("closed", why));
+    if (this.#preparing) this.#giveUp(new ConnectionError("closed", why));
     else this.isolate.api.abort(this.#node.id, this.id, why);
   }
 
@@ -130,6 +137,6 @@ export class Attempt {
   abandon(why: string): void {
     this.#pumped?.destroy();
     if (this.#handed) takeBack(this.#handed);
-    this.#preparing?.abort(new ConnectionError("closed", why));
+    this.#giveUp(new ConnectionError("closed", why));
   }
 }

@@ -2,11 +2,12 @@
 // are functions of the main isolate, so this is where they run.
 
 import type { Duplex } from "node:stream";
-import { messageOf } from "../../base/values.ts";
+import { isInstance, messageOf } from "../../base/values.ts";
 import type { Route } from "../../connection/dial.ts";
 import { type Origin, protect } from "../../connection/socket/open.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { hostOf, parseNodeName } from "../../protocol/node_name.ts";
+import { runCallback } from "../options/callbacks.ts";
 import { checkAddress, type Settings } from "../options/settings.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { duplexOf } from "./transport.ts";
@@ -21,7 +22,7 @@ export async function findRoute(
   name: string,
   signal: AbortSignal,
 ): Promise<DialTarget> {
-  const { allow, routes, resolve, epmd, listen } = settings;
+  const { allow, routes, resolve, epmd, listen, logger } = settings;
   const transport = added ?? settings.transport;
   if (allow && !allow.has(name)) {
     throw new ConnectionError("refused", "it is not in this node's allow option");
@@ -29,12 +30,15 @@ export async function findRoute(
   if (transport) {
     const { host } = await asUser("bad_name", "", () => parseNodeName(name));
     const socket = await asUser("unreachable", "the transport failed: ", async () => {
-      return duplexOf(await transport.connect(name, { signal }));
+      return duplexOf(
+        await runCallback(logger, "a transport", () => transport.connect(name, { signal })),
+      );
     });
     return await protect(socket, (added ?? settings).tls, host, signal);
   }
   const route = routes.get(name) ?? await asUser("unreachable", "resolve failed: ", async () => {
-    const { ...route } = await resolve?.(name, { signal }) ?? {};
+    const { ...route } = await runCallback(logger, "resolve", () => resolve?.(name, { signal })) ??
+      {};
     checkAddress("that resolve returns", route, 1);
     return route;
   });
@@ -53,7 +57,7 @@ async function asUser<T>(
   try {
     return await work();
   } catch (error) {
-    if (error instanceof ConnectionError) throw error;
+    if (isInstance(error, ConnectionError)) throw error;
     throw new ConnectionError(code, prefix + messageOf(error));
   }
 }

@@ -5,7 +5,9 @@ import { messageOf } from "../../base/values.ts";
 import { isPermissionError } from "../../connection/dial.ts";
 import { formatAddress, isLoopback, resolveHost } from "../../net/addresses.ts";
 import { resumeAccepting } from "../../net/descriptor.ts";
+import { runIn } from "../../process/scope.ts";
 import type { Logger } from "../../process/types.ts";
+import { runCallback } from "../options/callbacks.ts";
 import { duplexOf, type TransportListener } from "./transport.ts";
 
 const RESUME_SOON = 20;
@@ -81,15 +83,15 @@ export function listenOnTransport(
   logger: Logger,
 ): Listener {
   let open = true;
-  (async (): Promise<void> => {
-    for await (const connection of listener) accept(duplexOf(connection));
-  })().catch((error) =>
+  runCallback(logger, "a transport", async () => {
+    for await (const connection of listener) runIn(undefined, () => accept(duplexOf(connection)));
+  }).catch((error) =>
     open && logger.error(`The transport has stopped listening: ${messageOf(error)}`)
   );
   const close = (): void => {
     open = false;
     try {
-      listener.close();
+      runCallback(logger, "a transport", () => listener.close());
     } catch {
       // One that has failed may have closed itself.
     }

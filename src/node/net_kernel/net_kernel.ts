@@ -13,6 +13,7 @@ import { ConnectionError, type Failure, failureOf } from "../../protocol/errors.
 import type { Identity, Status } from "../../protocol/handshake.ts";
 import { SETUP_TIME } from "../../protocol/limits.ts";
 import { isLongName } from "../../protocol/node_name.ts";
+import { runCallback } from "../options/callbacks.ts";
 import type { ConnectionIsolate } from "../workers/host.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { Attempt, type AttemptOwner } from "./attempt.ts";
@@ -241,10 +242,10 @@ export class NetKernel implements HandshakePolicy {
     if (attempt.dropped) return 0;
     attempt.proved = true;
     this.#unproved.leave(attempt);
-    const { authorize } = this.#owner.settings;
+    const { authorize, logger } = this.#owner.settings;
     try {
       const peer = { ...origin, ...attempt.origin, name, dialled: attempt.dialled };
-      if (authorize && await authorize(peer) !== true) {
+      if (authorize && await runCallback(logger, "authorize", () => authorize(peer)) !== true) {
         return "authorize did not return true for it";
       }
     } catch (error) {

@@ -11,6 +11,7 @@ import type { Logger } from "../../process/types.ts";
 import type { Limits } from "../../protocol/limits.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
+import { safeLogger } from "./callbacks.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
 
@@ -211,6 +212,6 @@ export function settingsOf(options: NodeOptions): Settings {
     inline: connections === "inline",
     tickTime,
     limits: allLimits,
-    logger,
+    logger: safeLogger(logger),
   };
 }

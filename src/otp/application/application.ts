@@ -2,6 +2,7 @@
 // and stops as one.
 
 import { check, checkFunction, checkOptions, oneOf, show } from "../../base/check.ts";
+import { reportOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError, ExitError } from "../../process/errors.ts";
@@ -181,7 +182,7 @@ function master(
       await application[callback]?.({ env, self });
     } catch (error) {
       self.signal.throwIfAborted();
-      self.logger.error(`The ${callback} of application ${name} failed: ${Deno.inspect(error)}`);
+      self.logger.error(`The ${callback} of application ${name} failed: ${reportOf(error)}`);
     }
   }
 

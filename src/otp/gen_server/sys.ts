@@ -1,5 +1,6 @@
 // What OTP's `sys` asks of a behaviour: `{system, {Pid, Tag}, Request}`, answered like a call.
 
+import { isInstance, messageOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, RpcError } from "../../process/errors.ts";
 import { Caller } from "../../process/rpc/caller.ts";
@@ -39,6 +40,7 @@ export interface Subject {
 export function view(get: () => unknown): Term {
   try {
     const value = get();
+    if (value instanceof Promise) value.catch(() => {});
     try {
       return copyTerm(value);
     } catch {
@@ -46,7 +48,7 @@ export function view(get: () => unknown): Term {
     }
   } catch (error) {
     // The state stays hidden, since hiding it may be what the callback was for.
-    const why = error instanceof Error ? `${error.name}: ${error.message}` : "it threw";
+    const why = isInstance(error, Error) ? `${error.name}: ${messageOf(error)}` : "it threw";
     return copyTerm(`Cannot show the state: ${why}`.toWellFormed());
   }
 }

@@ -1,5 +1,6 @@
 // How a behaviour ends: `terminate`, one report unless the end is orderly, and the exit.
 
+import { reportOf } from "../../base/values.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
 import type { Term } from "../../term/mod.ts";
@@ -27,14 +28,14 @@ export async function end(subject: Subject, cause: Cause, ending: Ending): Promi
   if (self.signal.aborted) return;
   let reason = "error" in cause ? exitReasonOf(cause.error) : cause.reason;
   const lines = [
-    "error" in cause ? `crashed: ${Deno.inspect(cause.error)}` : `stopped: ${brief(reason)}`,
+    "error" in cause ? `crashed: ${reportOf(cause.error)}` : `stopped: ${brief(reason)}`,
   ];
   // `terminate` may take the state apart.
   const state = isOrderly(reason) ? undefined : subject.view();
   const failed = (step: string, error: unknown): void => {
     if (self.signal.aborted) return;
     reason = exitReasonOf(error);
-    lines.push(`Then ${step} failed: ${Deno.inspect(error)}`);
+    lines.push(`Then ${step} failed: ${reportOf(error)}`);
   };
   let label = state === undefined ? undefined : await labelOf(self);
   try {

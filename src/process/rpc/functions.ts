@@ -2,6 +2,7 @@
 // what they throw becomes the exception that Erlang would raise.
 
 import { checkOption, show } from "../../base/check.ts";
+import { isInstance, reportOf } from "../../base/values.ts";
 import { copyTerm, toAtom } from "../../term/internal.ts";
 import { type Term, toJS, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
@@ -86,7 +87,7 @@ class Relayed extends ErlangError {
 
 /** An exception as terms, from which `relayed` makes it again. */
 export function toRelay(error: unknown): Term[] {
-  const report = error instanceof ExitError ? [] : Deno.inspect(error).toWellFormed();
+  const report = isInstance(error, ExitError) ? [] : reportOf(error).toWellFormed();
   return copyTerm([raised(error), exitReasonOf(error), report]) as Term[];
 }
 
@@ -98,13 +99,13 @@ export function relayed([raised, reason, report]: Term[]): Error {
 
 /** The class, the reason and, for an error, the stack trace that the caller sees. */
 export function raised(error: unknown): Term[] {
+  if (!isInstance(error, ErlangError)) return [ATOMS.error, jsError(error), stacktraceOf(error)];
   if (error instanceof Relayed) return error.raised;
   if (error instanceof Undefined) return [ATOMS.error, ATOMS.undef, error.stacktrace];
   if (error instanceof ExitError) return [ATOMS.exit, error.reason];
   if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {
     return [ATOMS[error.kind], error.reason];
   }
-  const reason = error instanceof ErlangError ? error.reason : jsError(error);
   const remote = error instanceof RpcError ? error.stacktrace : [];
-  return [ATOMS.error, reason, [...remote, ...stacktraceOf(error)]];
+  return [ATOMS.error, error.reason, [...remote, ...stacktraceOf(error)]];
 }
