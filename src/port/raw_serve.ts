@@ -5,7 +5,9 @@ import { TooLarge } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
+import { runCall, type ServedCall } from "../process/rpc/current_call.ts";
 import type { Functions } from "../process/rpc/functions.ts";
+import { routeUncaughtErrors } from "../process/scope.ts";
 import { toAtom } from "../term/internal.ts";
 import { atom, DecodeError, type Term, Tuple, tuple } from "../term/mod.ts";
 
@@ -15,10 +17,27 @@ const [OK, BAD_REQUEST, TOO_LARGE] = ["ok", "bad_request", "too_large"].map((nam
 interface Channel {
   receive(): Promise<Term | undefined>;
   send(value: unknown): void;
+  readonly closed: Promise<void>;
 }
 
 /** Answers requests one at a time, until there are no more. */
 export async function serveRequests(channel: Channel, functions: Functions): Promise<void> {
+  routeUncaughtErrors();
+  // A request does not say whose it is, so only the port's end shows that nobody waits.
+  let isClosed = false;
+  let watched: ServedCall | undefined;
+  const check = (): void => void (isClosed && watched?.abandon("the port has closed"));
+  channel.closed.then(() => {
+    isClosed = true;
+    check();
+  });
+  const server = {
+    watch(call: ServedCall): undefined {
+      watched = call;
+      check();
+    },
+    log: (error: unknown) => console.error("A request is over, but its code failed:", error),
+  };
   for (;;) {
     let request: Term | undefined;
     try {
@@ -30,7 +49,7 @@ export async function serveRequests(channel: Channel, functions: Functions): Pro
     }
     if (request === undefined) return;
     try {
-      channel.send(tuple(OK, await apply(functions, request)));
+      channel.send(tuple(OK, await runCall(undefined, server, () => apply(functions, request))));
     } catch (error) {
       refuse(channel, error);
     }

@@ -6,7 +6,9 @@ import { type PacketSize, PacketWriter } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
-import { applyExposed, toRelay } from "../process/rpc/functions.ts";
+import { ScopedCall } from "../process/rpc/current_call.ts";
+import { applyExposed, type Functions, toRelay } from "../process/rpc/functions.ts";
+import { currentScope, runIn, type Scope, scopeTimers } from "../process/scope.ts";
 import { decodeWithin, elementsOf, REFUSED_CLASS, WIDEST_LIMITS } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
@@ -16,6 +18,7 @@ import { openWire } from "./runner_wire.ts";
 
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
+const [WATCH, ABANDON] = [atom("watch"), atom("abandon")];
 const TERM_CLASSES = ["Atom", "Tuple", "TermMap", "Float"];
 const utf8 = new TextDecoder();
 
@@ -24,6 +27,9 @@ export class Runner {
   readonly #writer: PacketWriter;
   readonly #modules: Modules;
   readonly #calls: Instance["calls"] = new Map();
+  /** The calls from the BEAM that await something. */
+  readonly #running = new Map<number, ScopedCall>();
+  readonly #handlerScope: Scope = { uncaught: (error) => this.#log("the message handler", error) };
   /** How many UTF-16 units of text are sure to fit a packet. */
   readonly #textRoom: number;
   #handler: ((message: Term) => unknown) | undefined;
@@ -72,7 +78,9 @@ export class Runner {
       const parts = elementsOf(term);
       const [tag, subject, outcome] = parts;
       const hasId = typeof subject === "number";
-      if (tag === CALL && hasId && parts.length === 6) this.#apply(subject, parts.slice(2));
+      const isCall = tag === CALL && hasId && (parts.length === 6 || parts.length === 7);
+      if (isCall) this.#apply(subject, parts.slice(2));
+      else if (tag === ABANDON && hasId && parts.length === 3) this.#abandon(subject, outcome);
       else if (tag === CAST && parts.length === 5) this.#apply(undefined, parts.slice(1));
       else if (tag === REPLY && hasId && outcome instanceof Tuple) {
         this.#calls.get(subject)?.(outcome.elements);
@@ -104,11 +112,12 @@ export class Runner {
   }
 
   #drain(): void {
-    const failed = (error: unknown): void => this.#log("the message handler", error);
+    const failed = this.#handlerScope.uncaught;
     let taken = 0;
     while (this.#handler && taken < this.#waiting.length) {
       try {
-        const result = (0, this.#handler)(this.#waiting[taken++]);
+        const handler = this.#handler;
+        const result = runIn(this.#handlerScope, () => handler(this.#waiting[taken++]));
         if (result instanceof Promise) result.catch(failed);
       } catch (error) {
         failed(error);
@@ -118,29 +127,55 @@ export class Runner {
   }
 
   /** A cast has no id. A function that is not async is answered without a turn of any queue. */
-  #apply(id: number | undefined, [plain, module, fun, args]: Term[]): void {
+  #apply(id: number | undefined, [plain, module, fun, args, caller]: Term[]): void {
     if (!(module instanceof Uint8Array)) throw unknown(module);
     const name = utf8.decode(module);
-    const failed = (error: unknown): void => {
-      if (id === undefined) this.#log(`the cast of ${name}:${brief(fun)}`, error);
-      else this.#raise(id, error);
-    };
+    const log = (error: unknown): void =>
+      this.#log(`the ${id === undefined ? "cast" : "call"} of ${name}:${brief(fun)}`, error);
+    const fail = id === undefined ? log : (error: unknown): void => this.#raise(id, error);
+    const call = new ScopedCall(caller instanceof Pid ? caller : undefined, {
+      fail,
+      log,
+      // The instance undoes its monitor when the call is answered.
+      watch: () => void (id !== undefined && this.#writer.send(tuple(WATCH, id))),
+    });
+    const failed = (error: unknown): void => void (call.claimAnswer() && fail(error));
     const done = (value: unknown): void => {
-      if (id !== undefined) this.#writer.send(tuple(id, tuple(ATOMS.return, value)));
+      if (!call.claimAnswer() || id === undefined) return;
+      try {
+        this.#writer.send(tuple(id, tuple(ATOMS.return, value)));
+      } catch (error) {
+        fail(error);
+      }
     };
     const run = (loaded: Loaded): unknown =>
-      applyExposed(() => plain ? loaded.plain : loaded.exact, atom(name), fun, args);
+      runIn(call, () => {
+        const find = (): Functions | undefined => plain ? loaded.plain : loaded.exact;
+        return applyExposed(find, atom(name), fun, args);
+      });
     try {
+      // A module's top level belongs to no call.
       const loaded = this.#modules.get(name);
       const result = loaded instanceof Promise ? loaded.then(run) : run(loaded);
-      if (isThenable(result)) Promise.resolve(result).then(done).catch(failed);
-      else done(result);
+      if (!isThenable(result)) return done(result);
+      const settled = Promise.resolve(result).then(done, failed);
+      if (id === undefined) return;
+      this.#running.set(id, call);
+      settled.then(() => this.#running.delete(id));
     } catch (error) {
       failed(error);
     }
   }
 
+  #abandon(id: number, why: Term): void {
+    const call = this.#running.get(id);
+    this.#running.delete(id);
+    call?.abandon(why === ATOMS.timeout ? "it has timed out" : "its caller has gone");
+  }
+
   #raise(id: number, error: unknown): void {
+    // A function that a stray error has failed may never settle.
+    this.#running.delete(id);
     if (error instanceof EncodeError && TERM_CLASSES.includes(REFUSED_CLASS.get(error)!)) {
       error.message += " (is it from another copy of Beamlet than the option beamlet names?)";
     }
@@ -183,12 +218,14 @@ if (import.meta.main) {
   const runner = new Runner(Deno.args);
   captureOutput((text) => runner.print(text));
   addEventListener("unload", () => runner.exiting());
-  // The crash waits for the program's own listeners, which may call `preventDefault`.
+  scopeTimers();
+  // An error waits for the program's own listeners, which may call `preventDefault`.
   const uncaught = (event: Event, error: unknown): void => {
     let handled = false;
     event.preventDefault();
     event.preventDefault = () => void (handled = true);
-    queueMicrotask(() => handled || runner.crash(error));
+    const scope = currentScope();
+    queueMicrotask(() => handled || (scope ? scope.uncaught(error) : runner.crash(error)));
   };
   addEventListener("error", (event) => uncaught(event, event.error));
   addEventListener("unhandledrejection", (event) => uncaught(event, event.reason));

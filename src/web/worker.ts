@@ -1,5 +1,6 @@
 import { checkCallbacks, checkOptions, show } from "../base/check.ts";
 import { genServer, type ServerContext } from "../otp/gen_server/gen_server.ts";
+import { runInWorker } from "../otp/pool/worker_call.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { type Term, tuple } from "../term/mod.ts";
@@ -68,7 +69,10 @@ export function webWorker<State = undefined>(callbacks: WebCallbacks<State>): Be
     async handleCall(call, context): Promise<unknown> {
       const wire = requestOf(call);
       if (wire === undefined) return tuple(ATOMS.error, ATOMS.badarg);
-      return await responseToTerm(await respond(wire, context));
+      const { pid } = context.from;
+      const answer = async (): Promise<unknown> => responseToTerm(await respond(wire, context));
+      const describe = (): string => `A ${wire.method} request`;
+      return await runInWorker(context.self, { caller: pid, waiter: pid, describe }, answer);
     },
   });
 }

@@ -4,13 +4,12 @@
 
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
-import { watchCaller } from "../../process/internal.ts";
-import { runCall } from "../../process/rpc/current_call.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
 import { Interrupted, interruptible } from "./interruptible.ts";
+import { runInWorker } from "./worker_call.ts";
 
 /** This module, as a group loads it. Naming it so keeps it in the module graph when packaged. */
 export const POOL_FUNCTIONS: string = import.meta.url;
@@ -33,13 +32,10 @@ export async function functionWorker(
   );
 
   function apply(self: Process, { elements: [fun, args, caller, relay] }: Tuple): Promise<unknown> {
-    return runCall(caller instanceof Pid ? caller : undefined, {
-      watch: (call) => watchCaller(self, relay as Pid, (why) => call.abandon(why)),
-      log(error): void {
-        const what = `${brief(module)}:${brief(fun)}`;
-        self.logger.error(`A call of ${what} is over, but its code failed: ${Deno.inspect(error)}`);
-        if (error instanceof Interrupted) self.guard(() => self.exit(error.reason))();
-      },
+    return runInWorker(self, {
+      caller: caller instanceof Pid ? caller : undefined,
+      waiter: relay as Pid,
+      describe: () => `A call of ${brief(module)}:${brief(fun)}`,
     }, () => applyExposed(() => functions, module, fun, args));
   }
 

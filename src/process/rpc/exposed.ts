@@ -11,6 +11,7 @@ import { ATOMS, nameOf } from "../atoms.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Scheduler } from "../scheduler.ts";
+import { ProcessTimer } from "../signals/monitors.ts";
 import type { Name } from "../types.ts";
 import { Resource } from "../wait/resource.ts";
 import { CallerWatch } from "./caller_watch.ts";
@@ -25,6 +26,8 @@ import {
 } from "./functions.ts";
 import { CALLER } from "./rpc.ts";
 import { Spawnable } from "./spawnable.ts";
+
+const MONITOR_DELAY = 100;
 
 /** A call whose function runs in a process of its own. */
 class ProcessCall extends ServedCall {
@@ -44,14 +47,17 @@ class ProcessCall extends ServedCall {
 
   protected watch(): Releasable | undefined {
     const abandon = (why = "its caller has gone or given up"): void => this.abandon(why);
-    if (this.#monitor === undefined) {
-      return this.caller && new CallerWatch(this.#process, this.caller, abandon);
-    }
-    // The monitor is how the result reaches an erpc's caller, and is undone when that times out or
-    // exits. If the spawn request was abandoned, it is undone when the reply arrives.
-    const watcher = this.#process.watchers?.get(this.#monitor);
-    if (watcher === undefined) abandon();
-    else watcher.dropped = abandon;
+    const [process, caller] = [this.#process, this.caller];
+    if (caller === undefined) return undefined;
+    const watchCaller = (): Releasable => new CallerWatch(process, caller, abandon);
+    if (this.#monitor === undefined) return watchCaller();
+    // An erpc's result reaches the caller through a monitor, which a timeout or an exit undoes.
+    const watcher = process.watchers?.get(this.#monitor);
+    if (watcher === undefined) return void abandon();
+    watcher.dropped = abandon;
+    // But a BEAM that times out before the reply to its spawn request never undoes the monitor. So
+    // that the exit of such a caller is seen, a call that lasts gets a monitor in this direction.
+    return new ProcessTimer(process, MONITOR_DELAY, watchCaller);
   }
 }
 

@@ -36,8 +36,14 @@ export function raise(exits: boolean) {
   throw exits ? new ExitError(atom("bye")) : new ErlangError(atom("oops"));
 }
 
+// What follows from a module's top level belongs to no call.
+const doom = Promise.withResolvers<void>();
+doom.promise.then(() => {
+  throw new TypeError("nobody awaits");
+});
+
 export function crash() {
-  Promise.reject(new TypeError("nobody awaits"));
+  doom.resolve();
   return new Promise(() => {});
 }
 

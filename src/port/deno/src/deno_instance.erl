@@ -1,9 +1,11 @@
 %% @private The process that owns one Deno. Its counterpart is ../runner.ts.
 %%
-%% To Deno:   {call, Id, Plain, M, F, Args}, {cast, Plain, M, F, Args}, {message, Term},
-%%            {reply, Id, Outcome}, and first of all {start, Pid}.
+%% To Deno:   {call, Id, Plain, M, F, Args, Caller}, {abandon, Id, timeout | down},
+%%            {cast, Plain, M, F, Args}, {message, Term}, {reply, Id, Outcome},
+%%            and first of all {start, Pid}. Caller is left out if only then the call fits a packet.
 %% From Deno: {Id, Outcome}, {call, Id, M, F, Args}, {send, To, Term}, {send, global, Name, Term},
 %%            {output, Text}, {log, Text}, {crash, Reason}, {exit, Status}, ready,
+%%            {watch, Id}, which asks for a monitor of that call's caller,
 %%            and empty packets, by which it learns that the port is open.
 -module(deno_instance).
 -behaviour(gen_server).
@@ -11,6 +13,12 @@
 -export([init/1, handle_call/3, handle_cast/2, handle_info/2, terminate/2]).
 
 -include_lib("kernel/include/logger.hrl").
+
+-record(call, {
+    from :: gen_server:from(),
+    timer :: reference() | undefined,
+    monitor :: reference() | undefined
+}).
 
 -record(state, {
     port :: port(),
@@ -20,7 +28,7 @@
     timeout :: timeout(),
     next = 0 :: non_neg_integer(),
     %% Calls into Deno. An id is never used twice, so a late answer finds nobody.
-    calls = #{} :: #{integer() => {gen_server:from(), reference() | undefined}},
+    calls = #{} :: #{integer() => #call{}},
     %% The processes that run Deno's calls, by their monitors.
     workers = #{} :: #{reference() => integer()},
     crash :: undefined | {crash, term()}
@@ -78,10 +86,11 @@ await_ready(#state{port = Port} = State, Timeout) ->
     end.
 
 handle_call({call, Timeout, Plain, M, F, Args}, From, #state{next = Id, calls = Calls} = State) ->
-    case write({call, Id, or_else(Plain, State#state.plain), M, F, Args}, State) of
+    case write_call({call, Id, or_else(Plain, State#state.plain), M, F, Args}, From, State) of
         ok ->
             Timer = start_timer(or_else(Timeout, State#state.timeout), Id),
-            {noreply, State#state{next = Id + 1, calls = Calls#{Id => {From, Timer}}}};
+            Call = #call{from = From, timer = Timer},
+            {noreply, State#state{next = Id + 1, calls = Calls#{Id => Call}}};
         {error, Reason} ->
             {reply, {error, Reason, []}, State}
     end;
@@ -107,7 +116,9 @@ handle_info({'EXIT', _, Reason}, State) ->
 handle_info({timeout, _, {?MODULE, exited, Status}}, State) ->
     ended({deno_exited, Status}, State);
 handle_info({timeout, _, {?MODULE, Id}}, State) ->
-    {noreply, answer(Id, {failed, timeout}, State)};
+    {noreply, abandon(Id, timeout, State)};
+handle_info({{?MODULE, Id}, _, process, _, _}, State) ->
+    {noreply, abandon(Id, down, State)};
 handle_info({'DOWN', Ref, _, _, Exit}, #state{workers = All} = State) when is_map_key(Ref, All) ->
     {Id, Workers} = maps:take(Ref, All),
     Outcome = case Exit of {shutdown, {?MODULE, Done}} -> Done; _ -> {signal, Exit} end,
@@ -124,6 +135,14 @@ terminate(_, #state{port = Port}) -> exit(Port, kill).
 
 from_deno({Id, Outcome}, State) when is_integer(Id) ->
     answer(Id, Outcome, State);
+from_deno({watch, Id}, #state{calls = Calls} = State) ->
+    case Calls of
+        #{Id := #call{from = {Caller, _}} = Call} ->
+            Monitor = monitor(process, Caller, [{tag, {?MODULE, Id}}]),
+            State#state{calls = Calls#{Id := Call#call{monitor = Monitor}}};
+        #{} ->
+            State
+    end;
 from_deno({call, Id, M, F, Args}, #state{workers = Workers} = State) ->
     {_, Ref} = spawn_monitor(fun() -> exit({shutdown, {?MODULE, run(M, F, Args)}}) end),
     State#state{workers = Workers#{Ref => Id}};
@@ -157,13 +176,20 @@ run(M, F, Args) ->
 
 answer(Id, Outcome, #state{calls = All} = State) ->
     case maps:take(Id, All) of
-        {{From, Timer}, Calls} ->
+        {#call{from = From, timer = Timer, monitor = Monitor}, Calls} ->
             gen_server:reply(From, Outcome),
             Timer =:= undefined orelse erlang:cancel_timer(Timer, [{async, true}, {info, false}]),
+            Monitor =:= undefined orelse demonitor(Monitor),
             State#state{calls = Calls};
         error ->
             State
     end.
+
+abandon(Id, Why, #state{calls = Calls} = State) when is_map_key(Id, Calls) ->
+    ok = write({abandon, Id, Why}, State),
+    answer(Id, {failed, Why}, State);
+abandon(_, _, State) ->
+    State.
 
 ended(_, #state{crash = {crash, Reason}} = State) -> {stop, {deno_crashed, Reason}, State};
 ended(Reason, State) -> {stop, Reason, State}.
@@ -180,6 +206,12 @@ tell(Term, State) ->
         {error, Reason} -> ?LOG_ERROR("Deno instance ~p dropped a message: ~p", [self(), Reason])
     end,
     {noreply, State}.
+
+write_call(Call, {Caller, _}, State) ->
+    case write(erlang:append_element(Call, Caller), State) of
+        ok -> ok;
+        {error, _} -> write(Call, State)
+    end.
 
 write(Term, #state{port = Port, largest = Largest, compressed = Level}) ->
     Bytes =

@@ -1,0 +1,30 @@
+import { watchCaller } from "../../process/internal.ts";
+import { runCall } from "../../process/rpc/current_call.ts";
+import type { Process } from "../../process/types.ts";
+import type { Pid } from "../../term/mod.ts";
+import { Interrupted } from "./interruptible.ts";
+
+/** A call that a worker serves. */
+export interface WorkerCall {
+  readonly caller: Pid | undefined;
+  /** The process whose exit means that the call is given up. */
+  readonly waiter: Pid;
+  /** Names the call in a log. */
+  describe(): string;
+}
+
+/** Runs a call in a scope of its own, so that what it leaves behind cannot fail the worker's next. */
+export function runInWorker(
+  self: Process,
+  call: WorkerCall,
+  code: () => unknown,
+): Promise<unknown> {
+  return runCall(call.caller, {
+    watch: (served) => watchCaller(self, call.waiter, (why) => served.abandon(why)),
+    log(error): void {
+      self.logger.error(`${call.describe()} is over, but its code failed: ${Deno.inspect(error)}`);
+      // Interrupted code may have left the isolate half changed, which the pool must hear of.
+      if (error instanceof Interrupted) self.guard(() => self.exit(error.reason))();
+    },
+  }, code);
+}
