@@ -21,6 +21,15 @@ export function reportOf(error: unknown): string {
   }
 }
 
+/** A field of an error, or undefined if its getter throws. */
+export function fieldOf(error: Error, key: keyof Error): unknown {
+  try {
+    return error[key];
+  } catch {
+    return undefined;
+  }
+}
+
 /** `instanceof` for anything that was thrown. The operator itself throws for a revoked proxy. */
 export function isInstance<T>(
   error: unknown,

@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import { checkOption, checkOptions } from "../base/check.ts";
+import { runIn } from "../process/scope.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
 const DNS_NAME = 2;
@@ -37,7 +38,8 @@ export async function selfSignedCertificate(
   checkOption(areHosts, "hosts", "host names or IP addresses", hosts);
   const isLifetime = typeof lifetime === "number" && lifetime > 0 && lifetime <= 36_500 * DAY;
   checkOption(isLifetime, "lifetime", "milliseconds, above 0 and up to 100 years", lifetime);
-  const { generate } = await import("selfsigned");
+  // Deno would leave the whole isolate in the scope of a process that imports a module.
+  const { generate } = await runIn(undefined, () => import("selfsigned"));
   const common = {
     keyType: "ec",
     algorithm: "sha256",

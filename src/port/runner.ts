@@ -1,7 +1,7 @@
 // The program that the OTP application `deno` runs. src/deno_instance.erl lists the messages.
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
-import { isThenable } from "../base/values.ts";
+import { isThenable, reportOf } from "../base/values.ts";
 import { type PacketSize, PacketWriter } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
@@ -188,7 +188,7 @@ export class Runner {
   }
 
   #log(what: string, error: unknown): void {
-    const text = `${what} failed: ${Deno.inspect(error)}`;
+    const text = `${what} failed: ${reportOf(error)}`;
     this.#writer.send(tuple(LOG, text.slice(0, this.#textRoom).toWellFormed()));
   }
 

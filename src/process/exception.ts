@@ -1,7 +1,7 @@
 // JavaScript's exceptions as Erlang's terms.
 
 import { fileURLToPath } from "node:url";
-import { isInstance, reportOf } from "../base/values.ts";
+import { fieldOf, isInstance, reportOf } from "../base/values.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, charlist, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
@@ -19,15 +19,6 @@ export function jsError(error: unknown): Term {
     ? [fieldOf(error, "name") ?? "Error", fieldOf(error, "message")]
     : ["Error", error];
   return copyTerm(tuple(ATOMS.js_error, textOf(name), textOf(message)));
-}
-
-// A getter of the user's can throw.
-function fieldOf(error: Error, key: keyof Error): unknown {
-  try {
-    return error[key];
-  } catch {
-    return undefined;
-  }
 }
 
 function textOf(value: unknown): string {

@@ -95,7 +95,17 @@ function reporting(
     try {
       Reflect.apply(callback, this, args);
     } catch (error) {
-      runIn(scope, () => reportError(error));
+      report(scope, error);
     }
   };
+}
+
+function report(scope: Scope, error: unknown): void {
+  try {
+    String(error);
+  } catch {
+    // `reportError` would throw too, and Deno would then take every later error for a fatal one.
+    return scope.uncaught(error);
+  }
+  runIn(scope, () => reportError(error));
 }

@@ -30,9 +30,8 @@ export async function findRoute(
   if (transport) {
     const { host } = await asUser("bad_name", "", () => parseNodeName(name));
     const socket = await asUser("unreachable", "the transport failed: ", async () => {
-      return duplexOf(
-        await runCallback(logger, "a transport", () => transport.connect(name, { signal })),
-      );
+      const dial = runCallback(logger, "a transport", () => transport.connect(name, { signal }));
+      return duplexOf(await dial, logger);
     });
     return await protect(socket, (added ?? settings).tls, host, signal);
   }

@@ -84,7 +84,9 @@ export function listenOnTransport(
 ): Listener {
   let open = true;
   runCallback(logger, "a transport", async () => {
-    for await (const connection of listener) runIn(undefined, () => accept(duplexOf(connection)));
+    for await (const connection of listener) {
+      runIn(undefined, () => accept(duplexOf(connection, logger)));
+    }
   }).catch((error) =>
     open && logger.error(`The transport has stopped listening: ${messageOf(error)}`)
   );

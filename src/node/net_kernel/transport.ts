@@ -4,7 +4,9 @@
 import { Duplex } from "node:stream";
 import { messageOf } from "../../base/values.ts";
 import type { TlsOptions } from "../../connection/tls/tls.ts";
+import type { Logger } from "../../process/types.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
+import { runCallback } from "../options/callbacks.ts";
 
 /** A reliable byte stream in both directions. A `Deno.Conn` is one. */
 export interface TransportConnection {
@@ -37,26 +39,30 @@ export interface TransportOptions {
 }
 
 /** A transport's connection as the kind of stream that sockets and TLS are. */
-export function duplexOf({ readable, writable }: TransportConnection): Duplex {
-  const reader = readable.getReader();
-  const writer = writable.getWriter();
+export function duplexOf({ readable, writable }: TransportConnection, logger: Logger): Duplex {
+  const asUser = <T>(callback: () => T): T => runCallback(logger, "a transport", callback);
+  const reader = asUser(() => readable.getReader());
+  const writer = asUser(() => writable.getWriter());
   const lost = (error: unknown): Error => new ConnectionError("closed", messageOf(error));
   const duplex: Duplex = new Duplex({
     allowHalfOpen: false,
     read(): void {
-      reader.read().then(
+      asUser(() => reader.read()).then(
         ({ value }) => value?.length === 0 ? duplex._read(0) : duplex.push(value ?? null),
         (error) => duplex.destroy(lost(error)),
       );
     },
     // A copy, since a web stream may keep a chunk after it has said that it is written.
     write(bytes, _, done): void {
-      writer.write(new Uint8Array(bytes)).then(() => done(), (error) => done(lost(error)));
+      asUser(() => writer.write(new Uint8Array(bytes))).then(
+        () => done(),
+        (error) => done(lost(error)),
+      );
     },
-    final: (done) => void writer.close().then(() => done(), () => done()),
+    final: (done) => void asUser(() => writer.close()).then(() => done(), () => done()),
     destroy(error, done): void {
-      reader.cancel().catch(() => {});
-      writer.abort().catch(() => {});
+      asUser(() => reader.cancel()).catch(() => {});
+      asUser(() => writer.abort()).catch(() => {});
       done(error);
     },
   });

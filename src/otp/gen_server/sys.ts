@@ -1,6 +1,6 @@
 // What OTP's `sys` asks of a behaviour: `{system, {Pid, Tag}, Request}`, answered like a call.
 
-import { isInstance, messageOf } from "../../base/values.ts";
+import { fieldOf, isInstance, messageOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, RpcError } from "../../process/errors.ts";
 import { Caller } from "../../process/rpc/caller.ts";
@@ -48,7 +48,9 @@ export function view(get: () => unknown): Term {
     }
   } catch (error) {
     // The state stays hidden, since hiding it may be what the callback was for.
-    const why = isInstance(error, Error) ? `${error.name}: ${messageOf(error)}` : "it threw";
+    const why = isInstance(error, Error)
+      ? `${messageOf(fieldOf(error, "name"))}: ${messageOf(error)}`
+      : "it threw";
     return copyTerm(`Cannot show the state: ${why}`.toWellFormed());
   }
 }

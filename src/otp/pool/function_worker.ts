@@ -5,6 +5,7 @@
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
+import { runIn } from "../../process/scope.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
@@ -21,7 +22,8 @@ export async function functionWorker(
   plain: boolean,
   timeout: Term,
 ): Promise<Behaviour> {
-  const exports = await import(new TextDecoder().decode(url));
+  // A module outlives its importer, and Deno would leave the whole isolate in the importer's scope.
+  const exports = await runIn(undefined, () => import(new TextDecoder().decode(url)));
   const limited = (call: () => unknown): unknown =>
     interruptible(call, { timeout: Number(timeout) });
   const functions = functionsOf(
