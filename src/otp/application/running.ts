@@ -1,8 +1,8 @@
-// The one record of which applications run on which node. SIGTERM is handled for as long as it holds
-// any, and means what it does to a BEAM: stop in good order.
+// The one record of which applications run on which node. Signals are handled while it holds any.
 
 import type { Node } from "../../node/types.ts";
 import type { Pid } from "../../term/mod.ts";
+import { closeOnSignals } from "./signals.ts";
 
 /**
  * What the end of an application means for its node. After a `permanent` one it closes, after a
@@ -42,7 +42,7 @@ export function findApplication(node: Node, name: string): RunningApplication | 
 
 /** Records an application, and returns the function that removes the record. */
 export function recordApplication(node: Node, application: RunningApplication): () => void {
-  if (running.size === 0) listen(node);
+  if (running.size === 0) unlisten = closeOnSignals(closeAll, node.logger);
   const applications = running.get(node) ?? new Map<string, RunningApplication>();
   running.set(node, applications.set(application.name, Object.freeze(application)));
   return () => {
@@ -54,13 +54,6 @@ export function recordApplication(node: Node, application: RunningApplication): 
 
 let unlisten: (() => void) | undefined;
 
-function listen(node: Node): void {
-  const closeAll = (): void => [...running.keys()].forEach((node) => node.close());
-  try {
-    Deno.addSignalListener("SIGTERM", closeAll);
-    unlisten = () => Deno.removeSignalListener("SIGTERM", closeAll);
-  } catch (error) {
-    unlisten = undefined;
-    node.logger.warn(`Cannot stop applications on SIGTERM: ${error}`);
-  }
+function closeAll(): Promise<unknown> {
+  return Promise.all([...running.keys()].map((node) => node.close()));
 }
