@@ -1,3 +1,4 @@
+import { backoff } from "../base/backoff.ts";
 import { checkInteger, checkOptions, show } from "../base/check.ts";
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
@@ -8,9 +9,8 @@ import { runIn } from "../process/scope.ts";
 import { GroupExport } from "../process/start.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
-import { checkReadable } from "./workers/worker.ts";
-
-const RESTART_PAUSE = 100;
+import { GROUP_WORKER } from "./workers/group_worker.ts";
+import { checkReadable, START_BACKOFF } from "./workers/worker.ts";
 
 /** The least `maxHeap`, which leaves room for Deno's own code and Beamlet's. */
 export const MIN_HEAP = 32 * 2 ** 20;
@@ -18,8 +18,9 @@ export const MIN_HEAP = 32 * 2 ** 20;
 /** Options of `startGroup`. */
 export interface GroupOptions {
   /**
-   * The bytes that the group may hold, 32 MiB or more. A group that outgrows them dies, and its
-   * processes exit with `system_limit`.
+   * The bytes that the group may hold, buffers included: 32 MiB or more. A group that outgrows them
+   * dies, and its processes exit with `system_limit`. By default its heap may grow as large as V8
+   * lets any, and buffers are not counted.
    */
   maxHeap?: number;
 }
@@ -90,13 +91,15 @@ export class HostedGroup implements Group {
 
   async #start(): Promise<GroupWorker> {
     checkReadable(this.#url, "for a group");
-    const worker = this.#worker = this.#runtime.addGroup(this.#maxHeap);
+    checkReadable(GROUP_WORKER, "for a group");
+    let worker: GroupWorker | undefined;
     try {
+      worker = this.#worker = this.#runtime.addGroup(this.#maxHeap);
       this.#exports = await worker.until(worker.api.load(this.#url));
       for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));
     } catch (cause) {
-      this.#runtime.removeGroup(worker, exitReasonOf(cause));
-      await worker.terminate();
+      if (worker) this.#runtime.removeGroup(worker, exitReasonOf(cause));
+      await worker?.terminate();
       throw new Error(`Cannot start the group ${this.#url}: ${messageOf(cause)}`, { cause });
     }
     this.#loaded = worker;
@@ -120,10 +123,18 @@ export class HostedGroup implements Group {
     const { logger } = this.#runtime;
     // Deno passes on a worker's error without its stack, which it prints itself.
     logger.error(`The group ${this.#url} died: ${why}`);
-    if (this.#exposed.length === 0) return;
+    if (this.#exposed.length > 0) this.#restartLater(0);
+  }
+
+  #restartLater(retries: number): void {
     const restart = (): unknown =>
-      this.running().catch((error) => this.#closed ?? logger.error(messageOf(error)));
-    this.#restart = setTimeout(restart, RESTART_PAUSE);
+      this.running().catch((error) => {
+        if (this.#closed) return;
+        this.#restartLater(retries + 1);
+        this.#runtime.logger.error(messageOf(error));
+      });
+    clearTimeout(this.#restart);
+    this.#restart = setTimeout(restart, backoff(START_BACKOFF, retries));
   }
 
   behaviour(exportName: string, ...args: unknown[]): GroupBehaviour & { readonly group: Group } {

@@ -20,8 +20,11 @@ import { NetKernel, type NetKernelOwner } from "./net_kernel/net_kernel.ts";
 import type { Settings } from "./options/settings.ts";
 import { nearby } from "./workers/bridge.ts";
 import { GROUP_WORKER, type GroupAgent } from "./workers/group_worker.ts";
+import { heapLimit } from "./workers/heap.ts";
 import { type ConnectionIsolate, Host, type HostClient } from "./workers/host.ts";
-import { checkReadable, WorkerHandle } from "./workers/worker.ts";
+import { WorkerHandle } from "./workers/worker.ts";
+
+const HEAP_CHECK_PERIOD = 1000;
 
 /** The worker of a group. */
 export type GroupWorker = WorkerHandle<GroupAgent>;
@@ -90,7 +93,7 @@ export class Runtime implements HostClient, NetKernelOwner {
   }
 
   connectionIsolate(): ConnectionIsolate {
-    const chosen = this.settings.inline ? this.host.inline : this.host.pooled();
+    const chosen = this.settings.inline ? this.host.inline : this.host.pooled(this.logger);
     if (this.#connectionIsolates.has(chosen)) return chosen;
     this.#connectionIsolates.add(chosen);
     chosen.api.addNode(this.#connectorConfig());
@@ -136,11 +139,12 @@ export class Runtime implements HostClient, NetKernelOwner {
 
   /** Starts the worker of a group, and joins it to the others. */
   addGroup(maxHeap: number | undefined): GroupWorker {
-    checkReadable(GROUP_WORKER, "for a group");
     const host = this.#hostFor(() => group.address.isolate);
-    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, maxHeap);
+    const heap = heapLimit(maxHeap);
+    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, heap);
     this.scheduler.directory.addGroup(group.address.isolate);
-    group.api.init(this.scheduler.config);
+    group.api.init(this.scheduler.config, heap);
+    keepCheckingHeap(group);
     const [here, there] = join(this.host.hub, group.address);
     this.host.hub.attach(here);
     group.api.attach(there);
@@ -171,6 +175,18 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.scheduler?.dispose();
     await this.host.leave(this);
   }
+}
+
+// The worker has a timer for this, but the code that V8 drops at the cap may be what runs its timers.
+function keepCheckingHeap(group: GroupWorker): void {
+  let answered = true;
+  const timer = setInterval(() => {
+    if (!answered) return;
+    answered = false;
+    group.api.checkHeap().then(() => answered = true, group.fail);
+  }, HEAP_CHECK_PERIOD);
+  Deno.unrefTimer(timer);
+  group.ended.then(() => clearInterval(timer));
 }
 
 function link(one: GroupWorker, other: GroupWorker | ConnectionIsolate): void {

@@ -12,6 +12,7 @@ import type { Failure } from "../../protocol/errors.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
 import type { Hub } from "../../ring/hub.ts";
 import { decode } from "../../term/mod.ts";
+import { type HeapLimit, watchHeap } from "./heap.ts";
 import { serveIfWorker } from "./worker.ts";
 
 /** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
@@ -23,6 +24,7 @@ export class GroupAgent {
   readonly #host: SchedulerHost;
   #scheduler!: Scheduler;
   #exposed!: ExposedModules;
+  #checkHeap!: () => void;
   #exports: Record<string, unknown> = {};
 
   constructor(hub: Hub, host: SchedulerHost) {
@@ -31,7 +33,8 @@ export class GroupAgent {
   }
 
   /** Makes the scheduler. It comes first, so that no record finds nobody there. */
-  init(config: SchedulerConfig): void {
+  init(config: SchedulerConfig, heap: HeapLimit): void {
+    this.#checkHeap = watchHeap(heap);
     scopeTimers();
     const started = startScheduler(this.#hub, config, this.#host, () => this.#exports);
     ({ scheduler: this.#scheduler, exposed: this.#exposed } = started);
@@ -71,6 +74,11 @@ export class GroupAgent {
   groupLost(isolate: number, reason: Uint8Array): void {
     this.#hub.detach(isolate);
     this.#scheduler.peers.siblingLost(isolate, decode(reason));
+  }
+
+  /** Ends the worker if it has outgrown its `maxHeap`. */
+  checkHeap(): void {
+    this.#checkHeap();
   }
 
   /** Does nothing, which a worker that is stuck cannot. */

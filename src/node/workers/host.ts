@@ -1,13 +1,17 @@
 // What all the nodes of a program share: the main isolate's hub and the pool of connection workers.
 
+import { backoff } from "../../base/backoff.ts";
+import { clock } from "../../base/clock.ts";
+import { messageOf } from "../../base/values.ts";
 import type { HandshakePolicy, Proved } from "../../connection/connector.ts";
+import type { Logger } from "../../process/types.ts";
 import type { Failure } from "../../protocol/errors.ts";
 import type { Status } from "../../protocol/handshake.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, join, MAIN } from "../../ring/hub.ts";
 import { nearby, type Remote } from "./bridge.ts";
 import { CONNECTION_WORKER, ConnectionAgent } from "./connection_worker.ts";
-import { checkReadable, WorkerHandle } from "./worker.ts";
+import { checkReadable, START_BACKOFF, WorkerHandle } from "./worker.ts";
 
 /** An isolate that runs connections. */
 export interface ConnectionIsolate {
@@ -39,6 +43,8 @@ export class Host implements HandshakePolicy {
   // A node that only dials has no socket that would keep the program alive.
   readonly #keepAlive = setInterval(() => {}, 2 ** 30);
   #lastId = 0;
+  #failedStarts = 0;
+  #nextStart = 0;
 
   private constructor() {
     const agent = new ConnectionAgent(this.hub, nearby<HandshakePolicy>(this));
@@ -69,15 +75,29 @@ export class Host implements HandshakePolicy {
     return ++this.#lastId;
   }
 
-  /** The worker with the fewest connections. The pool grows while every worker has some. */
-  pooled(): ConnectionIsolate {
-    const [least] = [...this.#pool.keys()].sort((a, b) => a.load - b.load);
-    return least && (least.load === 0 || this.#pool.size >= this.#poolSize) ? least : this.#grow();
+  /**
+   * The worker with the fewest connections. The pool grows while every worker has some. If it cannot,
+   * the workers that it has must do, or else the main isolate.
+   */
+  pooled(logger: Logger): ConnectionIsolate {
+    const [least = this.inline] = [...this.#pool.keys()].sort((a, b) => a.load - b.load);
+    const isEnough = this.#pool.size >= (least.load === 0 ? 1 : this.#poolSize);
+    if (isEnough || clock.now() < this.#nextStart) return least;
+    try {
+      const added = this.#grow();
+      this.#failedStarts = 0;
+      return added;
+    } catch (error) {
+      this.#nextStart = clock.now() + backoff(START_BACKOFF, this.#failedStarts++);
+      logger.error(`Cannot start a worker for connections: ${messageOf(error)}`);
+      return least;
+    }
   }
 
   /** Resolves once the pool has a worker that runs, and rejects if none can start. */
   async warmUp(): Promise<void> {
-    const worker = this.#pool.get(this.pooled())!;
+    const [isolate = this.#grow()] = this.#pool.keys();
+    const worker = this.#pool.get(isolate)!;
     await worker.until(worker.api.ping());
   }
 

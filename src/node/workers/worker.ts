@@ -4,11 +4,18 @@
 import { fileURLToPath } from "node:url";
 import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
 import { isGranted } from "../../base/permissions.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { ErlangError } from "../../process/errors.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
+import { checkFreeDescriptors } from "./free_descriptors.ts";
+import { type HeapLimit, resourceLimitsOf, whyOutgrown } from "./heap.ts";
 
 const PACKAGE = new URL("../../../", import.meta.url).href;
+
+/** The pauses between attempts to start a worker that fails to. */
+export const START_BACKOFF = { min: 100, max: 5000 };
 
 let lastIsolate = MAIN;
 
@@ -25,7 +32,8 @@ export class WorkerHandle<T> {
   #death: Error | undefined;
 
   /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
-  constructor(url: string, host: object, maxHeap?: number) {
+  constructor(url: string, host: object, heap?: HeapLimit) {
+    checkFreeDescriptors(url);
     // A worker can only start from a file or from data, but can then import from anywhere.
     const entry = url.startsWith("file:")
       ? url
@@ -34,11 +42,15 @@ export class WorkerHandle<T> {
       workerData: { url, address: this.address },
       // By default it gets a copy of the environment, for which Deno would prompt on a terminal.
       env: SHARE_ENV,
-      resourceLimits: maxHeap ? { maxOldGenerationSizeMb: Math.ceil(maxHeap / 2 ** 20) } : {},
+      resourceLimits: heap && resourceLimitsOf(heap),
     });
     this.api = bridge(this.#worker, () => host);
     ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
-    this.#worker.on("error", this.fail).on("exit", () => this.fail(undefined));
+    const end = (error?: Error): void => {
+      const why = heap && whyOutgrown(heap, error);
+      this.fail(why ? new ErlangError(ATOMS.system_limit, why) : error);
+    };
+    this.#worker.on("error", end).on("exit", () => end());
     this.ended.then((error) => {
       // A worker that has failed must not go on, with its sockets open and nobody listening.
       if (error) this.#worker.terminate();

@@ -1,0 +1,33 @@
+// Deno panics, which ends the program, when a new worker cannot get the descriptors that it needs.
+// No call says how many are free, so they are counted by opening them.
+
+import { isGranted } from "../../base/permissions.ts";
+
+// A worker keeps six. The rest are for reading its modules, and for what other threads open meanwhile.
+const NEEDED = 16;
+const LOOPBACK = "127.0.0.1";
+
+/** Throws unless there are descriptors enough to start a worker from `url`. */
+export function checkFreeDescriptors(url: string): void {
+  const open = openerFor(url);
+  if (open === undefined) return;
+  using opened = new DisposableStack();
+  try {
+    for (let i = 0; i < NEEDED; i++) opened.use(open());
+  } catch (cause) {
+    const { code } = cause as { code?: string };
+    if (code !== "EMFILE" && code !== "ENFILE") return;
+    const why = `a worker needs ${NEEDED} free file descriptors (${code}): raise ulimit -n`;
+    throw new Error(why, { cause });
+  }
+}
+
+/** A way to take a descriptor with the permissions that the program has. */
+function openerFor(url: string): (() => Disposable) | undefined {
+  for (const path of [url, Deno.mainModule].map((each) => URL.parse(each))) {
+    if (path?.protocol !== "file:" || !isGranted({ name: "read", path })) continue;
+    return () => Deno.openSync(path);
+  }
+  if (!isGranted({ name: "net", host: `${LOOPBACK}:0` })) return undefined;
+  return () => Deno.listen({ hostname: LOOPBACK, port: 0 });
+}
