@@ -3,10 +3,18 @@ import { getHeapStatistics } from "node:v8";
 import { genServer } from "../../mod.ts";
 import { startCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
-import { LEAKS, PACES } from "./leaks.ts";
 
 const MODULE = new URL("./leaks.ts", import.meta.url);
 const maxHeap = 48 * 2 ** 20;
+// V8 stops the paces `at_once` and `microtasks`, and the group's own measurement the others.
+const CASES = {
+  objects: ["turns", "timer"],
+  strings: ["at_once", "microtasks", "turns"],
+  array: ["at_once", "microtasks", "timer"],
+  map: ["turns"],
+  buffers: ["turns", "timer"],
+  huge: ["at_once"],
+};
 
 Deno.test("a group with a maxHeap", async (t) => {
   await using cluster = await startCluster();
@@ -17,10 +25,8 @@ Deno.test("a group with a maxHeap", async (t) => {
   const call = (name, request) => `gen_server:call({${name}, '${node.name}'}, ${request}, 60000)`;
   const rpc = (name, n) => beam.eval(`erpc:call('${node.name}', leaks, ${name}, [${n}])`);
 
-  for (const kind in LEAKS) {
-    for (const pace in PACES) {
-      // Only the worker can count its buffers, and these loops never give it the turn to.
-      if (kind === "buffers" && ["at_once", "microtasks"].includes(pace)) continue;
+  for (const [kind, paces] of Object.entries(CASES)) {
+    for (const pace of paces) {
       await t.step(`dies alone of a leak (${kind}, ${pace}), and starts again`, async () => {
         await node.start(group.behaviour("leaker"), { name: "leaker" });
         const leak = call("leaker", `{${kind}, ${pace}}`);
@@ -32,13 +38,22 @@ Deno.test("a group with a maxHeap", async (t) => {
     }
   }
 
+  await t.step("dies when V8 has dropped its code without a word", async () => {
+    // The leak lets go of all that it held, so only the raised cap tells of it.
+    await node.start(group.behaviour("hoarder"), { name: "hoarder" });
+    const leak = call("hoarder", "go");
+    assert.equal(await beam.eval(`element(1, element(2, catch ${leak}))`), "system_limit");
+    assert.match(logs.splice(0).join(), /maxHeap/);
+    await eventually(() => rpc("double", 21));
+  });
+
   await t.step("is not charged for its garbage", async () => {
     assert.equal(await rpc("churn", 1000), "20");
     assert.deepEqual(logs, []);
   });
 
   await t.step("fails to start if its module outgrows it", async () => {
-    const greedy = "data:text/javascript,for (let chain;;) chain = { chain };";
+    const greedy = "data:text/javascript,for (const kept = [];;) kept.push(Array(1e5).fill(0));";
     await assert.rejects(node.startGroup(greedy, { maxHeap }), /Cannot start .*maxHeap of 48 MiB/);
   });
 

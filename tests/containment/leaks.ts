@@ -8,7 +8,7 @@ const map = new Map();
 let chain;
 
 /** Each leaks about a megabyte. */
-export const LEAKS = {
+const LEAKS = {
   objects() {
     for (let i = 0; i < 25_000; i++) chain = { chain, i };
   },
@@ -23,7 +23,7 @@ export const LEAKS = {
 };
 
 /** Each repeats a leak for ever. */
-export const PACES = {
+const PACES = {
   at_once(leak) {
     for (;;) leak();
   },
@@ -36,9 +36,19 @@ export const PACES = {
   timer: (leak) => new Promise(() => setInterval(leak, 1)),
 };
 
+const huge = () => kept.push(new Array(3e7).fill(0.5));
+
 export function leaker() {
   return genServer({
-    handleCall: ({ elements: [kind, pace] }) => PACES[pace.name](LEAKS[kind.name]),
+    handleCall: ({ elements: [kind, pace] }) => PACES[pace.name]({ ...LEAKS, huge }[kind.name]),
+  });
+}
+
+export function hoarder() {
+  return genServer({
+    async handleCall() {
+      for (const local = [];; await null) local.push(Array(1e5).fill(0));
+    },
   });
 }
 

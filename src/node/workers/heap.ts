@@ -10,6 +10,10 @@ import { runInNewContext } from "node:vm";
 import type { ResourceLimits } from "node:worker_threads";
 
 const MIB = 2 ** 20;
+// To make room for the allocation that reaches the cap, Deno doubles the cap up to three times, and V8
+// aborts the program if that is too little. Eight times this holds a full heap and two objects of
+// V8's largest size, 1 GiB. A lower `maxHeap` is enforced by the worker's own measurement.
+const LEAST_CAP = 320 * MIB;
 const CHECK_PERIOD = 100;
 /** After a forced collection, this many times its duration passes before the next. */
 const COLLECTION_PAUSE = 10;
@@ -33,7 +37,7 @@ function bytesOf({ maxHeap }: HeapLimit): number {
 
 /** V8's part of a limit. A worker with no cap of its own aborts the program when its heap is full. */
 export function resourceLimitsOf(limit: HeapLimit): ResourceLimits {
-  return { maxOldGenerationSizeMb: Math.ceil(bytesOf(limit) / MIB) };
+  return { maxOldGenerationSizeMb: Math.ceil(Math.max(bytesOf(limit), LEAST_CAP) / MIB) };
 }
 
 /** Says so if a worker has ended, with `error` or without, because it outgrew its limit. */
