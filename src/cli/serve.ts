@@ -4,8 +4,9 @@ import { parse, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { LONGEST_TIMER } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
+import { MIN_HEAP } from "../node/group.ts";
 import type { Node } from "../node/types.ts";
-import { exposePool, MAX_GROUPS } from "../otp/pool/expose.ts";
+import { exposePool, ISOLATIONS, MAX_GROUPS } from "../otp/pool/expose.ts";
 import { isLongName } from "../protocol/node_name.ts";
 import { startNode } from "../start_node.ts";
 import { elementsOf } from "../term/internal.ts";
@@ -16,7 +17,13 @@ import { NODE_FLAGS, readTls, TLS_HELP } from "./tls_flags.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
-const FLAGS = { as: { type: "string" }, workers: { type: "string" }, ...NODE_FLAGS } as const;
+const FLAGS = {
+  as: { type: "string" },
+  workers: { type: "string" },
+  isolation: { type: "string" },
+  "max-heap": { type: "string" },
+  ...NODE_FLAGS,
+} as const;
 
 /** Serves a module's functions to the cluster. */
 export const command: Command = {
@@ -33,6 +40,8 @@ Options:
   --port PORT      The port to listen on. By default any free one
   --workers N      How many workers run the module. By default one for each core
   --timeout MS     Fail a call that runs longer than this (5000)
+  --isolation HOW  group, the default, or process: each worker is a child OS process
+  --max-heap SIZE  Replace a worker that holds more: bytes, or as 256M or 2G
 
 ${TLS_HELP}
 
@@ -43,6 +52,12 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const groups = wholeNumber("--workers", flags.workers, MAX_GROUPS);
     const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER);
     const port = wholeNumber("--port", flags.port, 65535);
+    const maxHeap = heapSize(flags["max-heap"]);
+    const isolation = ISOLATIONS.find((choice) => choice === (flags.isolation ?? "group"));
+    if (isolation === undefined) {
+      const given = JSON.stringify(flags.isolation);
+      throw new UsageError(`Cannot use --isolation: it is ${given}, and must be group or process`);
+    }
     const module = flags.as ?? parse(operand).name;
     if (module === "") throw new UsageError("Cannot name the module: give a name with --as");
     const name = flags.name ?? `${module.replace(/[^\w-]/g, "_")}@127.0.0.1`;
@@ -61,7 +76,8 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     };
     const { cookie } = flags;
     await using node = await startNode({ name, cookie, listen: { port }, tls, logger });
-    const pool = await exposePool(node, module, url, { plain: true, groups, timeout }).catch(
+    const options = { plain: true, groups, timeout, isolation, maxHeap };
+    const pool = await exposePool(node, module, url, options).catch(
       (cause) => {
         throw new Error(`Cannot serve ${operand}: ${whyNotLoaded(cause)}`, { cause });
       },
@@ -76,6 +92,17 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     return 0;
   },
 };
+
+function heapSize(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits, unit = ""] = /^(\d+)([KMG])?$/.exec(text.toUpperCase()) ?? [];
+  const bytes = Number(digits) * 1024 ** ["", "K", "M", "G"].indexOf(unit);
+  if (Number.isSafeInteger(bytes) && bytes >= MIN_HEAP) return bytes;
+  const wanted = `${MIN_HEAP / 2 ** 20}M or more, in bytes or with K, M or G`;
+  throw new UsageError(
+    `Cannot use --max-heap: it is ${JSON.stringify(text)}, and must be ${wanted}`,
+  );
+}
 
 async function locate(operand: string): Promise<URL> {
   // A single letter before the colon is a Windows drive.

@@ -1,5 +1,5 @@
-import { checkInteger, checkOptions, show } from "../../base/check.ts";
-import type { Group } from "../../node/group.ts";
+import { checkInteger, checkOptions, oneOf, show } from "../../base/check.ts";
+import { type Group, MIN_HEAP } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, ErlangError } from "../../process/errors.ts";
@@ -8,6 +8,8 @@ import { currentCall } from "../../process/rpc/current_call.ts";
 import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/functions.ts";
 import type { Name, Startable } from "../../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../../term/mod.ts";
+import type { ChildSettings } from "./child/child.ts";
+import { childPlaces, type Places } from "./child/place.ts";
 import { POOL_FUNCTIONS } from "./function_worker.ts";
 import { limitsOf, POOL_LIMITS, type PoolLimits } from "./options.ts";
 import { pool } from "./pool.ts";
@@ -15,18 +17,28 @@ import { pool } from "./pool.ts";
 /** The most groups that a pool of `exposePool` can have. */
 export const MAX_GROUPS = 1024;
 
+/** Where `exposePool` can run a module. The first is the default. */
+export const ISOLATIONS = ["group", "process"] as const;
+
 /** Options of `exposePool`. */
 export interface ExposePoolOptions extends ExposeOptions, PoolLimits {
-  /** How many groups run the module. By default, one for each core. */
+  /** How many groups, or child processes, run the module. By default, one for each core. */
   groups?: number;
   /** Registers the pool under this name. */
   name?: Name;
+  /**
+   * Where the module runs: in groups, the default, or in child OS processes, which can be killed
+   * whatever they do. `process` needs `--allow-run`.
+   */
+  isolation?: "group" | "process";
+  /** The bytes that each group or child may hold, 32 MiB or more. One that outgrows them is replaced. */
+  maxHeap?: number;
 }
 
 /**
- * Exposes the functions that the module at `url` exports, as `expose` does, on a pool over groups of
- * its own. It resolves with the pool's pid, and the groups close when the pool exits. A call that the
- * pool fails raises `error({pool_error, overload | timeout | {worker_exit, Reason}})`.
+ * Exposes the functions that the module at `url` exports, as `expose` does, on a pool over groups or
+ * child processes of its own. It resolves with the pool's pid, and they end when the pool exits. A call
+ * that the pool fails raises `error({pool_error, overload | timeout | {worker_exit, Reason}})`.
  */
 export async function exposePool(
   node: Node,
@@ -35,23 +47,23 @@ export async function exposePool(
   options: ExposePoolOptions = {},
 ): Promise<Pid> {
   const moduleName = nameOf("The module", module);
-  checkOptions("exposePool", options, ["plain", "groups", "name", ...POOL_LIMITS]);
+  const known = ["plain", "groups", "name", "isolation", "maxHeap", ...POOL_LIMITS];
+  checkOptions("exposePool", options, known);
   if (!URL.canParse(url)) {
     const example = `new URL("./work.ts", import.meta.url)`;
     throw new TypeError(`Cannot expose ${show(url)} on a pool: give a URL, as ${example}`);
   }
-  const { groups: count = navigator.hardwareConcurrency, name } = options;
+  const { groups: count = navigator.hardwareConcurrency, name, maxHeap } = options;
   checkInteger("groups", count, 1, MAX_GROUPS);
   const limits = limitsOf(options, count);
-  const timeout = limits.timeout === Infinity ? null : limits.timeout;
-  const args = [moduleName, String(url), plainOf(options), timeout];
+  const isolation = oneOf("The option isolation", options.isolation, ISOLATIONS);
+  checkInteger("maxHeap", maxHeap, MIN_HEAP);
+  const served = { module: moduleName, url: String(url), plain: plainOf(options), maxHeap };
 
-  const starting = Array.from({ length: count }, () => node.startGroup(POOL_FUNCTIONS));
-  const closeGroups = (): Promise<unknown> =>
-    Promise.allSettled(starting.map(async (group) => await (await group).close()));
+  const { start, close } = isolation === "process"
+    ? await childPlaces(node, count, { ...served, killTimeout: limits.killTimeout })
+    : await groupPlaces(node, count, served, limits.timeout);
   try {
-    const groups: Group[] = await Promise.all(starting);
-    const start = groups.map((group) => group.behaviour("functionWorker", ...args));
     const names = await exportsOf(node, start[0]);
     const pid = await node.start(pool({ start, ...limits }), { name });
     const stopped = Promise.withResolvers<void>();
@@ -59,7 +71,7 @@ export async function exposePool(
       self.signal.addEventListener("abort", () => stopped.resolve());
       self.monitor(pid);
       await self.receive();
-      await closeGroups();
+      await close();
     });
     try {
       const functions = names.map((bytes) => {
@@ -74,7 +86,29 @@ export async function exposePool(
     }
     return pid;
   } catch (error) {
-    await closeGroups();
+    await close();
+    throw error;
+  }
+}
+
+async function groupPlaces(
+  node: Node,
+  count: number,
+  { module, url, plain, maxHeap }: Pick<ChildSettings, "module" | "url" | "plain" | "maxHeap">,
+  timeout: number,
+): Promise<Places> {
+  const args = [module, url, plain, timeout === Infinity ? null : timeout];
+  const starting = Array.from(
+    { length: count },
+    () => node.startGroup(POOL_FUNCTIONS, { maxHeap }),
+  );
+  const close = (): Promise<unknown> =>
+    Promise.allSettled(starting.map(async (group) => await (await group).close()));
+  try {
+    const groups: Group[] = await Promise.all(starting);
+    return { start: groups.map((group) => group.behaviour("functionWorker", ...args)), close };
+  } catch (error) {
+    await close();
     throw error;
   }
 }

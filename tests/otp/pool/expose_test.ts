@@ -6,13 +6,17 @@ import * as functions from "./fixture.ts";
 
 const FIXTURE = new URL("./fixture.ts", import.meta.url);
 
-Deno.test("functions exposed on a pool", async (t) => {
+for (const isolation of ["group", "process"] as const) {
+  Deno.test(`functions exposed on a pool, each in a ${isolation}`, (t) => exposed(t, isolation));
+}
+
+async function exposed(t: Deno.TestContext, isolation: "group" | "process") {
   await using cluster = await startCluster();
   const { node, beam, logs } = cluster;
   // The same module name on two nodes, since it stands in some errors.
   const direct = await cluster.startNode();
   direct.expose("m", functions);
-  await exposePool(node, "m", FIXTURE, { groups: 2 });
+  await exposePool(node, "m", FIXTURE, { isolation, groups: 2 });
   await beam.eval(`N = '${node.name}', Direct = '${direct.name}'`);
   await beam.eval("Try = fun(F) -> try F() catch Class:Why -> {Class, Why} end end");
   const call = (on, rest) => beam.eval(`Try(fun() -> erpc:call(${on}, ${rest}) end)`);
@@ -52,7 +56,7 @@ Deno.test("functions exposed on a pool", async (t) => {
   });
 
   await t.step("take plain arguments, and raise the pool's errors", async () => {
-    const options = { groups: 1, maxQueued: 0, timeout: 400, plain: true };
+    const options = { isolation, groups: 1, maxQueued: 0, timeout: 400, plain: true };
     await exposePool(node, "small", FIXTURE, options);
     await withClockStopped(async () => {
       assert.equal(await call("N", 'small, shout, [<<"a">>]'), '<<"A">>');
@@ -65,12 +69,12 @@ Deno.test("functions exposed on a pool", async (t) => {
   });
 
   await t.step("are exposed however short the timeout of their calls is", async () => {
-    await exposePool(node, "hasty", FIXTURE, { groups: 1, timeout: 1 });
+    await exposePool(node, "hasty", FIXTURE, { isolation, groups: 1, timeout: 1 });
     assert.match(await call("N", "hasty, never, []"), /\{pool_error,timeout\}/);
   });
 
   await t.step("leave nothing behind when they cannot be exposed", async () => {
-    const options = { groups: 1, name: "spare" };
+    const options = { isolation, groups: 1, name: "spare" };
     const expose = (module, url) => exposePool(node, module, url, options);
     await assert.rejects(expose("m", FIXTURE), /already has a module/);
     await assert.rejects(expose("x", new URL("absent.ts", FIXTURE)), /absent\.ts/);
@@ -78,4 +82,4 @@ Deno.test("functions exposed on a pool", async (t) => {
     await assert.rejects(expose("x", "./relative.ts"), /give a URL/);
     assert.equal(node.whereis("spare"), undefined);
   });
-});
+}

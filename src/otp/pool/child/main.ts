@@ -1,0 +1,98 @@
+// The program of a pool's child process: it loads the module, and applies its functions.
+
+import { PacketWriter } from "../../../net/packets.ts";
+import { openPipes } from "../../../net/pipes.ts";
+import { WorkerHandle } from "../../../node/workers/worker.ts";
+import { ATOMS } from "../../../process/atoms.ts";
+import { exitReasonOf } from "../../../process/exception.ts";
+import { runCall, type ServedCall } from "../../../process/rpc/current_call.ts";
+import {
+  applyExposed,
+  type Functions,
+  functionsOf,
+  toRelay,
+} from "../../../process/rpc/functions.ts";
+import { routeUncaughtErrors, runIn, type Scope, scopeTimers } from "../../../process/scope.ts";
+import { textOf } from "../../../term/internal.ts";
+import { type Atom, Pid, type Term, tuple } from "../../../term/mod.ts";
+import { ABORT, CALL, CRASH, LOAD, LOADING, messageReader, REPLY, writeMarked } from "./channel.ts";
+import { die, WATCHDOG, type Watchdog } from "./watchdog.ts";
+
+/** This module, as a child loads it. Naming it so keeps it in the module graph when packaged. */
+export const CHILD_MAIN: string = import.meta.url;
+
+const NO_CALL = -1;
+
+/** A call that has not been answered. */
+interface Running {
+  /** It is known once the function has asked for its signal. */
+  watcher?: ServedCall;
+  /** Why the parent has given it up. */
+  abandoned?: string;
+}
+
+/** Serves the parent on stdin and stdout. It never resolves. */
+export function serveParent(): Promise<never> {
+  let marker: Uint8Array;
+  let module: Atom;
+  let functions: Functions;
+  const writer = new PacketWriter(4, false, (bytes) => writeMarked(marker, bytes));
+
+  const running = new Map<Term, Running>();
+
+  function report(id: Term, error: unknown): void {
+    writer.send(tuple(CRASH, id, exitReasonOf(error), Deno.inspect(error).toWellFormed()));
+  }
+
+  async function load([mark, parent, name, url, plain, maxHeap]: Term[]): Promise<void> {
+    marker = mark as Uint8Array;
+    module = name as Atom;
+    const watchdog = new WorkerHandle<Watchdog>(WATCHDOG, {});
+    const limit = typeof maxHeap === "number" ? maxHeap : undefined;
+    await watchdog.until(watchdog.api.watch(parent as number, limit, marker));
+    watchdog.ended.then(die);
+    functions = functionsOf(module.name, await import(textOf(url as Uint8Array)!), plain === true);
+    writer.send(tuple(REPLY, LOADING, [...functions.keys()]));
+  }
+
+  async function call([id, fun, args, caller]: Term[]): Promise<void> {
+    const state: Running = {};
+    running.set(id, state);
+    try {
+      const result = await runCall(caller instanceof Pid ? caller : undefined, {
+        watch(call): undefined {
+          state.watcher = call;
+          if (state.abandoned !== undefined) call.abandon(state.abandoned);
+        },
+        log: (error) => report(NO_CALL, error),
+      }, () => applyExposed(() => functions, module, fun, args));
+      // Sending here makes a result that is no term the function's error.
+      writer.send(tuple(REPLY, id, tuple(ATOMS.return, result)));
+    } catch (error) {
+      writer.send(tuple(REPLY, id, tuple(ATOMS.error, toRelay(error))));
+    } finally {
+      running.delete(id);
+    }
+  }
+
+  function abort([id, why]: Term[]): void {
+    const state = running.get(id);
+    if (state === undefined) return;
+    state.abandoned = textOf(why as Uint8Array)!;
+    state.watcher?.abandon(state.abandoned);
+  }
+
+  // These reach a whole process group, and the parent may want its calls finished before it stops.
+  Deno.addSignalListener("SIGINT", () => {});
+  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGTERM", () => {});
+  routeUncaughtErrors();
+  scopeTimers();
+  const loading: Scope = { uncaught: (error) => report(LOADING, error) };
+  const reader = messageReader(([tag, ...rest]) => {
+    if (tag === CALL) call(rest);
+    else if (tag === ABORT) abort(rest);
+    else if (tag === LOAD) runIn(loading, () => load(rest).catch(loading.uncaught));
+  });
+  openPipes(true, { space: () => reader.space(), filled: (n) => reader.filled(n), ended: die });
+  return new Promise(() => {});
+}
