@@ -50,9 +50,12 @@ export async function childCommand(
   }
   const code = `import { serveParent } from ${JSON.stringify(CHILD_MAIN)}; await serveParent();`;
   const program = `data:text/javascript,${encodeURIComponent(code)}`;
-  // Deno looks for deno.json and package.json from the main module, so the child names the same one.
-  // It is never loaded, since the preloaded module never finishes.
-  const entry = isFile(Deno.mainModule) ? [`--preload=${program}`, Deno.mainModule] : [program];
+  // Deno looks for deno.json and package.json from the main module's folder, so the child names a file
+  // there, which need not exist: the preloaded module never finishes. The main module itself would
+  // not do, since a child that imported it would find `import.meta.main` true.
+  const entry = isFile(Deno.mainModule)
+    ? [`--preload=${program}`, new URL("beamlet_child.js", Deno.mainModule).href]
+    : [program];
   return { args: ["run", "--no-prompt", ...flags, ...loadingFlags(words ?? []), ...entry], cwd };
 }
 

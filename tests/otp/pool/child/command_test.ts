@@ -39,15 +39,18 @@ const FILES = {
   "app/main.ts": `
     import { atom, exposePool, startNode } from "@beamlet/node";
     import * as work from "./work.ts";
-    const [beam, cookie, port] = Deno.args;
-    const name = "p" + Deno.pid + "@127.0.0.1";
-    await using node = await startNode({ name, cookie, epmd: { port: +port, embedded: false } });
-    node.expose("parent", work);
-    const url = new URL("./work.ts", import.meta.url);
-    await exposePool(node, "child", url, { isolation: "process", groups: 1, timeout: 60000 });
-    for (const module of ["parent", "child"]) {
-      const args = [atom(name), atom(module), atom("probe"), []];
-      console.log(new TextDecoder().decode(await node.rpc(beam, "erpc", "call", args)));
+    export * from "./work.ts";
+    if (import.meta.main) {
+      const [beam, cookie, port] = Deno.args;
+      const name = "p" + Deno.pid + "@127.0.0.1";
+      await using node = await startNode({ name, cookie, epmd: { port: +port, embedded: false } });
+      node.expose("parent", work);
+      const url = import.meta.url;
+      await exposePool(node, "child", url, { isolation: "process", groups: 1, timeout: 60000 });
+      for (const module of ["parent", "child"]) {
+        const args = [atom(name), atom(module), atom("probe"), []];
+        console.log(new TextDecoder().decode(await node.rpc(beam, "erpc", "call", args)));
+      }
     }`,
 };
 
