@@ -1,3 +1,4 @@
+import { isInstance, reportOf } from "../../base/values.ts";
 import { watchCaller } from "../../process/internal.ts";
 import { runCall } from "../../process/rpc/current_call.ts";
 import type { Process } from "../../process/types.ts";
@@ -22,9 +23,9 @@ export function runInWorker(
   return runCall(call.caller, {
     watch: (served) => watchCaller(self, call.waiter, (why) => served.abandon(why)),
     log(error): void {
-      self.logger.error(`${call.describe()} is over, but its code failed: ${Deno.inspect(error)}`);
+      self.logger.error(`${call.describe()} is over, but its code failed: ${reportOf(error)}`);
       // Interrupted code may have left the isolate half changed, which the pool must hear of.
-      if (error instanceof Interrupted) self.guard(() => self.exit(error.reason))();
+      if (isInstance(error, Interrupted)) self.guard(() => self.exit(error.reason))();
     },
   }, code);
 }
