@@ -39,6 +39,11 @@ Deno.test("a pool of child processes", async (t) => {
     assert.equal(await call("small", "churn"), "true");
   });
 
+  await t.step("holds a group to maxHeap too", async () => {
+    await exposePool(node, "grouped", FIXTURE, { groups: 1, timeout: 60_000, maxHeap: 32 * MIB });
+    assert.match(await call("grouped", "leakHeap"), /\{worker_exit,system_limit\}/);
+  });
+
   await t.step("replaces one that exits, or is killed while idle", async () => {
     assert.match(await call("m", "quit"), /\{worker_exit,\{exit_status,7\}\}/);
     const pid = await eventually(async () => (await call("m", "osPid")).match(/^\d+$/)[0]);
