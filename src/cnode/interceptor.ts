@@ -20,24 +20,34 @@ export class EnvelopeInterceptor implements SignalInterceptor {
   constructor(self: Proc) {
     this.owner = self;
     self.trapsExits = true;
+    self.mailbox.holdsTerms = false;
   }
 
   /** Adds an envelope to the queue. */
-  put(envelope: Envelope): void {
-    if (this.owner.alive) this.owner.mailbox.put(envelope as unknown as Term);
+  put(envelope: Envelope, size = 0): void {
+    if (this.owner.alive) this.owner.mailbox.put(envelope as unknown as Term, size);
   }
 
-  message(from: Pid | undefined, to: Pid | Atom, message: Term, peer: Peer | undefined): boolean {
+  message(
+    from: Pid | undefined,
+    to: Pid | Atom,
+    message: Term,
+    size: number,
+    peer: Peer | undefined,
+  ): boolean {
     const self = this.owner;
     const node = (peer?.node ?? self.pid.node).name;
     const call = callIn(self, message);
     if (to instanceof Atom) {
       if (to === NET_KERNEL && elementsOf(call?.request)[0] === IS_AUTH) return false;
-      this.put({ type: "reg_send", node, from: from!, to: to.name, message, ...call && { call } });
+      this.put(
+        { type: "reg_send", node, from: from!, to: to.name, message, ...call && { call } },
+        size,
+      );
       return true;
     }
     if (!this.#standsFor(to)) return false;
-    this.put({ type: "send", node, from, to, message, ...call && { call } });
+    this.put({ type: "send", node, from, to, message, ...call && { call } }, size);
     return true;
   }
 

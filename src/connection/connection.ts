@@ -6,7 +6,7 @@ import { ConnectionError, type Failure, failureOf } from "../protocol/errors.ts"
 import { featuresOf } from "../protocol/flags.ts";
 import type { Framer } from "../protocol/framer.ts";
 import type { Identity } from "../protocol/handshake.ts";
-import type { Limits } from "../protocol/limits.ts";
+import type { NodeLimits } from "../protocol/limits.ts";
 import type { Stream } from "../protocol/stream.ts";
 import { writeFrame } from "../protocol/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
@@ -17,6 +17,7 @@ import type { Directory } from "./directory.ts";
 import { RecordKind, schedulerEndpoint, sendNote } from "./records.ts";
 import { Router, type RouterOwner } from "./router.ts";
 import { SchedulerLink } from "./scheduler_link.ts";
+import { Throttle } from "./throttle.ts";
 import { Writer } from "./writer.ts";
 
 const TICK = new Uint8Array(4);
@@ -33,7 +34,7 @@ const SLOW_LINGER = 20_000;
 export interface ConnectionContext {
   readonly hub: Hub;
   readonly directory: Directory;
-  readonly config: { node: number; tickTime: number; limits: Limits };
+  readonly config: { node: number; tickTime: number; limits: NodeLimits };
   /** The schedulers that must hear of every connection. */
   readonly schedulers: ReadonlySet<number>;
 }
@@ -96,7 +97,11 @@ export class Connection implements RouterOwner {
   #addLink(scheduler: number): SchedulerLink {
     const channel = this.#context.hub.channel(scheduler);
     const endpoint = schedulerEndpoint(this.#context.config.node);
-    const link = new SchedulerLink(channel, endpoint, this.#epoch, () => this.#pauseIfAsked());
+    const throttle = new Throttle(channel, this.#context.config.limits.flood, {
+      pauseChanged: () => this.#pauseIfAsked(),
+      flooded: (group) => this.linkTo(MAIN).send(RecordKind.flooded, group),
+    });
+    const link = new SchedulerLink(channel, endpoint, this.#epoch, throttle);
     this.#links.set(scheduler, link);
     const { name, creation, flags } = this.#peer;
     sendNote(channel, endpoint, RecordKind.up, this.#epoch, {
@@ -204,7 +209,8 @@ export class Connection implements RouterOwner {
     this.#stream.destroy();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
     const endpoint = schedulerEndpoint(this.#context.config.node);
-    for (const { channel } of this.#links.values()) {
+    for (const { channel, throttle } of this.#links.values()) {
+      throttle.stop();
       sendNote(channel, endpoint, RecordKind.down, this.#epoch, failure);
     }
     this.#onClosed(failure);

@@ -4,7 +4,7 @@
 import { ConnectionError, type Failure, failureOf } from "../protocol/errors.ts";
 import { Flag } from "../protocol/flags.ts";
 import { accept, type Identity, initiate, type Status } from "../protocol/handshake.ts";
-import type { Limits } from "../protocol/limits.ts";
+import type { NodeLimits } from "../protocol/limits.ts";
 import type { Channel, Receiver } from "../ring/channel.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import type { Term } from "../term/mod.ts";
@@ -24,7 +24,7 @@ export interface ConnectorConfig {
   tls: TlsOptions | undefined;
   epmdPort: number | undefined;
   tickTime: number;
-  limits: Limits;
+  limits: NodeLimits;
   directory: SharedArrayBuffer;
 }
 

@@ -23,6 +23,8 @@ export const RecordKind = {
   probe: 7,
   /** Between schedulers: a `Probe` that has found a deadlock. */
   deadlock: 8,
+  /** To the main scheduler: the group with the id `b` takes nothing of a flood, and must be ended. */
+  flooded: 9,
 } as const;
 
 /** A scheduler hears what has been written in steps of this size, and not for every frame. */

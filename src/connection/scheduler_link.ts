@@ -11,9 +11,7 @@ import { Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
 import { GroupObligations } from "./group_obligations.ts";
 import { CONFIRM_AT, RecordKind } from "./records.ts";
-
-// How far a scheduler may fall behind, beyond its ring, before the socket is no longer read.
-const PAUSE_AT = 4 * 1024 * 1024;
+import type { Throttle } from "./throttle.ts";
 
 // Our own headers depend on no earlier one, and only payloads refer to them.
 const headers = new AtomCache();
@@ -29,25 +27,21 @@ export class SchedulerLink {
   congested = false;
   readonly #endpoint: number;
   readonly #epoch: number;
-  readonly #changed: () => void;
   // A decoder holds on to the ring that it last read, so each link has one that ends with its group.
   readonly #decoder = new Decoder();
   readonly #unfinished = new Map<string, Signal | undefined>();
-  #pausing = false;
   #unconfirmed = 0;
 
-  /** `changed` hears when the scheduler falls behind, and when it has caught up. */
-  constructor(channel: Channel, endpoint: number, epoch: number, changed: () => void) {
+  constructor(channel: Channel, endpoint: number, epoch: number, readonly throttle: Throttle) {
     this.channel = channel;
     this.obligations = channel.isolate === MAIN ? undefined : new GroupObligations();
     this.#endpoint = endpoint;
     this.#epoch = epoch;
-    this.#changed = changed;
   }
 
   /** Whether the socket should not be read for now. */
   get wantsPause(): boolean {
-    return this.#pausing || this.congested;
+    return this.throttle.wantsPause || this.congested;
   }
 
   /** Sends the scheduler a record about this connection. */
@@ -58,13 +52,7 @@ export class SchedulerLink {
   /** Passes on frames from the peer. */
   sendFrames(bytes: Uint8Array, start: number, end: number): void {
     this.channel.send(this.#endpoint, RecordKind.frames, this.#epoch, 0, bytes, start, end);
-    if (this.channel.backlog < PAUSE_AT || this.#pausing) return;
-    this.#pausing = true;
-    this.#changed();
-    this.channel.whenDrained(() => {
-      this.#pausing = false;
-      this.#changed();
-    });
+    this.throttle.sent();
   }
 
   /** Counts bytes of the scheduler's that have left. */

@@ -1,6 +1,6 @@
 // What a scheduler is given by the node that it belongs to.
 
-import type { Limits } from "../protocol/limits.ts";
+import type { NodeLimits } from "../protocol/limits.ts";
 import type { Logger } from "./types.ts";
 
 /** What a scheduler must know of its node. It can be passed by `postMessage`. */
@@ -8,7 +8,7 @@ export interface SchedulerConfig {
   node: number;
   name: string;
   creation: number;
-  limits: Limits;
+  limits: NodeLimits;
   tracesSignals: boolean;
   directory: SharedArrayBuffer;
   compression: SharedArrayBuffer;

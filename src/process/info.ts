@@ -68,12 +68,7 @@ function rowsOf(scheduler: Scheduler, [pid]: Term[], asker?: Proc): Row[] {
 }
 
 function messagesOf(scheduler: Scheduler, [pid, limit]: Term[]): Term[] {
-  const messages: Term[] = [];
-  scheduler.processAt(pid as Pid)?.mailbox.take((message) => {
-    if (messages.length < (limit as number)) messages.push(copyTerm(message));
-    return false;
-  });
-  return messages;
+  return copyTerm(scheduler.processAt(pid as Pid)?.mailbox.peek(limit as number) ?? []) as Term[];
 }
 
 const FIGURES = [

@@ -7,7 +7,7 @@ import { isThenable } from "../base/values.ts";
 import { Directory, Space } from "../connection/directory.ts";
 import { schedulerEndpoint } from "../connection/records.ts";
 import type { Compression } from "../protocol/compression.ts";
-import type { Limits } from "../protocol/limits.ts";
+import type { NodeLimits } from "../protocol/limits.ts";
 import {
   Kind,
   type Outgoing,
@@ -68,7 +68,7 @@ export class Scheduler implements PeerOwner {
   readonly id: number;
   readonly node: Atom;
   readonly creation: number;
-  readonly limits: Limits;
+  readonly limits: NodeLimits;
   readonly directory: Directory;
   readonly compression: CompressionSettings;
   readonly peers: Peers = new Peers(this);
@@ -281,8 +281,9 @@ export class Scheduler implements PeerOwner {
   /** Sends a signal that the scheduler made, for the process with the id `sender`. */
   post(signal: Signal, sender: number, peer: Peer | undefined): void {
     if (this.globals.holding && this.globals.hold(signal, sender, peer, false)) return;
-    if (peer === undefined) this.dispatch(copySignal(signal));
-    else peer.sendOrReport(signal, sender);
+    if (peer === undefined) {
+      this.dispatch(copySignal(signal), signal.kind === Kind.message ? lastCopySize() : 0);
+    } else peer.sendOrReport(signal, sender);
   }
 
   /** Delivers a signal on this scheduler. Its body must be a term that nobody else holds. */

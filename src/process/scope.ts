@@ -1,10 +1,10 @@
 // Whose code is running, and so whose mistake an error is that nobody catches. A process's code runs
-// in its scope, which an `AsyncLocalStorage` carries across every `await`. Code in no scope is the
+// in its scope, which an async variable carries across every `await`. Code in no scope is the
 // program's own, and its errors are left to Deno.
 
-import { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import { setImmediate } from "node:timers";
+import { asyncVariable } from "../base/async_variable.ts";
 import { isInstance } from "../base/values.ts";
 import type { Pid } from "../term/mod.ts";
 import { OwnExit } from "./exception.ts";
@@ -25,7 +25,7 @@ export interface Scope {
   uncaught(error: unknown): void;
 }
 
-const storage = new AsyncLocalStorage<Scope | undefined>();
+const storage = asyncVariable<Scope | undefined>();
 
 /** Calls `code` in a scope, or in none. All that it sets off is in that scope too. */
 export function runIn<S extends Scope | undefined, T>(scope: S, code: (scope: S) => T): T {

@@ -6,11 +6,11 @@ import { Kind } from "../protocol/signal.ts";
 import { copyTerm, MATCH } from "../term/internal.ts";
 import { equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
-import { MailboxLimit } from "./backpressure/mailbox_limit.ts";
 import { room } from "./backpressure/room.ts";
 import { globalNameIn } from "./global_address.ts";
 import { allProcesses, processInfo } from "./info.ts";
-import type { Match } from "./mailbox.ts";
+import { MailboxLimit } from "./mailbox/limit.ts";
+import type { Match } from "./mailbox/mailbox.ts";
 import { register, unregister } from "./names.ts";
 import type { Proc } from "./process.ts";
 import { call } from "./rpc/call.ts";
@@ -234,7 +234,7 @@ export class Self implements api.Process {
     const resource = this.#resourceOf(ref);
     if (resource instanceof Listening && !(resource instanceof Alias)) return resource.release();
     if (options?.flush) {
-      this.#process.mailbox.take((message) =>
+      this.#process.mailbox.drop((message) =>
         message instanceof Tuple && message.elements.length === 5 &&
         message.elements[0] === ATOMS.DOWN && equals(message.elements[1], ref)
       );

@@ -9,7 +9,8 @@ export interface Limits extends TermLimits {
   /** How many bytes one peer's unfinished messages may hold together. 1 GiB by default. */
   unfinishedBytes: number;
   /**
-   * How many bytes may wait for one slow node, group or process. Past it, `send` throws.
+   * How many bytes may wait for one slow node, group or process. Past it, `send` throws, and
+   * a process or group that takes nothing for 10 seconds exits with `system_limit`.
    * 1 GiB by default, and at least 1 MiB.
    */
   queuedBytes: number;
@@ -26,8 +27,8 @@ export interface Limits extends TermLimits {
    */
   rpcRequests: number;
   /**
-   * How many bytes a mailbox takes before it holds its senders back: their connections are not read,
-   * and `room` waits. 32 MiB by default.
+   * How many bytes a mailbox takes before `room` waits for it. 32 MiB by default. If this is set, the
+   * connections that feed such a mailbox are not read either; otherwise that begins at 256 MiB.
    */
   mailboxBytes: number;
 }
@@ -48,6 +49,33 @@ export const LIMIT_RANGES: Record<keyof Limits, LimitRange> = {
   rpcRequests: { usual: 100_000, least: 1, most: 2 ** 24 },
   mailboxBytes: { usual: 32 * MiB, least: 64 * KiB, most: Number.MAX_SAFE_INTEGER },
 };
+
+/** What a node does when a mailbox or an isolate falls behind a flood. Times are in milliseconds. */
+export interface FloodLimits {
+  /** How many bytes may wait before the connections that feed them are no longer read. */
+  pauseAt: number;
+  /** How long a receiver may take nothing before those connections are read again, up to `most`. */
+  resumeAfter: number;
+  /** How many bytes may wait at all. */
+  most: number;
+  /** How long a receiver with more than `most` may take nothing before it is ended. */
+  endAfter: number;
+}
+
+/** A node's limits, with those that follow from them. */
+export interface NodeLimits extends Limits {
+  flood: FloodLimits;
+}
+
+/**
+ * A connection that is not read holds up all of its node's traffic, so by default that is the last
+ * resort. Whoever sets `mailboxBytes` has asked for it.
+ */
+export function floodLimitsOf({ mailboxBytes, queuedBytes }: Limits, isSet: boolean): FloodLimits {
+  const most = Math.max(queuedBytes, 2 * mailboxBytes);
+  const pauseAt = isSet ? mailboxBytes : Math.min(256 * MiB, most);
+  return { pauseAt, resumeAfter: isSet ? 10_000 : 1000, most, endAfter: 10_000 };
+}
 
 /** How long a dial and its handshake may take, in milliseconds. It is OTP's `net_setuptime`. */
 export const SETUP_TIME = 7000;

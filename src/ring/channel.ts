@@ -25,6 +25,8 @@ export interface Channel {
   readonly isolate: number;
   /** The bytes that wait on this side because the ring is full. */
   readonly backlog: number;
+  /** Grows whenever the other isolate has made room for some of the backlog. */
+  readonly progress: number;
   /** Sends `bytes[start, end)`, which the caller may reuse at once. */
   send(endpoint: number, ...record: RecordParts): void;
   /** Calls back once, when there is no backlog or the other isolate is gone. */
@@ -54,6 +56,7 @@ const OVERHEAD = 128;
 /** A channel to another isolate, over a pair of rings. Until they are attached, records wait. */
 export class RingChannel implements Channel, RecordReader {
   backlog = 0;
+  progress = 0;
   readonly #receivers: ReadonlyMap<number, Receiver>;
   #waiting = new Queue<Waiting>();
   #onDrained: (() => void)[] = [];
@@ -127,6 +130,7 @@ export class RingChannel implements Channel, RecordReader {
       const next = this.#waiting.at(0);
       const { endpoint, kind, a, b, bytes, start } = next;
       next.start = this.#write(endpoint, kind, a, b, bytes, start, bytes.length);
+      if (next.start !== start) this.progress++;
       if (next.start >= 0) return;
       this.#waiting.take();
       this.backlog -= bytes.length + OVERHEAD;
@@ -186,6 +190,7 @@ export function localChannel(isolate: number, receivers: ReadonlyMap<number, Rec
   const channel: Channel = {
     isolate,
     backlog: 0,
+    progress: 0,
     send(endpoint, kind, a, b, bytes, start, end): void {
       receivers.get(endpoint)?.receive(channel, kind, a, b, bytes, start, end);
     },

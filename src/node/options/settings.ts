@@ -8,7 +8,7 @@ import type { TlsOptions } from "../../connection/tls/tls.ts";
 import { defaultEpmdPort } from "../../epmd/client.ts";
 import { limitsOf } from "../../process/limits.ts";
 import type { Logger } from "../../process/types.ts";
-import type { Limits } from "../../protocol/limits.ts";
+import type { NodeLimits } from "../../protocol/limits.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 import { safeLogger } from "./callbacks.ts";
@@ -30,7 +30,7 @@ export interface Settings
   routes: Map<string, Route>;
   inline: boolean;
   tickTime: number;
-  limits: Limits;
+  limits: NodeLimits;
   logger: Logger;
 }
 

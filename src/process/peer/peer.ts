@@ -7,7 +7,7 @@ import type { Compression } from "../../protocol/compression.ts";
 import { type Features, featuresOf, OFFERED } from "../../protocol/flags.ts";
 import type { FrameDecoder } from "../../protocol/frame_decoder.ts";
 import type { FrameEncoder } from "../../protocol/frame_encoder.ts";
-import { type Limits, overLimit } from "../../protocol/limits.ts";
+import { type NodeLimits, overLimit } from "../../protocol/limits.ts";
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import { writeFrame } from "../../protocol/write_frame.ts";
 import type { Channel } from "../../ring/channel.ts";
@@ -33,7 +33,7 @@ export interface PeerOwner {
   readonly id: number;
   readonly node: Atom;
   readonly creation: number;
-  readonly limits: Limits;
+  readonly limits: NodeLimits;
   readonly config: SchedulerConfig;
   readonly host: SchedulerHost;
   readonly hub: Hub;

@@ -142,6 +142,7 @@ export class Peers implements Receiver, PeerTable {
       if (kind === RecordKind.pressure) return sibling.notePressure(...note);
       return this.#scheduler.receiveProbe(note, kind === RecordKind.deadlock);
     }
+    if (kind === RecordKind.flooded) return void this.#scheduler.host.endFloodedGroup(b);
     if (kind === RecordKind.up) return this.#up(from, epoch, readNote(bytes, start, end));
     const peer = this.#connections.get(epoch);
     if (peer === undefined) return;

@@ -1,12 +1,14 @@
 // The resources that a process makes for itself: monitors, aliases and timers.
 
-import { type Atom, atom, type Term, tuple } from "../../term/mod.ts";
+import { Atom, atom, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import type { Proc } from "../process.ts";
 import type { Alarm } from "../timers.ts";
 import type { NodeEvent, Timer } from "../types.ts";
 import { Resource } from "../wait/resource.ts";
 import { Watch, type WatchListener } from "../wait/watch.ts";
+
+const DOWN_SIZE = 100;
 
 /** A resource that has a reference. */
 export class Listening extends Resource<Proc> {
@@ -30,7 +32,9 @@ export class Monitor extends Listening implements WatchListener {
 
   down(reason: Term): void {
     this.release();
-    this.owner.mailbox.put(tuple(ATOMS.DOWN, this.watch.ref, ATOMS.process, this.item, reason));
+    const message = tuple(ATOMS.DOWN, this.watch.ref, ATOMS.process, this.item, reason);
+    // Nearly every reason is an atom, and to measure those messages would slow every exit.
+    this.owner.mailbox.put(message, reason instanceof Atom ? DOWN_SIZE : undefined);
   }
 }
 
@@ -80,9 +84,9 @@ export class Alias extends Listening implements WatchListener {
     super(owner);
   }
 
-  message(body: Term): void {
+  message(body: Term, size: number): void {
     if (this.once) this.release();
-    this.owner.mailbox.put(body, this.owner.mailboxLimit);
+    this.owner.mailbox.put(body, size, this.owner.mailboxLimit);
   }
 }
 

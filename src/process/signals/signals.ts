@@ -5,7 +5,7 @@ import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../../
 import { copyTerm } from "../../term/internal.ts";
 import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { charge } from "../backpressure/congestion.ts";
+import { checkCongestion } from "../backpressure/congestion.ts";
 import { demonitorRenamed } from "../names.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
@@ -18,8 +18,14 @@ import { Listening } from "./monitors.ts";
 export interface SignalInterceptor {
   /** The process in whose mailbox it keeps what it takes. */
   readonly owner: Proc;
-  /** A message to a pid or a name. */
-  message(from: Pid | undefined, to: Pid | Atom, message: Term, peer: Peer | undefined): boolean;
+  /** A message of `size` bytes to a pid or a name. */
+  message(
+    from: Pid | undefined,
+    to: Pid | Atom,
+    message: Term,
+    size: number,
+    peer: Peer | undefined,
+  ): boolean;
   /** Any other signal to a process, once its sender has been checked. */
   signal(signal: Signal, peer: Peer | undefined): boolean;
 }
@@ -94,8 +100,8 @@ function deliver(
     const watch = scheduler.watchOf(to);
     if (watch === undefined) return;
     const before = watch.owner.mailbox.length;
-    watch.listener.message?.(message);
-    return charge(watch.owner, before, size, peer);
+    watch.listener.message?.(message, size);
+    return checkCongestion(watch.owner, before, peer);
   }
   // A C node or an old server answers a call at the caller's pid, whatever the tag asks for.
   if (message instanceof Tuple && message.elements[0] instanceof ImproperList) {
@@ -107,15 +113,15 @@ function deliver(
   const { interceptor } = scheduler;
   if (interceptor !== undefined) {
     const before = interceptor.owner.mailbox.length;
-    if (interceptor.message(from, to, message, peer)) {
-      return charge(interceptor.owner, before, size, peer);
+    if (interceptor.message(from, to, message, size, peer)) {
+      return checkCongestion(interceptor.owner, before, peer);
     }
   }
   const process = scheduler.processAt(to);
   if (process === undefined) return;
   const before = process.mailbox.length;
-  process.mailbox.put(message, from === process.pid ? undefined : process.mailboxLimit);
-  charge(process, before, size, peer);
+  process.mailbox.put(message, size, from === process.pid ? undefined : process.mailboxLimit);
+  checkCongestion(process, before, peer);
 }
 
 function exitSignal(process: Proc, from: Pid, reason: Term): void {

@@ -40,8 +40,8 @@ export abstract class PendingRequest<T> extends Wait<T, Proc> implements WatchLi
 
 /** Hears what comes to a watch. */
 export interface WatchListener {
-  /** A message to the reference. Without this method, the reference is no alias. */
-  message?(body: Term): void;
+  /** A message of `size` bytes to the reference. Without this method, the reference is no alias. */
+  message?(body: Term, size: number): void;
   /** What was monitored is gone. `cause` says why, if a connection failed. */
   down?(reason: Term, cause: Error | undefined): void;
   /** A spawn request has been answered, with the pid or with an error. */

@@ -13,11 +13,13 @@ import { enter, fault, type Frame, loneSurrogate, notFinite } from "./walk.ts";
 const UNDEFINED = atom("undefined");
 const WORD = 8;
 
+// The size so far of the copy that is being made, and that of the last one to be finished.
 let copied = 0;
+let lastSize = 0;
 
-/** About how many bytes the last `copyTerm` allocated. */
+/** The size of the last `copyTerm`'s result: its binaries and big integers, and a word for each part. */
 export function lastCopySize(): number {
-  return copied;
+  return lastSize;
 }
 
 /**
@@ -25,10 +27,16 @@ export function lastCopySize(): number {
  * atom or a pid, is shared with the original.
  */
 export function copyTerm(value: unknown): Term {
+  // A getter or a `[TO_TERM]` of the value may make copies of its own, which must not change the count.
+  const outer = copied;
   copied = 0;
-  if (value instanceof Atom) return value[WIRE].term;
-  const leaf = copyLeaf(value, undefined);
-  return leaf !== undefined ? leaf : copyContainer(value, undefined);
+  try {
+    const leaf = copyLeaf(value, undefined);
+    return leaf !== undefined ? leaf : copyContainer(value, undefined);
+  } finally {
+    lastSize = copied;
+    copied = outer;
+  }
 }
 
 /** Copies a value that is no leaf. Errors give their path as from `base`. */
@@ -81,14 +89,16 @@ function copyLeaf(value: unknown, frame: Frame | undefined): Term | undefined {
     return bytes;
   }
   if (typeof value === "boolean") return value;
-  if (typeof value === "bigint") return integerTerm(value);
-  return value === undefined ? UNDEFINED : undefined;
+  if (typeof value !== "bigint") return value === undefined ? UNDEFINED : undefined;
+  copied += value.toString(16).length >> 1;
+  return integerTerm(value);
 }
 
 function copyRareLeaf(value: object, frame: Frame | undefined): Term | undefined {
   if (value instanceof Float) return copyFloat(value.value, frame);
   if (value instanceof Port || (value instanceof Fun && !value.closure)) return value;
   if (!(value instanceof BitString)) return undefined;
+  copied += value.bytes.length;
   return bitStringOf(copyBytes(value.bytes, 0, value.bytes.length), value.bits);
 }
 
@@ -110,6 +120,7 @@ function open(value: unknown, parent: Frame | undefined): Frame {
   copied += (length + 4) * WORD;
   if (frame.keys !== undefined && !(value instanceof TermMap && value[KEYS].share())) {
     frame.keyCopies = new Array(length);
+    copied += length * WORD;
   }
   return frame;
 }

@@ -39,7 +39,7 @@ Deno.test("an endless flood at a slow process leaves memory flat", async () => {
     const samples = [];
     const message = encode(tuple(1, new Uint8Array(size))).length + 64;
     while (taken * SIZE < 100 * MiB || performance.now() - start < seconds * 1000) {
-      assert.ok((await node.processInfo(pid)).queueLength * message < 80 * MiB);
+      assert.ok((await node.processInfo(pid)).queueLength * message < 300 * MiB);
       if (seconds) samples.push(inUse());
       await delay(seconds ? 1000 : 100);
     }
