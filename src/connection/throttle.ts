@@ -9,7 +9,9 @@ import { MAIN } from "../ring/hub.ts";
 
 // How far a scheduler may fall behind, beyond its ring, before each pause, and how long one lasts.
 const STEP = 4 * 1024 * 1024;
-const CHECK_EVERY = 50;
+const CHECK_EVERY = 200;
+// A scheduler that takes less than this between two checks is busy with something else.
+const SLOW = 1024 * 1024;
 
 /** What a throttle needs from its connection. */
 export interface ThrottleOwner {
@@ -27,6 +29,7 @@ export class Throttle {
   readonly #flood: FloodLimits;
   readonly #owner: ThrottleOwner;
   #allowed = STEP;
+  #step = STEP;
   // Runs from the first pause until the backlog is gone.
   #timer: Timer | undefined;
   #progress = 0;
@@ -44,6 +47,7 @@ export class Throttle {
     this.#allow(this.#allowed);
     if (this.#timer !== undefined) return;
     this.#progress = this.#channel.progress;
+    this.#step = STEP;
     this.#idle = 0;
     this.#timer = clock.every(CHECK_EVERY, () => this.#check());
     this.#channel.whenDrained(() => {
@@ -56,11 +60,12 @@ export class Throttle {
     const { backlog, progress, isolate } = this.#channel;
     const { pauseAt, resumeAfter, most, endAfter } = this.#flood;
     this.#idle = progress === this.#progress ? this.#idle + CHECK_EVERY : 0;
+    this.#step = progress - this.#progress < SLOW ? Math.min(2 * this.#step, most) : STEP;
     this.#progress = progress;
     // The main isolate cannot be ended, so to let more in would only put the pause off.
     const canEnd = isolate !== MAIN;
     const ceiling = Math.max(STEP, canEnd && this.#idle > resumeAfter ? most : pauseAt);
-    this.#allow(this.#idle > 0 ? ceiling : Math.min(backlog + STEP, ceiling));
+    this.#allow(Math.min(backlog + this.#step, ceiling));
     if (canEnd && backlog >= most && this.#idle > endAfter) this.#owner.flooded(isolate);
   }
 

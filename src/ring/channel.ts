@@ -25,7 +25,7 @@ export interface Channel {
   readonly isolate: number;
   /** The bytes that wait on this side because the ring is full. */
   readonly backlog: number;
-  /** Grows whenever the other isolate has made room for some of the backlog. */
+  /** The bytes that have ever moved from the backlog into the ring. */
   readonly progress: number;
   /** Sends `bytes[start, end)`, which the caller may reuse at once. */
   send(endpoint: number, ...record: RecordParts): void;
@@ -130,7 +130,7 @@ export class RingChannel implements Channel, RecordReader {
       const next = this.#waiting.at(0);
       const { endpoint, kind, a, b, bytes, start } = next;
       next.start = this.#write(endpoint, kind, a, b, bytes, start, bytes.length);
-      if (next.start !== start) this.progress++;
+      this.progress += (next.start < 0 ? bytes.length + OVERHEAD : next.start) - start;
       if (next.start >= 0) return;
       this.#waiting.take();
       this.backlog -= bytes.length + OVERHEAD;
