@@ -60,7 +60,7 @@ export class Throttle {
     const { backlog, progress, isolate } = this.#channel;
     const { pauseAt, resumeAfter, most, endAfter } = this.#flood;
     this.#idle = progress === this.#progress ? this.#idle + CHECK_EVERY : 0;
-    this.#step = progress - this.#progress < SLOW ? Math.min(2 * this.#step, most) : STEP;
+    this.#step = progress - this.#progress < SLOW ? Math.min(2 * this.#step, 4 * STEP) : STEP;
     this.#progress = progress;
     // The main isolate cannot be ended, so to let more in would only put the pause off.
     const canEnd = isolate !== MAIN;

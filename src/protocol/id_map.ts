@@ -9,17 +9,28 @@ interface Entry<K, V> {
 
 /** A map keyed by pids or references. Links and monitors come and go too fast for a TermMap. */
 export class IdMap<K extends Pid | Ref, V> {
-  readonly #buckets = new Map<number, Entry<K, V>>();
+  // Most hold one key at a time, which then needs no hash and no Map.
+  #oldest: Entry<K, V> | undefined;
+  #buckets: Map<number, Entry<K, V>> | undefined;
+
+  #isOldest(key: K): boolean {
+    return this.#oldest !== undefined && sameTerm(this.#oldest.key, key);
+  }
 
   /** The value for a key. */
   get(key: K): V | undefined {
-    let entry = this.#buckets.get(hash(key));
+    if (this.#isOldest(key)) return this.#oldest!.value;
+    let entry = this.#buckets?.get(hash(key));
     while (entry !== undefined && !sameTerm(entry.key, key)) entry = entry.next;
     return entry?.value;
   }
 
   /** Sets the value for a key. */
   set(key: K, value: V): void {
+    if (this.isEmpty || this.#isOldest(key)) {
+      return void (this.#oldest = { key, value, next: undefined });
+    }
+    this.#buckets ??= new Map();
     const bucket = hash(key);
     const next = this.#buckets.get(bucket);
     for (let entry = next; entry !== undefined; entry = entry.next) {
@@ -30,6 +41,12 @@ export class IdMap<K extends Pid | Ref, V> {
 
   /** Removes a key, and returns the value that it had. */
   delete(key: K): V | undefined {
+    if (this.#isOldest(key)) {
+      const { value } = this.#oldest!;
+      this.#oldest = undefined;
+      return value;
+    }
+    if (this.#buckets === undefined) return undefined;
     const bucket = hash(key);
     let previous: Entry<K, V> | undefined;
     for (let entry = this.#buckets.get(bucket); entry !== undefined; entry = entry.next) {
@@ -46,13 +63,13 @@ export class IdMap<K extends Pid | Ref, V> {
 
   /** Whether it holds nothing. */
   get isEmpty(): boolean {
-    return this.#buckets.size === 0;
+    return this.#oldest === undefined && !this.#buckets?.size;
   }
 
   /** A snapshot of the keys and their values. */
   entries(): [K, V][] {
-    const all: [K, V][] = [];
-    for (const first of this.#buckets.values()) {
+    const all: [K, V][] = this.#oldest ? [[this.#oldest.key, this.#oldest.value]] : [];
+    for (const first of this.#buckets?.values() ?? []) {
       for (let entry: Entry<K, V> | undefined = first; entry; entry = entry.next) {
         all.push([entry.key, entry.value]);
       }

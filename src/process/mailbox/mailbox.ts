@@ -38,10 +38,8 @@ class Receive extends Wait<unknown> {
   /** What it gives for a message that has just come, or `NO_MATCH`. */
   select(message: Term): unknown {
     const { match } = this;
-    // A function is the code of the receiver, and not of the sender whose turn this is.
-    return typeof match === "function"
-      ? runIn(this.owner, () => select(match, message))
-      : select(match, message);
+    // A match is the code of the receiver, and not of the sender whose turn this is.
+    return match ? runIn(this.owner, () => select(match, message)) : message;
   }
 
   // As on a BEAM, a timeout counts only once the messages that wait have been searched.

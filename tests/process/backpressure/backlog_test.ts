@@ -74,6 +74,17 @@ for (const [who, how, payload] of BACKLOGS) {
   });
 }
 
+Deno.test("a flooded server registers a global name", async () => {
+  await using flooded = await startFlooded();
+  const answer = await flooded.beam.eval(
+    `Server = erpc:call(${NODE}, test, start, [server, registering, false]), Payload = ${BINARY},
+    [gen_server:cast(Server, {N, Payload}) || N <- lists:seq(1, 6000)],
+    {gen_server:call(Server, last, infinity), global:whereis_name(flooded) =:= Server}`,
+    LONG,
+  );
+  assert.equal(answer, "{6000,true}");
+});
+
 async function endsUnderEndlessFlood(how, limits, logged) {
   await using flooded = await startFlooded({ limits });
   const { beam } = flooded;

@@ -3,6 +3,14 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { atom, genServer, startNode, tuple } from "../../../mod.ts";
+import { registerName } from "../../../src/cluster/mod.ts";
+
+// It takes nothing until it is far behind, and then waits for answers that come after the flood.
+async function register(self) {
+  while ((await self.processInfo(self.pid)).queueLength < 3000) await delay(10);
+  await registerName(self, "flooded", self.pid);
+  self.spawn((gate) => gate.receive(), { name: "gate" });
+}
 
 /** Takes casts `{N, _}` in order, and a call gives the last N. It is held up as `how` says. */
 export function server(how) {
@@ -16,6 +24,7 @@ export function server(how) {
     blocked(self) {
       while (!isOpen(self)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     },
+    registering: (self) => isOpen(self) || register(self),
     async picky(self) {
       while (!isOpen(self)) await self.receive(() => false, { timeout: 10 });
     },
@@ -38,7 +47,7 @@ if (import.meta.main) {
       const group = inGroup && await node.startGroup(import.meta.url);
       return await node.start(group ? group.behaviour("server", how) : server(how), { name });
     },
-    open: () => node.spawn((self) => self.receive(), { name: "gate" }),
+    open: () => node.whereis("gate") ?? node.spawn((self) => self.receive(), { name: "gate" }),
     memory: () => tuple(Deno.memoryUsage().rss, Deno.memoryUsage().heapUsed),
   });
   console.log("ready");

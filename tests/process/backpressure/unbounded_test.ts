@@ -1,9 +1,13 @@
 import assert from "node:assert/strict";
-import { atom } from "../../../mod.ts";
+import { atom, QueueFullError } from "../../../mod.ts";
 import { liftSendLimit, sendUnbounded } from "../../../src/process/internal.ts";
 import { run, startCluster } from "../../support/cluster.ts";
 
-const FULL = /limits\.queuedBytes/;
+const FULL = (error) =>
+  error instanceof QueueFullError && error instanceof RangeError &&
+  /limits\.queuedBytes/.test(error.message);
+const TOO_LARGE = (error) =>
+  !(error instanceof QueueFullError) && /limits\.messageSize/.test(error.message);
 const limits = { mailboxBytes: 500_000, queuedBytes: 2 ** 20, messageSize: 1_200_000 };
 const large = new Uint8Array(1_100_000);
 
@@ -47,7 +51,7 @@ Deno.test("what a process sends unbounded", async (t) => {
     const to = { name: "shell", node: beam.name };
     self.send({ global: "nobody" }, large);
     assert.throws(() => self.send(to, 1), FULL);
-    assert.throws(() => sendUnbounded(self, to, new Uint8Array(1_300_000)), /limits\.messageSize/);
+    assert.throws(() => sendUnbounded(self, to, new Uint8Array(1_300_000)), TOO_LARGE);
     assert.throws(() => self.send(to, 1), FULL);
     sendUnbounded(self, to, atom("last"));
     assert.equal(await beam.eval("receive Last -> Last end"), "last");
