@@ -24,12 +24,15 @@ Deno.test("a pool and calls that nobody waits for", async (t) => {
     const [ran, gate] = [[], Promise.withResolvers<void>()];
     const start = genServer({ handleCall: (n) => gate.promise.then(() => ran.push(n)) });
     await node.start(pool({ start, ...PATIENT_LIMITS }), { name: "p" });
-    const other = await cluster.startBeam();
+    const other = await cluster.startBeam({ args: ["-hidden"] });
     const ask = (n) => `spawn(fun() -> gen_server:call({p, '${node.name}'}, ${n}, infinity) end)`;
-    await value(`gen_server:cast({p, N}, 1), register(doomed, ${ask(2)})`);
+    await value("gen_server:cast({p, N}, 1)");
+    await counts("p", "busy", 1);
+    await value(`register(doomed, ${ask(2)})`);
     await other.eval(ask(3));
     await counts("p", "queued", 2);
     await value("gen_server:cast({p, N}, 4), catch gen_server:call({p, N}, 5, 1)");
+    await counts("p", "queued", 4);
     await value("exit(whereis(doomed), kill)");
     await other.kill();
     await counts("p", "queued", 2);

@@ -26,12 +26,18 @@ for (const [place, expose] of Object.entries(PLACES)) {
     await checkCurrentCall(t, beam, () => logs.join("\n"));
 
     await t.step("a caller is seen to die even if it gave up before the spawn", async () => {
-      await value("spawn(fun() -> catch erpc:call(N, m, wait, [10], 0) end)");
+      // What erpc does at a timeout. If the reply has won the race, it is an ordinary call.
+      await value(`register(hasty, spawn(fun() ->
+        Args = [make_ref(), m, wait, [10]],
+        spawn_request_abandon(spawn_request(N, erpc, execute_call, Args, [monitor])),
+        timer:sleep(infinity) end))`);
+      await reaches(10, "waiting");
+      await value("exit(whereis(hasty), kill)");
       await reaches(10, "AbortError");
     });
 
     await t.step("the loss of the caller's node aborts", async () => {
-      const other = await cluster.startBeam();
+      const other = await cluster.startBeam({ args: ["-hidden"] });
       await other.eval(`spawn(fun() -> rpc:call('${node.name}', m, wait, [11]) end)`);
       await reaches(11, "waiting");
       await other.kill();
@@ -58,7 +64,9 @@ for (const [place, expose] of Object.entries(PLACES)) {
       await reaches(15, "waiting");
       await value("exit(whereis(via_rex), kill)");
       await reaches(15, "AbortError");
-      assert.match(await value("rpc:block_call(N, m, wait, [16], 500)"), /timeout/);
+      await value("register(blocker, spawn(fun() -> rpc:block_call(N, m, wait, [16]) end))");
+      await reaches(16, "waiting");
+      await value("exit(whereis(blocker), kill)");
       await reaches(16, "AbortError");
     });
 
