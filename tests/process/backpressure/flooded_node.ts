@@ -3,12 +3,12 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { atom, genServer, startNode, tuple } from "../../../mod.ts";
-import { registerName } from "../../../src/cluster/mod.ts";
+import { globalClient } from "../../../src/cluster/mod.ts";
 
 // It takes nothing until it is far behind, and then waits for answers that come after the flood.
 async function register(self) {
   while ((await self.processInfo(self.pid)).queueLength < 3000) await delay(10);
-  await registerName(self, "flooded", self.pid);
+  await globalClient(self).registerName("flooded", self.pid);
   self.spawn((gate) => gate.receive(), { name: "gate" });
 }
 
