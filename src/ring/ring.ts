@@ -1,6 +1,7 @@
 // A single-producer, single-consumer queue of records in a SharedArrayBuffer.
 //
 //   byte 0     how far the producer has written  (the two counters run freely, and wrap at 2^32)
+//   byte 4     whether the producer has rewound
 //   byte 64    how far the consumer has read     (on a cache line of its own)
 //   byte 68    whether the producer waits for room
 //   byte 128   the records, each contiguous and at a multiple of 8
@@ -8,15 +9,21 @@
 // A record is six 32-bit words (size, kind and skew, endpoint, a, b, bytes still to come), then
 // `skew` unused bytes, then the payload. The skew aligns the payload as its source was aligned, which
 // keeps the copy fast. A size of -1 says that the next record is at the start.
+//
+// A page costs memory once it is touched, so a producer that finds the ring empty rewinds: it moves
+// both counters on to the start of the next lap. That needs no lock. The consumer stores its counter
+// last of all, and then looks at nothing but the producer's, which moves only with the next record.
 
 import { copyShared } from "./copy.ts";
 
 const WRITTEN = 0;
+const REWOUND = 1;
 const READ = 16;
 const WANTS_ROOM = 17;
 const DATA = 128;
 const HEADER = 24;
 const WRAP = -1;
+const REWIND_FROM = 16 * 1024;
 
 // V8 does not count shared memory when it decides to collect, so an isolate that makes little garbage
 // would keep a gigabyte of dead rings. It does count these buffers, each of which lives as long as
@@ -65,6 +72,12 @@ export class Ring {
     const skew = (bytes.byteOffset + start) & 7;
     const length = (HEADER + skew + end - start + 7) & ~7;
     let offset = this.#position & (this.#capacity - 1);
+    if (offset >= REWIND_FROM && Atomics.load(words, READ) === this.#position) {
+      this.#readAsLastSeen = this.#toNextLap();
+      Atomics.store(words, READ, this.#position);
+      words[REWOUND] = 1;
+      offset = 0;
+    }
     const skipped = offset + length > this.#capacity ? this.#capacity - offset : 0;
     if (!this.#hasRoom(skipped + length)) return false;
     if (skipped > 0) {
@@ -82,6 +95,10 @@ export class Ring {
     this.#position = (this.#position + skipped + length) | 0;
     Atomics.store(words, WRITTEN, this.#position);
     return true;
+  }
+
+  #toNextLap(): number {
+    return this.#position = ((this.#position | (this.#capacity - 1)) + 1) | 0;
   }
 
   #hasRoom(length: number): boolean {
@@ -106,12 +123,16 @@ export class Ring {
     const words = this.#words;
     const written = Atomics.load(words, WRITTEN);
     if (written === this.#position) return false;
+    if (words[REWOUND] === 1) {
+      words[REWOUND] = 0;
+      this.#toNextLap();
+    }
     while (this.#position !== written && budget > 0) {
       const offset = this.#position & (this.#capacity - 1);
       const at = (DATA + offset) >> 2;
       const size = words[at];
       if (size === WRAP) {
-        this.#position = (this.#position + this.#capacity - offset) | 0;
+        this.#toNextLap();
         continue;
       }
       const skew = words[at + 1] & 7;
