@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
-import { Directory, MAX_NAMES, Space } from "../../src/connection/directory.ts";
+import { Directory, Space } from "../../src/connection/directory.ts";
 
 Deno.test("a name has one owner in each space, and only that owner releases it", () => {
   const directory = new Directory();
@@ -51,10 +51,35 @@ Deno.test("groups that come and go use up no names", () => {
   const directory = new Directory();
   directory.addGroup(1);
   directory.addGroup(2);
-  for (let group = 3; group < MAX_NAMES + 9; group++) {
+  for (let group = 3; group < 2 ** 20 + 9; group++) {
     directory.addGroup(group);
     directory.removeGroup(group - 1);
   }
-  assert.deepEqual(directory.schedulers(), [0, 1, MAX_NAMES + 8]);
+  assert.deepEqual(directory.schedulers(), [0, 1, 2 ** 20 + 8]);
   assert(directory.claim(Space.process, "still", { scheduler: 1, id: 1 }));
+});
+
+Deno.test("names that come and go use up no memory", () => {
+  const directory = new Directory();
+  const owner = { scheduler: 0, id: 1 };
+  for (let i = 0; i < 1_200_000; i++) {
+    assert(directory.claim(Space.process, `n${i}`, owner));
+    directory.release(Space.process, `n${i}`, owner);
+  }
+  assert(
+    new Int32Array(directory.memory, 3 * 1024 * 1024, 1024 * 1024).every((word) => word === 0),
+  );
+});
+
+Deno.test("a full directory refuses a name, and takes it once others are released", () => {
+  const directory = new Directory();
+  const owner = { scheduler: 0, id: 1 };
+  const name = (i) => String(i).padEnd(20_000, "x");
+  let held = 0;
+  assert.throws(() => {
+    while (directory.claim(Space.process, name(held), owner)) held++;
+  }, /too many names at once/);
+  directory.release(Space.process, name(0), owner);
+  assert(directory.claim(Space.process, name(held), owner));
+  assert.deepEqual(directory.ownerOf(Space.process, name(1)), owner);
 });
