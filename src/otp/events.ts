@@ -6,7 +6,9 @@
 // A subscriber monitors the name, and so learns from a `DOWN` that the publisher is gone. All of that
 // comes from the event's own process, so no value can arrive after the `DOWN`.
 
+import { offAbort, onAbort } from "../base/abort.ts";
 import { checkInteger, checkOptions } from "../base/check.ts";
+import { Queue } from "../base/queue.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
@@ -58,7 +60,7 @@ export async function registerEvent(
   checkInteger("keep", keep, 0);
   const source = tuple(nameOf("The name of an event", name), owner.pid.node);
   const subscribers = new TermMap<Ref>();
-  const kept: Term[] = [];
+  const kept = new Queue<Term>();
   let event: Process;
 
   const server = genServer({
@@ -66,9 +68,10 @@ export async function registerEvent(
       event = self;
       self.describe(() => tuple(EVENT, owner.pid, subscribers.size));
       // A monitor would tell of the owner's exit a moment later, when the name should already be free.
-      const signal = self.signal;
       owner.signal.throwIfAborted();
-      owner.signal.addEventListener("abort", () => end(owner.signal.reason.reason), { signal });
+      const listener = { handleEvent: (): void => end(owner.signal.reason.reason) };
+      onAbort(owner.signal, listener);
+      self.signal.addEventListener("abort", () => offAbort(owner.signal, listener));
     },
     handleCall(request, { self }): Term {
       const [verb, pid] = elementsOf(request);
@@ -77,11 +80,11 @@ export async function registerEvent(
       }
       const monitor = subscribers.get(pid);
       if (verb === UNSUBSCRIBE && monitor) {
-        self.demonitor(monitor, { flush: true });
+        self.demonitor(monitor);
         subscribers.delete(pid);
       } else if (verb === SUBSCRIBE && !monitor) {
         subscribers.set(pid, self.monitor(pid));
-        for (const message of kept) sendUnbounded(self, pid, message);
+        for (let i = 0; i < kept.length; i++) sendUnbounded(self, pid, kept.at(i));
       }
       return ATOMS.ok;
     },
@@ -108,7 +111,8 @@ export async function registerEvent(
     publish(value: unknown): void {
       // Converting first finds a bad value even while nobody listens.
       const message = copyTerm(tuple(EVENT, source, value));
-      if (keep > 0 && kept.push(message) > keep) kept.shift();
+      kept.push(message);
+      if (kept.length > keep) kept.take();
       const failures = [];
       for (const pid of subscribers.keys()) {
         try {

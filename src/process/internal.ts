@@ -61,6 +61,11 @@ export function watchCaller(self: Process, caller: Pid, gone: (why: string) => v
   return { release: () => {} };
 }
 
+/** Tells `listener` of each exit signal that a process traps, before the process takes its message. */
+export function onTrapped(self: Process, listener: (from: Pid, reason: Term) => void): void {
+  processOf(self).onTrapped = listener;
+}
+
 /** How many messages wait for a process. */
 export function queueLength(self: Process): number {
   return processOf(self).mailbox.length;

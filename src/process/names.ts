@@ -26,22 +26,17 @@ export function register(process: Proc, name: Atom): void {
 /** Frees the name of a process, if it has one. */
 export function unregister(process: Proc): void {
   const { name, scheduler, id } = process;
-  if (!process.alive && scheduler.renamed.size > 0) scheduler.renamed.delete(process);
   if (name === undefined) return;
   if (process.alive) scheduler.directory.noteUnregister();
-  if (isMonitoredByName(process)) scheduler.renamed.add(process);
+  for (const [ref, { item }] of process.watchers?.entries() ?? []) {
+    if (item instanceof Atom) scheduler.renamed.set(ref, process);
+  }
   process.name = undefined;
   scheduler.names.delete(name);
   scheduler.directory.release(Space.process, name.name, { scheduler: scheduler.id, id });
 }
 
-function isMonitoredByName({ watchers }: Proc): boolean {
-  return watchers?.entries().some(([, { item }]) => item instanceof Atom) ?? false;
-}
-
 /** Undoes another node's monitor of a name, which its process may have given up since. */
 export function demonitorRenamed({ renamed }: Scheduler, ref: Ref): void {
-  for (const process of renamed) {
-    if (process.watchers?.delete(ref) && !isMonitoredByName(process)) renamed.delete(process);
-  }
+  renamed.get(ref)?.dropWatcher(ref);
 }

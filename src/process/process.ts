@@ -50,6 +50,8 @@ export class Proc implements Owner {
   congestion: Congestion | undefined = undefined;
   mailboxLimit: MailboxLimit | undefined = undefined;
   details: (() => unknown) | undefined = undefined;
+  /** Hears of each exit signal that it traps, as the message is put in its mailbox. */
+  onTrapped: ((from: Pid, reason: Term) => void) | undefined = undefined;
   call: CurrentCall | undefined = undefined;
   #hasRemoteLinks = false;
   #reason: Term = ATOMS.normal;
@@ -106,6 +108,7 @@ export class Proc implements Owner {
   dropWatcher(ref: Ref): boolean {
     const watcher = this.watchers?.get(ref);
     this.watchers?.delete(ref);
+    this.scheduler.renamed.delete(ref);
     watcher?.dropped?.();
     return watcher !== undefined;
   }
@@ -153,6 +156,7 @@ export class Proc implements Owner {
     if (this.#hasRemoteLinks) scheduler.withRemoteLinks.delete(this);
     while (this.resources !== undefined) this.resources.orphaned();
     for (const [ref, { pid: to, item, peer }] of watchers?.entries() ?? []) {
+      scheduler.renamed.delete(ref);
       scheduler.post({ kind: Kind.down, from: item, to, ref, body: reason }, id, peer);
     }
     if (links !== undefined) exitLinks(this, links, reason);

@@ -7,6 +7,7 @@ import { isThenable } from "../base/values.ts";
 import { Directory, Space } from "../connection/directory.ts";
 import { schedulerEndpoint } from "../connection/records.ts";
 import type { Compression } from "../protocol/compression.ts";
+import { IdMap } from "../protocol/id_map.ts";
 import type { NodeLimits } from "../protocol/limits.ts";
 import {
   Kind,
@@ -85,14 +86,15 @@ export class Scheduler implements PeerOwner {
   readonly withRemoteLinks: Set<Proc> = new Set();
   /** The processes whose mailboxes are over their limit. */
   readonly congested: Set<Proc> = new Set();
-  /** The processes that gave up a name under which another node monitors them. */
-  readonly renamed: Set<Proc> = new Set();
+  /** By monitor, the processes that gave up the name under which another node monitors them. */
+  readonly renamed: IdMap<Ref, Proc> = new IdMap();
   /** Who hears of each pid that one of its processes kills. */
   readonly killObservers: Set<(pid: Pid) => void> = new Set();
   readonly #signals = new Queue<Signal>();
   readonly #sizes = new Queue<number>();
   #dispatching = false;
   #lastId = 0;
+  #highestId = 0;
   #refLow = 0;
   #refHigh = 0;
   #lastUnlinkId = 0;
@@ -129,6 +131,7 @@ export class Scheduler implements PeerOwner {
   /** Makes a process that has no code. */
   makeProcess(): Proc {
     do this.#lastId = this.#lastId % WRAP + 1; while (this.processes.has(this.#lastId));
+    this.#highestId = Math.max(this.#highestId, this.#lastId);
     const process = new Proc(this, this.#lastId);
     this.processes.set(process.id, process);
     if (this.#stopped) process.terminate(ATOMS.shutdown);
@@ -194,7 +197,7 @@ export class Scheduler implements PeerOwner {
 
   /** Whether a pid is that of a process that this scheduler has made, alive or not. */
   hasMade(pid: Pid): boolean {
-    return this.#isOwn(pid) && pid.serial === this.id && pid.id > 0 && pid.id <= this.#lastId;
+    return this.#isOwn(pid) && pid.serial === this.id && pid.id > 0 && pid.id <= this.#highestId;
   }
 
   /** Whether this scheduler made a reference for a call. */

@@ -1,11 +1,15 @@
 // How supervisors, pools and the node stop their children: the exit signal `shutdown`, a wait, and
 // then `kill`.
 
-import { clock } from "../base/clock.ts";
+import { IdMap } from "../protocol/id_map.ts";
 import { fieldsOf } from "../term/internal.ts";
-import { type Pid, type Ref, type Term, TermMap, type Tuple } from "../term/mod.ts";
+import { Pid, type Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
+import type { Proc } from "./process.ts";
+import { Self } from "./self.ts";
+import { Listening } from "./signals/monitors.ts";
 import type { Process } from "./types.ts";
+import { checkWait, Wait } from "./wait/wait.ts";
 
 /**
  * The processes that take as long to stop as their own children need, so that a closing node sets
@@ -19,6 +23,35 @@ export interface ShutdownOptions {
   killTimeout?: number;
   /** Sends `shutdown`, for a caller that is not the children's parent. */
   ask?(pid: Pid): void;
+  /** Why a child had ended before. By default the mailbox is searched for its `EXIT`. */
+  exitOf?(pid: Pid): Term | undefined;
+}
+
+/** A monitor that calls back, so that its cost does not depend on how many messages wait. */
+class ChildMonitor extends Listening {
+  constructor(owner: Proc, readonly pid: Pid, readonly onDown: (reason: Term) => void) {
+    super(owner);
+  }
+
+  down(reason: Term): void {
+    this.release();
+    this.onDown(reason);
+  }
+}
+
+class Pause extends Wait<void> {
+  override onTimeout(): void {
+    this.resolve();
+  }
+}
+
+function exitsInMailbox({ mailbox }: Proc): IdMap<Pid, Term> {
+  const exits = new IdMap<Pid, Term>();
+  for (const message of mailbox.peek(Infinity)) {
+    const [tag, pid, reason] = fieldsOf(message, 3);
+    if (tag === ATOMS.EXIT && pid instanceof Pid) exits.set(pid, reason);
+  }
+  return exits;
 }
 
 /**
@@ -29,39 +62,38 @@ export async function shutDown(
   self: Process,
   pids: readonly Pid[],
   shutdown: number | "brutal_kill",
-  { killTimeout = 5000, ask = (pid) => self.exit(pid, ATOMS.shutdown) }: ShutdownOptions = {},
+  { killTimeout = 5000, ask = (pid) => self.exit(pid, ATOMS.shutdown), exitOf }: ShutdownOptions =
+    {},
 ): Promise<(Term | undefined)[]> {
-  const reasons = new TermMap<Term>();
+  const process = Self.processOf(self);
+  checkWait(process, "a shutdown", undefined);
+  const reasons: (Term | undefined)[] = pids.map(() => undefined);
+  let running = pids.length;
+  let pause: Pause | undefined;
   // A child may have unlinked itself, so only a monitor is sure to tell of its end.
-  const monitors = new TermMap<Pid>(pids.map((pid) => [self.monitor(pid), pid] as const));
-  const children = new TermMap(pids.map((pid) => [pid, true] as const));
-  const isEndOfChild = (message: Term): boolean => {
-    const [down, exit] = [fieldsOf(message, 5), fieldsOf(message, 3)];
-    if (down[0] === ATOMS.DOWN) return monitors.has(down[1]);
-    return exit[0] === ATOMS.EXIT && children.has(exit[1]);
-  };
+  const monitors = pids.map((pid, i) =>
+    new ChildMonitor(process, pid, (reason) => {
+      reasons[i] = reason;
+      self.unlink(pid);
+      if (--running === 0) pause?.resolve();
+    })
+  );
+  for (const { watch, pid } of monitors) watch.monitor(process.scheduler.resolve(pid));
   const signalAndWait = async (signal: (pid: Pid) => void, time: number): Promise<void> => {
-    for (const pid of [...monitors.values()]) signal(pid);
-    const deadline = clock.now() + time;
-    while (monitors.size > 0) {
-      const timeout = Math.max(0, deadline - clock.now());
-      const message = await self.receive<Tuple>(isEndOfChild, { timeout });
-      if (message === undefined) return;
-      const [tag, key, exitReason, pid, downReason] = message.elements as Term[];
-      // The link knows why a child ended that was gone before the monitor was made.
-      if (tag === ATOMS.EXIT) reasons.set(key, exitReason);
-      else {
-        monitors.delete(key);
-        self.unlink(pid as Pid);
-        if (!reasons.has(pid)) reasons.set(pid, downReason);
-      }
-    }
+    for (const { held, pid } of monitors) if (held) signal(pid);
+    checkWait(process, "a shutdown", undefined);
+    pause = new Pause(process, time, undefined);
+    if (running === 0) pause.resolve();
+    await pause.promise;
   };
   if (shutdown !== "brutal_kill") await signalAndWait(ask, shutdown);
-  await signalAndWait((pid) => self.exit(pid, ATOMS.kill), killTimeout);
-  for (const [ref, pid] of monitors) {
-    self.demonitor(ref as Ref, { flush: true });
-    self.unlink(pid);
-  }
-  return pids.map((pid) => reasons.get(pid));
+  if (running > 0) await signalAndWait((pid) => self.exit(pid, ATOMS.kill), killTimeout);
+  for (const monitor of monitors) if (monitor.release()) self.unlink(monitor.pid);
+  // The link knows why a child ended that was gone before the monitor was made.
+  let exits: IdMap<Pid, Term> | undefined;
+  exitOf ??= (pid) => (exits ??= exitsInMailbox(process)).get(pid);
+  return reasons.map((reason, i) => {
+    const earlier = reason === ATOMS.noproc ? exitOf(pids[i]) : undefined;
+    return earlier === undefined ? reason : earlier;
+  });
 }

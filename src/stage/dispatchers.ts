@@ -4,8 +4,9 @@
 import { checkFunction, checkInteger, checkOptions, oneOf, show } from "../base/check.ts";
 import { brief } from "../process/errors.ts";
 import { copyTerm } from "../term/internal.ts";
-import { atom, equals, type Term, TermMap, tuple } from "../term/mod.ts";
+import { atom, type Term, TermMap, tuple } from "../term/mod.ts";
 import { EventBuffer } from "./buffer.ts";
+import { Demands } from "./demands.ts";
 import { phash2 } from "./phash2.ts";
 import { ASK, badOptions, type Link } from "./protocol.ts";
 import type { Dispatcher } from "./types.ts";
@@ -63,15 +64,14 @@ export function dispatcherOf(given: Dispatcher = "demand"): (host: Host) => Disp
 }
 
 class ByDemand implements Dispatch {
-  /** The greatest demand first, and of equals the one that has waited longest. */
-  readonly #queue: { link: Link; demand: number }[] = [];
+  readonly #demands = new Demands();
   /** Demand that the producer was told of, from consumers that have left. */
   #orphaned = 0;
 
   constructor(readonly host: Host, private max: number | undefined, private shuffle: boolean) {}
 
   subscribe(link: Link): undefined {
-    this.#queue.push({ link, demand: 0 });
+    this.#demands.set(link, 0);
   }
 
   ask(link: Link, count: number): number {
@@ -82,51 +82,45 @@ class ByDemand implements Dispatch {
           "the consumer with the greater demand will get more than its share",
       );
     }
-    this.#insert(link, this.#remove(link) + count);
+    this.#demands.set(link, this.#demands.get(link) + count);
     const inherited = Math.min(this.#orphaned, count);
     this.#orphaned -= inherited;
     return count - inherited;
   }
 
   cancel(link: Link): number {
-    this.#orphaned += this.#remove(link);
+    this.#orphaned += this.#demands.get(link);
+    this.#demands.delete(link);
     return 0;
   }
 
   dispatch(events: Term[]): Term[] {
-    const queue = this.#queue;
+    const demands = this.#demands;
     if (this.shuffle) {
       this.shuffle = false;
-      // Only consumers with demand, which are at the front: one without would block the rest.
-      for (let i = queue.findLastIndex(({ demand }) => demand > 0); i > 0; i--) {
-        const j = Math.floor(Math.random() * (i + 1));
-        [queue[i], queue[j]] = [queue[j], queue[i]];
+      // Only consumers with demand go to the front: one without would block the rest.
+      const drawn = demands.wanting().map((link) => ({ link, lot: Math.random() }));
+      for (const { link } of drawn.sort((a, b) => a.lot - b.lot)) {
+        demands.set(link, demands.get(link), Infinity);
       }
     }
     let sent = 0;
-    while (sent < events.length && queue[0]?.demand > 0) {
-      const { link, demand } = queue.shift()!;
+    while (sent < events.length && demands.first?.demand) {
+      const { link, demand } = demands.first;
       const batch = events.slice(sent, sent + demand);
       link.send(batch);
       sent += batch.length;
-      this.#insert(link, demand - batch.length);
+      demands.set(link, demand - batch.length);
     }
     this.#orphaned = Math.max(0, this.#orphaned - (events.length - sent));
     return events.slice(sent);
   }
-
-  #insert(link: Link, demand: number): void {
-    const at = this.#queue.findIndex((other) => other.demand < demand);
-    this.#queue.splice(at < 0 ? this.#queue.length : at, 0, { link, demand });
-  }
-
-  #remove(link: Link): number {
-    return this.#queue.splice(this.#queue.findIndex((each) => each.link === link), 1)[0].demand;
-  }
 }
 
 class Broadcast implements Dispatch {
-  readonly #demands = new Map<Link, number>();
+  readonly #demands = new Demands();
+  readonly #links = new Set<Link>();
+  readonly #peers = new TermMap<true>();
   /** What the producer was asked for and has not yet sent. */
   #requested = 0;
 
@@ -136,24 +130,26 @@ class Broadcast implements Dispatch {
     if ((link.options.selector ?? null) !== null) {
       return badOptions("Cannot use a selector: this producer runs no Erlang funs");
     }
-    if (this.#demands.keys().some((other) => equals(other.peer, link.peer))) {
-      return atom("already_subscribed");
-    }
+    if (this.#peers.has(link.peer)) return atom("already_subscribed");
+    this.#peers.set(link.peer, true);
+    this.#links.add(link);
     this.#demands.set(link, 0);
   }
 
   ask(link: Link, count: number): number {
-    this.#demands.set(link, this.#demands.get(link)! + count);
+    this.#demands.set(link, this.#demands.get(link) + count);
     return this.#request();
   }
 
   cancel(link: Link): number {
+    this.#peers.delete(link.peer);
+    this.#links.delete(link);
     this.#demands.delete(link);
     return this.#request();
   }
 
   dispatch(events: Term[]): Term[] {
-    const batch = events.slice(0, this.#common());
+    const batch = events.slice(0, this.#demands.least);
     // What is left over is buffered, and only new demand takes it out. If the old demand still
     // counted, as it does in GenStage, a newcomer that asks for less would stall everyone.
     this.#requested = batch.length < events.length
@@ -161,8 +157,8 @@ class Broadcast implements Dispatch {
       : Math.max(0, this.#requested - batch.length);
     if (batch.length === 0) return events;
     const { select, host } = this;
-    for (const [link, demand] of this.#demands) {
-      this.#demands.set(link, demand - batch.length);
+    for (const link of this.#links) {
+      this.#demands.set(link, this.#demands.get(link) - batch.length);
       const chosen = select ? batch.filter((event) => select(host.read(event), link)) : batch;
       // A consumer never learns of the events that `select` drops, so this asks again in its name.
       if (chosen.length < batch.length) link.loopBack(tuple(ASK, batch.length - chosen.length));
@@ -172,12 +168,8 @@ class Broadcast implements Dispatch {
     return events.slice(batch.length);
   }
 
-  #common(): number {
-    return this.#demands.size === 0 ? 0 : this.#demands.values().reduce((a, b) => Math.min(a, b));
-  }
-
   #request(): number {
-    const more = Math.max(0, this.#common() - this.#requested);
+    const more = Math.max(0, this.#demands.least - this.#requested);
     this.#requested += more;
     return more;
   }

@@ -64,7 +64,7 @@ export class Input {
     const source = this.producers.get(ref);
     if (!source) return undefined;
     this.producers.delete(ref);
-    core.self.demonitor(source.link.ref, { flush: true });
+    core.self.demonitor(source.link.ref, { flush: cancellation.kind !== "down" });
     source.demand = undefined;
     return this.inTurn(async () => {
       await core.options.handleCancel?.(source.link, cancellation, core.context);

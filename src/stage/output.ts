@@ -113,7 +113,7 @@ export class Output {
     if (!entry) return;
     this.consumers.delete(ref);
     this.#monitors.delete(entry.monitor);
-    core.self.demonitor(entry.monitor, { flush: true });
+    core.self.demonitor(entry.monitor, { flush: cancellation.kind !== "down" });
     // A send to a consumer whose node was lost would dial that node again.
     if (cancellation.kind === "cancel") entry.link.send(tuple(CANCEL, cancellation.reason));
     // The consumer is removed first, so that what `handleCancel` emits does not go to it.

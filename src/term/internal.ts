@@ -20,3 +20,4 @@ export { MATCH, NO_MATCH } from "./matcher.ts";
 export { isMisreadUtf16, MISREAD_UTF16 } from "./misread.ts";
 export { elementsOf, fieldsOf } from "./value/classes.ts";
 export { REFUSED_CLASS } from "./value/walk.ts";
+export { constantsOf, type Path, termAt } from "./pattern/constants.ts";

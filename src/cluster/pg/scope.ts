@@ -17,13 +17,20 @@ function arePids(term: Term | undefined): term is Pid[] {
   return Array.isArray(term) && term.every((pid) => pid instanceof Pid);
 }
 
+/** What a watcher watches: a group, or without one all groups. */
+function topicOf(group?: Term): Term {
+  return group === undefined ? [] : [group];
+}
+
 class Scope {
   readonly #self: Process;
   readonly #local = new MemberTable();
   readonly #peers: ScopePeers;
-  readonly #members = new TermMap<{ monitor: Ref; groups: Term[] }>();
-  // A watcher without a group watches them all.
-  readonly #watchers = new TermMap<{ pid: Pid; group: Term | undefined }>();
+  // How often each member is in each of its groups.
+  readonly #members = new TermMap<{ monitor: Ref; groups: TermMap<number> }>();
+  // The watchers of each topic by their monitors, and the topic of each monitor.
+  readonly #watchers = new TermMap<TermMap<Pid>>();
+  readonly #topics = new TermMap<Term>();
 
   constructor(self: Process, name: Atom) {
     this.#self = self;
@@ -46,11 +53,11 @@ class Scope {
       case "monitor": {
         if (!(first instanceof Pid)) return BADARG;
         const ref = this.#self.monitor(first);
-        this.#watchers.set(ref, { pid: first, group: second });
+        this.#watch(ref, first, topicOf(second));
         return tuple(ref, second === undefined ? this.#groups() : this.#membersOf(second));
       }
       case "demonitor":
-        return this.#watchers.delete(first) && (this.#self.demonitor(first as Ref), true);
+        return this.#unwatch(first) && (this.#self.demonitor(first as Ref), true);
       case "sync":
         this.#peers.probeAll();
         return this.#replyWhenSettled(from);
@@ -64,13 +71,29 @@ class Scope {
   handle(message: Term): void {
     const [tag, ref, , pid] = elementsOf(message);
     if (tag === ATOMS.DOWN) {
-      this.#watchers.delete(ref);
+      this.#unwatch(ref);
       const member = this.#members.get(pid);
       if (member && equals(member.monitor, ref)) {
-        for (const group of [...member.groups]) this.#leave(group, [pid as Pid]);
+        for (const [group, times] of member.groups) {
+          for (let i = 0; i < times; i++) this.#leave(group, [pid as Pid]);
+        }
       }
     }
     this.#peers.handle(message);
+  }
+
+  #watch(ref: Ref, pid: Pid, topic: Term): void {
+    this.#topics.set(ref, topic);
+    this.#watchers.set(topic, (this.#watchers.get(topic) ?? new TermMap()).set(ref, pid));
+  }
+
+  #unwatch(ref: Term): boolean {
+    const topic = this.#topics.get(ref);
+    if (topic === undefined) return false;
+    const watchers = this.#watchers.get(topic)!;
+    watchers.delete(ref);
+    if (watchers.size === 0) this.#watchers.delete(topic);
+    return this.#topics.delete(ref);
   }
 
   #replyWhenSettled(from: Caller): unknown {
@@ -83,15 +106,20 @@ class Scope {
   }
 
   #groups(): Term[] {
-    const entries = [this.#local, ...this.#peers.tables()].flatMap((table) => table.entries());
-    return [...new TermMap(entries).keys()];
+    const groups = [this.#local, ...this.#peers.tables()].flatMap((table) => table.groups());
+    return [...new TermMap(groups.map((group) => [group, true])).keys()];
   }
 
   #join(group: Term, pids: Pid[]): boolean {
     for (const pid of pids) {
-      const member = this.#members.get(pid);
-      if (member) member.groups.push(group);
-      else this.#members.set(pid, { monitor: this.#self.monitor(pid), groups: [group] });
+      let member = this.#members.get(pid);
+      if (!member) {
+        this.#members.set(
+          pid,
+          member = { monitor: this.#self.monitor(pid), groups: new TermMap() },
+        );
+      }
+      member.groups.set(group, (member.groups.get(group) ?? 0) + 1);
     }
     this.#local.add(group, pids);
     return this.#changed(JOIN, group, pids);
@@ -101,8 +129,10 @@ class Scope {
     const left = this.#local.remove(group, pids);
     for (const pid of left) {
       const { monitor, groups } = this.#members.get(pid)!;
-      groups.splice(groups.findIndex((joined) => equals(joined, group)), 1);
-      if (groups.length > 0) continue;
+      const times = groups.get(group)! - 1;
+      if (times > 0) groups.set(group, times);
+      else groups.delete(group);
+      if (groups.size > 0) continue;
       this.#self.demonitor(monitor);
       this.#members.delete(pid);
     }
@@ -118,10 +148,11 @@ class Scope {
 
   #notify(verb: Atom, group: Term, pids: readonly Pid[]): void {
     if (pids.length === 0) return;
-    for (const [ref, watcher] of this.#watchers) {
-      if (watcher.group !== undefined && !equals(watcher.group, group)) continue;
-      // One watcher that is flooded must neither end the scope nor miss a change.
-      sendUnbounded(this.#self, watcher.pid, tuple(ref, verb, group, pids));
+    for (const topic of [topicOf(), topicOf(group)]) {
+      for (const [ref, watcher] of this.#watchers.get(topic) ?? []) {
+        // One watcher that is flooded must neither end the scope nor miss a change.
+        sendUnbounded(this.#self, watcher, tuple(ref, verb, group, pids));
+      }
     }
   }
 }

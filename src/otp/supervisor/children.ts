@@ -1,9 +1,11 @@
 // A supervisor's children, and the effects on them: starting, stopping, and carrying out what the
 // strategy has decided.
 
+import { Queue } from "../../base/queue.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
+import { onTrapped } from "../../process/internal.ts";
 import { shutDown } from "../../process/shutdown.ts";
 import type { Process } from "../../process/types.ts";
 import { toAtom } from "../../term/internal.ts";
@@ -20,13 +22,18 @@ export class Children {
   readonly template: Spec | undefined;
   /** In the order of starting. */
   readonly children: Set<Child> = new Set();
-  restarts: readonly number[] = [];
+  readonly significant: Set<Child> = new Set();
+  readonly restarts: Queue<number> = new Queue();
   readonly #byId = new Map<Atom | undefined, Child>();
   readonly #byPid = new TermMap<Child>();
 
   constructor(readonly self: Process, plan: Plan) {
     this.flags = plan.flags;
     this.template = plan.template;
+    onTrapped(self, (pid, reason) => {
+      const child = this.#byPid.get(pid);
+      if (child) child.exit = reason;
+    });
   }
 
   /** Finds a child by its id, or for `simple_one_for_one` by its pid. */
@@ -107,13 +114,16 @@ export class Children {
       this.#ended(child);
       return action.kind === "leave";
     }
-    this.restarts = action.restarts;
-    child.restarting = true;
+    const { restarts } = this;
+    const now = performance.now();
+    while (restarts.length > 0 && now - restarts.at(0) > this.flags.period) restarts.take();
+    restarts.push(now);
+    this.#setRestarting(child);
     for (const other of action.children.toReversed()) if (other !== child) await this.stop(other);
     for (const next of action.children) {
       if (!this.children.has(next) || await this.start(next) === undefined) continue;
       if (next !== child && child.restarting) this.#setPid(child, undefined);
-      next.restarting = true;
+      this.#setRestarting(next);
       // By way of the mailbox, so that calls and the parent's signal are served between tries.
       this.self.cast(this.self.pid, tuple(TRY_AGAIN, next.spec.id ?? next.pid));
       break;
@@ -126,7 +136,9 @@ export class Children {
     if (running.length > 0) {
       const { shutdown, restart } = running[0].spec;
       const expected = shutdown === "brutal_kill" ? ATOMS.killed : ATOMS.shutdown;
-      const reasons = await shutDown(this.self, running.map((child) => child.pid!), shutdown);
+      const reasons = await shutDown(this.self, running.map((child) => child.pid!), shutdown, {
+        exitOf: (pid) => this.#byPid.get(pid)?.exit,
+      });
       reasons.forEach((reason, i) => {
         if (reason === undefined) this.#report(running[i], "was killed, but its group is stuck");
         else if (reason !== expected && (restart === "permanent" || !isOrderly(reason))) {
@@ -147,6 +159,13 @@ export class Children {
     if (pid) this.#byPid.set(pid, child);
     child.pid = pid;
     child.restarting = false;
+    child.exit = undefined;
+    if (child.spec.significant) this.significant[pid ? "add" : "delete"](child);
+  }
+
+  #setRestarting(child: Child): void {
+    child.restarting = true;
+    if (child.spec.significant) this.significant.add(child);
   }
 
   #report({ spec, pid }: Child, what: string): void {

@@ -1,5 +1,6 @@
 // A process's mailbox, with plain and selective receive.
 
+import { LinkedList } from "../../base/linked_list.ts";
 import { MATCH, NO_MATCH } from "../../term/internal.ts";
 import { encodedSize, type Matcher, type Term } from "../../term/mod.ts";
 import { pacer } from "../pacer.ts";
@@ -8,6 +9,11 @@ import type { WaitOptions } from "../types.ts";
 import type { Owner } from "../wait/resource.ts";
 import { Wait } from "../wait/wait.ts";
 import { MessageQueue, type Segment } from "./message_queue.ts";
+import { ReceiveIndex } from "./receive_index.ts";
+
+// So few pending receives are quicker to try than to index.
+const MOST_UNINDEXED = 16;
+let turns = 0;
 
 /** Chooses messages in a selective receive. */
 export type Match = ((message: Term) => boolean) | Matcher<unknown>;
@@ -25,6 +31,9 @@ class Receive extends Wait<unknown> {
   /** The segment that it searches next, until it has seen every message that waits. */
   searching: Segment | undefined = undefined;
   timedOut = false;
+  /** The list that it is in, and its turn among the receives of an index. */
+  list: LinkedList<Receive> | undefined = undefined;
+  turn = 0;
 
   constructor(
     owner: Owner,
@@ -65,8 +74,10 @@ export class Mailbox {
   #queue: MessageQueue | undefined;
   #closed = false;
   // A process can have several receives pending, and the oldest has the first pick.
-  #oldest: Receive | undefined;
-  #newest: Receive | undefined;
+  // While there is an index every new one goes there, so those in `#first` are older.
+  #first: LinkedList<Receive> | undefined;
+  #pending = 0;
+  #index: ReceiveIndex<Receive> | undefined;
 
   /** How many messages wait. */
   get length(): number {
@@ -80,7 +91,7 @@ export class Mailbox {
 
   /** Whether a receive waits, and so has wanted none of the messages that are there. */
   get isReceiving(): boolean {
-    return this.#oldest !== undefined;
+    return this.#pending > 0;
   }
 
   /**
@@ -88,19 +99,10 @@ export class Mailbox {
    * one that is kept is measured.
    */
   put(message: Term, size?: number, cap?: { limit: number; overflow(message: Term): void }): void {
-    for (let receive = this.#oldest; receive !== undefined; receive = receive.newer) {
-      if (receive.searching !== undefined || !receive.held) continue;
-      let value: unknown;
-      try {
-        value = receive.select(message);
-      } catch (error) {
-        receive.reject(error);
-        continue;
-      }
-      if (value === NO_MATCH || !receive.held) continue;
-      this.count++;
-      return receive.resolve(value);
+    for (let receive = this.#first?.oldest; receive !== undefined; receive = receive.newer) {
+      if (this.#offer(receive, message)) return;
     }
+    if (this.#index !== undefined && this.#offerIndexed(this.#index, message)) return;
     if (this.#closed) return;
     if (cap !== undefined && this.length >= cap.limit) return cap.overflow(message);
     this.count++;
@@ -109,6 +111,34 @@ export class Mailbox {
       size ?? encodedSize(message),
       this.holdsTerms,
     );
+  }
+
+  #offer(receive: Receive, message: Term): boolean {
+    if (receive.searching !== undefined || !receive.held) return false;
+    let value: unknown;
+    try {
+      value = receive.select(message);
+    } catch (error) {
+      receive.reject(error);
+      return false;
+    }
+    if (value === NO_MATCH || !receive.held) return false;
+    this.count++;
+    receive.resolve(value);
+    return true;
+  }
+
+  #offerIndexed(index: ReceiveIndex<Receive>, message: Term): boolean {
+    const heads = index.candidates(message);
+    while (heads.length > 0) {
+      let at = 0;
+      for (let i = 1; i < heads.length; i++) if (heads[i].turn < heads[at].turn) at = i;
+      if (this.#offer(heads[at], message)) return true;
+      const { newer } = heads[at];
+      if (newer === undefined) heads.splice(at, 1);
+      else heads[at] = newer;
+    }
+    return false;
   }
 
   #takeFrom(segment: Segment, match: Match | undefined): unknown {
@@ -146,10 +176,10 @@ export class Mailbox {
     const message = taken === NO_MATCH ? undefined : taken;
     if (settled && !pacer.mustYield) return Promise.resolve(message);
     const receive = new Receive(owner, this, match, options);
-    receive.older = this.#newest;
-    if (this.#newest === undefined) this.#oldest = receive;
-    else this.#newest.newer = receive;
-    this.#newest = receive;
+    if (++this.#pending > MOST_UNINDEXED) this.#index ??= new ReceiveIndex();
+    receive.list = this.#index?.listFor(match) ?? (this.#first ??= new LinkedList());
+    receive.list.add(receive);
+    receive.turn = this.#index ? ++turns : 0;
     if (settled) receive.resolve(message);
     else if ((receive.searching = segment) !== undefined) this.#search(receive);
     return receive.promise;
@@ -171,12 +201,10 @@ export class Mailbox {
     }
   }
 
-  /** Forgets a receive that has ended. It keeps its `newer`, since `put` may be at it. */
-  forget({ older, newer }: Receive): void {
-    if (older === undefined) this.#oldest = newer;
-    else older.newer = newer;
-    if (newer === undefined) this.#newest = older;
-    else newer.older = older;
+  /** Forgets a receive that has ended. */
+  forget(receive: Receive): void {
+    receive.list!.remove(receive);
+    if (--this.#pending === 0) this.#index = undefined;
   }
 
   /** Drops the messages of a process that has exited. */

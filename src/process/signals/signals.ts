@@ -125,8 +125,10 @@ function deliver(
 }
 
 function exitSignal(process: Proc, from: Pid, reason: Term): void {
-  if (process.trapsExits) process.mailbox.put(tuple(ATOMS.EXIT, from, reason));
-  else if (reason !== ATOMS.normal || from === process.pid) process.terminate(reason);
+  if (process.trapsExits) {
+    process.onTrapped?.(from, reason);
+    process.mailbox.put(tuple(ATOMS.EXIT, from, reason));
+  } else if (reason !== ATOMS.normal || from === process.pid) process.terminate(reason);
 }
 
 /** Sends the answer that a signal gets when no process is there to take it. */

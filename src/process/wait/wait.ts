@@ -1,5 +1,6 @@
 // Waits: the promises that a process awaits, and the checks of their options.
 
+import { offAbort, onAbort } from "../../base/abort.ts";
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { pacer } from "../pacer.ts";
 import { runIn } from "../scope.ts";
@@ -62,7 +63,7 @@ export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> imple
       this.#reject = reject;
     });
     this.#signal = signal;
-    signal?.addEventListener("abort", this);
+    if (signal) onAbort(signal, this);
     if (timeout !== Infinity) owner.timers.set(this, timeout);
   }
 
@@ -95,7 +96,7 @@ export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> imple
 
   protected override released(): void {
     this.owner.timers.cancel(this);
-    this.#signal?.removeEventListener("abort", this);
+    if (this.#signal) offAbort(this.#signal, this);
   }
 
   override orphaned(): void {

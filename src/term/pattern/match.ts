@@ -18,7 +18,8 @@ interface Run {
   converted: Map<number, unknown> | undefined;
 }
 
-function isMatcher(value: unknown): value is Matcher<unknown> {
+/** Whether a value is a pattern or a schema. */
+export function isMatcher(value: unknown): value is Matcher<unknown> {
   return typeof value === "object" && value !== null && MATCH in value;
 }
 
@@ -36,6 +37,15 @@ export class CompiledPattern<T> implements Matcher<T> {
     this.#program = program;
     this.#holes = values.map((value) => isMatcher(value) ? value : copyTerm(value));
     this.#keys = program.keys(this.#holes as Term[]);
+  }
+
+  /** The steps of a pattern and the values in its holes and keys. */
+  static partsOf(pattern: CompiledPattern<unknown>): {
+    steps: readonly Step[];
+    holes: readonly (Term | Matcher<unknown>)[];
+    keys: readonly Term[];
+  } {
+    return { steps: pattern.#program.steps, holes: pattern.#holes, keys: pattern.#keys };
   }
 
   match(term: Term): T | undefined {

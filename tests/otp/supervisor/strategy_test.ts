@@ -10,6 +10,5 @@ Deno.test("by default a second restart within 5000 ms is one too many, and a lat
   assert.deepEqual(restartOf(situation, child, 5101), {
     kind: "restart",
     children: [child],
-    restarts: [5101],
   });
 });
