@@ -14,6 +14,7 @@ import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts"
 
 export { globalName, Member, NAME_SERVER } from "./global_address.ts";
 export { spawnable } from "./rpc/spawnable.ts";
+export { shutDown, SUPERVISING } from "./shutdown.ts";
 
 const { processOf } = Self;
 

@@ -6,7 +6,7 @@ import { reportOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError, ExitError } from "../../process/errors.ts";
-import { shutDown, SUPERVISING } from "../../process/shutdown.ts";
+import { shutDown, SUPERVISING } from "../../process/internal.ts";
 import type { Behaviour, Name, Process, Startable } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
 import { atom, equals, type Pid, type Term, tuple } from "../../term/mod.ts";

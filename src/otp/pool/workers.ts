@@ -6,7 +6,7 @@ import { backoff } from "../../base/backoff.ts";
 import { clock } from "../../base/clock.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { shutDown } from "../../process/shutdown.ts";
+import { shutDown } from "../../process/internal.ts";
 import type { Process, Startable, Timer } from "../../process/types.ts";
 import { fieldsOf } from "../../term/internal.ts";
 import { atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";

@@ -5,7 +5,7 @@
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
-import { SUPERVISING } from "../../process/shutdown.ts";
+import { SUPERVISING } from "../../process/internal.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { fieldsOf, toAtom } from "../../term/internal.ts";
 import { atom, Pid, type Term, TermMap, TO_TERM, tuple } from "../../term/mod.ts";
