@@ -1,4 +1,5 @@
 // Runs the benchmarks, each in a program of its own. Usage: main.ts [PART...] [--chart FILE.svg]
+// [--growth REGEXP], which runs only those rows of the growth table in the part `scale`
 
 import { parseArgs } from "node:util";
 import { pathOf } from "./stage.ts";
@@ -8,7 +9,7 @@ const PARTS = ["yardstick", "codec", "local", "caller", "port", "raft", "scale",
 const { values, positionals } = parseArgs({
   args: Deno.args,
   allowPositionals: true,
-  options: { chart: { type: "string" } },
+  options: { chart: { type: "string" }, growth: { type: "string" } },
 });
 const unknown = positionals.find((part) => !PARTS.includes(part));
 if (unknown) {
@@ -18,7 +19,8 @@ if (unknown) {
 
 for (const part of positionals.length > 0 ? positionals : PARTS) {
   const chart = part === "yardstick" && values.chart ? [values.chart] : [];
-  const args = ["run", "-A", "--v8-flags=--expose-gc", pathOf(`${part}.ts`), ...chart];
+  const rows = part === "scale" && values.growth !== undefined ? [values.growth] : [];
+  const args = ["run", "-A", "--v8-flags=--expose-gc", pathOf(`${part}.ts`), ...chart, ...rows];
   const { code } = await new Deno.Command(Deno.execPath(), { args }).spawn().status;
   if (code !== 0) Deno.exit(code);
 }

@@ -1,6 +1,8 @@
 // Each case at one size and at ten times it. The cost for one item should not grow.
 
+import { cpuUsage } from "node:process";
 import { atom, decode, encode, equals, type Node, type Process, TermMap, tuple } from "../mod.ts";
+import { GROWTH, type Growth } from "./growth.ts";
 import { check, figure, percentile, printTable } from "./measure.ts";
 import { bench } from "./server.ts";
 import { ECHO_SMALL, firstLine, SMALL, Stage } from "./stage.ts";
@@ -97,26 +99,65 @@ async function measure(run: Case, size: number): Promise<string[]> {
   return [times, sizes].map((samples) => figure(percentile(samples, 50) / size));
 }
 
-const rows = [["Case", "Size", "µs", "Bytes", "Size", "µs", "Bytes"]];
-for (
-  const [label, run, size] of [
-    ["idle processes, spawned", idleProcesses, 1_000_000],
-    ["messages in a mailbox, drained", mailbox, 1_000_000],
-    ["one call, behind other messages", callBehindMessages, 100_000],
-    ["tuple keys: set, encode, decode, get", tupleKeys, 100_000],
-    ["connections, each with a call", connections, 200],
-  ] as const
-) {
-  const cells = async (
-    size: number,
-  ): Promise<string[]> => [size.toLocaleString("en"), ...await measure(run, size)];
-  rows.push([label, ...await cells(size / 10), ...await cells(size)]);
+async function printItems(): Promise<void> {
+  const rows = [["Case", "Size", "µs", "Bytes", "Size", "µs", "Bytes"]];
+  for (
+    const [label, run, size] of [
+      ["idle processes, spawned", idleProcesses, 1_000_000],
+      ["messages in a mailbox, drained", mailbox, 1_000_000],
+      ["one call, behind other messages", callBehindMessages, 100_000],
+      ["tuple keys: set, encode, decode, get", tupleKeys, 100_000],
+      ["connections, each with a call", connections, 200],
+    ] as const
+  ) {
+    const cells = async (
+      size: number,
+    ): Promise<string[]> => [size.toLocaleString("en"), ...await measure(run, size)];
+    rows.push([label, ...await cells(size / 10), ...await cells(size)]);
+  }
+
+  const beam = await stage.beam();
+  const onBeam = async (size: number): Promise<string[]> => {
+    const [bytes, time] = JSON.parse(await beam.eval(`peer_bench:idle_bytes(${size})`));
+    return [size.toLocaleString("en"), figure(time), figure(bytes)];
+  };
+  rows.splice(2, 0, ["the same on a BEAM", ...await onBeam(100_000), ...await onBeam(1_000_000)]);
+  printTable("Scale: time and memory for each item", rows);
 }
 
-const beam = await stage.beam();
-const onBeam = async (size: number): Promise<string[]> => {
-  const [bytes, time] = JSON.parse(await beam.eval(`peer_bench:idle_bytes(${size})`));
-  return [size.toLocaleString("en"), figure(time), figure(bytes)];
-};
-rows.splice(2, 0, ["the same on a BEAM", ...await onBeam(100_000), ...await onBeam(1_000_000)]);
-printTable("Scale: time and memory for each item", rows);
+/** The milliseconds of processor time of a whole case: the median of three runs. */
+async function processorTime(run: Growth, size: number): Promise<number> {
+  const times = [];
+  for (let i = 0; i < 3; i++) {
+    // Restarts are reported, and the time to print that is not what is measured.
+    const logger = { error(): void {}, warn(): void {} };
+    const node = await stage.node({ connections: "inline", hidden: false, logger });
+    gc();
+    const before = cpuUsage();
+    await inProcess(node, (self) => run(self, size, node).then(() => 0));
+    await node.close();
+    const { user, system } = cpuUsage(before);
+    times.push((user + system) / 1000);
+  }
+  return percentile(times, 50);
+}
+
+async function printGrowth(wanted: RegExp): Promise<void> {
+  const rows = [["Case", "Size", "ms", "ms for a tenth", "Ratio"]];
+  for (const [label, run, size] of GROWTH.filter(([label]) => wanted.test(label))) {
+    // The greater size goes first, so that the lesser is not charged for warming up.
+    const [all, tenth] = [await processorTime(run, size), await processorTime(run, size / 10)];
+    rows.push([
+      label,
+      size.toLocaleString("en"),
+      figure(all),
+      figure(tenth),
+      (all / tenth).toFixed(1),
+    ]);
+  }
+  printTable("Growth: processor time", rows);
+}
+
+const [only] = Deno.args;
+if (only === undefined) await printItems();
+await printGrowth(new RegExp(only ?? ""));
