@@ -44,6 +44,7 @@ export {
   ParseError,
   type ParseOptions,
   parseTerm,
+  parseTerms,
   type Pattern,
   pattern,
   Pid,

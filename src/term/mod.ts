@@ -37,7 +37,7 @@ export * as schema from "./schema/mod.ts";
 export { SchemaError } from "./schema/error.ts";
 export { TO_TERM } from "./value/walk.ts";
 export type { PlainWith, ToJSOptions } from "./value/to_js.ts";
-export { type ParseOptions, parseTerm, term } from "./parse/parse.ts";
+export { type ParseOptions, parseTerm, parseTerms, term } from "./parse/parse.ts";
 export { ParseError } from "./errors.ts";
 export { type Pattern, pattern } from "./pattern/pattern.ts";
 export type { Bindings } from "./pattern/pattern.ts";

@@ -4,11 +4,13 @@ import { type TermLimits, termLimitsOf } from "../limits.ts";
 import { checkOnly } from "../options.ts";
 import type { Term } from "../value/classes.ts";
 import { copyTerm } from "../value/copy.ts";
+import { BitWriter } from "./bits.ts";
 import { buildTerm, planTerm } from "./build.ts";
+import { fileText } from "./file_text.ts";
 import { isTemplate, Source } from "./source.ts";
-import { parseTree, type Tree } from "./tree.ts";
+import { parseTree, parseTrees, type Tree } from "./tree.ts";
 
-/** Options of {@link parseTerm}. */
+/** Options of {@link parseTerm} and {@link parseTerms}. */
 export interface ParseOptions {
   /** Bounds on the term, as in `decode`. A pair of parentheses counts as a level of nesting. */
   limits?: Partial<TermLimits>;
@@ -28,6 +30,25 @@ export function parseTerm(text: string, options: ParseOptions = {}): Term {
   checkOnly("parse a term", options, "limits");
   const source = new Source([text], termLimitsOf("parse a term", options.limits));
   return buildTerm(source, planTerm(source, parseTree(source, false)), []);
+}
+
+/**
+ * The terms of a file such as `rebar.config`, each ended by a dot, as `file:consult` gives them.
+ * Bytes are UTF-8, unless a comment in the first two lines says `coding: latin-1`.
+ *
+ * @throws {ParseError} If the file holds anything else, or its terms together are past a limit.
+ */
+export function parseTerms(file: string | Uint8Array, options: ParseOptions = {}): Term[] {
+  if (typeof file !== "string" && !(file instanceof Uint8Array)) {
+    throw new TypeError("Cannot parse terms: the input is neither a string nor a Uint8Array");
+  }
+  checkOnly("parse terms", options, "limits");
+  const source = new Source([fileText(file)], termLimitsOf("parse terms", options.limits));
+  const writer = new BitWriter(source);
+  return Array.from(
+    parseTrees(source),
+    (tree) => buildTerm(source, planTerm(source, tree), [], writer),
+  );
 }
 
 // JavaScript passes the same array every time that one call site runs.

@@ -19,6 +19,9 @@ export type Token =
   );
 
 const SPACE = /[\0- \x80-\xa0]+|%[^\n]*/y;
+const CR_IN_COMMENT = /\r[ \t]*[^\s%]/;
+const CR_LINE_ENDS =
+  "this comment hides the lines after it, which end with CR alone; save the text with LF or CRLF";
 const NAME = /[\w@À-ÖØ-öø-ÿ]*/y;
 const SYMBOL = /<<|>>|=>|:=|\+\+|[^]/uy;
 const CLOSERS = new Map(
@@ -32,6 +35,8 @@ export class Scanner {
   readonly #source: Source;
   #holes = 0;
   #newAtoms = 0;
+  /** The offset of the first comment that goes on past a CR, over what may be meant as code. */
+  #crComment: number | undefined;
 
   constructor(source: Source) {
     this.#source = source;
@@ -69,6 +74,9 @@ export class Scanner {
 
   /** The error for a token that is not what the grammar wants. */
   unexpected(wanted: string, { kind, at, end }: Token = this.token): Error {
+    if (kind === "end" && this.#crComment !== undefined) {
+      return this.fault(this.#crComment, CR_LINE_ENDS);
+    }
     const text = this.#source.text.slice(at, Math.min(end, at + 40));
     const code = text.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0");
     let found = `found ${kind === "symbol" ? JSON.stringify(text) : text}`;
@@ -78,9 +86,16 @@ export class Scanner {
     return this.#source.fault(at, `expected ${wanted}, but ${found}`);
   }
 
+  /** Throws if a comment has gone on past a CR that seems meant to end it. */
+  refuseCrLineEnds(): void {
+    if (this.#crComment !== undefined) throw this.fault(this.#crComment, CR_LINE_ENDS);
+  }
+
   #after(at: number): Token {
     const source = this.#source;
-    for (let space; (space = source.read(SPACE, at));) at += space.length;
+    for (let space; (space = source.read(SPACE, at)); at += space.length) {
+      if (space[0] === "%" && CR_IN_COMMENT.test(space)) this.#crComment ??= at;
+    }
     this.#refuseHole(at, "a comment");
     if (source.holes[this.#holes] === at) {
       return { kind: "hole", value: this.#holes++, at, end: at + 1 };

@@ -29,7 +29,30 @@ type Rule = Generator<undefined, Tree, Tree>;
 /** Parses a whole source. Only a pattern may use `=` and `++`. */
 export function parseTree(source: Source, isPattern: boolean): Tree {
   const scanner = new Scanner(source);
-  const start = isPattern ? both : primary;
+  const tree = nextTree(source, scanner, isPattern ? both : primary);
+  scanner.accept(".");
+  if (scanner.token.kind !== "end") throw scanner.unexpected("the end of the text");
+  return tree;
+}
+
+/** Parses a source of any number of terms, each ended by a dot. */
+export function* parseTrees(source: Source): Generator<Tree> {
+  const scanner = new Scanner(source);
+  while (scanner.token.kind !== "end") {
+    scanner.count();
+    const tree = nextTree(source, scanner, primary);
+    const { end } = scanner.token;
+    scanner.expect(".");
+    if (scanner.token.at === end && end < source.text.length) {
+      throw scanner.unexpected("a space or a line end after the dot");
+    }
+    yield tree;
+  }
+  // Erlang takes the rest of such a file for a comment, and loses its terms without a word.
+  if (!source.text.trimEnd().includes("\n")) scanner.refuseCrLineEnds();
+}
+
+function nextTree(source: Source, scanner: Scanner, start: (scanner: Scanner) => Rule): Tree {
   const rules = [start(scanner)];
   let tree: Tree | undefined;
   while (rules.length > 0) {
@@ -43,8 +66,6 @@ export function parseTree(source: Source, isPattern: boolean): Tree {
       rules.push(start(scanner));
     }
   }
-  scanner.accept(".");
-  if (scanner.token.kind !== "end") throw scanner.unexpected("the end of the text");
   return tree!;
 }
 
