@@ -76,6 +76,7 @@ export function encode(value: unknown, options?: EncodeOptions): Uint8Array {
 /**
  * Decodes one term of the external term format, like `binary_to_term`. The result shares nothing
  * with `bytes`. Its small binaries are views on larger buffers, so copy one before transferring it.
+ * Unlike `binary_to_term` it refuses bytes after the term; a `TermReader` leaves those unread.
  *
  * @throws {DecodeError} If the bytes are not a term, are cut short, go on after it, or are past
  * a limit.
