@@ -6,7 +6,7 @@ import { ConnectionError } from "../protocol/errors.ts";
 
 /** A wait for a connection. Giving it up leaves the dial running, since others may need it. */
 export class Connecting extends Wait<void> {
-  readonly #settle = (error?: Error): void => error ? this.reject(error) : this.resolve();
+  readonly #settle = (error?: Error): void => error ? this.reject(copyOf(error)) : this.resolve();
 
   constructor(owner: Proc, readonly peer: NodePeer, readonly options: WaitOptions | undefined) {
     super(owner, options?.timeout ?? Infinity, options?.signal);
@@ -24,4 +24,9 @@ export class Connecting extends Wait<void> {
     super.released();
     this.peer.waiters.delete(this.#settle);
   }
+}
+
+// Every wait for a node is told of the same error, and each needs a stack of its own.
+function copyOf(error: Error): Error {
+  return error instanceof ConnectionError ? new ConnectionError(error.code, error.message) : error;
 }

@@ -110,7 +110,7 @@ export async function registerEvent(
     },
     publish(value: unknown): void {
       // Converting first finds a bad value even while nobody listens.
-      const message = copyTerm(tuple(EVENT, source, value));
+      const message = tuple(EVENT, source, copyTerm(value));
       kept.push(message);
       if (kept.length > keep) kept.take();
       const failures = [];

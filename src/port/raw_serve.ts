@@ -8,7 +8,7 @@ import { exitReasonOf, jsError } from "../process/exception.ts";
 import { runCall, type ServedCall } from "../process/rpc/current_call.ts";
 import type { Functions } from "../process/rpc/functions.ts";
 import { routeUncaughtErrors } from "../process/scope.ts";
-import { toAtom } from "../term/internal.ts";
+import { relativeTo, toAtom } from "../term/internal.ts";
 import { atom, DecodeError, type Term, Tuple, tuple } from "../term/mod.ts";
 
 const [OK, BAD_REQUEST, TOO_LARGE] = ["ok", "bad_request", "too_large"].map((name) => atom(name));
@@ -48,10 +48,12 @@ export async function serveRequests(channel: Channel, functions: Functions): Pro
       continue;
     }
     if (request === undefined) return;
+    let result: unknown;
     try {
-      channel.send(tuple(OK, await runCall(undefined, server, () => apply(functions, request))));
+      result = await runCall(undefined, server, () => apply(functions, request));
+      channel.send(tuple(OK, result));
     } catch (error) {
-      refuse(channel, error);
+      refuse(channel, relativeTo(result, error));
     }
   }
 }

@@ -9,7 +9,13 @@ import { exitReasonOf, jsError } from "../process/exception.ts";
 import { ScopedCall } from "../process/rpc/current_call.ts";
 import { applyExposed, type Functions, toRelay } from "../process/rpc/functions.ts";
 import { currentScope, runIn, type Scope, scopeTimers } from "../process/scope.ts";
-import { decodeWithin, elementsOf, REFUSED_CLASS, WIDEST_LIMITS } from "../term/internal.ts";
+import {
+  decodeWithin,
+  elementsOf,
+  REFUSED_CLASS,
+  relativeTo,
+  WIDEST_LIMITS,
+} from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
 import { type Loaded, Modules } from "./runner_modules.ts";
@@ -145,7 +151,7 @@ export class Runner {
       try {
         this.#writer.send(tuple(id, tuple(ATOMS.return, value)));
       } catch (error) {
-        fail(error);
+        fail(relativeTo(value, error));
       }
     };
     const run = (loaded: Loaded): unknown =>

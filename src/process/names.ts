@@ -1,6 +1,7 @@
 // Registered names. The directory makes one unique across the schedulers of a node.
 
 import { Space } from "../connection/directory.ts";
+import { keepPid } from "../term/internal.ts";
 import { Atom, type Ref, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { brief, ErlangError } from "./errors.ts";
@@ -19,6 +20,8 @@ export function register(process: Proc, name: Atom): void {
     const holder = scheduler.whereis(name);
     if (holder) refuse(tuple(ATOMS.already_started, holder), `${holder} has that name`);
   }
+  // Other isolates can now make its pid from the directory, and send that here.
+  keepPid(pid);
   process.name = name;
   scheduler.names.set(name, process);
 }

@@ -4,7 +4,8 @@
 import { isInstance, isThenable, reportOf } from "../base/values.ts";
 import { IdMap } from "../protocol/id_map.ts";
 import { Kind } from "../protocol/signal.ts";
-import { type Atom, Pid, type Ref, type Term } from "../term/mod.ts";
+import { newProcessPid } from "../term/internal.ts";
+import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Congestion } from "./backpressure/congestion.ts";
 import { brief, ExitError } from "./errors.ts";
@@ -59,7 +60,7 @@ export class Proc implements Owner {
   #abort: AbortController | undefined;
 
   constructor(readonly scheduler: Scheduler, readonly id: number) {
-    this.pid = new Pid(scheduler.node, id, scheduler.id, scheduler.creation);
+    this.pid = newProcessPid(scheduler.node, id, scheduler.id, scheduler.creation);
     this.self = scheduler.hooks.makeSelf(this);
   }
 

@@ -18,7 +18,7 @@ import {
   Spawned,
 } from "../protocol/signal.ts";
 import type { Hub } from "../ring/hub.ts";
-import { lastCopySize } from "../term/internal.ts";
+import { lastCopySize, PID_MAKERS } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { checkMailbox } from "./backpressure/congestion.ts";
@@ -115,6 +115,7 @@ export class Scheduler implements PeerOwner {
     this.directory = new Directory(config.directory);
     this.compression = new CompressionSettings(config.compression);
     hub.bind(schedulerEndpoint(config.node), this.peers);
+    PID_MAKERS.add(this);
     routeUncaughtErrors();
   }
 
@@ -330,6 +331,7 @@ export class Scheduler implements PeerOwner {
   /** Ends every process, and any that is made from now on. */
   stop(reason: Term): void {
     this.#stopped = true;
+    PID_MAKERS.delete(this);
     for (const process of [...this.processes.values()].reverse()) process.terminate(reason);
     this.globals.stop();
     this.timers.stop();

@@ -3,7 +3,7 @@
 
 import { checkDuration, checkFunction, checkOptions, show } from "../base/check.ts";
 import { Kind } from "../protocol/signal.ts";
-import { copyTerm, MATCH } from "../term/internal.ts";
+import { copyTerm, MATCH, relativeTo } from "../term/internal.ts";
 import { equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { room } from "./backpressure/room.ts";
@@ -74,7 +74,11 @@ export class Self implements api.Process {
   }
 
   cast(to: api.Address, request: unknown): void {
-    this.send(to, tuple(ATOMS.$gen_cast, request));
+    try {
+      this.send(to, tuple(ATOMS.$gen_cast, request));
+    } catch (error) {
+      throw relativeTo(request, error);
+    }
   }
 
   call<T = Term>(to: api.Address, request: unknown, options?: api.CallOptions<T>): Promise<T> {

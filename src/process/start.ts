@@ -4,13 +4,14 @@
 
 import { show } from "../base/check.ts";
 import { Kind, type SignalOf } from "../protocol/signal.ts";
-import { copyTerm, toAtom } from "../term/internal.ts";
+import { copyTerm, relativeToArgument, toAtom } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { brief, ErlangError, ExitError } from "./errors.ts";
 import { exitReasonOf } from "./exception.ts";
 import type { Peer } from "./peer/peer.ts";
 import type { Proc } from "./process.ts";
+import { argsFor } from "./rpc/typed.ts";
 import type { Scheduler } from "./scheduler.ts";
 import { SUPERVISING } from "./shutdown.ts";
 import type {
@@ -41,7 +42,11 @@ export class GroupExport implements GroupBehaviour {
     args: unknown[],
     readonly locate: () => Promise<number>,
   ) {
-    this.args = copyTerm(args);
+    try {
+      this.args = copyTerm(args);
+    } catch (error) {
+      throw relativeToArgument(args, error);
+    }
   }
 }
 
@@ -189,10 +194,11 @@ export function startExport(
     return;
   }
   const [exportName, args, name, hasParent] = body.args;
-  const make = exports[new TextDecoder().decode(exportName as Uint8Array)];
+  const key = new TextDecoder().decode(exportName as Uint8Array);
+  const make = exports[key] as (...args: unknown[]) => unknown;
   scheduler.spawnFor(request, peer, async ({ self }) => {
     if (!Array.isArray(name)) registerOrExit(self, toAtom(name)!);
-    const behaviour = behaviourOf(await (make as (...args: Term[]) => unknown)(...args as Term[]));
+    const behaviour = behaviourOf(await make(...argsFor(key, make, args as Term[])));
     return await runBehaviour(self, behaviour, hasParent ? from : undefined, ref);
   }, false);
 }

@@ -5,7 +5,7 @@ import { isInstance, isThenable } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { ErlangError } from "../process/errors.ts";
 import { jsError } from "../process/exception.ts";
-import { decodeWithin, WIDEST_LIMITS } from "../term/internal.ts";
+import { decodeWithin, relativeTo, WIDEST_LIMITS } from "../term/internal.ts";
 import {
   atom,
   encode,
@@ -28,7 +28,11 @@ const IMAGE = s.tuple(s.list(s.tuple(s.integer, s.integer, s.bytes)), s.term);
 
 /** `{ok, Value}`, encoded. */
 export function success(value: unknown): Uint8Array {
-  return encode(tuple(ATOMS.ok, value));
+  try {
+    return encode(tuple(ATOMS.ok, value));
+  } catch (error) {
+    throw relativeTo(value, error);
+  }
 }
 
 /** `{error, Reason}`, encoded. */

@@ -10,6 +10,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, ExitError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { Process } from "../process/types.ts";
+import { copyTerm } from "../term/internal.ts";
 import { Atom, equals, Pid, type Term, TermMap } from "../term/mod.ts";
 import { Branches } from "./branches.ts";
 import { type Ending, Loop, type Task } from "./loop.ts";
@@ -101,7 +102,7 @@ export class Step {
         step: this.#branches.step,
         timeLeft: () => Math.max(0, deadline - performance.now()),
         interim: (value) => {
-          if (running) this.#offer("interim", value);
+          if (running) this.#offer("interim", copyTerm(value));
         },
       });
     }, (ending) => {

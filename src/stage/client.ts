@@ -57,7 +57,7 @@ export function stageClient(sender: Sender, stage: ProcessAddress): StageClient 
       throw new ErlangError(value, `Cannot subscribe: the stage answered ${brief(reply)}`);
     },
     cancel(ref, reason = atom("normal")): void {
-      const body = copyTerm(tuple(CANCEL, reason));
+      const body = tuple(CANCEL, copyTerm(reason));
       const cancel = (self: Process): void => post(self, stage, TO_PRODUCER, ref, body);
       // The message must name a pid, and a node has no public one.
       if ("pid" in sender) cancel(sender as Process);
@@ -75,7 +75,7 @@ export function stageClient(sender: Sender, stage: ProcessAddress): StageClient 
       return schema.integer.fromTerm(await sender.call(stage, CALL_COUNT, options));
     },
     async info(message, options): Promise<void> {
-      await sender.call(stage, tuple(CALL_INFO, message), options);
+      await sender.call(stage, tuple(CALL_INFO, copyTerm(message)), options);
     },
   };
 }

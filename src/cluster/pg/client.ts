@@ -5,6 +5,7 @@ import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { CallError } from "../../process/errors.ts";
 import type { Name, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, waitForever } from "../../process/wait/wait.ts";
+import { copyTerm } from "../../term/internal.ts";
 import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../../term/mod.ts";
 import { callOwn } from "../own_call.ts";
 import { ensureServer } from "./service.ts";
@@ -53,7 +54,12 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     options: WaitOptions | undefined,
     ...args: unknown[]
   ): Promise<T> =>
-    await callOwn(sender, server, tuple(atom(verb), ...args), waitForever(verb, options)) as T;
+    await callOwn(
+      sender,
+      server,
+      tuple(atom(verb), ...args.map(copyTerm)),
+      waitForever(verb, options),
+    ) as T;
 
   function local(action: string, given: Pid | readonly Pid[]): Pid[] {
     const pids = Array.isArray(given) ? given : [given];

@@ -4,7 +4,7 @@ import { check, checkOptions, show } from "../../base/check.ts";
 import { nameOf } from "../../process/atoms.ts";
 import type { Name, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS, waitForever } from "../../process/wait/wait.ts";
-import { copyTerm } from "../../term/internal.ts";
+import { copyJsonData, relativeTo } from "../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { callOwn } from "../own_call.ts";
 import { warnOnTimeout } from "./client.ts";
@@ -37,7 +37,8 @@ export interface PhoenixPubSub {
   broadcast(topic: string, message: unknown, options?: BroadcastOptions): Promise<void>;
   /**
    * Broadcasts a `%Phoenix.Socket.Broadcast{}` as an Endpoint's `broadcast` does, so that channels
-   * push it to their clients. The payload is a map.
+   * push it to their clients. The payload is a map. As in JSON, a key whose value is `undefined` is
+   * left out, and `undefined` in an array is `null`.
    */
   broadcastEvent(
     topic: string,
@@ -86,14 +87,16 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
         moduleOf(dispatcher),
         from !== undefined && local("The option from", from),
         node !== undefined && nameOf("The option node", node),
-      ) as Uint8Array[];
+      ).catch((error) => {
+        throw relativeTo(message, error);
+      }) as Uint8Array[];
       if (causes.length === 0) return;
       const why = causes.map((cause) => new TextDecoder().decode(cause)).join("; ");
       throw new RangeError(`Cannot broadcast to every subscriber of ${show(topic)}: ${why}`);
     },
     async broadcastEvent(topic, event, payload, options = {}): Promise<void> {
       checkOptions("broadcastEvent", options, ["from", "node", ...WAIT_OPTIONS]);
-      const map = copyTerm(payload);
+      const map = copyJsonData(payload);
       check(map instanceof TermMap, "A payload", "a map", payload);
       const struct = new TermMap([
         [atom("__struct__"), atom("Elixir.Phoenix.Socket.Broadcast")],

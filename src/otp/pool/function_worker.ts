@@ -7,6 +7,7 @@ import { brief } from "../../process/errors.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
 import { runIn } from "../../process/scope.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
+import { relativeTo } from "../../term/internal.ts";
 import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
 import { Interrupted, interruptible } from "./interruptible.ts";
@@ -47,13 +48,15 @@ export async function functionWorker(
         stop();
         return [...functions.keys()];
       }
+      let result: unknown;
       try {
+        result = await apply(self, request);
         // Replying here makes a result that is no term the function's error, and not a crash.
-        from.reply(tuple(ATOMS.return, await apply(self, request)));
+        from.reply(tuple(ATOMS.return, result));
         return noReply;
       } catch (error) {
         if (error instanceof Interrupted) self.exit(error.reason);
-        return tuple(ATOMS.error, toRelay(error));
+        return tuple(ATOMS.error, toRelay(relativeTo(result, error)));
       }
     },
   });

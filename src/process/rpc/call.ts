@@ -2,7 +2,7 @@
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
 import { Kind, type Signal } from "../../protocol/signal.ts";
-import { copyTerm, lastCopySize } from "../../term/internal.ts";
+import { copyTerm, lastCopySize, relativeTo } from "../../term/internal.ts";
 import { atom, ImproperList, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { checkMailbox } from "../backpressure/congestion.ts";
@@ -112,7 +112,7 @@ export function call(
     return pending.as(options?.reply);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);
-    pending.reject(error);
+    pending.reject(relativeTo(request, error));
     return pending.promise;
   }
 }

@@ -1,4 +1,5 @@
 import { messageOf } from "../../base/values.ts";
+import { relativeTo } from "../../term/internal.ts";
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { QueueFullError } from "../errors.ts";
@@ -39,10 +40,12 @@ export class Caller implements From {
   }
 
   reply(value: unknown): void {
-    this.#server.send(
-      aliasIn(this.#tag) ?? this.pid,
-      tuple(this.#tag, this.#schema ? this.#schema.toTerm(value) : value),
-    );
+    if (this.#schema) value = this.#schema.toTerm(value);
+    try {
+      this.#server.send(aliasIn(this.#tag) ?? this.pid, tuple(this.#tag, value));
+    } catch (error) {
+      throw relativeTo(value, error);
+    }
   }
 
   /**

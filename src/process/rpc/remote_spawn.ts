@@ -2,6 +2,7 @@
 // process, so not even one that exits at once can be missed.
 
 import { show } from "../../base/check.ts";
+import { relativeToArgument } from "../../term/internal.ts";
 import { type Atom, Pid, type Term } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { brief, RpcError } from "../errors.ts";
@@ -93,7 +94,7 @@ export async function spawnOn(
     const spawn = { module, function: fun, args, options: wanted };
     wait.request.watch.requestSpawn(scheduler.peerThatRuns(node, module), leader, spawn);
   } catch (error) {
-    wait.reject(error);
+    wait.reject(relativeToArgument(args, error));
   }
   return await wait.promise;
 }

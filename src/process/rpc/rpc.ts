@@ -2,7 +2,7 @@
 // the exit reason of that process, tagged with Ref.
 
 import { show } from "../../base/check.ts";
-import { elementsOf } from "../../term/internal.ts";
+import { elementsOf, relativeToArgument } from "../../term/internal.ts";
 import { type Atom, atom, equals, Pid, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../errors.ts";
@@ -110,7 +110,7 @@ export function rpc(
     return pending.as(options?.result);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);
-    pending.reject(error);
+    pending.reject(relativeToArgument(args, error));
     return pending.promise;
   }
 }

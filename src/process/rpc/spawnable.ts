@@ -6,6 +6,7 @@ import { ATOMS, nameOf } from "../atoms.ts";
 import { exitReasonOf } from "../exception.ts";
 import { behaviourOf, registerOrExit } from "../start.ts";
 import type { Behaviour, Name, Process, ProcessFunction } from "../types.ts";
+import { withArgsOf } from "./typed.ts";
 
 /** What a function from `spawnable` returns: a process that is yet to run. */
 export class Spawnable {
@@ -54,5 +55,5 @@ export function spawnable<Args extends unknown[]>(
   }
   checkOptions("spawnable", options, ["name"]);
   const name = options.name === undefined ? undefined : nameOf("The name", options.name);
-  return (...args) => new Spawnable(make(...args), name);
+  return withArgsOf(make, (...args: Args) => new Spawnable(make(...args), name));
 }

@@ -23,7 +23,8 @@ const signatures = new WeakMap<object, AnySignature>();
 
 /**
  * Gives a function schemas. When it is exposed, its arguments are checked and converted from terms,
- * and its result to one. JavaScript can still call it as it is.
+ * and its result to one. So are its arguments when it makes a behaviour for `group.behaviour` or
+ * `spawnable`. JavaScript can still call it as it is.
  */
 export function typed<
   const Args extends readonly Schema<unknown>[],
@@ -57,6 +58,23 @@ export async function applySigned(
 ): Promise<unknown> {
   const value = await apply(convertArgs(args, (arg, i) => schemas[i].fromTerm(arg)));
   return result ? result.toTerm(value) : value;
+}
+
+/** The arguments for a function that makes a behaviour: values if it has schemas, else the terms. */
+export function argsFor(name: string, make: object, args: Term[]): unknown[] {
+  const schemas = signatures.get(make)?.args;
+  if (schemas === undefined) return args;
+  if (schemas.length !== args.length) {
+    throw new TypeError(`${name} has schemas for ${schemas.length} arguments, not ${args.length}`);
+  }
+  return convertArgs(args, (arg, i) => schemas[i].fromTerm(arg));
+}
+
+/** Gives `outer`, which passes its arguments on to `inner`, the schemas that `inner` has for them. */
+export function withArgsOf<F extends object>(inner: object, outer: F): F {
+  const args = signatures.get(inner)?.args;
+  if (args !== undefined) signatures.set(outer, { args });
+  return outer;
 }
 
 /** The terms for the arguments of an rpc. */

@@ -120,7 +120,8 @@ function deliver(
   const process = scheduler.processAt(to);
   if (process === undefined) return;
   const before = process.mailbox.length;
-  process.mailbox.put(message, size, from === process.pid ? undefined : process.mailboxLimit);
+  const isOwn = peer === undefined && from === process.pid;
+  process.mailbox.put(message, size, isOwn ? undefined : process.mailboxLimit);
   checkCongestion(process, before, peer);
 }
 

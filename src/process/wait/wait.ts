@@ -2,6 +2,10 @@
 
 import { offAbort, onAbort } from "../../base/abort.ts";
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
+import { isInstance } from "../../base/values.ts";
+import { ConnectionError } from "../../protocol/errors.ts";
+import { EncodeError } from "../../term/mod.ts";
+import { ErlangError, QueueFullError } from "../errors.ts";
 import { pacer } from "../pacer.ts";
 import { runIn } from "../scope.ts";
 import type { Alarm } from "../timers.ts";
@@ -44,6 +48,23 @@ export function checkSignal(what: string, signal: unknown): void {
 export function waitForever(what: string, options: WaitOptions = {}): WaitOptions {
   checkWaitOptions(what, options);
   return { timeout: options.timeout ?? Infinity, signal: options.signal };
+}
+
+const WAIT_ERRORS = [ErlangError, ConnectionError, EncodeError, QueueFullError];
+
+/**
+ * Rejects with an error whose stack names the functions that await the result. V8 finds those by
+ * following promises, so a wait that succeeds pays nothing.
+ */
+async function throwInCaller(error: Error): Promise<never> {
+  // The wait's promise takes one turn to start following this one.
+  await undefined;
+  await undefined;
+  const { stack } = error;
+  Error.captureStackTrace(error);
+  // Nothing awaits it, so the place where it was made says more.
+  if (!error.stack?.includes("\n    at async ")) error.stack = stack;
+  throw error;
 }
 
 /** A promise that a process waits for. A timeout, a signal or the process's exit also ends it. */
@@ -91,7 +112,17 @@ export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> imple
 
   // If nobody awaits the promise, that is the owner's mistake, and not that of whoever rejects it.
   #fail(error: unknown): void {
-    runIn(this.owner, () => this.#reject(error));
+    runIn(this.owner, () => {
+      if (this.#isOwn(error)) this.#resolve(throwInCaller(error) as T);
+      else this.#reject(error);
+    });
+  }
+
+  /** Whether an error was made for this wait. Others may hold any other, so its stack must stay. */
+  #isOwn(error: unknown): error is Error {
+    const { owner } = this;
+    if (error === this.#signal?.reason || (!owner.alive && error === owner.exitError)) return false;
+    return WAIT_ERRORS.some((kind) => isInstance<Error>(error, kind));
   }
 
   protected override released(): void {

@@ -8,6 +8,7 @@ import { copyContainer } from "../value/copy.ts";
 import { Fun } from "../value/fun.ts";
 import { Pid, Port, Ref } from "../value/identifiers.ts";
 import { digitsOf } from "../value/numbers.ts";
+import { keepPid } from "../value/pid_table.ts";
 import { KEYS, TermMap, VALUES } from "../value/term_map.ts";
 import { enter, fault, Frame, hasForm, loneSurrogate, notFinite } from "../value/walk.ts";
 import type { AtomRefs } from "./atom_refs.ts";
@@ -104,6 +105,7 @@ export class Encoder {
 
   /** Writes a pid. */
   pid(value: Pid): void {
+    keepPid(value);
     this.u8(88); // NEW_PID_EXT
     this.atom(value.node);
     this.u32(value.id);

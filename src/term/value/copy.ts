@@ -39,9 +39,16 @@ export function copyTerm(value: unknown): Term {
   }
 }
 
-/** Copies a value that is no leaf. Errors give their path as from `base`. */
-export function copyContainer(root: unknown, base: Frame | undefined): Term {
-  let frame = open(root, base);
+/**
+ * Copies a value that is no leaf. Errors give their path as from `base`. `replace` gives what to copy
+ * in place of each container.
+ */
+export function copyContainer(
+  root: unknown,
+  base: Frame | undefined,
+  replace?: (part: unknown) => unknown,
+): Term {
+  let frame = open(replace ? replace(root) : root, base);
   for (;;) {
     let copy: Term | undefined;
     if (frame.index < frame.count) {
@@ -50,7 +57,7 @@ export function copyContainer(root: unknown, base: Frame | undefined): Term {
       const part = frame.next();
       copy = copyLeaf(part, frame);
       if (copy === undefined) {
-        frame = open(part, frame);
+        frame = open(replace === undefined ? part : replace(part), frame);
         continue;
       }
     } else {

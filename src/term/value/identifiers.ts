@@ -1,6 +1,7 @@
 // Pids, references and ports. They never change, so messages share them.
 
 import { Atom } from "./atom.ts";
+import { keepPid, knownPid } from "./pid_table.ts";
 
 function checkNode(what: string, node: Atom): Atom {
   if (node instanceof Atom) return node;
@@ -14,7 +15,16 @@ function checkU32(what: string, field: string, value: number): number {
   );
 }
 
-/** A process identifier. Two objects can stand for one process: compare them with `equals`. */
+// Set while `newProcessPid` constructs, since a parameter would be public.
+let isNewProcess = false;
+
+/** The pid of a process that a scheduler in `PID_MAKERS` is making, which nothing can know yet. */
+export function newProcessPid(node: Atom, id: number, serial: number, creation: number): Pid {
+  isNewProcess = true;
+  return new Pid(node, id, serial, creation);
+}
+
+/** A process identifier. There is one object for each, so `===`, `Map` and `Set` work on pids. */
 export class Pid {
   /** The node that runs the process. */
   readonly node: Atom;
@@ -25,12 +35,18 @@ export class Pid {
   /** Tells this run of the node from others under the same name. */
   readonly creation: number;
 
-  /** Makes a pid from its fields, each number of 32 bits. */
+  /** Gives the pid with these fields, each number of 32 bits. */
   constructor(node: Atom, id: number, serial: number, creation: number) {
+    const isNew = isNewProcess;
+    isNewProcess = false;
     this.node = checkNode("Pid", node);
     this.id = checkU32("Pid", "id", id);
     this.serial = checkU32("Pid", "serial", serial);
     this.creation = checkU32("Pid", "creation", creation);
+    if (isNew || new.target !== Pid) return;
+    const known = knownPid(node, id, serial, creation);
+    if (known !== undefined) return known;
+    keepPid(this);
   }
 
   /** For example `<app@host.85.0>`. */

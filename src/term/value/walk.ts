@@ -218,7 +218,53 @@ export function loneSurrogate(frame: Frame | undefined): EncodeError {
 
 /** The error for the part that `frame` gave last, or for the whole value if there is no frame. */
 export function fault(frame: Frame | undefined, problem: string): EncodeError {
-  return new EncodeError(problem, pathOf(framesTo(frame)));
+  return errorAt(framesTo(frame), problem);
+}
+
+/** Where a fault lies. `cycle` is the number of frames that lead to what a cycle comes back to. */
+interface Place {
+  frames: Frame[];
+  problem: string;
+  cycle: number | undefined;
+}
+
+const places = new WeakMap<object, Place>();
+
+function errorAt(frames: Frame[], problem: string, cycle?: number): EncodeError {
+  const back = cycle === undefined ? "" : ` ${pathOf(frames.slice(0, cycle))}`;
+  const error = new EncodeError(problem + back, pathOf(frames));
+  places.set(error, { frames, problem, cycle });
+  return error;
+}
+
+/**
+ * For a user's value that was wrapped in a message: an `EncodeError` about a part of that value again,
+ * with its path from the value. Any other error is given back as it is.
+ */
+export function relativeTo(value: unknown, error: unknown): unknown {
+  const at = places.get(error as object)?.frames.findIndex((frame) => {
+    const { keys, items, index } = frame;
+    return Object.is(items[keys === undefined ? index - 1 : index - 1 >> 1], value);
+  }) ?? -1;
+  return at < 0 ? error : without(at + 1, error as EncodeError, "");
+}
+
+/** `relativeTo` whichever of a function's arguments has the fault. The message says which. */
+export function relativeToArgument(args: readonly unknown[], error: unknown): unknown {
+  const frames = places.get(error as object)?.frames ?? [];
+  const at = frames.findIndex(({ container }) => container === args);
+  if (at < 0) return error;
+  return without(at + 1, error as EncodeError, ` (in argument ${frames[at].index})`);
+}
+
+function without(outer: number, error: EncodeError, note: string): EncodeError {
+  const { frames, problem, cycle } = places.get(error)!;
+  if (cycle !== undefined && cycle < outer) return error;
+  const shorter = errorAt(frames.slice(outer), problem, cycle && cycle - outer);
+  shorter.message += note;
+  Error.captureStackTrace(shorter, without);
+  if (REFUSED_CLASS.has(error)) REFUSED_CLASS.set(shorter, REFUSED_CLASS.get(error)!);
+  return shorter;
 }
 
 function tooDeep(frame: Frame): EncodeError {
@@ -226,10 +272,7 @@ function tooDeep(frame: Frame): EncodeError {
   const seen = new Map<object, number>();
   for (const [i, { container }] of frames.entries()) {
     const first = seen.get(container);
-    if (first !== undefined) {
-      const problem = `it is a cycle back to ${pathOf(frames.slice(0, first))}`;
-      return new EncodeError(problem, pathOf(frames.slice(0, i)));
-    }
+    if (first !== undefined) return errorAt(frames.slice(0, i), "it is a cycle back to", first);
     seen.set(container, i);
   }
   return fault(frame.parent, `it is nested more than ${MAX_DEPTH} levels deep`);

@@ -116,6 +116,13 @@ Deno.test("Phoenix.PubSub with an Elixir node", async (t) => {
       event: "said", payload: %{"body" => "hi"}}, Phoenix.Channel.Server`);
   });
 
+  await t.step("an event's payload has undefined as JSON has it", async () => {
+    const rows = [undefined, { opt: undefined }, new Map([["opt", undefined]]), atom("undefined")];
+    await pubsub.broadcastEvent("room:1", "said", { opt: undefined, rows });
+    await forwarded(`"room:1", %{__struct__: Phoenix.Socket.Broadcast, topic: "room:1",
+      event: "said", payload: %{"rows" => [nil, %{}, %{}, :undefined]}}, Phoenix.Channel.Server`);
+  });
+
   await t.step("a process in a group subscribes and broadcasts", () =>
     run(node, async (self) => {
       await using group = await node.startGroup(FIXTURE);

@@ -13,7 +13,7 @@ import {
   toRelay,
 } from "../../../process/rpc/functions.ts";
 import { routeUncaughtErrors, runIn, type Scope, scopeTimers } from "../../../process/scope.ts";
-import { textOf } from "../../../term/internal.ts";
+import { relativeTo, textOf } from "../../../term/internal.ts";
 import { type Atom, Pid, type Term, tuple } from "../../../term/mod.ts";
 import { ABORT, CALL, CRASH, LOAD, LOADING, messageReader, REPLY, writeMarked } from "./channel.ts";
 import { die, WATCHDOG, type Watchdog } from "./watchdog.ts";
@@ -58,8 +58,9 @@ export function serveParent(): Promise<never> {
   async function call([id, fun, args, caller]: Term[]): Promise<void> {
     const state: Running = {};
     running.set(id, state);
+    let result: unknown;
     try {
-      const result = await runCall(caller instanceof Pid ? caller : undefined, {
+      result = await runCall(caller instanceof Pid ? caller : undefined, {
         watch(call): undefined {
           state.watcher = call;
           if (state.abandoned !== undefined) call.abandon(state.abandoned);
@@ -69,7 +70,7 @@ export function serveParent(): Promise<never> {
       // Sending here makes a result that is no term the function's error.
       writer.send(tuple(REPLY, id, tuple(ATOMS.return, result)));
     } catch (error) {
-      writer.send(tuple(REPLY, id, tuple(ATOMS.error, toRelay(error))));
+      writer.send(tuple(REPLY, id, tuple(ATOMS.error, toRelay(relativeTo(result, error)))));
     } finally {
       running.delete(id);
     }
