@@ -128,10 +128,18 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     if (!this.#nodes.includes(node)) this.#nodes.push(node);
   }
 
-  async removeMember(member: Name, options?: WaitOptions): Promise<void> {
+  removeMember(member: Name, options?: WaitOptions): Promise<void> {
+    return this.#remove("remove", member, options);
+  }
+
+  evictMember(member: Name, options?: WaitOptions): Promise<void> {
+    return this.#remove("evict", member, options);
+  }
+
+  async #remove(verb: "remove" | "evict", member: Name, options?: WaitOptions): Promise<void> {
     const node = nodeOf(member);
-    const pending = pendingOf("removeMember", `remove ${node}`, options);
-    const left = await this.#ask(pending, tuple(atom("remove_member"), atom(node))) as Atom[];
+    const pending = pendingOf(`${verb}Member`, `${verb} ${node}`, options);
+    const left = await this.#ask(pending, tuple(atom(`${verb}_member`), atom(node))) as Atom[];
     if (!this.#nodes.includes(node)) return;
     const others = this.#nodes.filter((each) => each !== node);
     this.#nodes.splice(0, Infinity, ...(others.length > 0 ? others : left.map(({ name }) => name)));

@@ -16,6 +16,9 @@ const LEARNER_TICKS = 4 * ELECTION_TICKS;
 const LEARNER_LAPS = 10;
 const MAX_IN_FLIGHT = 16;
 
+/** A change of membership. `evict` is a removal that may leave one member fewer than the least. */
+export type Change = "add" | "remove" | "evict";
+
 /** How far a change of membership has come, or why it is refused. */
 export type ChangeOutcome = "done" | "pending" | "too_few" | "too_many" | "unreachable";
 
@@ -136,12 +139,12 @@ export class Leader {
   }
 
   /** Takes the next step of a change. It is called again and again until that is not pending. */
-  change(kind: "add" | "remove", id: string): ChangeOutcome {
+  change(kind: Change, id: string): ChangeOutcome {
     const { members, membersIndex } = this.log;
     if (membersIndex > this.commit) return "pending";
     if (members.includes(id) === (kind === "add")) return "done";
-    if (kind === "remove") {
-      if (members.length <= MIN_MEMBERS) return "too_few";
+    if (kind !== "add") {
+      if (members.length <= MIN_MEMBERS - (kind === "evict" ? 1 : 0)) return "too_few";
       this.append(Kind.members, encodeMembers(members.filter((member) => member !== id)));
       return "pending";
     }

@@ -8,7 +8,7 @@ import type { Caller } from "../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
 import { Atom, atom, decode, encode, equals, type Ref, type Term, tuple } from "../term/mod.ts";
-import { ELECTION_TICKS } from "./leader.ts";
+import { type Change, ELECTION_TICKS } from "./leader.ts";
 import { encodeCommand, Machine, NO_SESSION } from "./machine.ts";
 import type { Message, Request } from "./messages.ts";
 import { isNodeName, type Settings, settingsOf } from "./options.ts";
@@ -22,9 +22,12 @@ const MAX_REQUEST_BYTES = 4 * 1024 * 1024;
 const REMEMBERED_WARNINGS = 100;
 const [TICK, FLUSH] = [atom("$raft_tick"), atom("$raft_flush")];
 const [COMMAND, QUERY, STATUS_CALL] = [atom("command"), atom("query"), atom("status")];
-const [OPEN_SESSION, ADD, REMOVE] = ["open_session", "add_member", "remove_member"].map((name) =>
-  atom(name)
-);
+const OPEN_SESSION = atom("open_session");
+const CHANGES = new Map<Term, Change>([
+  [atom("add_member"), "add"],
+  [atom("remove_member"), "remove"],
+  [atom("evict_member"), "evict"],
+]);
 
 /**
  * Describes this node's member of a Raft cluster, for `start` or a supervisor. It is ready once it
@@ -145,8 +148,9 @@ class Member {
     if (length !== 2) return undefined;
     if (tag === COMMAND) return { kind: "command", data: encodeCommand(NO_SESSION, 0, first) };
     if (tag === QUERY) return { kind: "query", data: encode(first) };
-    if ((tag === ADD || tag === REMOVE) && first instanceof Atom && isNodeName(first.name)) {
-      return { kind: tag === ADD ? "add" : "remove", data: encode(first.name) };
+    const kind = CHANGES.get(tag);
+    if (kind && first instanceof Atom && isNodeName(first.name)) {
+      return { kind, data: encode(first.name) };
     }
     return undefined;
   }

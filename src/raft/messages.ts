@@ -5,7 +5,7 @@
 import type { Entry } from "./log.ts";
 
 /** What a client can ask for. */
-export const REQUEST_KINDS = ["command", "session", "query", "add", "remove"] as const;
+export const REQUEST_KINDS = ["command", "session", "query", "add", "remove", "evict"] as const;
 
 /** A client's request. `data` is a term in the external format. */
 export interface Request {

@@ -6,7 +6,7 @@
 
 import { atom, decode } from "../term/mod.ts";
 import { Consensus } from "./consensus.ts";
-import { ELECTION_TICKS, type Leader } from "./leader.ts";
+import { type Change, ELECTION_TICKS, type Leader } from "./leader.ts";
 import { type Changes, Kind, Log, type Saved, weightOf } from "./log.ts";
 import { failure, type Machine, success } from "./machine.ts";
 import type { Message, Request, Send } from "./messages.ts";
@@ -45,7 +45,7 @@ interface Duties {
   readonly leader: Leader;
   readonly writes: Map<number, Respond>;
   reads: { round: number; data: Uint8Array; respond: Respond }[];
-  changes: { kind: "add" | "remove"; id: string; respond: Respond }[];
+  changes: { kind: Change; id: string; respond: Respond }[];
 }
 
 /** One member of a cluster. */
@@ -166,7 +166,7 @@ export class Replica {
     }
     const { writes, reads, changes } = this.#duties;
     if (kind === "query") reads.push({ round: leader.nextRound(), data, respond });
-    else if (kind === "add" || kind === "remove") {
+    else if (kind === "add" || kind === "remove" || kind === "evict") {
       changes.push({ kind, id: new TextDecoder().decode(decode(data) as Uint8Array), respond });
     } else writes.set(leader.append(Kind[kind], data), respond);
   }

@@ -97,6 +97,8 @@ export interface RaftClient<Command = unknown, Reply = Term, Query = unknown, An
   addMember(node: Name, options?: WaitOptions): Promise<void>;
   /** Removes a member, which may be down, or the leader. */
   removeMember(node: Name, options?: WaitOptions): Promise<void>;
+  /** Removes a member whose files are lost or refused, even if that leaves two until it is back. */
+  evictMember(node: Name, options?: WaitOptions): Promise<void>;
   /** Asks one member for its own view, or rejects with a `CallError`. */
   status(node: Name, options?: WaitOptions): Promise<RaftStatus>;
 }

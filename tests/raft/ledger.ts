@@ -1,5 +1,5 @@
 // A state machine that lists its commands, so that a lost or a doubled one shows. As a program, it
-// runs one member until its standard input closes: ledger.ts NODE FOLDER EPMD_PORT MEMBER...
+// runs one member until its standard input closes: ledger.ts NODE FOLDER EPMD_PORT (MEMBER... | join)
 
 import { atom, ErlangError, schema as s, startNode } from "../../mod.ts";
 import { raftMember } from "../../src/raft/mod.ts";
@@ -35,6 +35,7 @@ if (import.meta.main) {
   const [name, folder, port, ...members] = Deno.args;
   const epmd = { port: Number(port), embedded: false };
   await using node = await startNode({ name, cookie: COOKIE, epmd, connections: "inline" });
-  await node.start(ledger(`${folder}/${name}.db`, members, { snapshotEvery: 200 }));
+  const founders = members[0] === "join" ? "join" : members;
+  await node.start(ledger(`${folder}/${name}.db`, founders, { snapshotEvery: 200 }));
   await Deno.stdin.readable.pipeTo(new WritableStream());
 }

@@ -87,7 +87,7 @@ export class Oracle {
       }
     }
     this.#checked.set(replica, commit);
-    assert.ok(log.members.length === 0 || (log.members.length >= 3 && log.members.length <= 11));
+    assert.ok(log.members.length === 0 || (log.members.length >= 2 && log.members.length <= 11));
     if (!leader || this.leaders.get(term) === id) return;
     assert.ok(!this.leaders.has(term), `election safety: two leaders in term ${term}`);
     this.leaders.set(term, id);

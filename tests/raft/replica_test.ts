@@ -11,7 +11,7 @@ const command = (): Request => ({
   kind: "command",
   data: encodeCommand(NO_SESSION, 0, ++commands),
 });
-const change = (kind: "add" | "remove", id: string): Request => ({ kind, data: encode(id) });
+const change = (kind: Request["kind"], id: string): Request => ({ kind, data: encode(id) });
 const QUERY: Request = { kind: "query", data: encode(null) };
 
 function settled(founders: number, spares = 0) {
@@ -97,6 +97,14 @@ Deno.test("a member is added by a snapshot in many chunks while the log moves on
   });
   assert.deepEqual(reply, ["ok", world.ids]);
   assert.equal(world.counts.installs, 1);
+});
+
+Deno.test("an eviction may leave two members, but not one", () => {
+  const { world, leader } = settled(3, 1);
+  const [first, second] = ["m0", "m1", "m2"].filter((id) => id !== leader);
+  assert.equal(world.ask(leader, change("evict", first))[0], "ok");
+  assert.deepEqual(world.of(leader).log.members.toSorted(), [leader, second].sort());
+  assert.deepEqual(world.ask(leader, change("evict", second)), ["error", "too_few"]);
 });
 
 Deno.test("a cluster keeps 3 to 11 members, and adds none that does not answer", () => {

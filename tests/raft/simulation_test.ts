@@ -56,7 +56,7 @@ function* administrator(world: World): Script {
     const { leader } = world;
     const id = leader && world.random() < 0.3 ? leader : world.pick(world.ids);
     const kind = world.of(world.pick([...world.up.keys()])).log.members.includes(id)
-      ? "remove"
+      ? (world.random() < 0.25 ? "evict" : "remove")
       : "add";
     const reply = yield { kind, data: encode(id) };
     if (reply?.[0] !== "ok") continue;
@@ -174,7 +174,8 @@ Deno.test("Raft is safe, and recovers, under faults of the network, the disks an
   if (SOAK_SECONDS) console.log(totals);
 
   // Checks prove nothing about what never happened.
-  const wanted = "commands,repeated commands,expired sessions,reads,add,remove,remove the leader," +
+  const wanted =
+    "commands,repeated commands,expired sessions,reads,add,evict,remove,remove the leader," +
     "leaders,installs,overwrites,powerCuts,forwards";
   for (const what of wanted.split(",")) assert.ok(totals[what] >= 20, `${what}: ${totals[what]}`);
 });

@@ -5,20 +5,15 @@ import { crc32 } from "node:zlib";
 import { decode, encode, term, toJS } from "../../mod.ts";
 import type { Changes, Saved } from "../../src/raft/log.ts";
 import { raftClient } from "../../src/raft/mod.ts";
-import { Storage } from "../../src/raft/storage.ts";
 import { startCluster } from "../support/cluster.ts";
 import { Output } from "../support/output.ts";
 import { temporaryFolder } from "../support/run.ts";
-import { PATIENT } from "./helpers.ts";
+import { filesIn, MEMBERS, openStorage as open, OWNER, PATIENT } from "./helpers.ts";
 import { ledger, schemas } from "./ledger.ts";
 import { seeded, written } from "./world.ts";
 
 // Files like this one exist in the field. It must never be written again.
 const FIXTURE = new URL("./version_1.db", import.meta.url);
-const MEMBERS = ["a", "b", "c"].map((name) => `${name}@127.0.0.1`);
-const OWNER = { cluster: "ledger", member: MEMBERS[0] };
-
-const open = (path: string, owner = OWNER) => Storage.open(path, owner, () => MEMBERS);
 
 function contents(path: string): Saved {
   const [storage, saved] = open(path);
@@ -33,12 +28,9 @@ function sql(path: string, statements: string) {
 }
 
 function assertRefused(folder: string, action: () => unknown, error: RegExp) {
-  const files = () =>
-    [...Deno.readDirSync(folder)].map(({ name }) => name).filter((name) => !name.endsWith("-shm"))
-      .sort().map((name) => [name, Deno.readFileSync(`${folder}/${name}`)]);
-  const before = files();
+  const before = filesIn(folder);
   assert.throws(action, error);
-  assert.deepEqual(files(), before);
+  assert.deepEqual(filesIn(folder), before);
 }
 
 Deno.test("a file of version 1 reads as documented", () => {
@@ -57,6 +49,21 @@ Deno.test("a file of version 1 reads as documented", () => {
     [1, 2, [5, 1, "three"]],
     [1, 0, MEMBERS],
   ]);
+});
+
+Deno.test("version 1 is upgraded to version 2, whose files read the same", () => {
+  using folder = temporaryFolder();
+  const [old, current] = ["old", "current"].map((name) => `${folder.path}/${name}.db`);
+  Deno.copyFileSync(FIXTURE, old);
+  for (const suffix of ["", "-mark"]) {
+    Deno.copyFileSync(new URL(`./version_2.db${suffix}`, import.meta.url), current + suffix);
+  }
+  const saved = contents(old);
+  assert.equal(Buffer.from(Deno.readFileSync(old)).readUInt32BE(60), 2, "user_version");
+  assert.deepEqual(contents(old), saved);
+  assert.deepEqual(contents(current), saved);
+  sql(current, "DELETE FROM log WHERE idx = 7");
+  assertRefused(folder.path, () => open(current), /rows are not those of its last write/);
 });
 
 Deno.test("a member runs on a file of version 1, with its state and its sessions", async () => {
@@ -114,7 +121,10 @@ Deno.test("a file that cannot be used is refused, and left as it was", async (t)
     return replace(bytes);
   };
   const cases: Record<string, [(path: string) => void, RegExp]> = {
-    "newer": [edit("PRAGMA user_version = 2"), /is version 2, and this Beamlet reads version 1/],
+    "newer": [
+      edit("PRAGMA user_version = 3"),
+      /is version 3, and this Beamlet reads versions 1 and 2/,
+    ],
     "another member's": [edit("UPDATE owner SET member = 'z@h'"), /the member z@h, not a@127/],
     "another cluster's": [edit("UPDATE owner SET cluster = 'z'"), /cluster "z", not "ledger"/],
     "text": [replace(Buffer.from("some text\n".repeat(100))), /not a Raft member's file/],
@@ -131,6 +141,10 @@ Deno.test("a file that cannot be used is refused, and left as it was", async (t)
     "a gap": [edit("DELETE FROM log WHERE idx = 6"), /damaged \(entry 6 is missing/],
     "no snapshot": [edit("DELETE FROM snapshot_part"), /part of the snapshot is missing/],
     "no table": [edit("DROP TABLE log"), /damaged \(no such table/],
+    "no tables": [(path) => {
+      Deno.removeSync(path);
+      sql(path, "PRAGMA journal_mode = WAL");
+    }, /damaged \(it has no tables/],
     "only a log": [(path) => Deno.renameSync(path, `${path}-wal`), /only its write-ahead log/],
   };
   for (const [name, [spoil, error]] of Object.entries(cases)) {
@@ -176,5 +190,8 @@ Deno.test("a file is locked while it is open, and free once its process is kille
   assert.equal(ballot.term, 7);
   assert.throws(() => open(path), /in use by another/);
   storage.close();
-  assert.deepEqual([...Deno.readDirSync(folder.path)].map(({ name }) => name), ["a.db"]);
+  assert.deepEqual([...Deno.readDirSync(folder.path)].map(({ name }) => name).sort(), [
+    "a.db",
+    "a.db-mark",
+  ]);
 });
