@@ -16,14 +16,19 @@ export class Backups {
   #pending = 0;
   /** The nodes on which a dump got no answer. */
   readonly #unsettled = new Set<Atom>();
+  /** The tables that were dumped to or restored from, and whether each has since been lost. */
+  readonly #lost = new Map<string, boolean>();
 
-  /** Calls `begin` when its turn comes, at once if nothing is pending, and then what that returns. */
+  /**
+   * Calls `begin` when its turn comes, at once if nothing is pending, and then what that returns.
+   * If a dump finds that its table has been lost, it calls `begin` again and says so.
+   */
   async run<T>(
     action: Mnesia["action"],
     via: Pick<Sender, "rpc">,
     where: BackupTable,
     options: WaitOptions,
-    begin: () => (mnesia: Mnesia) => Promise<T>,
+    begin: (lost: boolean) => (mnesia: Mnesia) => Promise<T>,
   ): Promise<T> {
     if (typeof via?.rpc !== "function") {
       throw new TypeError(`Cannot ${action} a table: it takes a node or process, not ${show(via)}`);
@@ -42,11 +47,18 @@ export class Backups {
     this.#last = earlier.then(() => done.promise);
     try {
       if (this.#pending++ > 0) await within(earlier, Infinity, signal);
-      const work = begin();
+      let work = begin(false);
       await mnesia.checkRunning();
       if (this.#unsettled.has(node)) await mnesia.settle();
       this.#unsettled.delete(node);
-      return await work(mnesia);
+      const key = JSON.stringify([node.name, table.name]);
+      if (action === "dump to" && this.#lost.has(key)) {
+        if (!await mnesia.exists()) this.#lost.set(key, true);
+        if (this.#lost.get(key)) work = begin(true);
+      }
+      const result = await work(mnesia);
+      if (action === "dump to" || !this.#lost.has(key)) this.#lost.set(key, false);
+      return result;
     } catch (error) {
       if (mnesia.inDoubt) this.#unsettled.add(node);
       if (error !== TIMED_OUT) throw error;

@@ -77,6 +77,12 @@ export class Mnesia {
     }
   }
 
+  /** Whether the table exists. */
+  async exists(): Promise<boolean> {
+    const tables = await this.#call("system_info", atom("tables")) as Term[];
+    return tables.some((table) => equals(table, this.table));
+  }
+
   /** All the rows, read in one transaction. */
   async read(): Promise<Term[]> {
     const { table } = this;
@@ -139,8 +145,7 @@ export class Mnesia {
 
   /** Whether the table exists. Just after a start, it also waits until Mnesia has loaded it. */
   async #load(): Promise<boolean> {
-    const tables = await this.#call("system_info", atom("tables")) as Term[];
-    if (!tables.some((table) => equals(table, this.table))) return false;
+    if (!await this.exists()) return false;
     const result = await this.#call("wait_for_tables", [this.table], WAIT_TIMEOUT);
     if (result === OK) return true;
     throw this.error(result, `Mnesia has not loaded it (${brief(result)})`);

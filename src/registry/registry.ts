@@ -152,9 +152,9 @@ export class Registry {
       checkOption(typeof value === "boolean", `${name} of dump`, "a boolean", value);
     }
     const encoding = this.#encoding;
-    return await this.#backups.run("dump to", sender, to, options, () => {
+    return await this.#backups.run("dump to", sender, to, options, (lost) => {
       const start = this.#changes;
-      const sent = [...this.#entries].filter(([, entry]) => force || entry.dirty);
+      const sent = [...this.#entries].filter(([, entry]) => force || lost || entry.dirty);
       const deleted = sent.filter(([, entry]) => entry.deleted);
       // Bytes can change in place, and the table must get the entries of one moment.
       const written = sent.filter(([, entry]) => !entry.deleted).map(([key, { type, value }]) =>

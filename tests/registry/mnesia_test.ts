@@ -85,6 +85,20 @@ Deno.test("a registry and real Mnesia", async (t) => {
     assert.equal(registry.stat("b"), undefined);
   });
 
+  await t.step("a table that was lost gets all the entries, not just the dirty ones", async () => {
+    const registry = filled({ a: 1, b: 2 });
+    await registry.dump(node, at("lost"));
+    const restored = new Registry();
+    await restored.restore(node, at("lost"));
+    for (const each of [registry, restored]) {
+      await beam.eval("{atomic, ok} = mnesia:delete_table(lost).");
+      each.set("c", 3);
+      assert.deepEqual(await each.dump(node, at("lost")), { written: 3, deleted: 0 });
+      assert.equal(await rows("lost"), '[{"a",1},{"b",2},{"c",3}]');
+      assert.deepEqual(await each.dump(node, at("lost")), { written: 0, deleted: 0 });
+    }
+  });
+
   await t.step("a restore, by a process, overwrites equal keys and leaves all clean", async () => {
     const registry = filled({ a: "mine", c: 0, other: 5 });
     registry.delete("c");
