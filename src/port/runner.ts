@@ -21,10 +21,12 @@ import { attach, type Instance } from "./instance.ts";
 import { type Loaded, Modules } from "./runner_modules.ts";
 import { captureOutput } from "./runner_output.ts";
 import { openWire } from "./runner_wire.ts";
+import { captureConsole } from "./service/console.ts";
+import { logForCall, Service } from "./service/service.ts";
 
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
-const [WATCH, ABANDON] = [atom("watch"), atom("abandon")];
+const [WATCH, ABANDON, SERVICE] = [atom("watch"), atom("abandon"), atom("service")];
 const TERM_CLASSES = ["Atom", "Tuple", "TermMap", "Float"];
 const utf8 = new TextDecoder();
 
@@ -38,6 +40,8 @@ export class Runner {
   readonly #handlerScope: Scope = { uncaught: (error) => this.#log("the message handler", error) };
   /** How many UTF-16 units of text are sure to fit a packet. */
   readonly #textRoom: number;
+  /** Serves the Elixir package, from its first message on. */
+  #service: Service | undefined;
   #handler: ((message: Term) => unknown) | undefined;
   #waiting: Term[] = [];
 
@@ -85,7 +89,8 @@ export class Runner {
       const [tag, subject, outcome] = parts;
       const hasId = typeof subject === "number";
       const isCall = tag === CALL && hasId && (parts.length === 6 || parts.length === 7);
-      if (isCall) this.#apply(subject, parts.slice(2));
+      if (tag === SERVICE) (this.#service ??= this.#startService()).receive(subject);
+      else if (isCall) this.#apply(subject, parts.slice(2));
       else if (tag === ABANDON && hasId && parts.length === 3) this.#abandon(subject, outcome);
       else if (tag === CAST && parts.length === 5) this.#apply(undefined, parts.slice(1));
       else if (tag === REPLY && hasId && outcome instanceof Tuple) {
@@ -110,6 +115,24 @@ export class Runner {
       },
     });
     this.#writer.send(READY);
+  }
+
+  #startService(): Service {
+    const service = new Service({
+      send: (message) => this.#writer.send(tuple(SERVICE, message)),
+      exportsOf: (name) => {
+        const loaded = this.#modules.get(name);
+        return loaded instanceof Promise ? loaded.then(({ exports }) => exports) : loaded.exports;
+      },
+    });
+    captureConsole((level, text) => (logForCall(level, text) || service.log(level, text), true));
+    return service;
+  }
+
+  /** Takes an uncaught error that is no call's. A pool's other calls must not fail over it. */
+  uncaught(error: unknown): void {
+    if (this.#service === undefined) this.crash(error);
+    this.#service.log("error", `Uncaught error outside any call: ${reportOf(error)}`);
   }
 
   #deliver(message: Term): void {
@@ -231,7 +254,7 @@ if (import.meta.main) {
     event.preventDefault();
     event.preventDefault = () => void (handled = true);
     const scope = currentScope();
-    queueMicrotask(() => handled || (scope ? scope.uncaught(error) : runner.crash(error)));
+    queueMicrotask(() => handled || (scope ?? runner).uncaught(error));
   };
   addEventListener("error", (event) => uncaught(event, event.error));
   addEventListener("unhandledrejection", (event) => uncaught(event, event.reason));

@@ -7,8 +7,9 @@ import { signatureOf } from "../process/rpc/typed.ts";
 
 const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];
 
-/** A module's functions, for each way of passing arguments. A missing module has neither. */
+/** A module's functions, for each way of passing arguments. A missing module has none. */
 export interface Loaded {
+  exports?: object;
   exact?: Functions;
   plain?: Functions;
 }
@@ -63,5 +64,7 @@ async function load(name: string, file: string): Promise<Loaded> {
         "import that one, or give yours as the option beamlet",
     );
   }
-  return { exact: functionsOf(name, exports, false), plain: functionsOf(name, exports, true) };
+  if (!Object.values(exports).some((value) => typeof value === "function")) return { exports };
+  const [exact, plain] = [functionsOf(name, exports, false), functionsOf(name, exports, true)];
+  return { exports, exact, plain };
 }

@@ -25,19 +25,27 @@ function textOf(value: unknown): string {
   return (typeof value === "string" ? value : reportOf(value)).toWellFormed();
 }
 
+/** The frames of an error's stack that are neither Beamlet's nor Deno's. */
+export function userFrames(
+  error: unknown,
+): { text: string; name: string; file: string; line: number }[] {
+  const stack = isInstance(error, Error) && fieldOf(error, "stack");
+  if (typeof stack !== "string") return [];
+  return stack.toWellFormed().split("\n").flatMap((text) => {
+    const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
+    const isOwn = !file || file.includes(OWN_SOURCE) || /^(ext|node):/.test(file);
+    return isOwn ? [] : [{ text, name, file, line: +line }];
+  });
+}
+
 /**
  * An error's stack as Erlang frames. Function names are text and must not become atoms, so each
  * frame is `js:call(Name)`, with the name as its argument.
  */
 export function stacktraceOf(error: unknown): Term[] {
-  const stack = isInstance(error, Error) && fieldOf(error, "stack");
-  if (typeof stack !== "string") return [];
-  return stack.toWellFormed().split("\n").flatMap((text) => {
-    const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
-    if (!file || file.startsWith(OWN_SOURCE) || /^(ext|node):/.test(file)) return [];
-    const location = [tuple(FILE, charlist(pathOf(file))), tuple(LINE, +line)];
-    return [copyTerm(tuple(JS, CALL, [name], location))];
-  });
+  return userFrames(error).map(({ name, file, line }) =>
+    copyTerm(tuple(JS, CALL, [name], [tuple(FILE, charlist(pathOf(file))), tuple(LINE, line)]))
+  );
 }
 
 function pathOf(file: string): string {

@@ -2,7 +2,7 @@
 
 export { atomFromUtf8, toAtom, WIRE } from "./value/atom.ts";
 export { AtomRefs } from "./codec/atom_refs.ts";
-export { moveBytes } from "./value/bytes.ts";
+export { copyBytes, moveBytes } from "./value/bytes.ts";
 export { COMPRESSED, compressFrom, decodeWithin, inflate, inflateStart } from "./codec/codec.ts";
 export { copyTerm, lastCopySize } from "./value/copy.ts";
 export { Decoder } from "./codec/decoder.ts";

@@ -50,6 +50,11 @@ export abstract class ServedCall implements CurrentCall {
     return this.#controller.signal;
   }
 
+  /** Whether it has been answered or abandoned. */
+  get isOver(): boolean {
+    return this.#isOver;
+  }
+
   protected get isAbandoned(): boolean {
     return this.#abandoned !== undefined;
   }

@@ -7,6 +7,7 @@
 %%            {output, Text}, {log, Text}, {crash, Reason}, {exit, Status}, ready,
 %%            {watch, Id}, which asks for a monitor of that call's caller,
 %%            and empty packets, by which it learns that the port is open.
+%% Both ways: {service, Message}, between ../service/service.ts and the option `service'.
 -module(deno_instance).
 -behaviour(gen_server).
 
@@ -26,6 +27,7 @@
     compressed :: 0..9,
     plain :: boolean(),
     timeout :: timeout(),
+    service :: pid() | undefined,
     next = 0 :: non_neg_integer(),
     %% Calls into Deno. An id is never used twice, so a late answer finds nobody.
     calls = #{} :: #{integer() => #call{}},
@@ -42,8 +44,11 @@ init(#{packet := Packet, start_timeout := Timeout} = Options) ->
         largest = min(1 bsl (8 * Packet), 1 bsl 31) - 1,
         compressed = maps:get(compressed, Options),
         plain = maps:get(plain, Options),
-        timeout = maps:get(call_timeout, Options)
+        timeout = maps:get(call_timeout, Options),
+        service = maps:get(service, Options, undefined)
     },
+    %% A crash report would show the arguments that wait in the mailbox.
+    process_flag(sensitive, is_map_key(service, Options)),
     ok = write({start, self()}, State),
     await_ready(State, Timeout).
 
@@ -109,6 +114,8 @@ handle_info({Port, {exit_status, Status}}, #state{port = Port} = State) ->
     ended({deno_exited, Status}, State);
 handle_info({'DOWN', _, port, Port, Reason}, #state{port = Port} = State) ->
     ended({port_closed, Reason}, State);
+handle_info({'$beamlet', Message}, #state{service = Pool} = State) when is_pid(Pool) ->
+    tell({service, Message}, State);
 handle_info({'EXIT', _, normal}, State) ->
     {noreply, State};
 handle_info({'EXIT', _, Reason}, State) ->
@@ -135,6 +142,9 @@ terminate(_, #state{port = Port}) -> exit(Port, kill).
 
 from_deno({Id, Outcome}, State) when is_integer(Id) ->
     answer(Id, Outcome, State);
+from_deno({service, Message}, #state{service = Pool} = State) ->
+    Pool ! {'$beamlet', self(), Message},
+    State;
 from_deno({watch, Id}, #state{calls = Calls} = State) ->
     case Calls of
         #{Id := #call{from = {Caller, _}} = Call} ->

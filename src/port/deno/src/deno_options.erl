@@ -59,6 +59,8 @@ check(name, Name) when is_atom(Name), Name =/= undefined -> Name;
 check(name, {local, Atom} = Name) when is_atom(Atom) -> Name;
 check(name, {global, _} = Name) -> Name;
 check(name, {via, Module, _} = Name) when is_atom(Module) -> Name;
+check(service, Pool) when is_pid(Pool) -> Pool;
+check(max_heap, Bytes) when is_integer(Bytes), Bytes >= 32 bsl 20 -> Bytes;
 check(deno, File) -> text(File);
 check(Key, default) when Key =:= beamlet; Key =:= config -> default;
 check(Key, File) when Key =:= beamlet; Key =:= config -> filename:absname(text(File));
@@ -77,7 +79,7 @@ check(Key, Time) when Key =:= start_timeout; Key =:= call_timeout ->
     true = Time =:= infinity orelse (is_integer(Time) andalso Time >= 0 andalso Time < 1 bsl 32),
     Time;
 check(Key, _) ->
-    false = lists:member(Key, [name, packet, compressed]),
+    false = lists:member(Key, [name, packet, compressed, service, max_heap]),
     throw({unknown_option, Key}).
 
 pairs(Map) when is_map(Map) -> maps:to_list(Map);
@@ -113,9 +115,15 @@ executable(Deno) ->
 args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStdio} = Options) ->
     Root = beamlet(Options),
     Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path],
-    ["run", "--no-prompt", "--quiet"] ++ config(Options, Root) ++ allow(Options, Code) ++
+    ["run", "--no-prompt", "--quiet"] ++ heap(Options) ++ config(Options, Root) ++
+        allow(Options, Code) ++
         [filename:join(Root, ?RUNNER), integer_to_list(Packet), integer_to_list(Level)] ++
         [atom_to_list(not NoStdio) | Path].
+
+heap(#{max_heap := Bytes}) ->
+    ["--v8-flags=--max-old-space-size=" ++ integer_to_list(Bytes bsr 20)];
+heap(#{}) ->
+    [].
 
 %% By default a copy in the release, or else the checkout that this file was compiled in.
 beamlet(#{beamlet := default}) ->

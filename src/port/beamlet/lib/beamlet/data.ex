@@ -1,0 +1,92 @@
+defmodule Beamlet.Data do
+  @moduledoc false
+  # Encodes a call's arguments, in the caller. For `:json` they are first checked and reduced to what
+  # JSON can hold, which service/json_reader.ts reads. No error here may show a value, since
+  # arguments hold passwords and errors are logged.
+
+  @compile {:no_warn_undefined, [JSON, JSON.Encoder, Jason, Jason.Encoder]}
+
+  @spec encode([term()], :json | :terms) :: binary()
+  def encode(args, data) when length(args) >= 0 do
+    term = if data == :json, do: json(args), else: args
+    :erlang.term_to_binary(term, minor_version: 2)
+  end
+
+  def encode(_, _), do: raise(ArgumentError, "the arguments must be a list")
+
+  defp json(value) when is_atom(value) or is_number(value), do: value
+  defp json(value) when is_binary(value), do: text(value)
+  defp json(value) when is_list(value), do: list(value)
+  defp json(value) when is_struct(value), do: struct_json(value)
+  defp json(value) when is_map(value), do: :maps.map(&field/2, value)
+  defp json({:"$bytes", bytes}) when is_binary(bytes), do: {:bytes, bytes}
+  defp json(value) when is_tuple(value), do: refuse("a tuple", "Use a list or a map, or")
+  defp json(_), do: refuse("a pid, a reference, a function or a bitstring", "Use")
+
+  defp list([]), do: []
+  defp list([head | tail]), do: [json(head) | list(tail)]
+  defp list(_), do: refuse("an improper list", "Use")
+
+  defp field(key, value) when is_atom(key) or is_integer(key), do: json(value)
+  defp field(key, value) when is_binary(key), do: text(key) && json(value)
+  defp field(_, _), do: refuse("a key that is no string, atom or integer", "Use")
+
+  defp text(binary) do
+    if is_binary(:unicode.characters_to_binary(binary)),
+      do: binary,
+      else: refuse("a binary that is not UTF-8", "Wrap it in Beamlet.bytes/1, or use")
+  end
+
+  defp struct_json(%module{} = struct) do
+    case Enum.find(libraries(), &implements?(&1, struct)) do
+      nil when module in [Date, Time, NaiveDateTime, DateTime] -> module.to_iso8601(struct)
+      nil when module == Decimal -> to_string(struct)
+      nil -> refuse_struct(module)
+      library -> {:json, library.encode!(struct)}
+    end
+  rescue
+    error in Protocol.UndefinedError ->
+      if is_struct(error.value),
+        do: refuse_struct(error.value.__struct__),
+        else:
+          refuse("a field of #{inspect(module)} that #{inspect(error.protocol)} refuses", "Use")
+  end
+
+  # If a struct implements both, it gets the one that the application has chosen for Phoenix.
+  defp libraries do
+    if Application.get_env(:phoenix, :json_library) == Jason,
+      do: [Jason, JSON],
+      else: [JSON, Jason]
+  end
+
+  defp implements?(library, struct) do
+    protocol = encoder_of(library)
+
+    loaded?(protocol) and
+      protocol.impl_for(struct) not in [nil, Jason.Encoder.Any, JSON.Encoder.Any]
+  end
+
+  defp encoder_of(JSON), do: JSON.Encoder
+  defp encoder_of(Jason), do: Jason.Encoder
+
+  # To look for a module that is not there searches the whole code path, so it is done once.
+  defp loaded?(module) do
+    key = {__MODULE__, module}
+
+    with false <- :erlang.module_loaded(module),
+         :unknown <- :persistent_term.get(key, :unknown) do
+      tap(Code.ensure_loaded?(module), &:persistent_term.put(key, &1))
+    end
+  end
+
+  defp refuse_struct(module) do
+    refuse(
+      "the struct #{inspect(module)}, which implements neither JSON.Encoder nor Jason.Encoder",
+      "Add @derive {JSON.Encoder, only: [...]} or the same for Jason, pass a map, or use"
+    )
+  end
+
+  defp refuse(what, advice) do
+    raise ArgumentError, "cannot send #{what} to JavaScript. #{advice} the option data: :terms"
+  end
+end

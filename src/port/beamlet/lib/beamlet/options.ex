@@ -1,0 +1,58 @@
+defmodule Beamlet.Options do
+  @moduledoc false
+  # Checks the options of a pool and of a call. `:deno` checks those that are passed on to it.
+
+  @of_instance ~w(path permissions env cd config deno beamlet max_heap start_timeout)a
+
+  @spec of_pool(keyword()) :: map()
+  def of_pool(options) do
+    defaults = [
+      pool_size: min(System.schedulers_online(), 4),
+      timeout: 5000,
+      data: :json,
+      max_concurrency: 100,
+      max_queue: 1000,
+      max_calls: :infinity,
+      kill_timeout: 1000
+    ]
+
+    {instance, own} = Keyword.split(options, @of_instance)
+    own |> merge(Map.new(defaults), [:name | @of_instance]) |> Map.put(:instance, instance)
+  end
+
+  @spec of_call(keyword(), map()) :: map()
+  def of_call(options, defaults), do: merge(options, defaults, [])
+
+  defp merge(options, defaults, others) when is_list(options) do
+    Enum.reduce(options, defaults, fn
+      {key, value}, checked when is_map_key(defaults, key) ->
+        %{checked | key => check(key, value)}
+
+      {key, _}, _ ->
+        known = Enum.map_join(Map.keys(defaults) ++ others, ", ", &inspect/1)
+        raise ArgumentError, "unknown option #{inspect(key)}: the options are #{known}"
+
+      _, _ ->
+        merge(nil, defaults, others)
+    end)
+  end
+
+  defp merge(_, _, _), do: raise(ArgumentError, "the options must be a keyword list")
+
+  defp check(:data, data) when data in [:json, :terms], do: data
+  defp check(:data, data), do: refuse(:data, ":json or :terms", data)
+  defp check(:pool_size, size) when is_integer(size) and size > 0, do: size
+  defp check(:pool_size, size), do: refuse(:pool_size, "a positive integer", size)
+
+  defp check(key, value) do
+    least = if key in [:max_concurrency, :max_calls], do: 1, else: 0
+
+    if value == :infinity or (is_integer(value) and value in least..0xFFFFFFFF),
+      do: value,
+      else: refuse(key, "an integer of #{least} or more, or :infinity", value)
+  end
+
+  defp refuse(key, wanted, value) do
+    raise ArgumentError, "the option #{inspect(key)} must be #{wanted}, not #{inspect(value)}"
+  end
+end

@@ -1,0 +1,286 @@
+defmodule Beamlet.Pool do
+  @moduledoc false
+  # The process behind a pool's name. It gives each request to an instance or queues it, keeps its
+  # time, and passes the answers on. service/service.ts lists the messages of an instance.
+
+  use GenServer
+
+  require Logger
+
+  alias Beamlet.{Error, Options}
+  alias Beamlet.Pool.Instances
+
+  defmodule Request do
+    @moduledoc false
+    # `body` is dropped once an instance has it. `timer` is nil while a stream waits for its consumer,
+    # and is :infinity for a request with no time limit.
+    @derive {Inspect, except: [:body]}
+    defstruct [
+      :reply_to,
+      :caller,
+      :monitor,
+      :body,
+      :label,
+      :timeout,
+      :timer,
+      :metadata,
+      :instance
+    ]
+  end
+
+  defstruct [:instances, :max_queue, next_id: 0, requests: %{}, queue: :gb_sets.new()]
+
+  # The defaults of a call, and whether it emits telemetry. A caller reads them without a message.
+  @spec settings(pid() | {atom(), node()} | nil) :: {map(), boolean()}
+  def settings(nil), do: settings_of(Options.of_pool([]))
+
+  def settings(pool) do
+    :persistent_term.get({__MODULE__, pool}, nil) || GenServer.call(pool, :settings, :infinity)
+  catch
+    :exit, _ -> settings(nil)
+  end
+
+  defp settings_of(options),
+    do: {Map.take(options, [:data, :timeout]), Code.ensure_loaded?(:telemetry)}
+
+  @impl true
+  def init(options) do
+    Process.flag(:trap_exit, true)
+    # A crash report would show the arguments that wait in the mailbox.
+    Process.flag(:sensitive, true)
+
+    case options |> Instances.new() |> Instances.await() do
+      {:ok, instances} ->
+        :persistent_term.put({__MODULE__, self()}, settings_of(options))
+        {:ok, %__MODULE__{instances: instances, max_queue: options.max_queue}}
+
+      {:error, why} ->
+        {:stop, Error.new(:start_failed, "Cannot start the pool: #{why}")}
+    end
+  end
+
+  @impl true
+  def terminate(_, _), do: :persistent_term.erase({__MODULE__, self()})
+
+  # OTP 25 calls this for what reports show, but GenServer declares it only since Elixir 1.17.
+  if {:format_status, 1} in GenServer.behaviour_info(:callbacks), do: @impl(true)
+  @spec format_status(map()) :: map()
+  def format_status(status) do
+    Map.new(status, fn
+      {:state, state} ->
+        {:state, %{requests: map_size(state.requests), instances: state.instances.running}}
+
+      {:message, message} when is_tuple(message) ->
+        {:message, elem(message, 0)}
+
+      {:log, _} ->
+        {:log, []}
+
+      other ->
+        other
+    end)
+  end
+
+  @impl true
+  def handle_call(:settings, _, state), do: {:reply, settings_of(state.instances.options), state}
+  def handle_call(:reload, _, state), do: {:reply, :ok, update(state, &Instances.replace_all/1)}
+
+  @impl true
+  def handle_info(message, state), do: {:noreply, handle(message, state)}
+
+  defp handle({:submit, reply_to, caller, body, timeout, metadata}, %{next_id: id} = state) do
+    request = %Request{
+      reply_to: reply_to,
+      caller: caller,
+      monitor: :erlang.monitor(:process, caller, tag: {:caller_down, id}),
+      body: body,
+      label: {elem(body, 0), elem(body, 1), elem(body, 2)},
+      timeout: timeout,
+      timer: start_timer(timeout, id),
+      metadata: metadata
+    }
+
+    state = %{state | next_id: id + 1}
+
+    case :gb_sets.is_empty(state.queue) && Instances.take(state.instances) do
+      {pid, instances} -> dispatch(%{state | instances: instances}, id, request, pid)
+      _ -> enqueue(put(state, id, request), id)
+    end
+  end
+
+  defp handle({:"$beamlet", pid, {id, tag, body}}, state) do
+    case {state.requests, tag} do
+      {%{^id => request}, :item} ->
+        send(request.reply_to, {request.reply_to, id, :item, body})
+        # The stream of a caller that has gone is being closed, and keeps its timer for that.
+        if request.monitor, do: put(state, id, stop_timer(request)), else: state
+
+      {%{^id => _}, _} ->
+        state |> update(&Instances.answered(&1, pid)) |> finish(id, tag, body) |> drain()
+
+      _ ->
+        state
+    end
+  end
+
+  defp handle({:"$beamlet", _, {:log, id, level, text}}, state) do
+    case state.requests do
+      %{^id => request} -> Logger.log(level, text, [pid: request.caller] ++ request.metadata)
+      _ -> Logger.log(level, text)
+    end
+
+    state
+  end
+
+  defp handle({:"$beamlet", pid, :pong}, state),
+    do: state |> update(&Instances.pong(&1, pid)) |> drain()
+
+  defp handle({step, id}, state) when step in [:pull, :close] do
+    case state.requests do
+      %{^id => request} -> ask(state, id, request, {step, id})
+      _ -> state
+    end
+  end
+
+  # A function whose caller has gone keeps its place and its time limit until it has ended.
+  defp handle({{:caller_down, id}, _, _, _, _}, state) do
+    case state.requests do
+      %{^id => %{instance: nil}} -> finish(state, id, :done, nil)
+      %{^id => request} -> ask(state, id, %{request | monitor: nil}, {:abandon, id, :down})
+      _ -> state
+    end
+  end
+
+  defp handle({:timeout, timer, {:request, id}}, state) do
+    case state.requests do
+      %{^id => %{timer: ^timer, instance: nil} = request} ->
+        why = state.instances.failure || "every instance was busy"
+        fail(state, id, :timeout, "did not start within #{request.timeout} ms: #{why}")
+
+      %{^id => %{timer: ^timer, instance: pid} = request} ->
+        tell(pid, {:abandon, id, :timeout})
+
+        state
+        |> update(&Instances.suspect(&1, pid, id))
+        |> fail(id, :timeout, "gave no answer within #{request.timeout} ms")
+        |> drain()
+
+      _ ->
+        state
+    end
+  end
+
+  defp handle({:timeout, timer, {:stuck, pid}}, state) do
+    if Instances.stuck?(state.instances, pid, timer), do: stuck(state, pid), else: state
+  end
+
+  defp handle({:started, keeper, pid}, state) do
+    state |> update(&Instances.started(&1, keeper, pid)) |> drain()
+  end
+
+  defp handle({:restart, slot}, state), do: update(state, &Instances.start(&1, slot))
+
+  defp handle({:EXIT, keeper, reason}, state) do
+    {pid, why, instances} = Instances.exited(state.instances, keeper, reason)
+    state = %{state | instances: instances}
+    if pid, do: fail_all(state, pid, why), else: state
+  end
+
+  defp handle(_, state), do: state
+
+  defp enqueue(state, id) do
+    if :gb_sets.size(state.queue) < state.max_queue,
+      do: %{state | queue: :gb_sets.add(id, state.queue)},
+      else:
+        fail(
+          state,
+          id,
+          :overload,
+          "was refused: the queue has its :max_queue of #{state.max_queue} calls"
+        )
+  end
+
+  defp drain(state) do
+    case not :gb_sets.is_empty(state.queue) and Instances.take(state.instances) do
+      {pid, instances} ->
+        {id, queue} = :gb_sets.take_smallest(state.queue)
+
+        %{state | instances: instances, queue: queue}
+        |> dispatch(id, state.requests[id], pid)
+        |> drain()
+
+      _ ->
+        state
+    end
+  end
+
+  defp dispatch(state, id, %{body: {kind, module, function, data, args}} = request, pid) do
+    tell(pid, {kind, id, module, function, data, args, request.caller})
+    put(state, id, %{request | body: nil, instance: pid})
+  end
+
+  defp ask(state, id, request, message) do
+    tell(request.instance, message)
+    put(state, id, %{request | timer: request.timer || start_timer(request.timeout, id)})
+  end
+
+  defp stuck(state, pid) do
+    Logger.error(
+      "An instance of the pool #{inspect(self())} is stuck after a timeout, and is replaced"
+    )
+
+    %{suspected_by: timed_out} = state.instances.running[pid]
+    state = update(state, &Instances.replace(&1, pid))
+
+    # An instance runs its calls in order. If one from before the timeout is still running, the time
+    # may be that call's by right, and the instance is killed only when that call times out too.
+    if Enum.any?(state.requests, fn {id, request} ->
+         request.instance == pid and request.timer != nil and id < timed_out
+       end),
+       do: state,
+       else: state |> update(&Instances.stop(&1, pid)) |> fail_all(pid, "it was stuck")
+  end
+
+  defp fail_all(state, pid, why) do
+    for {id, %{instance: ^pid}} <- state.requests, reduce: state do
+      state -> fail(state, id, :instance_down, "lost its instance: #{why}")
+    end
+  end
+
+  defp fail(state, id, code, what) do
+    subject =
+      case state.requests[id].label do
+        {:eval, _, _} -> "The eval"
+        {kind, module, function} -> "The #{kind} of #{module}:#{function}"
+      end
+
+    finish(state, id, :error, Error.new(code, "#{subject} #{what}"))
+  end
+
+  defp finish(state, id, tag, body) do
+    {request, requests} = Map.pop!(state.requests, id)
+    send(request.reply_to, {request.reply_to, id, tag, body})
+    if request.monitor, do: Process.demonitor(request.monitor)
+    stop_timer(request)
+
+    if request.instance,
+      do: %{
+        state
+        | requests: requests,
+          instances: Instances.release(state.instances, request.instance)
+      },
+      else: %{state | requests: requests, queue: :gb_sets.delete_any(id, state.queue)}
+  end
+
+  defp start_timer(:infinity, _), do: :infinity
+  defp start_timer(timeout, id), do: :erlang.start_timer(timeout, self(), {:request, id})
+
+  defp stop_timer(%{timer: timer} = request) do
+    if is_reference(timer), do: :erlang.cancel_timer(timer, async: true, info: false)
+    %{request | timer: nil}
+  end
+
+  defp tell(pid, message), do: send(pid, {:"$beamlet", message})
+  defp put(state, id, request), do: %{state | requests: Map.put(state.requests, id, request)}
+  defp update(state, change), do: %{state | instances: change.(state.instances)}
+end

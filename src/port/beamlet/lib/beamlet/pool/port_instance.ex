@@ -1,0 +1,18 @@
+defmodule Beamlet.Pool.PortInstance do
+  @moduledoc false
+  # An instance that is a Deno process of this BEAM's own.
+
+  # Starts one, linked to the caller, whose service speaks to `pool`.
+  @spec start_link(map(), pid()) :: {:ok, pid()} | {:error, String.t()}
+  def start_link(%{instance: options}, pool) do
+    with {:error, reason} <- :deno.start_link([{:service, pool} | options]) do
+      {:error, explain(reason)}
+    end
+  end
+
+  defp explain({:deno_not_found, name}), do: "there is no executable #{name}. Install Deno"
+  defp explain({:no_such_folder, {key, folder}}), do: "the #{key} #{folder} is no folder"
+  defp explain({:bad_option, {key, _}}), do: "the option #{inspect(key)} is not valid"
+  defp explain({:deno_exited, status}), do: "Deno exited with status #{status}"
+  defp explain(reason), do: inspect(reason)
+end

@@ -1,0 +1,47 @@
+// The two ways in which arguments and results cross: as JSON would carry them, or as exact terms.
+
+import { applySigned, signatureOf } from "../../process/rpc/typed.ts";
+import { decodeWithin, WIDEST_LIMITS } from "../../term/internal.ts";
+import { encode, type Term } from "../../term/mod.ts";
+import { Refusal } from "./errors.ts";
+import type { Method } from "./exports.ts";
+import { readJson } from "./json_reader.ts";
+import { writeJson } from "./json_writer.ts";
+
+/** One of those ways. */
+export interface Data {
+  /** The arguments that an encoded list stands for. */
+  read(bytes: Uint8Array): unknown[];
+  /** Calls a function, through its schemas if it has any from `typed`. */
+  apply(method: Method, args: unknown[]): unknown;
+  /** Encodes a result. */
+  write(value: unknown): Uint8Array;
+}
+
+function schemasOf({ fun }: Method, args: unknown[]): ReturnType<typeof signatureOf> {
+  const signature = signatureOf(fun);
+  if (signature === undefined || signature.args.length === args.length) return signature;
+  const message = `The function takes ${signature.args.length} arguments, not ${args.length}`;
+  throw new Refusal("TypeError", "no_function", message);
+}
+
+/** `data: :json`. The arguments are JavaScript's values already, so schemas only check them. */
+export const JSON_DATA: Data = {
+  read: (bytes) => readJson(bytes) as unknown[],
+  apply(method, args): unknown {
+    schemasOf(method, args)?.args.forEach((schema, index) => schema.toTerm(args[index]));
+    return Reflect.apply(method.fun, method.holder, args);
+  },
+  write: writeJson,
+};
+
+/** `data: :terms`. */
+export const TERM_DATA: Data = {
+  read: (bytes) => decodeWithin(bytes, WIDEST_LIMITS) as Term[],
+  apply(method, args): unknown {
+    const call = (values: unknown[]): unknown => Reflect.apply(method.fun, method.holder, values);
+    const signature = schemasOf(method, args);
+    return signature ? applySigned(signature, call, args as Term[]) : call(args);
+  },
+  write: (value) => encode(value),
+};

@@ -1,0 +1,45 @@
+// What was thrown, as the fields of a `%Beamlet.Error{}`.
+
+import { fieldOf, isInstance, messageOf, reportOf } from "../../base/values.ts";
+import { ErlangError } from "../../process/errors.ts";
+import { userFrames } from "../../process/exception.ts";
+import { atom, decode, tuple } from "../../term/mod.ts";
+import { writeJson } from "./json_writer.ts";
+
+const LONGEST_CHAIN = 8;
+
+/** A request that Beamlet itself refuses. Its `code` reaches Elixir as an atom. */
+export class Refusal extends Error {
+  constructor(override readonly name: string, readonly code: string, message: string) {
+    super(message);
+  }
+}
+
+function plain(value: unknown): unknown {
+  try {
+    return decode(writeJson(value));
+  } catch {
+    return reportOf(value).toWellFormed();
+  }
+}
+
+/** `{Name, Message, Code, Cause, Stack}`. A cause that is an error has that form too. */
+export function describeError(error: unknown, depth = 0): unknown {
+  if (!isInstance(error, Error)) {
+    const message = typeof error === "string" ? error : reportOf(error);
+    return tuple("Error", message.toWellFormed(), null, plain(error), null);
+  }
+  const code = error instanceof Refusal
+    ? atom(error.code)
+    : error instanceof ErlangError
+    ? error.reason
+    : plain(fieldOf(error, "code" as keyof Error));
+  const cause = depth < LONGEST_CHAIN ? fieldOf(error, "cause") : undefined;
+  return tuple(
+    messageOf(fieldOf(error, "name") ?? "Error").toWellFormed(),
+    messageOf(error).toWellFormed(),
+    code,
+    isInstance(cause, Error) ? describeError(cause, depth + 1) : plain(cause),
+    userFrames(error).map(({ text }) => text).join("\n") || null,
+  );
+}

@@ -1,0 +1,40 @@
+// Finds the function that a name such as `render` or `Shop.total` stands for in a module.
+
+import { Refusal } from "./errors.ts";
+
+/** A function, and the object that it is called on. */
+export interface Method {
+  holder: object;
+  fun: (...args: unknown[]) => unknown;
+}
+
+/** Follows own properties only, so that no name leads to `constructor` or the like. */
+export function lookUp(exports: object, name: string): Method | undefined {
+  let holder: unknown;
+  let value: unknown = exports;
+  for (const key of Object.hasOwn(exports, name) ? [name] : name.split(".")) {
+    holder = value;
+    const isClassPart = typeof holder === "function" && key === "prototype";
+    if (Object(holder) !== holder || isClassPart || !Object.hasOwn(holder as object, key)) {
+      return undefined;
+    }
+    value = Reflect.get(holder as object, key);
+  }
+  return typeof value === "function" ? { holder, fun: value } as Method : undefined;
+}
+
+/** As `lookUp`, but it throws an error that names what is missing. */
+export function findExport(module: string, exports: object | undefined, name: string): Method {
+  if (exports === undefined) {
+    throw new Refusal(
+      "ReferenceError",
+      "no_module",
+      `There is no module ${JSON.stringify(module)} to call ${name} in`,
+    );
+  }
+  const method = lookUp(exports, name);
+  if (method !== undefined) return method;
+  const has = Object.keys(exports).join(", ") || "nothing";
+  const message = `The module ${JSON.stringify(module)} has no function ${name}: it exports ${has}`;
+  throw new Refusal("ReferenceError", "no_function", message);
+}

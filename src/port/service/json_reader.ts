@@ -1,0 +1,104 @@
+// Reads the arguments that `Beamlet.Data` writes, straight into the values that `JSON.parse` would
+// give. They are one term with no tuples but `{bytes, Binary}`, and `{json, Text}` for a struct.
+
+import { Buffer } from "node:buffer";
+import { Decoder, WIDEST_LIMITS } from "../../term/internal.ts";
+import { Float } from "../../term/mod.ts";
+
+const ATOM_VALUES = new Map<string, boolean | null>([["nil", null], ["true", true], [
+  "false",
+  false,
+]]);
+// Past this many bytes, a text of its own is quicker than a look at each byte.
+const LONGEST_SLICE = 64;
+// A slice keeps its whole string alive, which must then be small.
+const LARGEST_SLICED = 256 * 1024;
+
+class JsonReader extends Decoder {
+  #buffer: Buffer;
+  // The input as Latin-1, of which any short ASCII text is a slice.
+  #latin1: string | undefined;
+
+  constructor(bytes: Uint8Array) {
+    super(WIDEST_LIMITS);
+    this.reset(bytes, 1, bytes.length);
+    this.#buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    if (bytes.length <= LARGEST_SLICED) this.#latin1 = this.#buffer.toString("latin1");
+  }
+
+  value(): unknown {
+    const tag = this.u8();
+    switch (tag) {
+      case 97: // SMALL_INTEGER_EXT
+        return this.u8();
+      case 109: // BINARY_EXT
+        return this.#text(this.u32());
+      case 119: // SMALL_ATOM_UTF8_EXT
+      case 118: { // ATOM_UTF8_EXT
+        const name = this.#text(tag === 119 ? this.u8() : this.u16());
+        return name.length <= 5 && ATOM_VALUES.has(name) ? ATOM_VALUES.get(name) : name;
+      }
+      case 116: // MAP_EXT
+        return this.#object(this.u32());
+      case 108: { // LIST_EXT
+        const list = [];
+        for (let left = this.u32(); left > 0; left--) list.push(this.value());
+        this.skip(1);
+        return list;
+      }
+      case 107: // STRING_EXT
+        return this.byteList();
+      case 104: // SMALL_TUPLE_EXT
+        this.skip(1);
+        return this.value() === "json" ? parse(this.value() as string) : this.term();
+      case 98: // INTEGER_EXT
+        return this.u32() | 0;
+      default: {
+        const leaf = this.leaf(tag);
+        return leaf instanceof Float ? leaf.value : leaf;
+      }
+    }
+  }
+
+  #object(size: number): object {
+    const object: Record<string, unknown> = {};
+    for (; size > 0; size--) {
+      const isAtom = this.bytes[this.offset] === 119;
+      const key = isAtom ? this.#text(this.u16() & 255) : String(this.value());
+      const value = this.value();
+      if (key !== "__proto__") object[key] = value;
+      else {Object.defineProperty(object, key, {
+          value,
+          enumerable: true,
+          writable: true,
+          configurable: true,
+        });}
+    }
+    return object;
+  }
+
+  #text(size: number): string {
+    const start = this.skip(size);
+    const { bytes, offset: end } = this;
+    if (this.#latin1 !== undefined && size <= LONGEST_SLICE) {
+      let bits = 0;
+      for (let at = start; at < end; at++) bits |= bytes[at];
+      if (bits < 128) return this.#latin1.slice(start, end);
+    }
+    return this.#buffer.toString("utf8", start, end);
+  }
+}
+
+function parse(text: string): unknown {
+  if (!/\d{16}/.test(text)) return JSON.parse(text);
+  return JSON.parse(text, (_, value, ...[context]: { source?: string }[]) => {
+    const isBig = typeof value === "number" && !Number.isSafeInteger(value) &&
+      /^-?\d+$/.test(context.source!);
+    return isBig ? BigInt(context.source!) : value;
+  });
+}
+
+/** The value that an encoded term stands for. An integer past 2^53 is a `bigint`. */
+export function readJson(bytes: Uint8Array): unknown {
+  return new JsonReader(bytes).value();
+}

@@ -1,0 +1,211 @@
+// Serves the Elixir package's calls and streams, behind a port or on a node. Its counterpart is
+// `Beamlet.Pool`. `Args`, `Value` and `Error` are encoded terms, which only the two ends read.
+//
+// To the service:
+//   {call | stream, Id, Module, Function, Data, Args, Caller}   Data is json or terms
+//   {eval, Id, nil, Source, Data, Args, Caller}                 Args is [[Name, Value], ...]
+//   {pull, Id}, {close, Id}     ask for a stream's next item, or end it. `stream` is the first pull
+//   {abandon, Id, Why}          aborts the call's signal
+//   ping
+// From the service:
+//   {Id, item, Value}
+//   {Id, ok, Value}, {Id, done, nil} or {Id, error, Error}, which is the last word on that id
+//   {log, Id | nil, Level, Text}, pong
+
+import { isThenable, reportOf } from "../../base/values.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { brief } from "../../process/errors.ts";
+import { type CallServer, ScopedCall } from "../../process/rpc/current_call.ts";
+import { currentScope, runIn } from "../../process/scope.ts";
+import { elementsOf } from "../../term/internal.ts";
+import { type Atom, atom, encode, Pid, type Term, tuple } from "../../term/mod.ts";
+import { type Data, JSON_DATA, TERM_DATA } from "./data.ts";
+import { describeError, Refusal } from "./errors.ts";
+import { evaluate } from "./eval.ts";
+import { findExport } from "./exports.ts";
+
+const [CALL, STREAM, EVAL, PULL, CLOSE, ABANDON, PING, PONG, ITEM, DONE, LOG, JSON_] =
+  "call stream eval pull close abandon ping pong item done log json".split(" ").map((name) =>
+    atom(name)
+  );
+const utf8 = new TextDecoder();
+
+/** A level of Elixir's Logger. */
+export type Level = "debug" | "info" | "warning" | "error";
+
+/** What a service runs in. */
+export interface ServiceHost {
+  /** Sends a message to the pool. It may throw for one that is too large. */
+  send(message: unknown): void;
+  /** A module's exports, at once if it is loaded, or undefined if there is no such module. */
+  exportsOf(module: string): object | undefined | Promise<object | undefined>;
+}
+
+type Items = AsyncIterator<unknown> | Iterator<unknown>;
+
+/** A call or a stream that has not had its last word. */
+class Request extends ScopedCall {
+  items: Items | undefined = undefined;
+
+  constructor(
+    readonly service: Service,
+    readonly id: number,
+    readonly data: Data,
+    caller: Pid | undefined,
+    server: CallServer,
+  ) {
+    super(caller, server);
+  }
+}
+
+/** Logs a text for the call whose code is running, and returns whether there is one. */
+export function logForCall(level: Level, text: string): boolean {
+  const scope = currentScope();
+  if (scope instanceof Request) scope.service.log(level, text, scope.id);
+  return scope instanceof Request;
+}
+
+/** Runs the requests of one pool. */
+export class Service {
+  readonly #host: ServiceHost;
+  readonly #requests = new Map<number, Request>();
+
+  constructor(host: ServiceHost) {
+    this.#host = host;
+  }
+
+  /** Acts on a message from the pool. It throws for one that is not of the protocol. */
+  receive(message: Term): void {
+    if (message === PING) return this.#host.send(PONG);
+    const [tag, id, ...rest] = elementsOf(message);
+    if (typeof id === "number") {
+      if ((tag === CALL || tag === STREAM || tag === EVAL) && rest.length === 5) {
+        return this.#begin(tag, id, rest);
+      }
+      // A request may have had its last word while this message was on its way.
+      const request = this.#requests.get(id);
+      if (tag === PULL) return request && this.#pull(request);
+      if (tag === CLOSE) return request && this.#end(request, "its stream was halted");
+      if (tag === ABANDON) {
+        const why = rest[0] === ATOMS.timeout ? "it has timed out" : "its caller has gone";
+        return request?.items ? this.#end(request, why) : request?.abandon(why);
+      }
+    }
+    throw new Error(`Cannot serve the pool: ${brief(tag)} is not of the service's protocol`);
+  }
+
+  /** Gives up every request, since the pool has gone. */
+  close(): void {
+    for (const request of this.#requests.values()) this.#end(request, "its pool has gone");
+  }
+
+  /** Sends a text to Logger, with the metadata of the call that has this id. */
+  log(level: Level, text: string, id: number | null = null): void {
+    this.#host.send(tuple(LOG, id, atom(level), text.toWellFormed()));
+  }
+
+  #begin(kind: Term, id: number, [module, fun, data, args, caller]: Term[]): void {
+    const text = utf8.decode(fun as Uint8Array);
+    const moduleName = module instanceof Uint8Array ? utf8.decode(module) : "";
+    const log = (error: unknown): void => {
+      const what = kind === EVAL ? "eval" : `${moduleName}:${text}`;
+      this.log("error", `Uncaught error after the call of ${what}: ${reportOf(error)}`, id);
+    };
+    const request: Request = new Request(
+      this,
+      id,
+      data === JSON_ ? JSON_DATA : TERM_DATA,
+      caller instanceof Pid ? caller : undefined,
+      { fail: (error) => this.#fail(request, error), log, watch: () => undefined },
+    );
+    this.#requests.set(id, request);
+    const apply = (exports: object | undefined): unknown =>
+      runIn(request, () => {
+        const values = request.data.read(args as Uint8Array);
+        if (kind === EVAL) return evaluate(text, values as [unknown, unknown][]);
+        return request.data.apply(findExport(moduleName, exports, text), values);
+      });
+    this.#step(request, () => {
+      // A module's top level belongs to no call.
+      const exports = kind === EVAL
+        ? undefined
+        : runIn(undefined, () => this.#host.exportsOf(moduleName));
+      return exports instanceof Promise ? exports.then(apply) : apply(exports);
+    }, (result) => kind === STREAM ? this.#open(request, result) : this.#return(request, result));
+  }
+
+  /** Runs code for a request and then `next`. What is not async takes no turn of any queue. */
+  #step<T>(request: Request, code: () => T | PromiseLike<T>, next: (value: T) => void): void {
+    const failed = (error: unknown): void =>
+      void (request.claimAnswer() && this.#fail(request, error));
+    runIn(request, () => {
+      try {
+        const result = code();
+        if (isThenable(result)) Promise.resolve(result).then(next).catch(failed);
+        else next(result as T);
+      } catch (error) {
+        failed(error);
+      }
+    });
+  }
+
+  #return(request: Request, value: unknown): void {
+    if (isStream(value)) {
+      throw new Refusal("TypeError", "is_stream", "The function gave a stream: use Beamlet.stream");
+    }
+    const bytes = request.data.write(value);
+    if (request.claimAnswer()) this.#finish(request, ATOMS.ok, bytes);
+  }
+
+  #open(request: Request, source: unknown): void {
+    const { [Symbol.asyncIterator]: later, [Symbol.iterator]: now } = Object(source);
+    if (typeof source !== "object" || ArrayBuffer.isView(source) || !(later ?? now)) {
+      const wanted = "a generator, a ReadableStream or another iterable";
+      throw new Refusal("TypeError", "not_stream", `The function must give ${wanted}`);
+    }
+    request.items = Reflect.apply(later ?? now, source, []) as Items;
+    if (request.isOver) this.#end(request, "it ended before its stream began");
+    else this.#pull(request);
+  }
+
+  #pull(request: Request): void {
+    if (request.items === undefined) return;
+    this.#step(request, () => request.items!.next(), ({ done, value }) => {
+      if (request.items === undefined) return;
+      if (!done) return this.#host.send(tuple(request.id, ITEM, request.data.write(value)));
+      request.items = undefined;
+      if (request.claimAnswer()) this.#finish(request, DONE, null);
+    });
+  }
+
+  /** Aborts a request's signal, and answers once its generator has run its `finally`. */
+  #end(request: Request, why: string): void {
+    const { items } = request;
+    request.items = undefined;
+    request.abandon(why);
+    if (items === undefined) return;
+    this.#step(request, () => items.return?.(), () => {
+      if (request.claimAnswer()) this.#finish(request, DONE, null);
+    });
+  }
+
+  #fail(request: Request, error: unknown): void {
+    this.#finish(request, ATOMS.error, encode(describeError(error)));
+    // An item that cannot be sent, or a stray error, leaves the generator suspended.
+    if (request.items !== undefined) this.#end(request, "its stream has failed");
+  }
+
+  #finish(request: Request, tag: Atom, body: Uint8Array | null): void {
+    this.#requests.delete(request.id);
+    try {
+      this.#host.send(tuple(request.id, tag, body));
+    } catch (error) {
+      this.#host.send(tuple(request.id, ATOMS.error, encode(describeError(error))));
+    }
+  }
+}
+
+function isStream(value: unknown): boolean {
+  return typeof value === "object" && value !== null &&
+    (Symbol.asyncIterator in value || Reflect.get(value, Symbol.toStringTag) === "Generator");
+}

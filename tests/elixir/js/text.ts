@@ -1,0 +1,5 @@
+export const shout = (text: string) => text.toUpperCase();
+
+export function* words(text: string) {
+  yield* text.split(" ");
+}
