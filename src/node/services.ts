@@ -6,6 +6,7 @@ import { ATOMS } from "../process/atoms.ts";
 import { RpcError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import { Caller } from "../process/rpc/caller.ts";
+import { badApply } from "../process/rpc/functions.ts";
 import { rpc } from "../process/rpc/rpc.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { Self } from "../process/self.ts";
@@ -20,6 +21,15 @@ const BLOCK_CALL = atom("block_call");
 export function startServices(scheduler: Scheduler): void {
   startService(scheduler, atom("net_kernel"), netKernel);
   startService(scheduler, REX, rex);
+}
+
+/** Registers a process that serves messages one by one, and is started again if it is killed. */
+export function addService(
+  root: Process,
+  name: Atom,
+  serve: (self: Process, message: Term) => unknown,
+): void {
+  startService(Self.processOf(root).scheduler, name, serve);
 }
 
 function startService(
@@ -88,7 +98,10 @@ async function apply(
   if (request.length !== 5) return;
   const [, module, fun, args] = request;
   const owner = Self.processOf(self);
-  await rpc(owner, self.pid.node, toAtom(module)!, toAtom(fun)!, args as Term[], {}, { caller })
+  const result = toAtom(module) && toAtom(fun) && Array.isArray(args)
+    ? rpc(owner, self.pid.node, toAtom(module)!, toAtom(fun)!, args, {}, { caller })
+    : Promise.reject(badApply(module, fun, args));
+  await result
     .catch(badRpc)
     .then(answer)
     .catch((error) => answer(badRpc(error)))

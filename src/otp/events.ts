@@ -12,7 +12,7 @@ import { Queue } from "../base/queue.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
-import { sendUnbounded } from "../process/internal.ts";
+import { beamletOnly, sendUnbounded } from "../process/internal.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
 import { copyTerm, elementsOf, fieldsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, type Tuple, tuple } from "../term/mod.ts";
@@ -154,13 +154,13 @@ export async function subscribeEvent(
     cancelled.abort();
     // The reply to `unsubscribe` follows the last value. If none comes, the publisher is gone anyway.
     if (self.demonitor(ref, { flush: true })) {
-      await self.call(address, tuple(UNSUBSCRIBE, self.pid)).catch(() => {});
+      await self.call(address, tuple(UNSUBSCRIBE, self.pid), beamletOnly({})).catch(() => {});
     }
     while (await self.receive(isValue, { timeout: 0 }));
   }
 
   try {
-    await self.call(address, tuple(SUBSCRIBE, self.pid), options);
+    await self.call(address, tuple(SUBSCRIBE, self.pid), beamletOnly(options));
   } catch (error) {
     // After a timeout the request may yet be served, and must then be undone.
     cancel().catch(() => {});

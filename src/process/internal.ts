@@ -3,6 +3,7 @@
 
 import type { Compression } from "../protocol/compression.ts";
 import type { Features } from "../protocol/flags.ts";
+import { Kind } from "../protocol/signal.ts";
 import type { Atom, Pid, Term } from "../term/mod.ts";
 import * as info from "./info.ts";
 import { Proc } from "./process.ts";
@@ -10,9 +11,11 @@ import { CallerWatch } from "./rpc/caller_watch.ts";
 import type { Releasable } from "./rpc/current_call.ts";
 import { currentScope } from "./scope.ts";
 import { Self } from "./self.ts";
+import { SHIELDED } from "./signals/signals.ts";
 import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts";
 
 export { globalName, Member, NAME_SERVER } from "./global_address.ts";
+export { beamletOnly } from "./rpc/call.ts";
 export { spawnable } from "./rpc/spawnable.ts";
 export { shutDown, SUPERVISING } from "./shutdown.ts";
 
@@ -26,6 +29,27 @@ export function isProcess(value: unknown): value is Process {
 /** Spawns one of the node's own processes beside `self`, even if that has exited, and gives its `self`. */
 export function spawnService(self: Process, code: ProcessFunction, name?: Atom): Process {
   return processOf(self).scheduler.spawn((child) => code(child.self), name).self;
+}
+
+/** Makes a service ignore the exit signals of other nodes, `kill` too. */
+export function shield(self: Process): void {
+  SHIELDED.add(processOf(self));
+}
+
+/** Sends a message that only Beamlet's own processes know. For any other kind of node it is dropped. */
+export function sendToBeamlet(self: Process, address: Address, body: unknown): void {
+  const sender = processOf(self);
+  if (!sender.alive) return;
+  const { to, peer } = sender.scheduler.resolve(address);
+  const signal = {
+    kind: Kind.message,
+    from: self.pid,
+    to,
+    ref: undefined,
+    body,
+    beamletOnly: true,
+  };
+  sender.scheduler.send(signal, sender, peer);
 }
 
 /** Lets all that a process sends go past `limits.queuedBytes`. Its protocol must bound itself. */

@@ -60,6 +60,10 @@ export interface SchedulerHooks {
   makeSelf(process: Proc): Process;
   /** Serves a request for a new process. */
   serveSpawn(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void;
+  /** Takes a node's message for `logger_proxy`, and returns whether it was a log event. */
+  serveLog(node: Atom, message: Term): boolean;
+  /** Lets the log events that are under way reach their log, before the node closes. */
+  flushLogs(self: Process): Promise<void>;
 }
 
 /** Runs processes and moves their signals. */

@@ -5,6 +5,7 @@ import type { SchedulerConfig, SchedulerHost } from "./config.ts";
 import { serveInspection } from "./info.ts";
 import { SiblingPeer } from "./peer/sibling_peer.ts";
 import { ExposedModules } from "./rpc/exposed.ts";
+import { RemoteLogs } from "./rpc/remote_log.ts";
 import { Scheduler } from "./scheduler.ts";
 import { Self } from "./self.ts";
 import { GROUP_EXPORT, startExport } from "./start.ts";
@@ -18,6 +19,8 @@ export function startScheduler(
 ): { scheduler: Scheduler; exposed: ExposedModules } {
   const scheduler: Scheduler = new Scheduler(hub, config, host, {
     makeSelf: (process) => new Self(process),
+    serveLog: (node, message) => logs.take(node, message),
+    flushLogs: (self) => logs.flush(self),
     serveSpawn(request, peer): void {
       if (
         exports && request.body.module === GROUP_EXPORT && peer instanceof SiblingPeer &&
@@ -27,6 +30,7 @@ export function startScheduler(
       } else if (!serveInspection(scheduler, request, peer)) exposed.serve(request, peer);
     },
   });
+  const logs: RemoteLogs = new RemoteLogs(scheduler);
   const exposed = new ExposedModules(scheduler);
   return { scheduler, exposed };
 }

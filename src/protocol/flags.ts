@@ -42,7 +42,10 @@ const FEATURES = {
   spawn: Flag.SPAWN,
   alias: Flag.ALIAS,
   altact: Flag.ALTACT_SIG,
+  records: Flag.NATIVE_RECORDS,
   compression: Flag.BEAMLET_COMPRESSION,
+  /** Every Beamlet node offers this flag, and no other node does. */
+  beamlet: Flag.BEAMLET_COMPRESSION,
 };
 
 /** The flags in effect on a connection that decide how signals are written. */

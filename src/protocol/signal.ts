@@ -61,7 +61,12 @@ export type Signal<Body = Term> =
   | Shape<K["spawnReply"], Pid | Atom, Pid, Ref, number>;
 
 /** A signal on its way out, whose body is still the user's value. */
-export type Outgoing = Signal<unknown>;
+export type Outgoing = Signal<unknown> & {
+  /** Whether it is of a protocol that only Beamlet knows, and so must reach no other kind of node. */
+  beamletOnly?: boolean;
+  /** Hears that it was not sent: for that reason, or else with the error of its encoding. */
+  refused?: (error?: Error) => void;
+};
 
 /** The signals of one kind. */
 export type SignalOf<N extends keyof K, Body = Term> = Extract<Signal<Body>, { kind: K[N] }>;

@@ -19,6 +19,7 @@ const refs = new AtomRefs();
  */
 export function writeFrame(out: Encoder, signal: Outgoing, features: Features): number {
   const start = out.length;
+  out.writesRecords = features.records;
   try {
     out.u32(0);
     if (features.headers) {

@@ -4,7 +4,7 @@
 import { messageOf } from "../base/values.ts";
 import type { Transport } from "../node/net_kernel/transport.ts";
 import type { Node } from "../node/types.ts";
-import { sendUnbounded } from "../process/internal.ts";
+import { sendUnbounded, shield } from "../process/internal.ts";
 import type { Closable, Process } from "../process/types.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { atom, pattern, type Pid, schema, type Term, tuple } from "../term/mod.ts";
@@ -46,6 +46,7 @@ export async function startProxy(node: Node, options: ProxyOptions): Promise<Clo
   node.spawn(async (server) => {
     const proxy = { node, policy, server, relayed: 0 };
     server.trapExit();
+    shield(server);
     started.resolve(proxy);
     for await (const message of server) {
       const request = OPEN.match(message);

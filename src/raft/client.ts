@@ -6,6 +6,7 @@ import { checkOptions, show } from "../base/check.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
 import { CallError, QueueFullError } from "../process/errors.ts";
+import { beamletOnly } from "../process/internal.ts";
 import { checkSchemaTable } from "../process/rpc/typed.ts";
 import type { Name, Sender, WaitOptions } from "../process/types.ts";
 import { checkWaitOptions } from "../process/wait/wait.ts";
@@ -149,7 +150,7 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
   async status(node: Name, options?: WaitOptions): Promise<RaftStatus> {
     const { timeout, signal } = pendingOf("status", "get a status", options);
     const to = { name: this.#name, node: nodeOf(node) };
-    const reply = await this.#sender.call(to, atom("status"), { timeout, signal });
+    const reply = await this.#sender.call(to, atom("status"), beamletOnly({ timeout, signal }));
     return STATUS.fromTerm(this.#partsOf(to.node, reply)[1]);
   }
 
@@ -175,10 +176,11 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
       if (timeout <= 0) throw this.#timedOut(pending, last);
       const node = this.#nodes[this.#current];
       try {
-        const reply = await this.#sender.call({ name: this.#name, node }, request, {
-          timeout,
-          signal,
-        });
+        const reply = await this.#sender.call(
+          { name: this.#name, node },
+          request,
+          beamletOnly({ timeout, signal }),
+        );
         const [tag, value] = this.#partsOf(node, reply);
         if (tag === OK) return value;
         if (value === atom("in_doubt")) pending.inDoubt = true;

@@ -4,6 +4,7 @@ import { setImmediate } from "node:timers";
 import { messageOf } from "../base/values.ts";
 import { genServer, noReply } from "../otp/gen_server/gen_server.ts";
 import { ATOMS } from "../process/atoms.ts";
+import { sendToBeamlet } from "../process/internal.ts";
 import type { Caller } from "../process/rpc/caller.ts";
 import type { Behaviour, Process } from "../process/types.ts";
 import { elementsOf } from "../term/internal.ts";
@@ -182,7 +183,7 @@ class Member {
   #send(node: string, message: Message): void {
     try {
       const packet = pack(this.#storage.origin!, this.#self.pid.node, message);
-      this.#self.send({ name: this.#settings.name, node }, packet);
+      sendToBeamlet(this.#self, { name: this.#settings.name, node }, packet);
     } catch (error) {
       // To Raft, a message that finds no room is one more that is lost.
       this.#warn(`cannot send to ${node}`, error);

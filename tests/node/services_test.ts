@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { atom, toJS } from "../../mod.ts";
+import { pgScope, phoenixPubSub } from "../../src/cluster/mod.ts";
 import { erlCallPath } from "../support/beam.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
 import { until } from "../support/eventually.ts";
@@ -80,3 +81,23 @@ for (const connections of PLACEMENTS) {
     });
   });
 }
+
+Deno.test("every named service serves after a peer has killed it", async () => {
+  await using cluster = await startCluster({ node: { hidden: false } });
+  const { beam, node } = cluster;
+  const scope = await pgScope(node);
+  const pubsub = await phoenixPubSub(node, "App.PubSub");
+  await node.connect(beam.name);
+  for (const reason of ["oops", "kill"]) {
+    const named = (await node.processes()).filter(({ name }) => name);
+    assert(named.length >= 7);
+    for (const { pid } of named) await node.rpc(beam.name, "erlang", "exit", [pid, atom(reason)]);
+    const member = await node.start((self) => self.receive());
+    await scope.join("g", member);
+    await pubsub.subscribe("topic", member);
+    assert.equal((await (await pgScope(node)).members("g")).length, 1);
+    await pgScope(node, `after_${reason}`);
+    await beam.eval(`N = '${node.name}', pong = net_adm:ping(N), ok = global:sync(),
+      yes = global:re_register_name(${reason}, self()), true = is_pid(rpc:block_call(N, global, whereis_name, [${reason}]))`);
+  }
+});

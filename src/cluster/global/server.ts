@@ -3,7 +3,13 @@
 import { messageOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { brief } from "../../process/errors.ts";
-import { liftSendLimit, NAME_SERVER, queueLength, spawnService } from "../../process/internal.ts";
+import {
+  liftSendLimit,
+  NAME_SERVER,
+  queueLength,
+  shield,
+  spawnService,
+} from "../../process/internal.ts";
 import { Caller } from "../../process/rpc/caller.ts";
 import type { Process } from "../../process/types.ts";
 import { elementsOf } from "../../term/internal.ts";
@@ -61,11 +67,12 @@ export class NameServer implements Shared {
     // A server without a locker would leave peers waiting, but they skip a node that has neither.
     self.link(this.#locker.pid);
     self.monitorNodes();
-    spawnService(root, async (greeter) => {
+    const greeter = spawnService(root, async (greeter) => {
       for await (const from of greeter) {
         if (from instanceof Atom) greeter.send(self.pid, tuple(GREETER, from));
       }
     }, GREETER);
+    [self, this.#locker, greeter].forEach(shield);
   }
 
   async #run(): Promise<void> {

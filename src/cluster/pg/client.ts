@@ -7,8 +7,7 @@ import type { Name, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, waitForever } from "../../process/wait/wait.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { atom, Pid, type Ref, type Term, type Tuple, tuple } from "../../term/mod.ts";
-import { callOwn } from "../own_call.ts";
-import { ensureServer } from "./service.ts";
+import { openServer } from "./service.ts";
 
 /** A scope of process groups. A group is any term, so a string is a binary and not an atom. */
 export interface PgScope {
@@ -48,15 +47,13 @@ export interface PgScope {
  */
 export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScope> {
   const scope = nameOf("The name of a scope", name);
-  const server = await ensureServer(sender, "scope", scope);
+  const server = await openServer(sender, "scope", scope);
   const ask = async <T>(
     verb: string,
     options: WaitOptions | undefined,
     ...args: unknown[]
   ): Promise<T> =>
-    await callOwn(
-      sender,
-      server,
+    await server.call(
       tuple(atom(verb), ...args.map(copyTerm)),
       waitForever(verb, options),
     ) as T;
@@ -70,7 +67,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     return pids;
   }
 
-  await warnOnTimeout(sender, scope.name, callOwn(sender, server, tuple(atom("settle"))));
+  await warnOnTimeout(sender, scope.name, server.call(tuple(atom("settle"))));
   return {
     async join(group, pids, options): Promise<void> {
       await ask("join", options, group, local("join a group", pids));
@@ -88,7 +85,7 @@ export async function pgScope(sender: Sender, name: Name = "pg"): Promise<PgScop
     demonitor: (ref, options) => ask("demonitor", options, ref),
     async sync(options = {}): Promise<void> {
       checkWaitOptions("sync", options);
-      await callOwn(sender, server, tuple(atom("sync")), options);
+      await server.call(tuple(atom("sync")), options);
     },
   };
 }

@@ -6,10 +6,9 @@ import type { Name, Sender, WaitOptions } from "../../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS, waitForever } from "../../process/wait/wait.ts";
 import { copyJsonData, relativeTo } from "../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
-import { callOwn } from "../own_call.ts";
 import { warnOnTimeout } from "./client.ts";
 import { PHOENIX_PUBSUB } from "./pubsub_server.ts";
-import { ensureServer } from "./service.ts";
+import { openServer } from "./service.ts";
 
 /** Options of `broadcast`. */
 export interface BroadcastOptions extends WaitOptions {
@@ -59,10 +58,15 @@ export interface PhoenixPubSub {
  */
 export async function phoenixPubSub(sender: Sender, name: Name): Promise<PhoenixPubSub> {
   const alias = nameOf("The name of a PubSub", name).name.replace(/^Elixir\./, "");
-  const scope = await ensureServer(sender, "scope", PHOENIX_PUBSUB);
-  const server = await ensureServer(sender, "pubsub", atom(`Elixir.${alias}.Adapter`));
+  const scope = await openServer(sender, "scope", PHOENIX_PUBSUB);
+  const server = await openServer(
+    sender,
+    "pubsub",
+    atom(`Elixir.${alias}.Adapter`),
+    PHOENIX_PUBSUB,
+  );
   const ask = (verb: string, options: WaitOptions | undefined, ...args: unknown[]): Promise<Term> =>
-    callOwn(sender, server, tuple(atom(verb), ...args), waitForever(verb, options));
+    server.call(tuple(atom(verb), ...args), waitForever(verb, options));
 
   function local(what: string, pid: Pid): Pid {
     if (pid instanceof Pid && pid.node === server.node) return pid;
@@ -113,7 +117,7 @@ export async function phoenixPubSub(sender: Sender, name: Name): Promise<Phoenix
       // The first exchange shows the peers' pools, and the second tells them of the workers for those.
       for (const [to, verb] of [[scope, "sync"], [server, "flush"], [scope, "sync"]] as const) {
         const left = Math.max(0, Math.ceil(end - performance.now()));
-        await callOwn(sender, to, tuple(atom(verb)), { timeout: left, signal });
+        await to.call(tuple(atom(verb)), { timeout: left, signal });
       }
     },
   };

@@ -7,7 +7,7 @@ import { clock } from "../../base/clock.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
-import { watchCaller } from "../../process/internal.ts";
+import { beamletOnly, watchCaller } from "../../process/internal.ts";
 import type { Caller } from "../../process/rpc/caller.ts";
 import type { Releasable } from "../../process/rpc/current_call.ts";
 import type {
@@ -186,7 +186,11 @@ export async function resizePool(
   options: WaitOptions = {},
 ): Promise<void> {
   checkInteger("size", size ?? null, 1, MAX_SIZE);
-  const reply = await sender.call(pool, tuple(RESIZE, size), waitForever("resizePool", options));
+  const reply = await sender.call(
+    pool,
+    tuple(RESIZE, size),
+    beamletOnly(waitForever("resizePool", options)),
+  );
   if (reply === ATOMS.ok) return;
   const reason = reply instanceof Tuple ? reply.elements.at(-1) : reply;
   throw new ErlangError(reason, `Cannot resize the pool to ${size}: ${brief(reason)}`);

@@ -7,7 +7,6 @@ import { brief } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
 import { onTrapped, shutDown } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
-import { toAtom } from "../../term/internal.ts";
 import { type Atom, atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import type { Flags, Plan, Spec } from "./spec.ts";
 import { type Action, afterExit, type Child, restartOf } from "./strategy.ts";
@@ -23,7 +22,7 @@ export class Children {
   readonly children: Set<Child> = new Set();
   readonly significant: Set<Child> = new Set();
   readonly restarts: Queue<number> = new Queue();
-  readonly #byId = new Map<Atom | undefined, Child>();
+  readonly #byId = new TermMap<Child>();
   readonly #byPid = new TermMap<Child>();
 
   constructor(readonly self: Process, plan: Plan) {
@@ -37,14 +36,14 @@ export class Children {
 
   /** Finds a child by its id, or for `simple_one_for_one` by its pid. */
   find(key: Term): Child | undefined {
-    return this.template ? this.#byPid.get(key) : this.#byId.get(toAtom(key));
+    return this.template ? this.#byPid.get(key) : this.#byId.get(key);
   }
 
   /** Starts a new child and keeps it. If that fails, gives the reason and keeps nothing. */
   async add(spec: Spec, args: Term[]): Promise<{ child: Child; failure: Term | undefined }> {
     const child: Child = { spec, args, pid: undefined, restarting: false };
     this.children.add(child);
-    if (spec.id) this.#byId.set(spec.id, child);
+    if (spec.id !== undefined) this.#byId.set(spec.id, child);
     const failure = await this.start(child);
     if (failure !== undefined) this.remove(child);
     return { child, failure };
@@ -54,7 +53,7 @@ export class Children {
   remove(child: Child): void {
     this.#setPid(child, undefined);
     this.children.delete(child);
-    this.#byId.delete(child.spec.id);
+    if (child.spec.id !== undefined) this.#byId.delete(child.spec.id);
   }
 
   /** Starts a child that is not running. Gives the reason if that fails. */
@@ -168,7 +167,9 @@ export class Children {
   }
 
   #report({ spec, pid }: Child, what: string): void {
-    const child = ["child", spec.id, pid && `(${pid})`].filter(Boolean).join(" ");
+    const child = ["child", spec.id !== undefined && brief(spec.id), pid && `(${pid})`].filter(
+      Boolean,
+    ).join(" ");
     this.self.logger.error(`Supervisor ${this.self.pid}: ${child} ${what}`);
   }
 }

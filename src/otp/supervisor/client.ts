@@ -1,13 +1,14 @@
 // The client's side of the `supervisor` module. A behaviour is not a term, so a child specification
 // waits in this isolate under a ticket, and only the ticket is sent.
 
-import { ATOMS, nameOf } from "../../process/atoms.ts";
-import { brief, ErlangError } from "../../process/errors.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { brief, CallError, ErlangError } from "../../process/errors.ts";
+import { beamletOnly } from "../../process/internal.ts";
 import type { Address, Name, Sender, WaitOptions } from "../../process/types.ts";
 import { waitForever } from "../../process/wait/wait.ts";
 import { toAtom } from "../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
-import type { ChildSpec } from "./spec.ts";
+import { type ChildSpec, idOf } from "./spec.ts";
 
 /** A child, as `whichChildren` lists it. */
 export interface ChildInfo {
@@ -31,15 +32,15 @@ export interface SupervisorClient {
    * takes a specification, from the supervisor's own isolate. An ignored child gives undefined.
    */
   startChild(
-    child: ChildSpec | readonly unknown[],
+    child: ChildSpec<Name | Term> | readonly unknown[],
     options?: WaitOptions,
   ): Promise<Pid | undefined>;
   /** Stops a child, named by its id or under `simple_one_for_one` by its pid. */
-  terminateChild(child: Name | Pid, options?: WaitOptions): Promise<void>;
+  terminateChild(child: Name | Term, options?: WaitOptions): Promise<void>;
   /** Starts a child that is stopped. */
-  restartChild(id: Name, options?: WaitOptions): Promise<Pid | undefined>;
+  restartChild(id: Name | Term, options?: WaitOptions): Promise<Pid | undefined>;
   /** Forgets a child that is stopped. */
-  deleteChild(id: Name, options?: WaitOptions): Promise<void>;
+  deleteChild(id: Name | Term, options?: WaitOptions): Promise<void>;
   /** Lists the children. Those with ids come newest first. */
   whichChildren(options?: WaitOptions): Promise<ChildInfo[]>;
   /** Counts the specifications, the running children, and the children of each type. */
@@ -61,11 +62,15 @@ export function claimSpec(ticket: Term): ChildSpec | undefined {
 /** Lets a node or a process manage the supervisor at an address, be it Beamlet's or a BEAM's. */
 export function supervisorClient(sender: Sender, supervisor: Address): SupervisorClient {
   async function call(action: string, request: unknown, options?: WaitOptions): Promise<Term> {
-    const reply = await sender.call(
-      supervisor,
-      request,
-      waitForever("a call to a supervisor", options),
-    );
+    const wait = waitForever("a call to a supervisor", options);
+    const hasTicket = request instanceof Tuple && request.elements[0] === START_LOCAL;
+    const reply = await sender.call(supervisor, request, hasTicket ? beamletOnly(wait) : wait)
+      .catch((error) => {
+        if (!(hasTicket && error instanceof CallError && error.reason === ATOMS.notsup)) {
+          throw error;
+        }
+        return tuple(ATOMS.error, atom("not_local"));
+      });
     if (!(reply instanceof Tuple)) return reply;
     const [tag, value] = reply.elements;
     if (tag === ATOMS.ok) return value;
@@ -75,9 +80,13 @@ export function supervisorClient(sender: Sender, supervisor: Address): Superviso
     throw new ErlangError(value, `Cannot ${action}: ${why}`);
   }
 
-  async function about(verb: string, child: Name | Pid, options?: WaitOptions): Promise<Term> {
-    const key = child instanceof Pid ? child : nameOf("The id of a child", child);
-    return await call(`${verb} the child ${key}`, tuple(atom(`${verb}_child`), key), options);
+  async function about(verb: string, child: Name | Term, options?: WaitOptions): Promise<Term> {
+    const key = idOf(child);
+    return await call(
+      `${verb} the child ${brief(key)}`,
+      tuple(atom(`${verb}_child`), key),
+      options,
+    );
   }
 
   return {
@@ -85,11 +94,13 @@ export function supervisorClient(sender: Sender, supervisor: Address): Superviso
       if (Array.isArray(child)) {
         return pidOf(await call("start a child", tuple(atom("start_child"), child), options));
       }
-      const id = nameOf("The id of a child", (child as ChildSpec)?.id);
+      const id = idOf((child as ChildSpec)?.id);
       const ticket = crypto.randomUUID();
       waiting.set(ticket, { ...child as ChildSpec });
       try {
-        return pidOf(await call(`start the child ${id}`, tuple(START_LOCAL, ticket), options));
+        return pidOf(
+          await call(`start the child ${brief(id)}`, tuple(START_LOCAL, ticket), options),
+        );
       } finally {
         waiting.delete(ticket);
       }

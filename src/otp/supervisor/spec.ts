@@ -10,8 +10,10 @@ import {
 } from "../../base/check.ts";
 import { SHUTDOWN_TIME } from "../../base/deadline.ts";
 import { nameOf } from "../../process/atoms.ts";
+import { brief } from "../../process/errors.ts";
 import type { Behaviour, GroupBehaviour, Name, Startable } from "../../process/types.ts";
-import type { Atom, Term } from "../../term/mod.ts";
+import { copyTerm, toAtom } from "../../term/internal.ts";
+import { type Atom, type Term, TermMap } from "../../term/mod.ts";
 
 /** How a supervisor treats a child. */
 export interface ChildOptions {
@@ -26,9 +28,9 @@ export interface ChildOptions {
 }
 
 /** A child of a supervisor. */
-export interface ChildSpec extends ChildOptions {
-  /** What the supervisor calls it. Erlang sees an atom. */
-  id: Name;
+export interface ChildSpec<Id extends Name | Term = Name> extends ChildOptions {
+  /** What the supervisor calls it. A string is an atom, and any other term is itself. */
+  id: Id;
   /** What to start, and to start again. */
   start: Startable;
   /** Registers the child under this name. */
@@ -55,7 +57,10 @@ export interface SupervisorFlags {
 export type SupervisorOptions =
   & SupervisorFlags
   & (
-    | { strategy?: "one_for_one" | "one_for_all" | "rest_for_one"; children?: readonly ChildSpec[] }
+    | {
+      strategy?: "one_for_one" | "one_for_all" | "rest_for_one";
+      children?: readonly ChildSpec<Name | Term>[];
+    }
     | { strategy: "simple_one_for_one"; child: ChildTemplate }
   );
 
@@ -66,7 +71,7 @@ export interface Flags extends Required<SupervisorFlags> {
 
 /** A checked child specification. That of `simple_one_for_one` has no id. */
 export interface Spec extends Required<ChildOptions> {
-  id: Atom | undefined;
+  id: Term | undefined;
   name: Atom | undefined;
   make(...args: Term[]): Startable;
 }
@@ -93,7 +98,7 @@ export function planOf(options: SupervisorOptions): Plan {
   const simple = strategy === "simple_one_for_one";
   checkOptions(`a ${strategy} supervisor`, options, [...FLAGS, simple ? "child" : "children"]);
   const { intensity = 1, period = 5000, children = [], child } = options as SupervisorFlags & {
-    children?: ChildSpec[];
+    children?: ChildSpec<Name | Term>[];
     child: ChildTemplate;
   };
   checkInteger("intensity", intensity, 0);
@@ -107,10 +112,12 @@ export function planOf(options: SupervisorOptions): Plan {
   if (simple) return { flags, specs: [], template: templateOf(child, flags) };
   check(Array.isArray(children), "The children", "an array", children);
   const specs = children.map((child) => specOf(child, flags));
-  const ids = new Set<Atom | undefined>();
+  const ids = new TermMap<true>();
   for (const { id } of specs) {
-    if (ids.has(id)) throw new TypeError(`Cannot supervise two children with the id ${id}`);
-    ids.add(id);
+    if (ids.has(id!)) {
+      throw new TypeError(`Cannot supervise two children with the id ${brief(id!)}`);
+    }
+    ids.set(id!, true);
   }
   return { flags, specs, template: undefined };
 }
@@ -121,14 +128,26 @@ export function isStartable(value: unknown): boolean {
   return typeof value === "function" || typeof run === "function" || exportName !== undefined;
 }
 
+/** A child's id as a term. */
+export function idOf(id: Name | Term): Term {
+  if (typeof id === "string" || id === undefined) return nameOf("The id of a child", id);
+  const term = copyTerm(id);
+  return toAtom(term) ?? term;
+}
+
 /** Checks the specification of a child. */
-export function specOf(child: ChildSpec, flags: Flags): Spec {
+export function specOf(child: ChildSpec<Name | Term>, flags: Flags): Spec {
   checkOptions("a child", child, ["id", "start", "name", ...CHILD_OPTIONS]);
-  const id = nameOf("The id of a child", child.id);
+  const id = idOf(child.id);
   const { start } = child;
-  check(isStartable(start), `The start of the child ${id}`, "a behaviour or a function", start);
+  check(
+    isStartable(start),
+    `The start of the child ${brief(id)}`,
+    "a behaviour or a function",
+    start,
+  );
   const name = child.name === undefined ? undefined : nameOf("The name of a child", child.name);
-  const options = optionsOf(`the child ${id}`, child, flags, SUPERVISORS.has(start));
+  const options = optionsOf(`the child ${brief(id)}`, child, flags, SUPERVISORS.has(start));
   return { id, name, make: () => start, ...options };
 }
 

@@ -1,3 +1,4 @@
+import { messageOf } from "../../base/values.ts";
 import { CONFIRM_AT, connectionsEndpoint, RecordKind } from "../../connection/records.ts";
 import type { Compression } from "../../protocol/compression.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
@@ -6,7 +7,7 @@ import { FrameDecoder } from "../../protocol/frame_decoder.ts";
 import { FrameEncoder, type Wire } from "../../protocol/frame_encoder.ts";
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import type { Channel } from "../../ring/channel.ts";
-import { Atom, formatTerm, Pid, Ref, tuple } from "../../term/mod.ts";
+import { Atom, EncodeError, formatTerm, Pid, Ref, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { Pressure } from "../backpressure/pressure.ts";
 import { copySignal, Peer, type PeerOwner } from "./peer.ts";
@@ -39,6 +40,8 @@ export class NodePeer extends Peer implements Wire {
   request = 0;
   /** Whether neither node is hidden. */
   visible = false;
+  /** Whether the node has been asked to run code, which may log. */
+  ranCode = false;
   /** The bytes given to the connection that it has not yet confirmed. */
   queued = 0;
   /** Called when the connection is up, or with the error when it will not be. */
@@ -79,9 +82,24 @@ export class NodePeer extends Peer implements Wire {
       this.#table.traffic.messagesIn++;
       owner.receive(signal, this, size);
     });
-    for (const waiting of this.#pending.splice(0)) this.sendOrReport(...waiting);
+    for (const waiting of this.#pending.splice(0)) this.#sendWaiting(...waiting);
     for (const waiter of this.waiters) waiter();
     this.roomChanged();
+  }
+
+  // Only now is it known which terms the node can read, and the sender's `send` has long returned.
+  #sendWaiting(signal: Outgoing, sender: number, compression: Compression): void {
+    try {
+      this.send(signal, sender, compression);
+    } catch (error) {
+      const isRequest = signal.kind === Kind.message || signal.kind === Kind.spawnRequest;
+      if (!(error instanceof EncodeError && isRequest)) {
+        return this.sendOrReport(signal, sender, compression);
+      }
+      if (signal.refused) signal.refused(error);
+      else if (signal.kind === Kind.spawnRequest) this.owner.refuse(signal, ATOMS.badarg);
+      else this.owner.host.log("error", `Dropped a message to ${this.label}: ${messageOf(error)}`);
+    }
   }
 
   send(signal: Outgoing, sender: number, compression?: Compression): void {
@@ -107,9 +125,13 @@ export class NodePeer extends Peer implements Wire {
   #accepts(signal: Outgoing): boolean {
     const { to } = signal;
     const features = this.features!;
+    if (signal.beamletOnly && !features.beamlet) {
+      signal.refused?.();
+      return false;
+    }
     if (signal.kind === Kind.spawnRequest) {
       if (!features.spawn) this.owner.refuse(signal, ATOMS.notsup);
-      return features.spawn;
+      return this.ranCode = features.spawn;
     }
     // A BEAM drops the connection over some signals to its earlier incarnation.
     if (to instanceof Pid && to.creation !== this.#creation && to.creation * this.#creation !== 0) {

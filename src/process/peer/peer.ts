@@ -106,7 +106,10 @@ export abstract class Peer {
     } catch (error) {
       // A monitor or a link must fire, even if the reason is too large to send.
       const body = ATOMS.system_limit;
-      if ((signal.kind === Kind.down || signal.kind === Kind.exit) && signal.body !== body) {
+      if (
+        (signal.kind === Kind.down || signal.kind === Kind.exit || signal.kind === Kind.exit2) &&
+        signal.body !== body
+      ) {
         this.sendOrReport({ ...signal, body }, sender);
       } else this.lost(error);
     }

@@ -1,7 +1,7 @@
 // The client's side of OTP's `gen` protocol: a monitor, `{'$gen_call', {Pid, [alias|Ref]}, Request}`,
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
-import { Kind, type Signal } from "../../protocol/signal.ts";
+import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import { copyTerm, lastCopySize, relativeTo } from "../../term/internal.ts";
 import { atom, ImproperList, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
@@ -19,7 +19,20 @@ import { checkSchema } from "./typed.ts";
 const DEFAULT_TIMEOUT = 5000;
 const CALL_OPTIONS = [...WAIT_OPTIONS, "request", "reply"];
 
+const BEAMLET_ONLY = Symbol("beamletOnly");
+
+/**
+ * Marks a call's options as those of a request that only Beamlet's own servers know. A BEAM's server
+ * would crash on it, so on any other kind of node the call fails with `notsup`, and nothing is sent.
+ */
+export function beamletOnly<Options extends object>(options: Options | undefined): Options {
+  if (options !== undefined && (typeof options !== "object" || options === null)) return options;
+  return { ...options, [BEAMLET_ONLY]: true } as Options;
+}
+
 class Call extends PendingRequest<Term> {
+  beamletOnly = false;
+
   constructor(
     owner: Proc,
     /** Where it goes, or `{global, Name}` until that has been looked up. */
@@ -40,9 +53,20 @@ class Call extends PendingRequest<Term> {
     const body = tuple(ATOMS.$gen_call, from, server.peer ? request : copyTerm(request));
     const size = lastCopySize();
     this.watch.monitor(server);
-    const signal = { kind: Kind.message, from: owner.pid, to: server.to, ref: undefined, body };
+    const signal: Outgoing = {
+      kind: Kind.message,
+      from: owner.pid,
+      to: server.to,
+      ref: undefined,
+      body,
+    };
     const { peer } = server;
     const { scheduler } = owner;
+    if (peer && (this.beamletOnly || peer.encoder === undefined)) {
+      signal.beamletOnly = this.beamletOnly;
+      signal.refused = (error) =>
+        error ? this.reject(error) : this.fail(ATOMS.notsup, `${peer.node} is not a Beamlet node`);
+    }
     if (peer || scheduler.globals.holding) return scheduler.send(signal, owner, peer);
     if (scheduler.congested.size > 0) checkMailbox(signal, owner);
     scheduler.dispatch(signal as Signal, size);
@@ -101,14 +125,11 @@ export function call(
     if (options?.request) request = options.request.toTerm(request);
     const server = owner.scheduler.locate(to);
     const timeout = options?.timeout ?? DEFAULT_TIMEOUT;
-    if (server !== undefined) {
-      pending = new Call(owner, server, timeout, options?.signal);
-      pending.send(server, request);
-    } else {
-      const name = globalNameIn(to);
-      pending = new Call(owner, tuple(atom("global"), name), timeout, options?.signal);
-      pending.sendToGlobal(name, copyTerm(request));
-    }
+    const target = server ?? tuple(atom("global"), globalNameIn(to));
+    pending = new Call(owner, target, timeout, options?.signal);
+    pending.beamletOnly = options !== undefined && BEAMLET_ONLY in options;
+    if (target instanceof Tuple) pending.sendToGlobal(target.elements[1], copyTerm(request));
+    else pending.send(target, request);
     return pending.as(options?.reply);
   } catch (error) {
     if (pending === undefined) return Promise.reject(error);

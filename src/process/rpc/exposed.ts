@@ -6,7 +6,7 @@ import { checkOptions } from "../../base/check.ts";
 import { Space } from "../../connection/directory.ts";
 import { Kind, type SignalOf } from "../../protocol/signal.ts";
 import { copyTerm, fieldsOf } from "../../term/internal.ts";
-import { Pid, type Ref, type Term, tuple } from "../../term/mod.ts";
+import { type Atom, atom, Pid, type Ref, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
@@ -25,6 +25,7 @@ import {
   raised,
 } from "./functions.ts";
 import { CALLER } from "./rpc.ts";
+import { isSpawnOption } from "./spawn_options.ts";
 import { Spawnable } from "./spawnable.ts";
 
 const MONITOR_DELAY = 100;
@@ -112,12 +113,17 @@ export class ExposedModules {
 
   /** Serves a spawn request. As on a BEAM, a function that is missing spawns and then fails. */
   serve(request: SignalOf<"spawnRequest">, peer: Peer | undefined): void {
-    const { module, function: fun, args } = request.body;
+    const { module, function: fun, args, options } = request.body;
     const { from, ref } = request;
     const scheduler = this.#scheduler;
+    const refuse = (why: Atom): void =>
+      scheduler.post({ kind: Kind.spawnReply, from: why, to: from, ref, body: 0 }, 0, peer);
+    // The options from this node's own schedulers may also name a caller.
+    if (from.node !== scheduler.node && !options.every(isSpawnOption)) {
+      return refuse(atom("badopt"));
+    }
     if (this.#tally.running >= scheduler.limits.rpcRequests) {
-      const refusal = { kind: Kind.spawnReply, from: ATOMS.system_limit, to: from, ref, body: 0 };
-      return scheduler.post(refusal, 0, peer);
+      return refuse(ATOMS.system_limit);
     }
     const [a, b, c, d] = args;
     let code: (process: Proc) => unknown;

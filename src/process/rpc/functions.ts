@@ -4,7 +4,7 @@
 import { checkOption, show } from "../../base/check.ts";
 import { isInstance, reportOf } from "../../base/values.ts";
 import { copyTerm, toAtom } from "../../term/internal.ts";
-import { type Term, toJS, tuple } from "../../term/mod.ts";
+import { type Atom, atom, type Term, TermMap, toJS, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { ErlangError, ExitError, RpcError } from "../errors.ts";
 import { exitReasonOf, jsError, stacktraceOf } from "../exception.ts";
@@ -63,17 +63,28 @@ export function applyExposed(
 ): unknown {
   const [moduleName, funName] = [toAtom(module)?.name, toAtom(fun)?.name];
   if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
-    throw new ErlangError(ATOMS.badarg);
+    throw badApply(module, fun, args);
   }
   const exposed = find(moduleName)?.get(funName);
   if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
-  throw new Undefined([tuple(module, fun, args, [])], `${moduleName}:${funName} is not exposed`);
+  throw new ApplyError(
+    ATOMS.undef,
+    [tuple(module, fun, args, [])],
+    `${moduleName}:${funName} is not exposed`,
+  );
 }
 
-/** Erlang's `undef`. Its reason is the exit reason of a process that dies of it. */
-class Undefined extends ErlangError {
-  constructor(readonly stacktrace: Term[], message: string) {
-    super(tuple(ATOMS.undef, stacktrace), message);
+/** What `erlang:apply` raises for other than two atoms and a proper list. */
+export function badApply(...args: Term[]): Error {
+  const info = new TermMap([[atom("module"), atom("erl_erts_errors")]]);
+  const frame = tuple(atom("erlang"), atom("apply"), args, [tuple(atom("error_info"), info)]);
+  return new ApplyError(ATOMS.badarg, [frame], "Cannot apply: it takes two atoms and a list");
+}
+
+/** Erlang's `undef` or `badarg`. Its reason is the exit reason of a process that dies of it. */
+class ApplyError extends ErlangError {
+  constructor(readonly why: Atom, readonly stacktrace: Term[], message: string) {
+    super(tuple(why, stacktrace), message);
   }
 }
 
@@ -101,7 +112,7 @@ export function relayed([raised, reason, report]: Term[]): Error {
 export function raised(error: unknown): Term[] {
   if (!isInstance(error, ErlangError)) return [ATOMS.error, jsError(error), stacktraceOf(error)];
   if (error instanceof Relayed) return error.raised;
-  if (error instanceof Undefined) return [ATOMS.error, ATOMS.undef, error.stacktrace];
+  if (error instanceof ApplyError) return [ATOMS.error, error.why, error.stacktrace];
   if (error instanceof ExitError) return [ATOMS.exit, error.reason];
   if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {
     return [ATOMS[error.kind], error.reason];

@@ -1,7 +1,7 @@
 // Processes that another node starts here. It can start only what an exposed function describes.
 
 import { checkOptions, show } from "../../base/check.ts";
-import { type Atom, type Pid, type Term, tuple } from "../../term/mod.ts";
+import { type Atom, atom, type Pid, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import { exitReasonOf } from "../exception.ts";
 import { behaviourOf, registerOrExit } from "../start.ts";
@@ -36,7 +36,8 @@ export class Spawnable {
     try {
       return tuple(ATOMS.ok, await rpc.start({ run }));
     } catch (error) {
-      return tuple(ATOMS.error, exitReasonOf(error));
+      const reason = exitReasonOf(error);
+      return reason === atom("ignore") ? reason : tuple(ATOMS.error, reason);
     }
   }
 }
@@ -44,7 +45,8 @@ export class Spawnable {
 /**
  * Makes a function to expose, through which other nodes start a process here. `spawn`, `spawn_link`
  * and `spawn_monitor` of it run what `make` returns. An rpc of it is a `start_link`: it links the new
- * process to the caller and returns `{ok, Pid}` or `{error, Reason}`, as a supervisor expects.
+ * process to the caller and returns `{ok, Pid}`, `ignore` or `{error, Reason}`, as a supervisor
+ * expects.
  */
 export function spawnable<Args extends unknown[]>(
   make: (...args: Args) => Behaviour | ProcessFunction,

@@ -3,7 +3,16 @@
 import { malformed } from "../../protocol/errors.ts";
 import { Kind, type Outgoing, type Signal, type SignalOf, Spawned } from "../../protocol/signal.ts";
 import { copyTerm } from "../../term/internal.ts";
-import { type Atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
+import {
+  type Atom,
+  atom,
+  ImproperList,
+  Pid,
+  Ref,
+  type Term,
+  Tuple,
+  tuple,
+} from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { checkCongestion } from "../backpressure/congestion.ts";
 import { demonitorRenamed } from "../names.ts";
@@ -13,6 +22,11 @@ import type { Scheduler } from "../scheduler.ts";
 import { PendingRequest } from "../wait/watch.ts";
 import { ACTIVE } from "./links.ts";
 import { Listening } from "./monitors.ts";
+
+const LOGGER_PROXY = atom("logger_proxy");
+
+/** The services that ignore other nodes' exit signals, since a restart would lose what they hold. */
+export const SHIELDED: WeakSet<Proc> = new WeakSet();
 
 /** Sees signals before the processes that they are for. Each method returns whether it took one. */
 export interface SignalInterceptor {
@@ -57,6 +71,8 @@ export function handleSignal(
       return scheduler.watchOf(signal.ref)?.down(signal.body);
   }
   if (scheduler.interceptor?.signal(signal, peer)) return;
+  // Of all references, only an alias stands for a process.
+  if (signal.to instanceof Ref && !scheduler.watchOf(signal.to)?.listener.message) return;
   const process = scheduler.processAt(signal.to);
   if (signal.kind === Kind.demonitor) {
     if (!process?.dropWatcher(signal.ref)) demonitorRenamed(scheduler, signal.ref);
@@ -80,6 +96,7 @@ export function handleSignal(
       process.links.delete(signal.from);
       return exitSignal(process, signal.from, signal.body);
     case Kind.exit2:
+      if (SHIELDED.has(process) && peer !== undefined && peer.node !== scheduler.node) return;
       if (signal.body === ATOMS.kill) return process.terminate(ATOMS.killed);
       return exitSignal(process, signal.from, signal.body);
     case Kind.groupLeader:
@@ -110,6 +127,9 @@ function deliver(
       return deliver(scheduler, from, tail, message, peer, size);
     }
   }
+  if (to === LOGGER_PROXY && peer !== undefined && !scheduler.names.has(to)) {
+    if (scheduler.hooks.serveLog(peer.node, message)) return;
+  }
   const { interceptor } = scheduler;
   if (interceptor !== undefined) {
     const before = interceptor.owner.mailbox.length;
@@ -126,6 +146,7 @@ function deliver(
 }
 
 function exitSignal(process: Proc, from: Pid, reason: Term): void {
+  if (from.node !== process.pid.node && SHIELDED.has(process)) return;
   if (process.trapsExits) {
     process.onTrapped?.(from, reason);
     process.mailbox.put(tuple(ATOMS.EXIT, from, reason));

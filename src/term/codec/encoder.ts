@@ -33,6 +33,8 @@ export class Encoder {
   bytes: Uint8Array = new Uint8Array(INITIAL_SIZE);
   /** How many bytes have been written. Lower it to take back a write. */
   length = 0;
+  /** Whether the reader knows native records. If not, to write one throws. */
+  writesRecords = true;
   #view: DataView = new DataView(this.bytes.buffer);
   #capacity = INITIAL_SIZE;
   #refs: AtomRefs | undefined = undefined;

@@ -3,7 +3,7 @@
 import type { BitString, NativeRecord } from "../value/classes.ts";
 import type { Fun } from "../value/fun.ts";
 import type { Port } from "../value/identifiers.ts";
-import type { Frame } from "../value/walk.ts";
+import { fault, type Frame } from "../value/walk.ts";
 import type { Encoder } from "./encoder.ts";
 
 /** Writes a port. */
@@ -36,6 +36,9 @@ export function writeExport(out: Encoder, { module, name, arity }: Fun): void {
 /** Starts a native record. Its values are to follow. */
 export function openRecord(out: Encoder, frame: Frame): void {
   const { module, name, fields, exported } = frame.container as NativeRecord;
+  if (!out.writesRecords) {
+    throw fault(frame.parent, "the other node has no native records, which came with OTP 29");
+  }
   out.u8(67); // RECORD_EXT
   out.u32(frame.count);
   out.u8(exported ? 1 : 0);
