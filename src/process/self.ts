@@ -2,9 +2,19 @@
 // scheduler's parts, none of which can be reached through it.
 
 import { checkDuration, checkFunction, checkOptions, show } from "../base/check.ts";
+import { isInstance } from "../base/values.ts";
 import { Kind } from "../protocol/signal.ts";
 import { copyTerm, MATCH, relativeTo } from "../term/internal.ts";
-import { equals, type Matcher, Pid, Ref, type Term, Tuple, tuple } from "../term/mod.ts";
+import {
+  EncodeError,
+  equals,
+  type Matcher,
+  Pid,
+  Ref,
+  type Term,
+  Tuple,
+  tuple,
+} from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { room } from "./backpressure/room.ts";
 import { globalNameIn } from "./global_address.ts";
@@ -66,7 +76,13 @@ export class Self implements api.Process {
       return this.#scheduler.globals.send(this.#process, globalNameIn(address), body);
     }
     const signal = { kind: Kind.message, from: this.pid, to: target.to, ref: undefined, body };
-    this.#scheduler.send(signal, this.#process, target.peer);
+    try {
+      this.#scheduler.send(signal, this.#process, target.peer);
+    } catch (error) {
+      // V8 keeps ten frames, and those of the encoder would leave none for the sender.
+      if (isInstance(error, EncodeError)) Error.captureStackTrace(error);
+      throw error;
+    }
   }
 
   room(to: api.Address, options?: api.WaitOptions): Promise<boolean> {

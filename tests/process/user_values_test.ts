@@ -59,6 +59,7 @@ Deno.test("a user's values, wherever they travel", async (t) => {
       });
     }
     await check(() => node.call(silent, 1, { timeout: 1 }));
+    await check(() => Promise.resolve(node.send(silent, [new Date(0)])));
     await check(() => node.rpc(beam.name, "no", "such"));
     await check(() => node.start(never, { timeout: 1 }));
     await Promise.all([1, 2].map(() => check(() => node.connect("nobody@127.0.0.1"))));
