@@ -119,6 +119,7 @@ function consumers(dispatcher: "demand" | "broadcast"): Growth {
   return async (self, size) => {
     const to = await self.start(producer({
       dispatcher,
+      maxBuffered: Infinity,
       handleCall: (count, stage) => (stage.emit(Array(count as number).fill(0)), 0),
     }));
     const sink = consumer({
