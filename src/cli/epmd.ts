@@ -1,10 +1,9 @@
 // `beamlet epmd`. Its flags, standard output and exit codes are those of OTP's epmd, since scripts
 // depend on them: a port that is already served counts as success.
 
-import { isIP } from "node:net";
 import { LONGEST_TIMER } from "../base/deadline.ts";
-import { grantedVariable } from "../base/permissions.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
+import { EVERY_INTERFACE, isRelaxed, listedAddresses } from "../epmd/environment.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { isAliveName, Tag, uintAt } from "../epmd/wire.ts";
 import { type Command, UsageError } from "./command.ts";
@@ -98,21 +97,18 @@ function nameBytes(name: string): Uint8Array {
 }
 
 function hostnamesOf(list: string | undefined): string[] {
-  if (!list) return ["0.0.0.0", "::"];
-  const given = list.split(/[ ,]+/).filter(Boolean);
-  const bad = given.find((address) => !isIP(address));
-  if (bad) throw new UsageError(`Cannot listen on ${JSON.stringify(bad)}: give an IP address`);
-  // Nodes register over loopback. A wildcard address covers it, and cannot share its port with it.
-  const ipv4 = given.includes("0.0.0.0") ? [] : ["127.0.0.1"];
-  const ipv6 = given.includes("::") ? [] : ["::1"];
-  return [...new Set([...given, ...ipv4, ...ipv6])];
+  try {
+    return listedAddresses(["127.0.0.1", "::1"], list) ?? EVERY_INTERFACE;
+  } catch (error) {
+    throw new UsageError((error as RangeError).message);
+  }
 }
 
 async function serve(port: number, settings: Settings): Promise<number> {
   const options = {
     port,
-    hostnames: hostnamesOf(settings.addresses ?? grantedVariable("ERL_EPMD_ADDRESS")),
-    relaxed: settings.relaxed ?? grantedVariable("ERL_EPMD_RELAXED_COMMAND_CHECK") !== undefined,
+    hostnames: hostnamesOf(settings.addresses),
+    relaxed: settings.relaxed ?? isRelaxed(),
     idleTimeout: (settings.packetTimeout ?? DEFAULT_PACKET_TIMEOUT) * 1000,
   };
   if (settings.daemon) {

@@ -1,6 +1,7 @@
 // The embedded EPMD of each port, which all nodes of this program that use the port share.
 
 import { loopbackAddresses } from "../net/addresses.ts";
+import { EVERY_INTERFACE, isRelaxed, listedAddresses } from "./environment.ts";
 import { type EpmdServer, startEpmdServer } from "./server.ts";
 
 /** A node's share in the embedded EPMD of a port, whether or not that is running. */
@@ -15,7 +16,7 @@ export interface Share {
 
 const byPort = new Map<number, Embedded>();
 
-/** Takes a share for a node. The server listens on loopback only while all its nodes do. */
+/** Takes a share for a node. Without ERL_EPMD_ADDRESS, the server is on loopback while all its nodes are. */
 export function shareEmbedded(port: number, loopback: boolean): Share {
   const embedded = byPort.get(port) ?? new Embedded(port);
   byPort.set(port, embedded);
@@ -36,7 +37,7 @@ export function shareEmbedded(port: number, loopback: boolean): Share {
 class Embedded {
   readonly members = new Set<{ loopback: boolean }>();
   #server?: EpmdServer;
-  #loopback = true;
+  #hostnames: string[] = [];
   #queue: Promise<unknown> = Promise.resolve();
 
   constructor(readonly port: number) {}
@@ -50,14 +51,14 @@ class Embedded {
 
   async #update(start: boolean): Promise<void> {
     if (this.members.size === 0) return await this.#server?.close();
+    if (!this.#server && !start) return;
+    const local = loopbackAddresses(this.port);
     const loopback = [...this.members].every((member) => member.loopback);
-    const hostnames = loopback ? loopbackAddresses(this.port) : ["::", "0.0.0.0"];
-    if (this.#server) {
-      if (loopback !== this.#loopback) await this.#server.listenOn(hostnames);
-    } else if (start) {
-      this.#server = startEpmdServer({ port: this.port, hostnames });
+    const hostnames = listedAddresses(local) ?? (loopback ? local : EVERY_INTERFACE);
+    if (!this.#server) {
+      this.#server = startEpmdServer({ port: this.port, hostnames, relaxed: isRelaxed() });
       this.#server.closed.then(() => this.#server = undefined);
-    }
-    this.#loopback = loopback;
+    } else if (hostnames.join() !== this.#hostnames.join()) await this.#server.listenOn(hostnames);
+    this.#hostnames = hostnames;
   }
 }

@@ -84,7 +84,7 @@ async function registerOrEmbed(
     try {
       await share.start();
     } catch (cause) {
-      if (cause instanceof Deno.errors.NotCapable) throw cause;
+      if (cause instanceof Deno.errors.NotCapable || cause instanceof RangeError) throw cause;
       if (cause instanceof Deno.errors.AddrInUse) continue;
       throw new EpmdError(
         "unreachable",

@@ -9,6 +9,8 @@ import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
 import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
 
 const DEFAULT_IDLE_TIMEOUT = 10_000;
+/** A client that is never idle for long is still closed after this many idle timeouts. */
+const MOST_IDLE_TIMEOUTS = 10;
 const MAX_WAITING = 512;
 const ACCEPT_PAUSE = 50;
 
@@ -20,7 +22,7 @@ export interface EpmdServerOptions {
   hostnames: string[];
   /** As `epmd -relaxed_command_check`: obey STOP, and KILL even while nodes are registered. */
   relaxed?: boolean;
-  /** How long a connection that holds no name may stay open. 10000 by default. */
+  /** How long a connection that holds no name may stay silent. 10000 by default. */
   idleTimeout?: number;
 }
 
@@ -134,21 +136,29 @@ class Server implements EpmdServer {
   }
 
   async #serve(conn: Deno.TcpConn, client: Client): Promise<void> {
-    using idle = setDeadline({ timeout: this.#idleTimeout }, client.close);
+    const timeout = this.#idleTimeout;
+    const overall = setDeadline({ timeout: timeout * MOST_IDLE_TIMEOUTS }, client.close);
+    let idle = setDeadline({ timeout }, client.close);
+    const progress = (): void => {
+      idle[Symbol.dispose]();
+      idle = setDeadline({ timeout }, client.close);
+    };
+    const stopTiming = (): void => [idle, overall].forEach((limit) => limit[Symbol.dispose]());
     try {
-      const request = await readRequest(conn);
+      const request = await readRequest(conn, progress);
       if (!request) return;
       const { reply, next } = this.#registry.answer(request, client);
       await writeAll(conn, reply);
       if (next === "kill") this.close();
       if (next === "hold") {
-        idle[Symbol.dispose]();
+        stopTiming();
         this.#waiting.leave(client);
         await untilEnd(conn);
       }
     } catch {
       // The connection broke or timed out, which concerns only that client.
     } finally {
+      stopTiming();
       this.#registry.release(client);
       this.#waiting.leave(client);
       this.#sessions.delete(client);
@@ -157,11 +167,11 @@ class Server implements EpmdServer {
   }
 }
 
-async function readRequest(conn: Deno.Conn): Promise<Uint8Array | undefined> {
-  const head = await readUpTo(conn, 2);
+async function readRequest(conn: Deno.Conn, progress: () => void): Promise<Uint8Array | undefined> {
+  const head = await readUpTo(conn, 2, progress);
   const size = uintAt(head, 0, 2);
   if (head.length < 2 || size > MAX_REQUEST_SIZE) return undefined;
-  const request = await readUpTo(conn, size);
+  const request = await readUpTo(conn, size, progress);
   return request.length === size ? request : undefined;
 }
 

@@ -23,14 +23,19 @@ export function isAliveName(alive: string): boolean {
   return /^[^\0]{1,255}$/u.test(alive) && alive.isWellFormed();
 }
 
-/** Reads `size` bytes, or fewer if the stream ends first. */
-export async function readUpTo(conn: Deno.Conn, size: number): Promise<Uint8Array> {
+/** Reads `size` bytes, or fewer if the stream ends first. `progress` hears of each part. */
+export async function readUpTo(
+  conn: Deno.Conn,
+  size: number,
+  progress?: () => void,
+): Promise<Uint8Array> {
   const bytes = new Uint8Array(size);
   let filled = 0;
   while (filled < size) {
     const count = await conn.read(bytes.subarray(filled));
     if (count === null) break;
     filled += count;
+    progress?.();
   }
   return bytes.subarray(0, filled);
 }
