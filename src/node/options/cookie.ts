@@ -26,12 +26,15 @@ export function findCookie(option: string | undefined): string {
   // Without the permission it counts as unset, so that a program that may read only HOME works.
   const release = grantedVariable(RELEASE_COOKIE);
   if (release) return checkCookie(release, `variable ${RELEASE_COOKIE}`);
-  const home = variable(Deno.build.os === "windows" ? "USERPROFILE" : "HOME");
+  const home = homeFolder();
   const inHome = home && join(home, FILE_NAME);
   const cookie = inHome && readCookie(inHome);
   if (cookie) return cookie;
   const config = configFolder(home);
-  if (!config) throw new Error(`Cannot find a cookie file: HOME is not set. Set it, ${OR_PASS}`);
+  if (!config) {
+    const unset = Deno.build.os === "windows" ? "USERPROFILE" : "HOME";
+    throw new Error(`Cannot find a cookie file: ${unset} is not set. Set it, ${OR_PASS}`);
+  }
   const inConfig = join(config, "erlang", FILE_NAME);
   return readCookie(inConfig) ?? createCookie(inHome || inConfig);
 }
@@ -53,6 +56,14 @@ export function checkCookie(given: unknown, source: string): string {
   }
   if (option.length > MAX_LENGTH) throw refuse(`it is longer than ${MAX_LENGTH} characters`);
   return option;
+}
+
+/** The home folder of `erl`. On Windows that can be a network drive, apart from the profile. */
+export function homeFolder(os: string = Deno.build.os): string | undefined {
+  if (os !== "windows") return variable("HOME");
+  // Without the permission they count as unset, so that a program that may read only USERPROFILE works.
+  const [drive, path] = ["HOMEDRIVE", "HOMEPATH"].map(grantedVariable);
+  return drive && path ? drive + path : variable("USERPROFILE");
 }
 
 /** Erlang's `filename:basedir(user_config, ...)`. */
@@ -148,7 +159,7 @@ function failure(action: string, cause: unknown, flag: string): Error {
   // Naming both flags at once saves a second failed run.
   const flags = flag === "--allow-env" ? "--allow-env=HOME,XDG_CONFIG_HOME and --allow-read" : flag;
   const wanted = Deno.build.os === "windows"
-    ? flags.replace(/=\S+/, "=USERPROFILE,APPDATA")
+    ? flags.replace(/=\S+/, "=HOMEDRIVE,HOMEPATH,USERPROFILE,APPDATA")
     : flags;
   return new Deno.errors.NotCapable(
     `Cannot ${action}: Deno has not granted the permission. Run with ${wanted}, ${OR_PASS}`,

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { dirname } from "node:path";
 import { inspect } from "node:util";
-import { findCookie } from "../../../src/node/options/cookie.ts";
+import { findCookie, homeFolder } from "../../../src/node/options/cookie.ts";
 import { runDeno, source } from "../../epmd/helpers.ts";
 import { freePort } from "../../support/epmd.ts";
 import { findProgram } from "../../support/programs.ts";
@@ -70,6 +70,16 @@ Deno.test("it looks where erl looks, in the same order", async () => {
   await agree("xdg");
   home.write(" at home \r\n \n");
   await agree(" at home ");
+});
+
+Deno.test("on Windows the home drive comes before the profile, as in erlexec.c", () => {
+  const set = { USERPROFILE: "C:\\Users\\ann", HOMEDRIVE: "H:", HOMEPATH: "\\ann" };
+  const homes = Object.entries(set).map(([name, value]) => {
+    Deno.env.set(name, value);
+    return homeFolder("windows");
+  });
+  for (const name of Object.keys(set)) Deno.env.delete(name);
+  assert.deepEqual(homes, [set.USERPROFILE, set.USERPROFILE, "H:\\ann"]);
 });
 
 Deno.test("it creates a cookie that erl accepts", async () => {
