@@ -30,8 +30,10 @@ export interface ConnectorConfig {
 
 /** How one connection differs from the node's others. */
 export interface ConnectionOverrides {
-  overTls: boolean;
-  hidden: boolean;
+  overTls?: boolean;
+  hidden?: boolean;
+  /** What remains of the setup time, after the host's part. */
+  timeLeft?: number;
 }
 
 /** A peer that has proved the cookie. */
@@ -125,6 +127,7 @@ export class Connector implements Receiver, ConnectionContext {
     const setup = new Setup(
       this.config.limits,
       overrides?.overTls ?? this.config.tls !== undefined,
+      overrides?.timeLeft,
     );
     this.#setups.set(id, setup);
     let failure: Failure | undefined;

@@ -12,6 +12,11 @@ import type { Connection } from "./connection.ts";
 import type { Open, Origin } from "./socket/open.ts";
 import { explainTls } from "./tls/tls.ts";
 
+/** The error for a connection whose setup time ran out at `stage`. */
+export function setupTimeout(stage: string): ConnectionError {
+  return new ConnectionError("timeout", `${stage} until the setup time of ${SETUP_TIME} ms ended`);
+}
+
 /** Holds the stream and the deadline of a connection that is being set up. */
 export class Setup implements FrameListener, HandshakeStream {
   readonly framer: Framer;
@@ -24,13 +29,13 @@ export class Setup implements FrameListener, HandshakeStream {
   #wrote = false;
   #answered = false;
 
-  constructor(limits: Limits, overTls: boolean) {
+  constructor(limits: Limits, overTls: boolean, timeLeft: number = SETUP_TIME) {
     // OTP's inet_tls_dist gives the frames of the handshake the same lengths as all later ones.
     this.#lengthSize = overTls ? 4 : 2;
     this.framer = new Framer(this, limits);
-    this.#deadline = setDeadline({ timeout: SETUP_TIME }, () => {
+    this.#deadline = setDeadline({ timeout: timeLeft }, () => {
       const stage = this.stream ? "it stayed silent in the handshake" : "it could not be reached";
-      this.abort(new ConnectionError("timeout", `${stage} for ${SETUP_TIME} ms`));
+      this.abort(setupTimeout(stage));
     });
   }
 

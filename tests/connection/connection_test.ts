@@ -145,7 +145,7 @@ Deno.test("a handshake in which the peer stays silent ends, in either direction"
     once(caller, "close"),
     assert.rejects(cluster.node.connect("peer@127.0.0.1"), {
       code: "timeout",
-      message: /stayed silent in the handshake for 7000 ms/,
+      message: /stayed silent in the handshake until the setup time of 7000 ms ended/,
     }),
     greeted.promise.then(() => until(() => time.dueIn(7000) >= 2)).then(() => time.advance(7000)),
   ]);

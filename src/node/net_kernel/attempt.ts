@@ -2,7 +2,9 @@
 
 import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { clock } from "../../base/clock.ts";
 import { setDeadline } from "../../base/deadline.ts";
+import { setupTimeout } from "../../connection/setup.ts";
 import { type Origin, protect } from "../../connection/socket/open.ts";
 import { SocketPump } from "../../connection/socket/pump.ts";
 import {
@@ -65,11 +67,11 @@ export class Attempt {
     this.#failed = failed;
   }
 
-  /** Dials its name. */
-  dial(): void {
+  /** Dials its name, and gives up at the time `due`. */
+  dial(due: number): void {
     const find = (signal: AbortSignal): Promise<DialTarget> =>
       findRoute(this.#node.settings, this.added, this.name!, signal);
-    this.#prepare(`Cannot connect to ${this.name}`, find);
+    this.#prepare(`Cannot connect to ${this.name}`, due, find);
   }
 
   /** Answers a socket from a listener. */
@@ -78,19 +80,23 @@ export class Attempt {
     const descriptor = duplicateDescriptor(socket as Socket);
     if (descriptor === undefined) {
       const { tls } = this.added ?? this.#node.settings;
-      this.#prepare("Cannot accept a peer", (signal) => protect(socket, tls, undefined, signal));
+      const due = clock.now() + SETUP_TIME;
+      this.#prepare(
+        "Cannot accept a peer",
+        due,
+        (signal) => protect(socket, tls, undefined, signal),
+      );
       return;
     }
     socket.destroy();
     this.isolate.api.open(this.#node.id, this.id, undefined, this.#handed = hand(descriptor));
   }
 
-  #prepare(action: string, find: (signal: AbortSignal) => Promise<DialTarget>): void {
+  #prepare(action: string, due: number, find: (signal: AbortSignal) => Promise<DialTarget>): void {
     const preparing = this.#preparing = new AbortController();
     const { signal } = preparing;
-    const late = (): Error =>
-      new ConnectionError("timeout", `it could not be reached for ${SETUP_TIME} ms`);
-    const deadline = setDeadline({ timeout: SETUP_TIME }, () => this.#giveUp(late()));
+    const late = (): void => this.#giveUp(setupTimeout("it could not be reached"));
+    const deadline = setDeadline({ timeout: due - clock.now() }, late);
     signal.addEventListener("abort", () => {
       deadline[Symbol.dispose]();
       queueMicrotask(() => this.#failed(failureOf(action, signal.reason)));
@@ -99,7 +105,7 @@ export class Attempt {
       if (signal.aborted) return void ("socket" in target && target.socket.destroy());
       deadline[Symbol.dispose]();
       this.#preparing = undefined;
-      this.#handOver(target);
+      this.#handOver(target, Math.max(0, due - clock.now()));
     }, (error) => this.#giveUp(error));
   }
 
@@ -109,13 +115,16 @@ export class Attempt {
     runCallback(logger, "a listener of a dial's signal", () => this.#preparing?.abort(reason));
   }
 
-  #handOver(target: DialTarget): void {
+  #handOver(target: DialTarget, timeLeft: number): void {
     const { host, id: node } = this.#node;
     const { id, isolate, name } = this;
-    if ("route" in target) return void isolate.api.open(node, id, name, target);
+    if ("route" in target) return void isolate.api.open(node, id, name, target, { timeLeft });
     this.origin = target.origin;
     // Few nodes can reach a peer over an added transport, so it must stay out of the mesh.
-    const overrides = this.added && { overTls: this.added.tls !== undefined, hidden: true };
+    const overrides = {
+      timeLeft,
+      ...this.added && { overTls: this.added.tls !== undefined, hidden: true },
+    };
     if (isolate === host.inline) return void isolate.api.open(node, id, name, target, overrides);
     new SocketPump(host.hub, isolate.address.isolate, id, this.#pumped = target.socket);
     isolate.api.open(node, id, name, { pumped: true }, overrides);

@@ -8,11 +8,11 @@ import { backoff } from "../../base/backoff.ts";
 import { clock, type Timer } from "../../base/clock.ts";
 import { messageOf } from "../../base/values.ts";
 import type { HandshakePolicy, Proved } from "../../connection/connector.ts";
+import { setupTimeout } from "../../connection/setup.ts";
 import { PendingSockets } from "../../net/pending_sockets.ts";
 import { ConnectionError, type Failure, failureOf } from "../../protocol/errors.ts";
 import type { Identity, Status } from "../../protocol/handshake.ts";
 import { SETUP_TIME } from "../../protocol/limits.ts";
-import { isLongName } from "../../protocol/node_name.ts";
 import { runCallback } from "../options/callbacks.ts";
 import type { ConnectionIsolate } from "../workers/host.ts";
 import type { AddedTransport } from "./added_transport.ts";
@@ -37,6 +37,8 @@ export interface NetKernelOwner extends AttemptOwner {
 interface PeerState {
   /** The dial under way, or the connection. */
   current?: Attempt;
+  /** When the setup time ends. It runs from the first request, through every wait and the dial. */
+  due: number;
   /** Set while we wait: before a dial, or for the peer's own connection. */
   timer?: Timer;
   /** What the timer will do, if it waits only for callers that have given the peer's name. */
@@ -89,7 +91,7 @@ export class NetKernel implements HandshakePolicy {
 
   #peer(name: string): PeerState {
     let peer = this.#peers.get(name);
-    if (!peer) this.#peers.set(name, peer = { requests: new Map() });
+    if (!peer) this.#peers.set(name, peer = { due: clock.now() + SETUP_TIME, requests: new Map() });
     return peer;
   }
 
@@ -103,6 +105,7 @@ export class NetKernel implements HandshakePolicy {
   /**
    * Goes on with `then` unless a caller of this name connects first. It waits for one that has proved
    * the cookie, and for any other only while its claim is fresh, and never past `latest`.
+   * No wait outlasts the setup time.
    */
   #giveWay(
     name: string,
@@ -116,9 +119,9 @@ export class NetKernel implements HandshakePolicy {
     const wait = this.#callers(name).reduce((wait, { proved, claimedAt }) => {
       return Math.max(wait, proved ? GIVE_WAY : Math.min(claimedAt! + GIVE_WAY, latest) - now);
     }, 0);
-    if (wait === 0) return then();
+    if (wait === 0 || now >= peer.due) return then();
     peer.resume = () => this.#giveWay(name, peer, then, latest);
-    peer.timer = clock.after(wait, peer.resume);
+    peer.timer = clock.after(Math.min(wait, peer.due - now), peer.resume);
   }
 
   /** Why there is no room for a connection to this node, if there is none. */
@@ -138,7 +141,10 @@ export class NetKernel implements HandshakePolicy {
     try {
       const full = this.#whyFull(name);
       if (full) throw new ConnectionError("refused", full);
-      (peer.current = this.#attempt(name, this.#transportTo(name))).dial();
+      if (clock.now() >= peer.due) {
+        throw setupTimeout("its own call to this node stayed unfinished");
+      }
+      (peer.current = this.#attempt(name, this.#transportTo(name))).dial(peer.due);
       this.#trace(`dials ${name}`);
     } catch (error) {
       this.#fail(name, failureOf(`Cannot connect to ${name}`, error));
@@ -297,18 +303,15 @@ export class NetKernel implements HandshakePolicy {
     const why = "it said that it was connecting to us, but never did";
     const { code, message } = failure ??
       { code: "timeout", message: `Cannot connect to ${name}: ${why}` };
-    const mixed = isLongName(name) !== isLongName(this.#owner.name) && code !== "bad_name"
-      ? `. Also, long and short names are mixed: a BEAM will not dial across them, ` +
-        `so name this node (${this.#owner.name}) in the same style`
-      : "";
     const giveUp = (): void => {
       const retries = (this.#failed.get(name)?.retries ?? -1) + 1;
       if (this.#failed.size >= 4096) this.#failed.clear();
       this.#failed.set(name, { at: clock.now(), retries });
-      this.#fail(name, { code, message: message + mixed });
+      this.#fail(name, { code, message });
     };
-    if (failure === undefined) peer.timer = clock.after(SETUP_TIME, giveUp);
-    else this.#giveWay(name, peer, giveUp);
+    if (failure === undefined) {
+      peer.timer = clock.after(Math.max(0, peer.due - clock.now()), giveUp);
+    } else this.#giveWay(name, peer, giveUp);
   }
 
   /** Answers the requests for a peer, and forgets it. */

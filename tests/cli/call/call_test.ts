@@ -87,6 +87,18 @@ Deno.test("call does what erl_call does", async (t) => {
   });
 
   await t.step("exit codes and first lines of errors", async () => {
+    const wrong = await ours([
+      "-name",
+      beam.name,
+      "-c",
+      "wrong",
+      "-h",
+      "me@short",
+      "-a",
+      "erlang node",
+    ]);
+    assert.match(wrong.err, /cookie/);
+    assert.doesNotMatch(wrong.err, /short names/);
     const absent = ["-name", "absent@127.0.0.1", "-c", COOKIE];
     const cases: [number, string[]][] = [
       [1, absent],
