@@ -8,6 +8,7 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate } from "node:tls";
 import { type CertificateFields, fieldsOf } from "./certificate_fields.ts";
+import { isSignedBy, lackForKey, lackForSignature } from "./signature.ts";
 
 const LONGEST_CHAIN = 10;
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
@@ -20,29 +21,51 @@ interface Certificate extends CertificateFields {
 export class Version1Error extends Error {}
 
 /** Throws unless signatures lead from a peer's certificate to one in the PEM text `ca`. */
-export function checkChain(shown: DetailedPeerCertificate | null, ca: string): void {
-  const chain: Uint8Array[] = [];
-  for (let at = shown; at?.raw && chain.length < LONGEST_CHAIN; at = at.issuerCertificate) {
-    chain.push(at.raw);
-  }
+export async function checkChain(shown: DetailedPeerCertificate | null, ca: string): Promise<void> {
+  const chain = chainOf(shown);
   if (chain.length === 0) throw new Error("it showed no certificate");
   const trusted = readable(ca.match(PEM) ?? []);
   // Peers send these in any order, and with others that have no part in the path.
   const unused = new Set(readable(chain.slice(1)));
   let certificate = read(chain[0]);
-  for (let below = 0;; below++) {
-    checkCertificate(certificate, below === 0 ? "its certificate" : "its CA's certificate");
+  for (let below = 0, own = true;; own = false) {
+    checkCertificate(certificate, own ? "its certificate" : "its CA's certificate");
     // A self-signed certificate in `ca` vouches for itself, though for no other.
     const { raw } = certificate.x509;
-    const roots = trusted.filter((root) => hasSigned(root, certificate));
+    const roots = await signersOf(certificate, trusted);
     if (roots.some((root) => root.x509.raw.equals(raw))) return;
-    const issuers = [...roots, ...[...unused].filter((other) => hasSigned(other, certificate))];
+    const issuers = [...roots, ...await signersOf(certificate, [...unused])];
     const faults = issuers.map((issuer) => faultAsIssuer(issuer, below));
     const issuer = issuers[faults.indexOf(undefined)];
     if (!issuer) throw new Error(faults[0] ?? "no trusted CA has signed its certificate");
     if (roots.includes(issuer)) return;
     unused.delete(certificate = issuer);
+    // A CA that certifies its own new key adds nothing to the length (RFC 5280, 6.1.4).
+    if (!issuer.selfIssued) below++;
   }
+}
+
+/** Names what Deno lacks to check a chain, among the certificates of a peer or of PEM text. */
+export function lackIn(source: DetailedPeerCertificate | string | null): string | undefined {
+  const chain = readable(typeof source === "string" ? source.match(PEM) ?? [] : chainOf(source));
+  const lacks = chain.map((certificate, index) => {
+    // Nobody checks a root's own signature.
+    if (!certificate.selfIssued) return lackForKey(certificate) ?? lackForSignature(certificate);
+    const isRenewal = chain.slice(index + 1).some((issuer) =>
+      issuer.pathLength < Infinity && !issuer.selfIssued && isNamedAsIssuer(issuer, certificate)
+    );
+    return lackForKey(certificate) ??
+      (isRenewal ? "a self-issued CA below an intermediate one that has a pathlen" : undefined);
+  });
+  return lacks.find(Boolean);
+}
+
+function chainOf(shown: DetailedPeerCertificate | null): Uint8Array[] {
+  const chain: Uint8Array[] = [];
+  for (let at = shown; at?.raw && chain.length < LONGEST_CHAIN; at = at.issuerCertificate) {
+    chain.push(at.raw);
+  }
+  return chain;
 }
 
 function read(source: Uint8Array | string): Certificate {
@@ -60,8 +83,14 @@ function readable(sources: (Uint8Array | string)[]): Certificate[] {
   });
 }
 
-function hasSigned(issuer: Certificate, { x509, issuer: name }: Certificate): boolean {
-  return issuer.subject.equals(name) && x509.verify(issuer.x509.publicKey);
+function isNamedAsIssuer(issuer: Certificate, certificate: Certificate): boolean {
+  return issuer.subject.body.equals(certificate.issuer.body);
+}
+
+async function signersOf(certificate: Certificate, all: Certificate[]): Promise<Certificate[]> {
+  const named = all.filter((issuer) => isNamedAsIssuer(issuer, certificate));
+  const signed = await Promise.all(named.map((issuer) => isSignedBy(certificate, issuer)));
+  return named.filter((_, index) => signed[index]);
 }
 
 function isCurrent({ x509 }: Certificate): boolean {
@@ -77,7 +106,7 @@ function checkCertificate(certificate: Certificate, which: string): void {
 
 /** `below` counts the CAs between an issuer and the peer. Version 1, for roots only, has no flags. */
 function faultAsIssuer(issuer: Certificate, below: number): string | undefined {
-  const isOldRoot = issuer.isVersion1 && issuer.subject.equals(issuer.issuer);
+  const isOldRoot = issuer.isVersion1 && issuer.selfIssued;
   if (!issuer.mayIssue && !isOldRoot) return "the issuer of its certificate is not a CA";
   if (below > issuer.pathLength) return "its chain of certificates is longer than a CA allows";
   return isCurrent(issuer) ? undefined : "its CA's certificate has expired, or is not yet valid";

@@ -2,15 +2,21 @@
 
 import { isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import type { TLSSocket } from "node:tls";
+import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
 import { setDeadline } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
-import { checkChain, Version1Error } from "./chain.ts";
+import { fieldsOf } from "./certificate_fields.ts";
+import { checkChain, lackIn, Version1Error } from "./chain.ts";
+import { type Names, namesHost, namesOf } from "./names.ts";
 
 const CLOSE_GRACE = 50;
 const CHECK_TLS = "Check that it speaks TLS too: a BEAM needs -proto_dist inet_tls";
 const CHECK_CA = "Check that it has a valid certificate from the CA in tls.ca";
+// Deno gives a dialled peer's chain only if it accepts it, and the same error for any that it cannot.
+const MAY_LACK = "If it has, its chain may use SHA-224, RSA-PSS with a salt that is not as long " +
+  "as the hash, a self-issued CA beyond a pathlen, or a key that Deno cannot verify";
+const CHECK_NAME = "Its certificate does not name its host: reissue it, or set tls.serverName";
 
 /** Options of TLS. Certificates and keys are PEM text, not paths. */
 export interface TlsOptions {
@@ -47,7 +53,11 @@ export async function secure(
   signal: AbortSignal,
 ): Promise<TLSSocket> {
   const { promise, resolve, reject } = Promise.withResolvers<TLSSocket>();
-  const fail = (error: unknown, advice?: string): void => reject(explainTls(error, advice));
+  let secured: TLSSocket | undefined;
+  let shown: DetailedPeerCertificate | undefined;
+  const explain = (error: unknown, advice?: string): ConnectionError =>
+    explainTls(error, advice, () => findLack(options, shown));
+  const fail = (error: unknown): void => reject(explain(error));
   const closed = (): void =>
     reject(
       // A health check connects and leaves, which is no failure of TLS.
@@ -61,7 +71,6 @@ export async function secure(
   promise.catch(() => {});
   socket.on("error", fail);
   using _cancel = setDeadline({ signal }, () => {}, reject);
-  let secured: TLSSocket | undefined;
   let advice = CHECK_TLS;
   try {
     // It takes a while to load, and most nodes never need it.
@@ -74,25 +83,39 @@ export async function secure(
       server.on("secureConnection", resolve).on("tlsClientError", (error, client) => {
         // A certificate that was refused is reported as a hang-up, with the cause on the socket.
         const refusal = verify && client?.authorizationError;
-        if (refusal) fail(`its certificate was refused: ${messageOf(refusal)}`, CHECK_CA);
-        else if ((error as { code?: string }).code === "ECONNRESET") closed();
+        if (refusal) {
+          shown = client.getPeerCertificate(true);
+          reject(explain(`its certificate was refused: ${messageOf(refusal)}`, CHECK_CA));
+        } else if ((error as { code?: string }).code === "ECONNRESET") closed();
         else fail(error);
       });
       server.emit("connection", socket.on("close", closing));
     } else {
       const servername = isIP(serverName!) ? undefined : serverName;
-      secured = tls.connect({ ...common, socket: socket as Socket, host: serverName, servername });
+      // The host is checked below, against names that are read from the certificate's structure.
+      const named = { host: serverName, servername, checkServerIdentity: () => undefined };
+      secured = tls.connect({ ...common, ...named, socket: socket as Socket });
       secured.on("secureConnect", () => resolve(secured!)).on("error", fail).on("close", closed);
     }
     secured = await promise;
     advice = CHECK_CA;
-    if (verify) checkChain(secured.getPeerCertificate(true), ca!);
+    if (verify) {
+      shown = secured.on("error", fail).getPeerCertificate(true);
+      await checkChain(shown, ca!);
+      if (host !== undefined) checkHost(shown.raw, serverName!);
+      // Checking a signature can take a turn of the event loop, in which the socket may end.
+      signal.throwIfAborted();
+      if (secured.destroyed) {
+        throw secured.errored ?? new ConnectionError("closed", "it closed the connection");
+      }
+    }
     passPausesOn(secured, socket);
     return secured;
   } catch (error) {
+    const failure = signal.aborted ? signal.reason : explain(error, advice);
     secured?.destroy();
     socket.destroy();
-    throw signal.aborted ? signal.reason : explainTls(error, advice);
+    throw failure;
   } finally {
     socket.off("close", closing);
     clearTimeout(grace);
@@ -101,23 +124,62 @@ export async function secure(
 
 /** The certificate that the other side of a TLS socket showed. */
 export function certificateOf(socket: TLSSocket): PeerCertificate | undefined {
-  const { subject, subjectaltname, fingerprint256 } = socket.getPeerCertificate() ?? {};
+  const { raw, fingerprint256 } = socket.getPeerCertificate() ?? {};
   if (!fingerprint256) return undefined;
-  const altNames = subjectaltname?.split(", ") ?? [];
-  return { commonName: [subject?.CN].flat()[0], altNames, fingerprint: fingerprint256 };
+  const { commonNames, altNames } = readNames(raw);
+  return { commonName: commonNames[0], altNames, fingerprint: fingerprint256 };
+}
+
+/** A certificate whose names are not well-formed names nobody. */
+function readNames(der: Uint8Array): Names {
+  try {
+    return namesOf(fieldsOf(der));
+  } catch {
+    return { commonNames: [], altNames: [], hasAltNames: false };
+  }
+}
+
+function checkHost(der: Uint8Array, host: string): void {
+  const names = readNames(der);
+  if (namesHost(names, host)) return;
+  const shown = JSON.stringify(names.hasAltNames ? names.altNames : names.commonNames);
+  throw new ConnectionError("tls", `TLS failed (${host} is not among ${shown}). ${CHECK_NAME}`);
+}
+
+/** Says which certificate has something that Deno cannot check, if one has. */
+function findLack({ ca, cert }: TlsOptions, shown?: DetailedPeerCertificate): string | undefined {
+  for (
+    const [where, chain] of [["Its chain", shown], ["tls.ca", ca], ["tls.cert", cert]] as const
+  ) {
+    const lack = lackIn(chain ?? null);
+    if (lack) return `${where} uses ${lack}, which Deno cannot verify`;
+  }
 }
 
 /** Adds advice to a failure of TLS. Deno tells most causes only in words, which are matched here. */
-export function explainTls(error: unknown, advice: string = CHECK_TLS): ConnectionError {
+export function explainTls(
+  error: unknown,
+  advice: string = CHECK_TLS,
+  findLack?: () => string | undefined,
+): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const message = messageOf(error);
-  const clue = `${(error as { code?: string })?.code} ${message}`;
-  if (/alert/i.test(clue)) advice = "It refused us: check that it trusts the CA of tls.cert";
-  else if (error instanceof Version1Error) {
+  const code = String((error as { code?: string })?.code);
+  const clue = `${code} ${message}`;
+  if (error instanceof Version1Error) {
     advice = "Reissue it with extensions, such as subjectAltName";
-  } else if (/ALTNAME|NotValidForName|not valid for/i.test(clue)) {
-    advice = "Its certificate does not name its host: reissue it, or set tls.serverName";
-  } else if (/cert|issuer|signature|verify/i.test(clue)) advice = CHECK_CA;
+  } else if (/ProtocolVersion|InsufficientSecurity|incompatible/i.test(clue)) {
+    advice = "Check that it allows TLS 1.2 or 1.3, with ECDHE and AES-GCM or ChaCha20";
+  } else if (/alert.*CertificateExpired/i.test(clue)) {
+    advice = "It refused us: check the dates of tls.cert, and its clock";
+  } else if (/alert|cert|issuer|signature|verify/i.test(clue)) {
+    const lack = findLack?.();
+    advice = /alert/i.test(clue)
+      ? "It refused us: check that it trusts the CA of tls.cert"
+      : CHECK_CA;
+    if (lack) advice = `${lack}: reissue that certificate. Otherwise: ${advice}`;
+    else if (code === "UNABLE_TO_VERIFY_LEAF_SIGNATURE") advice += `. ${MAY_LACK}`;
+  }
   return new ConnectionError("tls", `TLS failed (${message}). ${advice}`);
 }
 

@@ -1,16 +1,14 @@
 // Checks the options of `startNode`, and fills in their defaults.
 
-import { createPrivateKey, X509Certificate } from "node:crypto";
 import { checkBoolean, checkInteger, checkOption, checkOptions } from "../../base/check.ts";
-import { messageOf } from "../../base/values.ts";
 import type { Route } from "../../connection/dial.ts";
+import { readAuthorities, readIdentity } from "../../connection/tls/pem.ts";
 import type { TlsOptions } from "../../connection/tls/tls.ts";
 import { defaultEpmdPort } from "../../epmd/client.ts";
 import { limitsOf } from "../../process/limits.ts";
 import type { Logger } from "../../process/types.ts";
 import type { NodeLimits } from "../../protocol/limits.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
-import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 import { safeLogger } from "./callbacks.ts";
 import { checkCookie, findCookie } from "./cookie.ts";
 import type { NodeOptions } from "./options.ts";
@@ -121,39 +119,12 @@ export function tlsOf(tls: TlsOptions, listens: boolean): TlsOptions {
   const { cert, key, ca, verify = true, serverName = "any" } = tls;
   checkBoolean("tls.verify", verify);
   checkText("tls.serverName", "a host name", serverName);
-  const needed = {
-    cert: listens || key !== undefined,
-    key: listens || cert !== undefined,
-    ca: verify,
+  const identifies = listens || cert !== undefined || key !== undefined;
+  return {
+    ...tls,
+    ...identifies && readIdentity(cert, key),
+    ca: verify || ca !== undefined ? readAuthorities(ca) : undefined,
   };
-  for (const [option, text] of Object.entries({ cert, key, ca })) {
-    if (text === undefined && !needed[option as keyof typeof needed]) continue;
-    if (typeof text === "string" && text.includes("-----BEGIN ")) continue;
-    if (typeof text === "string" && isMisreadUtf16(text)) {
-      throw new TypeError(`Cannot use the option tls.${option}: ${MISREAD_UTF16}`);
-    }
-    throw new TypeError(
-      `The option tls.${option} must be PEM text, such as a .pem file's contents`,
-    );
-  }
-  // Deno takes no stray blanks, and skips a certificate behind the byte-order mark of a joined file.
-  const pem = (text: string | undefined): string | undefined =>
-    text?.replaceAll("\uFEFF", "").split(/[\r\n]/).map((line) => line.trim())
-      .filter(Boolean).join("\n");
-  const checked = { ...tls, cert: pem(cert), key: pem(key), ca: pem(ca) };
-  try {
-    const fits = !cert ||
-      new X509Certificate(checked.cert!).checkPrivateKey(createPrivateKey(checked.key!));
-    if (!fits) throw new Error("the key is not that of the certificate");
-  } catch (error) {
-    throw new TypeError(`Cannot use the options tls.cert and tls.key: ${messageOf(error)}`);
-  }
-  try {
-    if (ca) new X509Certificate(checked.ca!);
-  } catch (error) {
-    throw new TypeError(`Cannot use the option tls.ca: ${messageOf(error)}`);
-  }
-  return checked;
 }
 
 /** Checks the options of `startNode`. The error for a bad one names it. */

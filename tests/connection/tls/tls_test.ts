@@ -215,8 +215,8 @@ Deno.test("TLS", async (t) => {
       [{ ca: tls.ca }, /tls.cert must be PEM/],
       [{ ...tls, key: "key.pem" }, /tls.key must be PEM/],
       [{ ...tls, key: foreign.key }, /not that of the certificate/],
-      [{ ...tls, key: damaged(tls.key) }, /tls.cert and tls.key/],
-      [{ ...tls, cert: tls.key }, /tls.cert and tls.key/],
+      [{ ...tls, key: damaged(tls.key) }, /tls.key: it is damaged/],
+      [{ ...tls, cert: tls.key }, /tls.cert: it holds no certificate/],
       [{ ...tls, serverName: "" }, /tls.serverName/],
       [{ ...tls, verify: "no" }, /tls.verify/],
     ];
