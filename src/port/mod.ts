@@ -4,7 +4,7 @@
  * @module
  */
 
-export { openPort, type PortOptions, type RawPort } from "./raw_port.ts";
+export { openPort, type PortOptions, type RawPort } from "./raw/port.ts";
 export { currentCall } from "../process/rpc/current_call.ts";
 export type { CurrentCall } from "../process/scope.ts";
 export { callErlang, instancePid, onMessage, send } from "./instance.ts";

@@ -18,9 +18,9 @@ import {
 } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
-import { type Loaded, Modules } from "./runner_modules.ts";
-import { captureOutput } from "./runner_output.ts";
-import { openWire } from "./runner_wire.ts";
+import { type Loaded, Modules } from "./runner/modules.ts";
+import { captureOutput } from "./runner/output.ts";
+import { openWire } from "./runner/wire.ts";
 import { captureConsole } from "./service/console.ts";
 import { logForCall, Service } from "./service/service.ts";
 

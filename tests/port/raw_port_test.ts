@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
 import { openPort } from "../../src/port/mod.ts";
-import { OpenPort } from "../../src/port/raw_port.ts";
+import { OpenPort } from "../../src/port/raw/port.ts";
 import { startBeam } from "../support/beam.ts";
 import { DEFAULT_LIMITS } from "../support/limits.ts";
 

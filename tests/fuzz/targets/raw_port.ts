@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
 import type { PipeSink } from "../../../src/net/pipes.ts";
-import { OpenPort } from "../../../src/port/raw_port.ts";
+import { OpenPort } from "../../../src/port/raw/port.ts";
 import { pour } from "../../../src/protocol/stream.ts";
 import { atom, decode, type Tuple, tuple } from "../../../src/term/mod.ts";
 import { DEFAULT_LIMITS } from "../../support/limits.ts";

@@ -1,15 +1,15 @@
 // Answers `{Name, Args...}` with `{ok, Result}` or `{error, Reason}`. Requests carry no tag, so each
 // gets exactly one answer, in order, whatever goes wrong.
 
-import { TooLarge } from "../net/packets.ts";
-import { ATOMS } from "../process/atoms.ts";
-import { ErlangError } from "../process/errors.ts";
-import { exitReasonOf, jsError } from "../process/exception.ts";
-import { runCall, type ServedCall } from "../process/rpc/current_call.ts";
-import type { Functions } from "../process/rpc/functions.ts";
-import { routeUncaughtErrors } from "../process/scope.ts";
-import { relativeTo, toAtom } from "../term/internal.ts";
-import { atom, DecodeError, type Term, Tuple, tuple } from "../term/mod.ts";
+import { TooLarge } from "../../net/packets.ts";
+import { ATOMS } from "../../process/atoms.ts";
+import { ErlangError } from "../../process/errors.ts";
+import { exitReasonOf, jsError } from "../../process/exception.ts";
+import { runCall, type ServedCall } from "../../process/rpc/current_call.ts";
+import type { Functions } from "../../process/rpc/functions.ts";
+import { routeUncaughtErrors } from "../../process/scope.ts";
+import { relativeTo, toAtom } from "../../term/internal.ts";
+import { atom, DecodeError, type Term, Tuple, tuple } from "../../term/mod.ts";
 
 const [OK, BAD_REQUEST, TOO_LARGE] = ["ok", "bad_request", "too_large"].map((name) => atom(name));
 

@@ -1,19 +1,19 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
-import { checkOption, checkOptions } from "../base/check.ts";
-import { setDeadline } from "../base/deadline.ts";
-import { Queue } from "../base/queue.ts";
-import { PacketReader, type PacketSize, PacketWriter } from "../net/packets.ts";
-import { openPipes, type Pipes, type PipeSink } from "../net/pipes.ts";
-import { limitsOf } from "../process/limits.ts";
-import { type ExposeOptions, functionsOf, plainOf } from "../process/rpc/functions.ts";
-import type { WaitOptions } from "../process/types.ts";
-import { checkWaitOptions } from "../process/wait/wait.ts";
-import { type Limits, overLimit } from "../protocol/limits.ts";
-import { decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../term/internal.ts";
-import { DecodeError, type Term } from "../term/mod.ts";
-import { serveRequests } from "./raw_serve.ts";
-import { divertStdout } from "./raw_stdout.ts";
+import { checkOption, checkOptions } from "../../base/check.ts";
+import { setDeadline } from "../../base/deadline.ts";
+import { Queue } from "../../base/queue.ts";
+import { PacketReader, type PacketSize, PacketWriter } from "../../net/packets.ts";
+import { openPipes, type Pipes, type PipeSink } from "../../net/pipes.ts";
+import { limitsOf } from "../../process/limits.ts";
+import { type ExposeOptions, functionsOf, plainOf } from "../../process/rpc/functions.ts";
+import type { WaitOptions } from "../../process/types.ts";
+import { checkWaitOptions } from "../../process/wait/wait.ts";
+import { type Limits, overLimit } from "../../protocol/limits.ts";
+import { decodeWithin, TERM_LIMIT_RANGES, type TermLimits } from "../../term/internal.ts";
+import { DecodeError, type Term } from "../../term/mod.ts";
+import { serveRequests } from "./serve.ts";
+import { divertStdout } from "./stdout.ts";
 
 /** Options of {@link openPort}. The first two must agree with those of `open_port`. */
 export interface PortOptions {

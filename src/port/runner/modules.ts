@@ -2,8 +2,8 @@
 
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Functions, functionsOf } from "../process/rpc/functions.ts";
-import { signatureOf } from "../process/rpc/typed.ts";
+import { type Functions, functionsOf } from "../../process/rpc/functions.ts";
+import { signatureOf } from "../../process/rpc/typed.ts";
 
 const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];
 
@@ -58,7 +58,7 @@ async function load(name: string, file: string): Promise<Loaded> {
     // `typed` gives its functions this name, and only its own copy of Beamlet knows their schemas.
     if (typeof value !== "function" || value.name !== "signed" || key === "signed") continue;
     if (signatureOf(value)) continue;
-    const root = new URL("../..", import.meta.url);
+    const root = new URL("../../..", import.meta.url);
     throw new Error(
       `Cannot load ${name}: ${key} has schemas from another copy of Beamlet than ${root}; ` +
         "import that one, or give yours as the option beamlet",

@@ -5,8 +5,8 @@
 // packets, without yielding, under one lock.
 
 import { Socket, type SocketConstructorOpts } from "node:net";
-import { PacketReader, type PacketSize } from "../net/packets.ts";
-import { writeStdout } from "../net/pipes.ts";
+import { PacketReader, type PacketSize } from "../../net/packets.ts";
+import { writeStdout } from "../../net/pipes.ts";
 
 const PROBE_INTERVAL = 500;
 
