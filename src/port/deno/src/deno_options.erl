@@ -47,7 +47,7 @@ of_start(Given) ->
         Options = maps:map(fun start_option/2, maps:merge(Defaults, to_map(Given))),
         #{deno := Deno, cd := Cd, path := Path} = Options,
         Folders = [folder(path, filename:absname(Each, Cd)) || Each <- Path],
-        {ok, Options#{deno := executable(Deno), args => args(Options#{path := Folders})}}
+        {ok, Options#{deno := deno_files:executable(Deno), args => args(Options#{path := Folders})}}
     catch
         throw:Reason -> {error, Reason}
     end.
@@ -105,15 +105,8 @@ folder(Key, Folder) ->
     filelib:is_dir(Folder) orelse throw({no_such_folder, {Key, Folder}}),
     Folder.
 
-executable(Deno) ->
-    Name = case filename:split(Deno) of [_] -> Deno; _ -> filename:absname(Deno) end,
-    case os:find_executable(Name) of
-        false -> throw({deno_not_found, Deno});
-        Found -> filename:absname(Found)
-    end.
-
 args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStdio} = Options) ->
-    Root = beamlet(Options),
+    Root = deno_files:beamlet(maps:get(beamlet, Options)),
     Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path],
     ["run", "--no-prompt", "--quiet"] ++ heap(Options) ++ config(Options, Root) ++
         allow(Options, Code) ++
@@ -124,22 +117,6 @@ heap(#{max_heap := Bytes}) ->
     ["--v8-flags=--max-old-space-size=" ++ integer_to_list(Bytes bsr 20)];
 heap(#{}) ->
     [].
-
-%% By default a copy in the release, or else the checkout that this file was compiled in.
-beamlet(#{beamlet := default}) ->
-    Source = proplists:get_value(source, module_info(compile), ?FILE),
-    Checkout = lists:foldl(fun(_, File) -> filename:dirname(File) end, Source, [1, 2, 3, 4, 5]),
-    first_beamlet([filename:join(code:root_dir(), "beamlet"), filename:absname(Checkout)]);
-beamlet(#{beamlet := Root}) ->
-    first_beamlet([Root]).
-
-%% A sparse checkout has the runner, but not what it imports.
-first_beamlet(Roots) ->
-    Has = fun(Root, File) -> filelib:is_regular(filename:join(Root, File)) end,
-    case [Root || Root <- Roots, Has(Root, ?RUNNER), Has(Root, "src/term/mod.ts")] of
-        [Root | _] -> Root;
-        [] -> throw({beamlet_not_found, Roots})
-    end.
 
 %% Left to itself, Deno would take the configuration beside the runner, which is Beamlet's own.
 config(#{config := default, path := Path, cd := Cd}, Root) ->
