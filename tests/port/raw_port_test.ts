@@ -88,6 +88,7 @@ Deno.test("a BEAM's open_port, to a program with no permissions", async (t) => {
     );
     assert.match(await run("raw:ask(P, {add, 1, a})"), /SchemaError.*in argument 2/);
     assert.match(await run("raw:ask(P, not_a_term)"), /^{error,{{js_error,<<"EncodeError">>/);
+    assert.match(await run("raw:ask(P, not_a_term)"), /Cannot encode value(?!\.elements)/);
     assert.match(await run("raw:ask(P, again)"), /has opened it before/);
     for (const bytes of ['"junk"', "<<131, 104>>"]) {
       assert.match(await run(`port_command(P, ${bytes}), raw:get(P)`), /DecodeError/);

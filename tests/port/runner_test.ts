@@ -37,7 +37,7 @@ Deno.test("the OTP application deno", async (t) => {
     await is(`{Call(missing, []), Call(repeat, [])}`, "{{error,undef},{error,undef}}");
     await is(`Try(fun() -> deno:call(P, missing, f, []) end)`, "{error,undef}");
     await like(`Try(fun() -> deno:call(P, "../application", run, []) end)`, /within the option/);
-    await like(`Call(unencodable, [])`, /EncodeError/);
+    await like(`Call(unencodable, [])`, /EncodeError.*Cannot encode value(?!\.elements)/s);
     await is(`Call(survive, [])`, "survived");
   });
 
