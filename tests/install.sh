@@ -24,11 +24,12 @@ missing() {
   command -v elixir >/dev/null || echo elixir
   # One test builds a C node.
   echo '#include <stdio.h>' | gcc -E - >/dev/null 2>&1 || echo gcc libc6-dev
+  command -v openssl >/dev/null || echo openssl
 }
 
 fail() {
   echo "Cannot install what the tests need: $1." >&2
-  echo "Install Erlang/OTP 25 or later, Elixir and gcc. On Debian: apt-get install ${packages[*]}" >&2
+  echo "Install Erlang/OTP 25 or later, Elixir, gcc and openssl. On Debian: apt-get install ${packages[*]}" >&2
   exit 1
 }
 
