@@ -10,7 +10,7 @@ export { ROOT, run, temporaryFolder } from "../support/run.ts";
 export const MODULES = `${ROOT}tests/port/modules`;
 
 export async function compile(ebin: string) {
-  const sources = ["deno", "deno_files", "deno_instance", "deno_options"];
+  const sources = ["deno", "deno_files", "deno_instance", "deno_options", "deno_project"];
   await run("erlc", [
     "-Werror",
     "-o",

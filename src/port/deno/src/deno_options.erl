@@ -3,7 +3,8 @@
 
 -export([to_map/1, of_call/1, of_start/1]).
 
--define(RUNNER, "src/port/runner.ts").
+%% Code written for Node.js or a bundler: CommonJS in .js files, and imports with no ending.
+-define(AS_NODE, ["--unstable-detect-cjs", "--unstable-sloppy-imports"]).
 
 -spec to_map(deno:options()) -> map().
 to_map(Options) when is_map(Options) -> Options;
@@ -107,10 +108,11 @@ folder(Key, Folder) ->
 
 args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStdio} = Options) ->
     Root = deno_files:beamlet(maps:get(beamlet, Options)),
-    Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path],
-    ["run", "--no-prompt", "--quiet"] ++ heap(Options) ++ config(Options, Root) ++
+    {Flags, Main, Packages} = deno_project:find(Options, Root),
+    Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path] ++ Packages,
+    ["run", "--no-prompt", "--quiet"] ++ heap(Options) ++ Flags ++ ?AS_NODE ++
         allow(Options, Code) ++
-        [filename:join(Root, ?RUNNER), integer_to_list(Packet), integer_to_list(Level)] ++
+        [Main, integer_to_list(Packet), integer_to_list(Level)] ++
         [atom_to_list(not NoStdio) | Path].
 
 heap(#{max_heap := Bytes}) ->
@@ -118,20 +120,11 @@ heap(#{max_heap := Bytes}) ->
 heap(#{}) ->
     [].
 
-%% Left to itself, Deno would take the configuration beside the runner, which is Beamlet's own.
-config(#{config := default, path := Path, cd := Cd}, Root) ->
-    Files = [filename:join(Dir, Name) || Dir <- Path ++ [Cd], Name <- ["deno.json", "deno.jsonc"]],
-    case lists:filter(fun filelib:is_regular/1, Files) of
-        [File | _] -> ["--config=" ++ File];
-        [] -> ["--no-config", "--import-map=" ++ filename:join(Root, "src/port/import_map.json")]
-    end;
-config(#{config := File}, _) ->
-    ["--config=" ++ File].
-
 allow(#{permissions := all}, _) ->
     ["--allow-all"];
 allow(#{permissions := Given}, Code) ->
-    All = [{read, Code} | [Each || {_, Scope} = Each <- Given, Scope =/= false, Scope =/= []]],
+    Needed = [{read, Code}, {env, ["NODE_ENV"]}],
+    All = Needed ++ [Each || {_, Scope} = Each <- Given, Scope =/= false, Scope =/= []],
     [flag(Name, proplists:get_all_values(Name, All)) || Name <- proplists:get_keys(All)].
 
 flag(Name, Scopes) ->
