@@ -54,5 +54,14 @@ export {
   term,
   text,
 } from "./leaves.ts";
-export { calendarDateTime, dateTime, mapSet, type MapSetOptions, set } from "./ready.ts";
+export {
+  calendarDateTime,
+  date,
+  dateTime,
+  decimal,
+  mapSet,
+  type MapSetOptions,
+  naiveDateTime,
+  set,
+} from "./ready.ts";
 export { standard, type StandardSchema } from "./standard.ts";
