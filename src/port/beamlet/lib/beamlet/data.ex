@@ -18,7 +18,7 @@ defmodule Beamlet.Data do
   defp json(value) when is_binary(value), do: text(value)
   defp json(value) when is_list(value), do: list(value)
   defp json(value) when is_struct(value), do: struct_json(value)
-  defp json(value) when is_map(value), do: :maps.map(&field/2, value)
+  defp json(value) when is_map(value), do: Map.new(value, fn {k, v} -> {key(k), json(v)} end)
   defp json({:"$bytes", bytes}) when is_binary(bytes), do: {:bytes, bytes}
   defp json(value) when is_tuple(value), do: refuse("a tuple", "Use a list or a map, or")
   defp json(_), do: refuse("a pid, a reference, a function or a bitstring", "Use")
@@ -27,9 +27,15 @@ defmodule Beamlet.Data do
   defp list([head | tail]), do: [json(head) | list(tail)]
   defp list(_), do: refuse("an improper list", "Use")
 
-  defp field(key, value) when is_atom(key) or is_integer(key), do: json(value)
-  defp field(key, value) when is_binary(key), do: text(key) && json(value)
-  defp field(_, _), do: refuse("a key that is no string, atom or integer", "Use")
+  # JSON and Jason both write a key with String.Chars, so rows can be grouped by their date.
+  defp key(key) when is_atom(key) or is_integer(key), do: key
+  defp key(key) when is_binary(key), do: text(key)
+
+  defp key(key) do
+    if (is_float(key) or is_struct(key)) and String.Chars.impl_for(key),
+      do: text(to_string(key)),
+      else: refuse("a key that is no string, atom, number or struct with String.Chars", "Use")
+  end
 
   defp text(binary) do
     if is_binary(:unicode.characters_to_binary(binary)),
@@ -38,19 +44,55 @@ defmodule Beamlet.Data do
   end
 
   defp struct_json(%module{} = struct) do
-    case Enum.find(libraries(), &implements?(&1, struct)) do
+    case library_of(struct) do
       nil when module in [Date, Time, NaiveDateTime, DateTime] -> module.to_iso8601(struct)
       nil when module == Decimal -> to_string(struct)
       nil -> refuse_struct(module)
-      library -> {:json, library.encode!(struct)}
+      library -> {:json, write(library, struct)}
     end
-  rescue
-    error in Protocol.UndefinedError ->
-      if is_struct(error.value),
-        do: refuse_struct(error.value.__struct__),
-        else:
-          refuse("a field of #{inspect(module)} that #{inspect(error.protocol)} refuses", "Use")
   end
+
+  defp write(library, %module{} = struct) do
+    if library == JSON, do: JSON.encode!(struct, &within_json/2), else: Jason.encode!(struct)
+  rescue
+    error ->
+      case fault(error) do
+        nil -> reraise error, __STACKTRACE__
+        {what, advice} -> refuse("#{what} within the struct #{inspect(module)}", advice)
+      end
+  end
+
+  # JSON lets each nested struct have its own library. Jason has no such hook.
+  defp within_json(value, encoder) do
+    with true <- is_struct(value) and library_of(value) != JSON,
+         {:json, text} <- struct_json(value) do
+      text
+    else
+      false -> JSON.protocol_encode(value, encoder)
+      text -> JSON.protocol_encode(text, encoder)
+    end
+  end
+
+  # These errors of the libraries show the value. Any other is from the struct's own encoder, and
+  # says best what is wrong, as Ecto's does of an association that is not loaded.
+  defp fault(%Protocol.UndefinedError{protocol: protocol, value: %module{}}),
+    do:
+      {"the struct #{inspect(module)}",
+       "Implement #{inspect(protocol)} for #{inspect(module)}, or use"}
+
+  defp fault(%Protocol.UndefinedError{}),
+    do: {"a tuple or the like", "Leave that field out, or use"}
+
+  defp fault(%ErlangError{original: reason})
+       when reason == :unexpected_end or elem(reason, 0) == :invalid_byte,
+       do: not_text()
+
+  defp fault(error) when is_struct(error, Jason.EncodeError), do: not_text()
+  defp fault(_), do: nil
+
+  defp not_text, do: {"a binary that is not UTF-8", "Leave that field out, or use"}
+
+  defp library_of(struct), do: Enum.find(libraries(), &implements?(&1, struct))
 
   # If a struct implements both, it gets the one that the application has chosen for Phoenix.
   defp libraries do
@@ -81,8 +123,9 @@ defmodule Beamlet.Data do
 
   defp refuse_struct(module) do
     refuse(
-      "the struct #{inspect(module)}, which implements neither JSON.Encoder nor Jason.Encoder",
-      "Add @derive {JSON.Encoder, only: [...]} or the same for Jason, pass a map, or use"
+      "the struct #{inspect(module)}",
+      "It implements neither JSON.Encoder nor Jason.Encoder. " <>
+        "Add @derive {JSON.Encoder, only: [...]} or the same for Jason, pass a map, or use"
     )
   end
 
