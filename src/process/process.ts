@@ -107,8 +107,7 @@ export class Proc implements Owner {
 
   /** Forgets a monitor of this process. Returns false if there was none. */
   dropWatcher(ref: Ref): boolean {
-    const watcher = this.watchers?.get(ref);
-    this.watchers?.delete(ref);
+    const watcher = this.watchers?.delete(ref);
     this.scheduler.renamed.delete(ref);
     watcher?.dropped?.();
     return watcher !== undefined;

@@ -9,48 +9,46 @@ interface Entry<K, V> {
 
 /** A map keyed by pids or references. Links and monitors come and go too fast for a TermMap. */
 export class IdMap<K extends Pid | Ref, V> {
-  // Most hold one key at a time, which then needs no hash and no Map.
-  #oldest: Entry<K, V> | undefined;
+  // The newest key is nearly always the next to go, and most maps have no other. It needs no Map.
+  #newest: Entry<K, V> | undefined;
   #buckets: Map<number, Entry<K, V>> | undefined;
 
-  #isOldest(key: K): boolean {
-    return this.#oldest !== undefined && sameTerm(this.#oldest.key, key);
+  #find(key: K): Entry<K, V> | undefined {
+    if (this.#newest !== undefined && same(this.#newest.key, key)) return this.#newest;
+    let entry = this.#buckets?.get(hash(key));
+    while (entry !== undefined && !same(entry.key, key)) entry = entry.next;
+    return entry;
   }
 
   /** The value for a key. */
   get(key: K): V | undefined {
-    if (this.#isOldest(key)) return this.#oldest!.value;
-    let entry = this.#buckets?.get(hash(key));
-    while (entry !== undefined && !sameTerm(entry.key, key)) entry = entry.next;
-    return entry?.value;
+    return this.#find(key)?.value;
   }
 
   /** Sets the value for a key. */
   set(key: K, value: V): void {
-    if (this.isEmpty || this.#isOldest(key)) {
-      return void (this.#oldest = { key, value, next: undefined });
-    }
-    this.#buckets ??= new Map();
-    const bucket = hash(key);
-    const next = this.#buckets.get(bucket);
-    for (let entry = next; entry !== undefined; entry = entry.next) {
-      if (sameTerm(entry.key, key)) return void (entry.value = value);
-    }
-    this.#buckets.set(bucket, { key, value, next });
+    const entry = this.#find(key);
+    if (entry !== undefined) return void (entry.value = value);
+    const older = this.#newest;
+    this.#newest = { key, value, next: undefined };
+    if (older === undefined) return;
+    const bucket = hash(older.key);
+    older.next = (this.#buckets ??= new Map()).get(bucket);
+    this.#buckets.set(bucket, older);
   }
 
   /** Removes a key, and returns the value that it had. */
   delete(key: K): V | undefined {
-    if (this.#isOldest(key)) {
-      const { value } = this.#oldest!;
-      this.#oldest = undefined;
-      return value;
+    const newest = this.#newest;
+    if (newest !== undefined && same(newest.key, key)) {
+      this.#newest = undefined;
+      return newest.value;
     }
     if (this.#buckets === undefined) return undefined;
     const bucket = hash(key);
     let previous: Entry<K, V> | undefined;
     for (let entry = this.#buckets.get(bucket); entry !== undefined; entry = entry.next) {
-      if (sameTerm(entry.key, key)) {
+      if (same(entry.key, key)) {
         if (previous !== undefined) previous.next = entry.next;
         else if (entry.next !== undefined) this.#buckets.set(bucket, entry.next);
         else this.#buckets.delete(bucket);
@@ -63,19 +61,24 @@ export class IdMap<K extends Pid | Ref, V> {
 
   /** Whether it holds nothing. */
   get isEmpty(): boolean {
-    return this.#oldest === undefined && !this.#buckets?.size;
+    return this.#newest === undefined && !this.#buckets?.size;
   }
 
   /** A snapshot of the keys and their values. */
   entries(): [K, V][] {
-    const all: [K, V][] = this.#oldest ? [[this.#oldest.key, this.#oldest.value]] : [];
+    const all: [K, V][] = [];
     for (const first of this.#buckets?.values() ?? []) {
       for (let entry: Entry<K, V> | undefined = first; entry; entry = entry.next) {
         all.push([entry.key, entry.value]);
       }
     }
+    if (this.#newest !== undefined) all.push([this.#newest.key, this.#newest.value]);
     return all;
   }
+}
+
+function same(one: Pid | Ref, other: Pid | Ref): boolean {
+  return one === other || sameTerm(one, other);
 }
 
 // Random and odd, so that a peer cannot prepare pids or references that collide.
