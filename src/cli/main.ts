@@ -21,7 +21,7 @@ const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
   ["call", () => import("./call/call.ts")],
   ["epmd", () => import("./epmd.ts")],
   ["ping", () => import("./ping.ts")],
-  ["serve", () => import("./serve.ts")],
+  ["serve", () => import("./serve/serve.ts")],
 ]);
 
 async function overview(): Promise<string> {

@@ -11,8 +11,10 @@ export { sameTerm } from "./value/equality.ts";
 export {
   type LimitRange,
   limitsWithin,
+  pastLimit,
   TERM_LIMIT_RANGES,
   type TermLimits,
+  USUAL_LIMITS,
   WIDEST_LIMITS,
 } from "./limits.ts";
 export { textOf } from "./value/text.ts";

@@ -46,6 +46,28 @@ export async function exposePool(
   url: URL | string,
   options: ExposePoolOptions = {},
 ): Promise<Pid> {
+  const { pid, names, ended } = await startFunctionPool(node, module, url, options);
+  try {
+    const functions = names.map((name) => {
+      const fun = atom(name);
+      return [name, (...args: Term[]) => applyOnPool(pid, fun, args)];
+    });
+    node.expose(module, Object.fromEntries(functions));
+  } catch (error) {
+    node.spawn((self) => self.exit(pid, ATOMS.kill));
+    await ended;
+    throw error;
+  }
+  return pid;
+}
+
+/** Starts the pool of `exposePool`, and exposes nothing. `ended` resolves once its workers have gone. */
+export async function startFunctionPool(
+  node: Node,
+  module: Name,
+  url: URL | string,
+  options: ExposePoolOptions,
+): Promise<{ pid: Pid; names: string[]; ended: Promise<void> }> {
   const moduleName = nameOf("The module", module);
   const known = ["plain", "groups", "name", "isolation", "maxHeap", ...POOL_LIMITS];
   checkOptions("exposePool", options, known);
@@ -73,18 +95,8 @@ export async function exposePool(
       await self.receive();
       await close();
     });
-    try {
-      const functions = names.map((bytes) => {
-        const fun = atom(new TextDecoder().decode(bytes));
-        return [fun.name, (...args: Term[]) => apply(pid, fun, args)];
-      });
-      node.expose(moduleName, Object.fromEntries(functions));
-    } catch (error) {
-      node.spawn((self) => self.exit(pid, ATOMS.kill));
-      await stopped.promise;
-      throw error;
-    }
-    return pid;
+    const texts = names.map((bytes) => new TextDecoder().decode(bytes));
+    return { pid, names: texts, ended: stopped.promise };
   } catch (error) {
     await close();
     throw error;
@@ -120,7 +132,7 @@ async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
 }
 
 /** Runs in the process of the rpc, whose exit tells the pool and the worker that it is given up. */
-async function apply(pool: Pid, fun: Term, args: Term[]): Promise<Term> {
+export async function applyOnPool(pool: Pid, fun: Term, args: Term[]): Promise<Term> {
   const [self, { caller, signal }] = [currentProcess()!, currentCall()!];
   const request = tuple(fun, args, caller, self.pid);
   // The pool applies its own timeouts.

@@ -1,7 +1,7 @@
 // The two ways in which arguments and results cross: as JSON would carry them, or as exact terms.
 
 import { applySigned, signatureOf } from "../../process/rpc/typed.ts";
-import { decodeWithin, WIDEST_LIMITS } from "../../term/internal.ts";
+import { decodeWithin, type TermLimits } from "../../term/internal.ts";
 import { encode, type Term } from "../../term/mod.ts";
 import { Refusal } from "./errors.ts";
 import type { Method } from "./exports.ts";
@@ -11,7 +11,7 @@ import { writeJson } from "./json_writer.ts";
 /** One of those ways. */
 export interface Data {
   /** The arguments that an encoded list stands for. */
-  read(bytes: Uint8Array): unknown[];
+  read(bytes: Uint8Array, limits: TermLimits): unknown[];
   /** Calls a function, through its schemas if it has any from `typed`. */
   apply(method: Method, args: unknown[]): unknown;
   /** Encodes a result. */
@@ -27,7 +27,7 @@ function schemasOf({ fun }: Method, args: unknown[]): ReturnType<typeof signatur
 
 /** `data: :json`. The arguments are JavaScript's values already, so schemas only check them. */
 export const JSON_DATA: Data = {
-  read: (bytes) => readJson(bytes) as unknown[],
+  read: (bytes, limits) => readJson(bytes, limits) as unknown[],
   apply(method, args): unknown {
     schemasOf(method, args)?.args.forEach((schema, index) => schema.toTerm(args[index]));
     return Reflect.apply(method.fun, method.holder, args);
@@ -37,7 +37,7 @@ export const JSON_DATA: Data = {
 
 /** `data: :terms`. */
 export const TERM_DATA: Data = {
-  read: (bytes) => decodeWithin(bytes, WIDEST_LIMITS) as Term[],
+  read: (bytes, limits) => decodeWithin(bytes, limits) as Term[],
   apply(method, args): unknown {
     const call = (values: unknown[]): unknown => Reflect.apply(method.fun, method.holder, values);
     const signature = schemasOf(method, args);

@@ -2,7 +2,7 @@
 // give. They are one term with no tuples but `{bytes, Binary}`, and `{json, Text}` for a struct.
 
 import { Buffer } from "node:buffer";
-import { Decoder, WIDEST_LIMITS } from "../../term/internal.ts";
+import { Decoder, pastLimit, type TermLimits } from "../../term/internal.ts";
 import { Float } from "../../term/mod.ts";
 
 const ATOM_VALUES = new Map<string, boolean | null>([["nil", null], ["true", true], [
@@ -19,8 +19,10 @@ class JsonReader extends Decoder {
   // The input as Latin-1, of which any short ASCII text is a slice.
   #latin1: string | undefined;
 
-  constructor(bytes: Uint8Array) {
-    super(WIDEST_LIMITS);
+  #elements = 0;
+
+  constructor(bytes: Uint8Array, limits: TermLimits) {
+    super(limits);
     this.reset(bytes, 1, bytes.length);
     this.#buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     if (bytes.length <= LARGEST_SLICED) this.#latin1 = this.#buffer.toString("latin1");
@@ -39,15 +41,15 @@ class JsonReader extends Decoder {
         return name.length <= 5 && ATOM_VALUES.has(name) ? ATOM_VALUES.get(name) : name;
       }
       case 116: // MAP_EXT
-        return this.#object(this.u32());
+        return this.#object(this.#count(2));
       case 108: { // LIST_EXT
         const list = [];
-        for (let left = this.u32(); left > 0; left--) list.push(this.value());
+        for (let left = this.#count(1); left > 0; left--) list.push(this.value());
         this.skip(1);
         return list;
       }
       case 107: // STRING_EXT
-        return this.byteList();
+        return this.#byteList();
       case 104: // SMALL_TUPLE_EXT
         this.skip(1);
         return this.value() === "json" ? parse(this.value() as string) : this.term();
@@ -58,6 +60,24 @@ class JsonReader extends Decoder {
         return leaf instanceof Float ? leaf.value : leaf;
       }
     }
+  }
+
+  /** Reads the size of a container, each of whose entries has `terms` terms. */
+  #count(terms: number): number {
+    const size = this.u32();
+    this.#spend(size * terms);
+    return size;
+  }
+
+  #byteList(): unknown[] {
+    const list = this.byteList();
+    this.#spend(list.length);
+    return list;
+  }
+
+  #spend(elements: number): void {
+    if ((this.#elements += elements) <= this.limits.elements) return;
+    throw this.fault(this.offset, pastLimit(this.limits, "elements"));
   }
 
   #object(size: number): object {
@@ -99,6 +119,6 @@ function parse(text: string): unknown {
 }
 
 /** The value that an encoded term stands for. An integer past 2^53 is a `bigint`. */
-export function readJson(bytes: Uint8Array): unknown {
-  return new JsonReader(bytes).value();
+export function readJson(bytes: Uint8Array, limits: TermLimits): unknown {
+  return new JsonReader(bytes, limits).value();
 }

@@ -6,18 +6,22 @@
 //   {eval, Id, nil, Source, Data, Args, Caller}                 Args is [[Name, Value], ...]
 //   {pull, Id}, {close, Id}     ask for a stream's next item, or end it. `stream` is the first pull
 //   {abandon, Id, Why}          aborts the call's signal
+//   {load, [Module, ...]}       imports modules ahead of their calls
 //   ping
 // From the service:
 //   {Id, item, Value}
 //   {Id, ok, Value}, {Id, done, nil} or {Id, error, Error}, which is the last word on that id
 //   {log, Id | nil, Level, Text}, pong
+//   {used, Module}              once for each module that exists and that a request has named
+//   {loaded, [{Module, Error}, ...]}   answers `load`, with the modules that failed
+//   {beam, Request}             on a node, what `send` and `callErlang` write to a port
 
 import { isThenable, reportOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { type CallServer, ScopedCall } from "../../process/rpc/current_call.ts";
 import { currentScope, runIn } from "../../process/scope.ts";
-import { elementsOf } from "../../term/internal.ts";
+import { elementsOf, type TermLimits, WIDEST_LIMITS } from "../../term/internal.ts";
 import { type Atom, atom, encode, Pid, type Term, tuple } from "../../term/mod.ts";
 import { type Data, JSON_DATA, TERM_DATA } from "./data.ts";
 import { describeError, Refusal } from "./errors.ts";
@@ -28,6 +32,7 @@ const [CALL, STREAM, EVAL, PULL, CLOSE, ABANDON, PING, PONG, ITEM, DONE, LOG, JS
   "call stream eval pull close abandon ping pong item done log json".split(" ").map((name) =>
     atom(name)
   );
+const [LOAD, LOADED, USED, BEAM] = ["load", "loaded", "used", "beam"].map((name) => atom(name));
 const utf8 = new TextDecoder();
 
 /** A level of Elixir's Logger. */
@@ -39,6 +44,9 @@ export interface ServiceHost {
   send(message: unknown): void;
   /** A module's exports, at once if it is loaded, or undefined if there is no such module. */
   exportsOf(module: string): object | undefined | Promise<object | undefined>;
+  /** Bounds the arguments of a request. A BEAM that owns the program needs none. */
+  limits?: TermLimits;
+  refusesEval?: boolean;
 }
 
 type Items = AsyncIterator<unknown> | Iterator<unknown>;
@@ -65,10 +73,17 @@ export function logForCall(level: Level, text: string): boolean {
   return scope instanceof Request;
 }
 
+/** The service of the call whose code is running. */
+export function currentService(): Service | undefined {
+  const scope = currentScope();
+  return scope instanceof Request ? scope.service : undefined;
+}
+
 /** Runs the requests of one pool. */
 export class Service {
   readonly #host: ServiceHost;
   readonly #requests = new Map<number, Request>();
+  readonly #used = new Set<string>();
 
   constructor(host: ServiceHost) {
     this.#host = host;
@@ -78,6 +93,7 @@ export class Service {
   receive(message: Term): void {
     if (message === PING) return this.#host.send(PONG);
     const [tag, id, ...rest] = elementsOf(message);
+    if (tag === LOAD && Array.isArray(id)) return void this.#load(id);
     if (typeof id === "number") {
       if ((tag === CALL || tag === STREAM || tag === EVAL) && rest.length === 5) {
         return this.#begin(tag, id, rest);
@@ -104,6 +120,37 @@ export class Service {
     this.#host.send(tuple(LOG, id, atom(level), text.toWellFormed()));
   }
 
+  /** Has the pool's BEAM send a message or apply a function. */
+  tell(request: unknown): void {
+    this.#host.send(tuple(BEAM, request));
+  }
+
+  async #load(modules: Term[]): Promise<void> {
+    const failures = [];
+    for (const module of modules) {
+      try {
+        await this.#exportsOf(utf8.decode(module as Uint8Array));
+      } catch (error) {
+        failures.push(tuple(module, encode(describeError(error))));
+      }
+    }
+    this.#host.send(tuple(LOADED, failures));
+  }
+
+  #exportsOf(module: string): ReturnType<ServiceHost["exportsOf"]> {
+    // A module's top level belongs to no call.
+    const exports = runIn(undefined, () => this.#host.exportsOf(module));
+    if (exports === undefined || this.#used.has(module)) return exports;
+    const announce = (): void => {
+      this.#used.add(module);
+      this.#host.send(tuple(USED, module));
+    };
+    // A module whose top level never ends must not hold up the start of later instances.
+    if (exports instanceof Promise) exports.then((found) => found && announce(), announce);
+    else announce();
+    return exports;
+  }
+
   #begin(kind: Term, id: number, [module, fun, data, args, caller]: Term[]): void {
     const text = utf8.decode(fun as Uint8Array);
     const moduleName = module instanceof Uint8Array ? utf8.decode(module) : "";
@@ -121,15 +168,17 @@ export class Service {
     this.#requests.set(id, request);
     const apply = (exports: object | undefined): unknown =>
       runIn(request, () => {
-        const values = request.data.read(args as Uint8Array);
+        const values = request.data.read(args as Uint8Array, this.#host.limits ?? WIDEST_LIMITS);
         if (kind === EVAL) return evaluate(text, values as [unknown, unknown][]);
         return request.data.apply(findExport(moduleName, exports, text), values);
       });
     this.#step(request, () => {
-      // A module's top level belongs to no call.
-      const exports = kind === EVAL
-        ? undefined
-        : runIn(undefined, () => this.#host.exportsOf(moduleName));
+      if (kind === EVAL && this.#host.refusesEval) {
+        const message =
+          "This node runs only the modules that it serves: start it with --allow-eval";
+        throw new Refusal("EvalError", "no_eval", message);
+      }
+      const exports = kind === EVAL ? undefined : this.#exportsOf(moduleName);
       return exports instanceof Promise ? exports.then(apply) : apply(exports);
     }, (result) => kind === STREAM ? this.#open(request, result) : this.#return(request, result));
   }

@@ -25,6 +25,9 @@ interface Exposed {
 /** The functions of an exposed module, by name. */
 export type Functions = Map<string, Exposed>;
 
+/** Functions that their owner may change after it has exposed them. */
+export class ChangingFunctions extends Map<string, Exposed> {}
+
 /** The checked value of the option `plain`. */
 export function plainOf({ plain = false }: ExposeOptions): boolean {
   checkOption(typeof plain === "boolean", "plain", "a boolean", plain);
@@ -38,6 +41,7 @@ export function functionsOf(
   plain: boolean,
   around?: (call: () => unknown) => unknown,
 ): Functions {
+  if (object instanceof ChangingFunctions) return object;
   const functions: Functions = new Map();
   for (const [key, value] of Object.entries(object ?? {})) {
     if (typeof value !== "function") continue;

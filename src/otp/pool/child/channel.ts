@@ -15,6 +15,10 @@ export const LOAD: Atom = atom("load");
 export const CALL: Atom = atom("call");
 /** To the child: `{abort, Id, Why}`, when nobody waits for that call any more. */
 export const ABORT: Atom = atom("abort");
+/** To the child: `{cast, Function, Args}`, which gets no answer. */
+export const CAST: Atom = atom("cast");
+/** From the child: `{tell, Message}`, which answers nothing. */
+export const TELL: Atom = atom("tell");
 /** From the child: `{reply, Id, Reply}`. */
 export const REPLY: Atom = atom("reply");
 /** From the child: `{crash, Id, Reason, Report}`, for an error that no reply can carry. */

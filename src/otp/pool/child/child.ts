@@ -8,7 +8,7 @@ import { watchCaller } from "../../../process/internal.ts";
 import type { Logger, Process } from "../../../process/types.ts";
 import { textOf } from "../../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../../../term/mod.ts";
-import { ABORT, CALL, CRASH, LOAD, LOADING, newMarker, readMarked } from "./channel.ts";
+import { ABORT, CALL, CAST, CRASH, LOAD, LOADING, newMarker, readMarked, TELL } from "./channel.ts";
 import type { ChildCommand } from "./command.ts";
 
 const SYSTEM_LIMIT = atom("system_limit");
@@ -24,6 +24,8 @@ export interface ChildSettings {
   readonly maxHeap: number | undefined;
   readonly killTimeout: number;
   readonly logger: Logger;
+  /** Takes what the module gives to `tellParent`. */
+  told?(message: Term): void;
 }
 
 /** One OS process. What it fails, it rejects with an `ExitError`. */
@@ -92,6 +94,11 @@ export class Child {
     }
   }
 
+  /** Applies a function of the module, which has loaded, and waits for nothing. */
+  cast(fun: Atom, args: unknown[]): void {
+    this.#writer.send(tuple(CAST, fun, args));
+  }
+
   /** Kills the process at once. */
   kill(): void {
     if (this.#state === "gone") return;
@@ -114,6 +121,7 @@ export class Child {
   }
 
   #message([tag, id, value, report]: readonly Term[]): void {
+    if (tag === TELL) return this.#settings.told?.(id);
     const call = this.#calls.get(id);
     this.#calls.delete(id);
     if (tag !== CRASH) return call?.resolve(value);

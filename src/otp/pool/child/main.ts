@@ -15,7 +15,18 @@ import {
 import { routeUncaughtErrors, runIn, type Scope, scopeTimers } from "../../../process/scope.ts";
 import { relativeTo, textOf } from "../../../term/internal.ts";
 import { type Atom, Pid, type Term, tuple } from "../../../term/mod.ts";
-import { ABORT, CALL, CRASH, LOAD, LOADING, messageReader, REPLY, writeMarked } from "./channel.ts";
+import {
+  ABORT,
+  CALL,
+  CAST,
+  CRASH,
+  LOAD,
+  LOADING,
+  messageReader,
+  REPLY,
+  TELL,
+  writeMarked,
+} from "./channel.ts";
 import { die, WATCHDOG, type Watchdog } from "./watchdog.ts";
 
 /** This module, as a child loads it. Naming it so keeps it in the module graph when packaged. */
@@ -31,13 +42,18 @@ interface Running {
   abandoned?: string;
 }
 
+let marker: Uint8Array;
+const writer = new PacketWriter(4, false, (bytes) => writeMarked(marker, bytes));
+
+/** Sends the parent a message, from a module that runs in a child process. */
+export function tellParent(message: unknown): void {
+  writer.send(tuple(TELL, message));
+}
+
 /** Serves the parent on stdin and stdout. It never resolves. */
 export function serveParent(): Promise<never> {
-  let marker: Uint8Array;
   let module: Atom;
   let functions: Functions;
-  const writer = new PacketWriter(4, false, (bytes) => writeMarked(marker, bytes));
-
   const running = new Map<Term, Running>();
 
   function report(id: Term, error: unknown): void {
@@ -76,6 +92,14 @@ export function serveParent(): Promise<never> {
     }
   }
 
+  function cast([fun, args]: Term[]): void {
+    try {
+      applyExposed(() => functions, module, fun, args);
+    } catch (error) {
+      report(NO_CALL, error);
+    }
+  }
+
   function abort([id, why]: Term[]): void {
     const state = running.get(id);
     if (state === undefined) return;
@@ -91,6 +115,7 @@ export function serveParent(): Promise<never> {
   const loading: Scope = { uncaught: (error) => report(LOADING, error) };
   const reader = messageReader(([tag, ...rest]) => {
     if (tag === CALL) call(rest);
+    else if (tag === CAST) cast(rest);
     else if (tag === ABORT) abort(rest);
     else if (tag === LOAD) runIn(loading, () => load(rest).catch(loading.uncaught));
   });

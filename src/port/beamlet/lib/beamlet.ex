@@ -76,6 +76,11 @@ defmodule Beamlet do
     * `:max_heap` - replaces an instance whose heap outgrows this many bytes, 32 MiB or more.
     * `:kill_timeout` - how long an instance may stay unresponsive after a call has timed out,
       before it is replaced. 1000 ms by default.
+    * `:watch` - if `true`, the pool reloads, as by `reload/1`, when a source file in `:path` changes,
+      or one that those import by a relative path. It does not look into `node_modules`.
+    * `:nodes` - the names of nodes that run `beamlet serve`. Their workers are then the instances,
+      and no Deno runs here, so `:pool_size`, `:max_heap` and the options of `:deno` do nothing.
+      The pool starts although nodes are down, and uses each whenever it is up.
     * `:permissions`, `:env`, `:cd`, `:config`, `:deno`, `:start_timeout` - as for `:deno.start_link/1`.
 
   A bad option raises `ArgumentError`. If Deno cannot start, the result is
@@ -175,8 +180,15 @@ defmodule Beamlet do
   @doc """
   Loads the modules anew. Calls that are under way finish on the old code, and all later ones get the
   new.
+
+  It returns once the new instances have loaded the modules that the pool has used. If one fails to
+  load, as with a syntax error, that error is logged and returned, and calls of that module fail with
+  it until the next reload.
+
+  With `:nodes`, each node loads its own files anew, for all the pools that use it. If one cannot be
+  reached, the others still reload, and the error names it.
   """
-  @spec reload(pool()) :: :ok
+  @spec reload(pool()) :: :ok | {:error, Error.t()}
   def reload(pool), do: GenServer.call(pool, :reload, :infinity)
 
   defp unwrap({:ok, value}), do: value

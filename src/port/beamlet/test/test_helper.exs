@@ -13,12 +13,36 @@ defmodule Beamlet.Case do
     defaults = [
       path: Path.expand("../../../../tests/elixir/js", __DIR__),
       pool_size: 1,
+      # tests/elixir/nodes_test.ts runs the same tests against a node that serves that folder.
+      nodes: if(node = System.get_env("BEAMLET_NODE"), do: [String.to_atom(node)]),
       timeout: 30_000,
       start_timeout: 60_000
     ]
 
     child = {Beamlet, Keyword.merge(defaults, options)}
     ExUnit.Callbacks.start_supervised!(child, id: make_ref())
+  end
+
+  @doc "An empty folder, which is removed after the test."
+  def temporary_folder do
+    name = "beamlet_#{System.pid()}_#{System.unique_integer([:positive])}"
+    folder = Path.join(System.tmp_dir!(), name)
+    File.mkdir_p!(folder)
+    ExUnit.Callbacks.on_exit(fn -> File.rm_rf!(folder) end)
+    folder
+  end
+
+  @doc "Writes a file as many editors do: under another name, which is then changed."
+  def save(folder, name, text) do
+    path = Path.join(folder, name)
+    File.mkdir_p!(Path.dirname(path))
+    File.write!(path <> "~", text)
+    File.rename!(path <> "~", path)
+  end
+
+  @doc "Waits for what sends no event. The test's own time limit ends the wait."
+  def eventually(holds?) do
+    holds?.() || (Process.sleep(20) && eventually(holds?))
   end
 
   @doc "A name under which JavaScript can send to this process."

@@ -18,7 +18,8 @@ defmodule Beamlet.Error do
   | `:no_module`, `:no_function` | There is no such module, or it has no such function |
   | `:is_stream`, `:not_stream` | `Beamlet.call/5` got a stream, or `Beamlet.stream/5` got none |
   | `:bad_name` | A value of `Beamlet.eval/4` has a name that no variable can have |
-  | `:start_failed` | Deno could not be started |
+  | `:no_eval` | The node was not started with `--allow-eval` |
+  | `:start_failed` | Deno could not be started, or a reload could not reach a node |
   """
 
   defexception name: "Error", message: "", code: nil, cause: nil, stack: nil

@@ -13,12 +13,25 @@ defmodule Beamlet.Options do
       max_concurrency: 100,
       max_queue: 1000,
       max_calls: :infinity,
-      kill_timeout: 1000
+      kill_timeout: 1000,
+      watch: false,
+      nodes: nil
     ]
 
     {instance, own} = Keyword.split(options, @of_instance)
-    own |> merge(Map.new(defaults), [:name | @of_instance]) |> Map.put(:instance, instance)
+
+    own
+    |> merge(Map.new(defaults), [:name | @of_instance])
+    |> Map.put(:instance, instance)
+    |> consistent()
   end
+
+  defp consistent(%{watch: true, nodes: [_ | _]}) do
+    raise ArgumentError,
+          "the option :watch cannot see the files of :nodes. Run beamlet serve --watch"
+  end
+
+  defp consistent(options), do: options
 
   @spec of_call(keyword(), map()) :: map()
   def of_call(options, defaults), do: merge(options, defaults, [])
@@ -41,6 +54,16 @@ defmodule Beamlet.Options do
 
   defp check(:data, data) when data in [:json, :terms], do: data
   defp check(:data, data), do: refuse(:data, ":json or :terms", data)
+  defp check(:watch, watch) when is_boolean(watch), do: watch
+  defp check(:watch, watch), do: refuse(:watch, "a boolean", watch)
+  defp check(:nodes, nil), do: nil
+
+  defp check(:nodes, nodes) do
+    if match?([_ | _], nodes) and Enum.all?(nodes, &(is_atom(&1) and Atom.to_string(&1) =~ "@")),
+      do: Enum.uniq(nodes),
+      else: refuse(:nodes, ~s(a list of one or more names such as :"js@10.0.0.2"), nodes)
+  end
+
   defp check(:pool_size, size) when is_integer(size) and size > 0, do: size
   defp check(:pool_size, size), do: refuse(:pool_size, "a positive integer", size)
 

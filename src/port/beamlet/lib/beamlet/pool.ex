@@ -8,7 +8,7 @@ defmodule Beamlet.Pool do
   require Logger
 
   alias Beamlet.{Error, Options}
-  alias Beamlet.Pool.Instances
+  alias Beamlet.Pool.{Instances, NodeInstance, Reloads, Watcher}
 
   defmodule Request do
     @moduledoc false
@@ -28,7 +28,14 @@ defmodule Beamlet.Pool do
     ]
   end
 
-  defstruct [:instances, :max_queue, next_id: 0, requests: %{}, queue: :gb_sets.new()]
+  defstruct [
+    :instances,
+    :max_queue,
+    next_id: 0,
+    requests: %{},
+    queue: :gb_sets.new(),
+    reloads: %Reloads{}
+  ]
 
   # The defaults of a call, and whether it emits telemetry. A caller reads them without a message.
   @spec settings(pid() | {atom(), node()} | nil) :: {map(), boolean()}
@@ -51,6 +58,7 @@ defmodule Beamlet.Pool do
 
     case options |> Instances.new() |> Instances.await() do
       {:ok, instances} ->
+        if options.watch, do: Watcher.start_link(options.instance)
         :persistent_term.put({__MODULE__, self()}, settings_of(options))
         {:ok, %__MODULE__{instances: instances, max_queue: options.max_queue}}
 
@@ -83,7 +91,15 @@ defmodule Beamlet.Pool do
 
   @impl true
   def handle_call(:settings, _, state), do: {:reply, settings_of(state.instances.options), state}
-  def handle_call(:reload, _, state), do: {:reply, :ok, update(state, &Instances.replace_all/1)}
+
+  def handle_call(:reload, from, %{instances: %{options: %{nodes: nil}}} = state),
+    do: {:noreply, handle({:reload, from, []}, state)}
+
+  def handle_call(:reload, from, %{instances: %{options: %{nodes: nodes}}} = state) do
+    pool = self()
+    spawn_link(fn -> send(pool, {:reload, from, NodeInstance.reload(nodes)}) end)
+    {:noreply, state}
+  end
 
   @impl true
   def handle_info(message, state), do: {:noreply, handle(message, state)}
@@ -135,6 +151,34 @@ defmodule Beamlet.Pool do
   defp handle({:"$beamlet", pid, :pong}, state),
     do: state |> update(&Instances.pong(&1, pid)) |> drain()
 
+  defp handle({:"$beamlet", _, {:used, module}}, state),
+    do: update(state, &Instances.used(&1, module))
+
+  defp handle({:"$beamlet", pid, {:loaded, failures}}, state)
+       when is_map_key(state.instances.running, pid) do
+    reloads =
+      Enum.reduce(failures, state.reloads, fn {module, bytes}, reloads ->
+        Reloads.failed(reloads, module, Error.from_js(:erlang.binary_to_term(bytes)))
+      end)
+
+    %{state | reloads: reloads} |> update(&Instances.loaded(&1, pid)) |> settle() |> drain()
+  end
+
+  defp handle({:"$beamlet", pid, {:beam, request}}, state) do
+    NodeInstance.serve(pid, request)
+    state
+  end
+
+  defp handle(:edited, state), do: handle({:reload, nil, []}, state)
+
+  defp handle({:reload, from, unreached}, state) do
+    %{state | reloads: Reloads.begin(state.reloads, from, unreached)}
+    |> update(&Instances.replace_all/1)
+    |> settle()
+  end
+
+  defp handle({:retire, pid}, state), do: update(state, &Instances.replace(&1, pid))
+
   defp handle({step, id}, state) when step in [:pull, :close] do
     case state.requests do
       %{^id => request} -> ask(state, id, request, {step, id})
@@ -158,9 +202,8 @@ defmodule Beamlet.Pool do
         fail(state, id, :timeout, "did not start within #{request.timeout} ms: #{why}")
 
       %{^id => %{timer: ^timer, instance: pid} = request} ->
-        tell(pid, {:abandon, id, :timeout})
-
         state
+        |> tell(pid, {:abandon, id, :timeout})
         |> update(&Instances.suspect(&1, pid, id))
         |> fail(id, :timeout, "gave no answer within #{request.timeout} ms")
         |> drain()
@@ -174,19 +217,25 @@ defmodule Beamlet.Pool do
     if Instances.stuck?(state.instances, pid, timer), do: stuck(state, pid), else: state
   end
 
-  defp handle({:started, keeper, pid}, state) do
-    state |> update(&Instances.started(&1, keeper, pid)) |> drain()
+  defp handle({:started, keeper, pid, slots}, state) do
+    state |> update(&Instances.started(&1, keeper, pid, slots)) |> settle() |> drain()
   end
 
   defp handle({:restart, slot}, state), do: update(state, &Instances.start(&1, slot))
 
   defp handle({:EXIT, keeper, reason}, state) do
     {pid, why, instances} = Instances.exited(state.instances, keeper, reason)
-    state = %{state | instances: instances}
+    state = settle(%{state | instances: instances})
     if pid, do: fail_all(state, pid, why), else: state
   end
 
   defp handle(_, state), do: state
+
+  defp settle(%{instances: instances} = state) do
+    if Instances.settled?(instances),
+      do: %{state | reloads: Reloads.finish(state.reloads, Instances.outage(instances))},
+      else: state
+  end
 
   defp enqueue(state, id) do
     if :gb_sets.size(state.queue) < state.max_queue,
@@ -215,13 +264,15 @@ defmodule Beamlet.Pool do
   end
 
   defp dispatch(state, id, %{body: {kind, module, function, data, args}} = request, pid) do
-    tell(pid, {kind, id, module, function, data, args, request.caller})
-    put(state, id, %{request | body: nil, instance: pid})
+    state
+    |> tell(pid, {kind, id, module, function, data, args, request.caller})
+    |> put(id, %{request | body: nil, instance: pid})
   end
 
   defp ask(state, id, request, message) do
-    tell(request.instance, message)
-    put(state, id, %{request | timer: request.timer || start_timer(request.timeout, id)})
+    state
+    |> tell(request.instance, message)
+    |> put(id, %{request | timer: request.timer || start_timer(request.timeout, id)})
   end
 
   defp stuck(state, pid) do
@@ -230,15 +281,14 @@ defmodule Beamlet.Pool do
     )
 
     %{suspected_by: timed_out} = state.instances.running[pid]
-    state = update(state, &Instances.replace(&1, pid))
 
     # An instance runs its calls in order. If one from before the timeout is still running, the time
     # may be that call's by right, and the instance is killed only when that call times out too.
     if Enum.any?(state.requests, fn {id, request} ->
          request.instance == pid and request.timer != nil and id < timed_out
        end),
-       do: state,
-       else: state |> update(&Instances.stop(&1, pid)) |> fail_all(pid, "it was stuck")
+       do: update(state, &Instances.replace(&1, pid)),
+       else: state |> update(&Instances.kill(&1, pid)) |> fail_all(pid, "it was stuck")
   end
 
   defp fail_all(state, pid, why) do
@@ -280,7 +330,9 @@ defmodule Beamlet.Pool do
     %{request | timer: nil}
   end
 
-  defp tell(pid, message), do: send(pid, {:"$beamlet", message})
+  defp tell(state, pid, message),
+    do: %{state | instances: Instances.tell(state.instances, pid, message)}
+
   defp put(state, id, request), do: %{state | requests: Map.put(state.requests, id, request)}
   defp update(state, change), do: %{state | instances: change.(state.instances)}
 end

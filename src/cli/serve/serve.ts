@@ -1,19 +1,22 @@
-// `beamlet serve`: a node whose only job is to run one module's functions on a pool.
+// `beamlet serve`: a node whose only job is to run the functions of a module, or of a folder of them.
 
-import { parse, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
-import { LONGEST_TIMER } from "../base/deadline.ts";
-import { messageOf } from "../base/values.ts";
-import { MIN_HEAP } from "../node/group.ts";
-import type { Node } from "../node/types.ts";
-import { exposePool, ISOLATIONS, MAX_GROUPS } from "../otp/pool/expose.ts";
-import { isLongName } from "../protocol/node_name.ts";
-import { startNode } from "../start_node.ts";
-import { elementsOf } from "../term/internal.ts";
-import { atom, formatTerm, type Pid, type Term, type Tuple } from "../term/mod.ts";
-import { type Command, UsageError } from "./command.ts";
-import { nodeName, readArguments, wholeNumber } from "./flags.ts";
-import { NODE_FLAGS, readTls, TLS_HELP } from "./tls_flags.ts";
+import { basename, parse, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { LONGEST_TIMER } from "../../base/deadline.ts";
+import { messageOf } from "../../base/values.ts";
+import { MIN_HEAP } from "../../node/group.ts";
+import type { Node } from "../../node/types.ts";
+import { ISOLATIONS, MAX_GROUPS } from "../../otp/pool/expose.ts";
+import { isLongName } from "../../protocol/node_name.ts";
+import { startNode } from "../../start_node.ts";
+import { atom, formatTerm } from "../../term/mod.ts";
+import { type Command, UsageError } from "../command.ts";
+import { nodeName, readArguments, wholeNumber } from "../flags.ts";
+import { NODE_FLAGS, readTls, TLS_HELP } from "../tls_flags.ts";
+import { Broker } from "./broker.ts";
+import { ExposedModule } from "./exposed.ts";
+import { watchSources } from "./watch.ts";
+import { childWorker, groupWorker } from "./workers.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM"] as const;
 
@@ -22,6 +25,8 @@ const FLAGS = {
   workers: { type: "string" },
   isolation: { type: "string" },
   "max-heap": { type: "string" },
+  watch: { type: "boolean" },
+  "allow-eval": { type: "boolean" },
   ...NODE_FLAGS,
 } as const;
 
@@ -33,6 +38,9 @@ export const command: Command = {
 Publishes a node on which Erlang and Elixir can call the functions that MODULE, a path or a URL,
 exports. They get plain JavaScript values. It runs until SIGINT or SIGTERM.
 
+A pool of the Elixir package that lists the node in :nodes can call it too. For such pools, MODULE may
+be a folder of modules.
+
 Options:
   --as NAME        The module's name in Erlang. By default the file's, without its extension
   --name NAME      The node's full name. By default the module's name, @127.0.0.1
@@ -42,6 +50,8 @@ Options:
   --timeout MS     Fail a call that runs longer than this (5000)
   --isolation HOW  group, the default, or process: each worker is a child OS process
   --max-heap SIZE  Replace a worker that holds more: bytes, or as 256M or 2G
+  --watch          Load the code anew when a source file changes
+  --allow-eval     Let Beamlet.eval run any code on this node
 
 ${TLS_HELP}
 
@@ -58,7 +68,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
       const given = JSON.stringify(flags.isolation);
       throw new UsageError(`Cannot use --isolation: it is ${given}, and must be group or process`);
     }
-    const module = flags.as ?? parse(operand).name;
+    const module = flags.as ?? parse(isUrl(operand) ? operand : resolve(operand)).name;
     if (module === "") throw new UsageError("Cannot name the module: give a name with --as");
     const name = flags.name ?? `${module.replace(/[^\w-]/g, "_")}@127.0.0.1`;
     nodeName(name);
@@ -66,7 +76,13 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     if (tls && tls.cert === undefined) {
       throw new UsageError("Cannot listen with TLS: give --tls-cert and --tls-key");
     }
-    const url = await locate(operand);
+    const { url, isFolder } = await locate(operand);
+    if (flags.watch && url.protocol !== "file:") {
+      throw new UsageError("Cannot use --watch: MODULE must be a path");
+    }
+    using cleanup = new DisposableStack();
+    const { signal } = cleanup.adopt(new AbortController(), (controller) => controller.abort());
+    const edits = flags.watch ? await watchSources(fileURLToPath(url), signal) : [];
 
     // A module that does not load crashes every worker, and is reported once, below.
     let loaded = false;
@@ -77,18 +93,37 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const { cookie } = flags;
     await using node = await startNode({ name, cookie, listen: { port }, tls, logger });
     const options = { plain: true, groups, timeout, isolation, maxHeap };
-    const pool = await exposePool(node, module, url, options).catch(
-      (cause) => {
-        throw new Error(`Cannot serve ${operand}: ${whyNotLoaded(cause)}`, { cause });
-      },
-    );
+    const exposed = isFolder ? undefined : new ExposedModule(node, module, url, options);
+    await exposed?.load().catch((cause) => {
+      throw new Error(`Cannot serve ${operand}: ${messageOf(cause)}`, { cause });
+    });
     loaded = true;
-    const [, names] = (await node.call(pool, atom("exports")) as Tuple).elements;
-    const functions = (names as Uint8Array[]).map((bytes) => new TextDecoder().decode(bytes));
-    if (functions.length === 0) throw new Error(`Cannot serve ${operand}: it exports no function`);
-    const stopped = untilStopped(node, pool);
-    console.log("%s", banner(node, module, functions));
-    await stopped;
+
+    const source = isFolder
+      ? { folder: fileURLToPath(url) }
+      : { url: url.href, names: [module, basename(operand), parse(operand).name] };
+    const served = { source, allowsEval: flags["allow-eval"] ?? false };
+    const worker = isolation === "process" ? childWorker : groupWorker;
+    const count = groups ?? navigator.hardwareConcurrency;
+    await using broker = new Broker(node, count, () => worker(node, served, maxHeap));
+    // One reload follows another, so that the newest code is the one that stays.
+    let reloading = Promise.resolve();
+    const reload = (): Promise<void> =>
+      reloading = reloading.then(async () => {
+        broker.reload();
+        await exposed?.load();
+        console.log("%s", `Reloaded ${operand}.`);
+      }).catch((error) => console.error("%s", `Cannot reload ${operand}: ${messageOf(error)}`));
+    await broker.listen(reload);
+
+    const follow = async (): Promise<void> => {
+      for await (const _ of edits) await reload();
+    };
+    const stopped = untilStopped(node);
+    follow();
+    console.log("%s", exposed ? banner(node, module, exposed.names) : folderBanner(node, operand));
+    await Promise.race([stopped, exposed?.failed ?? stopped]);
+    cleanup.dispose();
     return 0;
   },
 };
@@ -104,26 +139,22 @@ function heapSize(text: string | undefined): number | undefined {
   );
 }
 
-async function locate(operand: string): Promise<URL> {
+function isUrl(operand: string): boolean {
   // A single letter before the colon is a Windows drive.
-  if (/^[a-z]{2,}:/.test(operand) && URL.canParse(operand)) return new URL(operand);
+  return /^[a-z]{2,}:/.test(operand) && URL.canParse(operand);
+}
+
+async function locate(operand: string): Promise<{ url: URL; isFolder: boolean }> {
+  if (isUrl(operand)) return { url: new URL(operand), isFolder: false };
   const info = await Deno.stat(operand).catch((error) => {
     if (!(error instanceof Deno.errors.NotFound)) throw error;
   });
-  if (!info?.isFile) throw new Error(`Cannot serve ${operand}: there is no such file`);
-  return pathToFileURL(resolve(operand));
+  if (!info) throw new Error(`Cannot serve ${operand}: there is no such file`);
+  return { url: pathToFileURL(resolve(operand)), isFolder: info.isDirectory };
 }
 
-/** The module's own error, if the reason is `{{js_error, Name, Message}, Stack}`. */
-function whyNotLoaded(error: unknown): string {
-  const [thrown] = elementsOf((error as { reason?: Term }).reason);
-  const [tag, , message] = elementsOf(thrown);
-  if (tag !== atom("js_error")) return messageOf(error);
-  return new TextDecoder().decode(message as Uint8Array);
-}
-
-/** Resolves on a signal or when the node is stopped, and rejects if the pool exits. */
-function untilStopped(node: Node, pool: Pid): Promise<void> {
+/** Resolves on a signal or when the node is stopped. */
+function untilStopped(node: Node): Promise<void> {
   const { promise, resolve, reject } = Promise.withResolvers<void>();
   let stopping = false;
   const stop = (): void => {
@@ -134,11 +165,6 @@ function untilStopped(node: Node, pool: Pid): Promise<void> {
   };
   for (const signal of SIGNALS) Deno.addSignalListener(signal, stop);
   node.closed.then(resolve, reject);
-  node.spawn(async (self) => {
-    self.monitor(pool);
-    const reason = (await self.receive() as Tuple).elements[4];
-    reject(new Error(`Cannot go on serving: the pool exited with ${formatTerm(reason)}`));
-  });
   return promise;
 }
 
@@ -150,6 +176,13 @@ function banner(node: Node, module: string, functions: string[]): string {
 Call it with a list of arguments, from a node that has the same cookie and was started with -${flag}:
   Erlang: erpc:call(${erlang}, Args).
   Elixir: :erpc.call(${names.map(elixirAtom).join(", ")}, args)`;
+}
+
+function folderBanner(node: Node, folder: string): string {
+  const flag = isLongName(node.name) ? "name" : "sname";
+  return `Serving the modules in ${folder} as ${node.name} on port ${node.port}.
+Call them through a pool, on a node that has the same cookie and was started with --${flag}:
+  Elixir: {Beamlet, name: MyApp.JS, nodes: [${elixirAtom(node.name)}]}`;
 }
 
 function elixirAtom(name: string): string {
