@@ -17,6 +17,7 @@ defmodule Beamlet.Error do
   | `:instance_down` | The instance that had the call exited or was killed. The function may have run |
   | `:no_module`, `:no_function` | There is no such module, or it has no such function |
   | `:is_stream`, `:not_stream` | `Beamlet.call/5` got a stream, or `Beamlet.stream/5` got none |
+  | `:bad_argument` | An argument does not fit the schema of a `typed` function, which has not run |
   | `:bad_name` | A value of `Beamlet.eval/4` has a name that no variable can have |
   | `:no_eval` | The node was not started with `--allow-eval` |
   | `:start_failed` | Deno could not be started, or a reload could not reach a node |

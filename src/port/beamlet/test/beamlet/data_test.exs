@@ -81,8 +81,11 @@ defmodule Beamlet.DataTest do
     for data <- [:json, :terms] do
       assert Beamlet.call(pool, "sample", :double, [2], data: data) == {:ok, 4}
 
-      assert {:error, %{name: "SchemaError"}} =
-               Beamlet.call(pool, "sample", :double, ["2"], data: data)
+      assert {:error, %{name: "SchemaError", code: :bad_argument} = error} =
+               Beamlet.call(pool, "sample", :double, ["hunter2"], data: data)
+
+      assert error.message =~ "Argument 1"
+      refute inspect(error) =~ "hunter2"
     end
   end
 end
