@@ -56,7 +56,7 @@ open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Opt
     Stdio = case Options of #{nouse_stdio := true} -> nouse_stdio; _ -> use_stdio end,
     Port = open_port({spawn_executable, Deno}, [
         {args, Args}, {cd, Cd}, {packet, Packet}, Stdio, binary, exit_status, hide,
-        {env, [{"NO_COLOR", "1"}, {"DENO_NO_UPDATE_CHECK", "1"} | Env]},
+        {env, [{"NO_COLOR", "1"}, {"DENO_NO_UPDATE_CHECK", "1"} | deno_files:cache() ++ Env]},
         %% A busy port would suspend this process, which must see timeouts and exits.
         {busy_limits_port, disabled}
     ]),

@@ -25,7 +25,7 @@ find(#{config := default, path := Path, cd := Cd} = Options, Root) ->
             {["--no-config", import_map(own_imports(Root))], runner(Root), []}
     end;
 find(#{config := File, path := Path}, Root) ->
-    {["--config=" ++ File], runner(Root), packages(Path)}.
+    {["--config=" ++ File | deno_files:lock(File)], runner(Root), packages(Path)}.
 
 runner(Root) -> filename:join(Root, "src/port/runner.ts").
 

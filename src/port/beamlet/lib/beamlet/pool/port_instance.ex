@@ -5,12 +5,17 @@ defmodule Beamlet.Pool.PortInstance do
   # Starts one, linked to the caller, whose service speaks to `pool`.
   @spec start_link(map(), pid()) :: {:ok, pid()} | {:error, String.t()}
   def start_link(%{instance: options}, pool) do
-    with {:error, reason} <- :deno.start_link([{:service, pool} | options]) do
+    with {:ok, options} <- Beamlet.Files.resolve(options),
+         {:error, reason} <- :deno.start_link([{:service, pool} | options]) do
       {:error, explain(reason)}
     end
   end
 
-  defp explain({:deno_not_found, name}), do: "there is no executable #{name}. Install Deno"
+  defp explain({:deno_not_found, name}) do
+    packing = if :deno_files.in_release(), do: " and add the release step &Beamlet.Release.pack/1"
+    "there is no executable #{name}. Run `mix beamlet.install`#{packing}, or put Deno on the PATH"
+  end
+
   defp explain({:no_such_folder, {key, folder}}), do: "the #{key} #{folder} is no folder"
   defp explain({:bad_option, {key, _}}), do: "the option #{inspect(key)} is not valid"
   defp explain({:deno_exited, status}), do: "Deno exited with status #{status}"
