@@ -181,9 +181,9 @@ defmodule Beamlet do
   Loads the modules anew. Calls that are under way finish on the old code, and all later ones get the
   new.
 
-  It returns once the new instances have loaded the modules that the pool has used. If one fails to
-  load, as with a syntax error, that error is logged and returned, and calls of that module fail with
-  it until the next reload.
+  It returns once the new instances have loaded the modules that the pool has used, and until then
+  new calls wait in the queue. If a module fails to load, as with a syntax error, that error is logged
+  and returned, and calls of that module fail with it until the next reload.
 
   With `:nodes`, each node loads its own files anew, for all the pools that use it. If one cannot be
   reached, the others still reload, and the error names it.

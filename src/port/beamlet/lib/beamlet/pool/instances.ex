@@ -95,7 +95,7 @@ defmodule Beamlet.Pool.Instances do
     end
   end
 
-  # A cold import must not count against the timeout of a call.
+  # No call should wait for a cold import while another instance could take it.
   defp load(%{modules: []} = all, _), do: all
 
   defp load(all, pid) do

@@ -36,17 +36,18 @@ defmodule Beamlet.Pool.Watcher do
   defp snapshot(roots, before),
     do: roots |> Enum.flat_map(&sources/1) |> Enum.reduce(%{}, &visit(&1, &2, before))
 
-  # A link to a folder is not followed, since it may lead back.
   defp sources(folder) do
     for {:ok, names} <- [File.ls(folder)],
         name <- names,
         name not in @skipped and not String.starts_with?(name, "."),
         path = Path.join(folder, name),
-        file <-
-          if(match?({:ok, %{type: :directory}}, File.lstat(path)), do: sources(path), else: [path]),
+        file <- if(folder?(path), do: sources(path), else: [path]),
         Path.extname(file) in @sources,
         do: file
   end
+
+  # A link to a folder is not followed, since it may lead back.
+  defp folder?(path), do: match?({:ok, %{type: :directory}}, File.lstat(path))
 
   defp visit(path, now, _) when is_map_key(now, path), do: now
 
