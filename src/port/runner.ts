@@ -1,13 +1,14 @@
 // The program that the OTP application `deno` runs. src/deno_instance.erl lists the messages.
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
+import process from "node:process";
 import { isThenable, reportOf } from "../base/values.ts";
 import { type PacketSize, PacketWriter } from "../net/packets.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
 import { ScopedCall } from "../process/rpc/current_call.ts";
-import { applyExposed, type Functions, toRelay } from "../process/rpc/functions.ts";
+import { applyExposed, toRelay } from "../process/rpc/functions.ts";
 import { currentScope, runIn, type Scope, scopeTimers } from "../process/scope.ts";
 import {
   decodeWithin,
@@ -18,10 +19,12 @@ import {
 } from "../term/internal.ts";
 import { atom, EncodeError, Pid, type Term, Tuple, tuple } from "../term/mod.ts";
 import { attach, type Instance } from "./instance.ts";
-import { type Loaded, Modules } from "./runner/modules.ts";
+import { functionsIn, type Loaded, Modules } from "./runner/modules.ts";
 import { captureOutput } from "./runner/output.ts";
+import { nameOption } from "./runner/permissions.ts";
 import { openWire } from "./runner/wire.ts";
 import { captureConsole } from "./service/console.ts";
+import { rewordErrors } from "./service/errors.ts";
 import { logForCall, Service } from "./service/service.ts";
 
 const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
@@ -125,6 +128,7 @@ export class Runner {
         return loaded instanceof Promise ? loaded.then(({ exports }) => exports) : loaded.exports;
       },
     });
+    rewordErrors((message) => nameOption(message, "elixir"));
     captureConsole((level, text) => (logForCall(level, text) || service.log(level, text), true));
     return service;
   }
@@ -132,7 +136,8 @@ export class Runner {
   /** Takes an uncaught error that is no call's. A pool's other calls must not fail over it. */
   uncaught(error: unknown): void {
     if (this.#service === undefined) this.crash(error);
-    this.#service.log("error", `Uncaught error outside any call: ${reportOf(error)}`);
+    const report = nameOption(reportOf(error), "elixir");
+    this.#service.log("error", `Uncaught error outside any call: ${report}`);
   }
 
   #deliver(message: Term): void {
@@ -178,10 +183,7 @@ export class Runner {
       }
     };
     const run = (loaded: Loaded): unknown =>
-      runIn(call, () => {
-        const find = (): Functions | undefined => plain ? loaded.plain : loaded.exact;
-        return applyExposed(find, atom(name), fun, args);
-      });
+      runIn(call, () => applyExposed(() => functionsIn(loaded, !!plain), atom(name), fun, args));
     try {
       // A module's top level belongs to no call.
       const loaded = this.#modules.get(name);
@@ -208,7 +210,7 @@ export class Runner {
     if (error instanceof EncodeError && TERM_CLASSES.includes(REFUSED_CLASS.get(error)!)) {
       error.message += " (is it from another copy of Beamlet than the option beamlet names?)";
     }
-    const raised = (): Term[] => toRelay(error)[0] as Term[];
+    const raised = (): Term[] => withOption(toRelay(error)[0] as Term[]);
     this.#sendFirst(
       () => tuple(id, new Tuple(raised())),
       () => tuple(id, new Tuple(raised().map((part, i) => i === 2 ? [] : part))),
@@ -217,7 +219,7 @@ export class Runner {
   }
 
   #log(what: string, error: unknown): void {
-    const text = `${what} failed: ${reportOf(error)}`;
+    const text = `${what} failed: ${nameOption(reportOf(error), "erlang")}`;
     this.#writer.send(tuple(LOG, text.slice(0, this.#textRoom).toWellFormed()));
   }
 
@@ -239,6 +241,16 @@ export class Runner {
   }
 }
 
+/** An exception whose message, if it is of a missing permission, names the option that grants it. */
+function withOption(raised: Term[]): Term[] {
+  const [tag, name, message, ...more] = elementsOf(raised[1]);
+  if (tag !== ATOMS.js_error || !(message instanceof Uint8Array) || more.length > 0) return raised;
+  const text = utf8.decode(message);
+  const advised = nameOption(text, "erlang");
+  if (advised === text) return raised;
+  return raised.with(1, tuple(tag, name, new TextEncoder().encode(advised)));
+}
+
 function unknown(term: Term): Error {
   return new Error(`Cannot serve the port: ${brief(term)} is not of the runner's protocol`);
 }
@@ -250,6 +262,9 @@ if (import.meta.main) {
   scopeTimers();
   // An error waits for the program's own listeners, which may call `preventDefault`.
   const uncaught = (event: Event, error: unknown): void => {
+    // Deno calls the handlers of `process.on` for an event that is not prevented, and prevents it.
+    const forRejection = event.type === "error" ? 0 : process.listenerCount("unhandledRejection");
+    if (forRejection + process.listenerCount("uncaughtException") > 0) return;
     let handled = false;
     event.preventDefault();
     event.preventDefault = () => void (handled = true);

@@ -10,13 +10,9 @@ export { ROOT, run, temporaryFolder } from "../support/run.ts";
 export const MODULES = `${ROOT}tests/port/modules`;
 
 export async function compile(ebin: string) {
-  const sources = ["deno", "deno_files", "deno_instance", "deno_options", "deno_project"];
-  await run("erlc", [
-    "-Werror",
-    "-o",
-    ebin,
-    ...sources.map((m) => `${ROOT}src/port/deno/src/${m}.erl`),
-  ]);
+  const folder = `${ROOT}src/port/deno/src`;
+  const sources = [...Deno.readDirSync(folder)].filter(({ name }) => name.endsWith(".erl"));
+  await run("erlc", ["-Werror", "-o", ebin, ...sources.map(({ name }) => `${folder}/${name}`)]);
 }
 
 /** `Start(Options)` starts an instance, and `Try(Fun)` gives a result or `{Class, Reason}`. */

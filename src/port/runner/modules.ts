@@ -2,16 +2,30 @@
 
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { type Functions, functionsOf } from "../../process/rpc/functions.ts";
+import { exposedOf, type Functions } from "../../process/rpc/functions.ts";
 import { signatureOf } from "../../process/rpc/typed.ts";
+import { lookUp } from "../service/exports.ts";
 
-const ENDINGS = ["", ".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx", "/mod.ts"];
+const ENDINGS = [".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx"];
+// What a name may stand for, in order. Each round tries every folder of the path.
+const ROUNDS = [
+  ["", ...ENDINGS, "/mod.ts"],
+  [".cts", ".cjs", "/mod.js", ...[...ENDINGS, ".cts", ".cjs"].map((ending) => `/index${ending}`)],
+];
 
-/** A module's functions, for each way of passing arguments. A missing module has none. */
+/** A module's exports. A missing module has none. */
 export interface Loaded {
   exports?: object;
-  exact?: Functions;
-  plain?: Functions;
+}
+
+/** The functions of a module, for one way of passing arguments. */
+export function functionsIn({ exports }: Loaded, plain: boolean): Pick<Functions, "get"> {
+  return {
+    get(name): ReturnType<Functions["get"]> {
+      const method = exports && lookUp(exports, name);
+      return method && exposedOf(method.holder, method.fun, plain);
+    },
+  };
 }
 
 /** The modules in some folders. */
@@ -39,8 +53,9 @@ export class Modules {
     if (isAbsolute(name) || name.split(/[\\/]/).includes("..")) {
       throw new TypeError(`Cannot load ${name}: a module is named from within the option path`);
     }
-    return this.#path.flatMap((folder) => ENDINGS.map((ending) => join(folder, name + ending)))
-      .find(isFile);
+    return ROUNDS.flatMap((endings) =>
+      this.#path.flatMap((folder) => endings.map((ending) => join(folder, name + ending)))
+    ).find(isFile);
   }
 }
 
@@ -64,7 +79,5 @@ async function load(name: string, file: string): Promise<Loaded> {
         "import that one, or give yours as the option beamlet",
     );
   }
-  if (!Object.values(exports).some((value) => typeof value === "function")) return { exports };
-  const [exact, plain] = [functionsOf(name, exports, false), functionsOf(name, exports, true)];
-  return { exports, exact, plain };
+  return { exports };
 }

@@ -8,6 +8,13 @@ import { writeJson } from "./json_writer.ts";
 
 const LONGEST_CHAIN = 8;
 
+let reword = (message: string): string => message;
+
+/** Has each error's message pass through `change`, for advice that depends on how Deno was started. */
+export function rewordErrors(change: (message: string) => string): void {
+  reword = change;
+}
+
 /** A request that Beamlet itself refuses. Its `code` reaches Elixir as an atom. */
 export class Refusal extends Error {
   constructor(override readonly name: string, readonly code: string, message: string) {
@@ -37,7 +44,7 @@ export function describeError(error: unknown, depth = 0): unknown {
   const cause = depth < LONGEST_CHAIN ? fieldOf(error, "cause") : undefined;
   return tuple(
     messageOf(fieldOf(error, "name") ?? "Error").toWellFormed(),
-    messageOf(error).toWellFormed(),
+    reword(messageOf(error)).toWellFormed(),
     code,
     isInstance(cause, Error) ? describeError(cause, depth + 1) : plain(cause),
     userFrames(error).map(({ text }) => text).join("\n") || null,

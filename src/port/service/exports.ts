@@ -10,6 +10,15 @@ export interface Method {
 
 /** Follows own properties only, so that no name leads to `constructor` or the like. */
 export function lookUp(exports: object, name: string): Method | undefined {
+  return follow(commonJsOf(exports), name) ?? follow(exports, name);
+}
+
+/** Deno finds a CommonJS module's names by reading its source, and misses those that it computes. */
+function commonJsOf(exports: object): object {
+  return Object(Reflect.get(exports, "module.exports"));
+}
+
+function follow(exports: object, name: string): Method | undefined {
   let holder: unknown;
   let value: unknown = exports;
   for (const key of Object.hasOwn(exports, name) ? [name] : name.split(".")) {
@@ -34,7 +43,9 @@ export function findExport(module: string, exports: object | undefined, name: st
   }
   const method = lookUp(exports, name);
   if (method !== undefined) return method;
-  const has = Object.keys(exports).join(", ") || "nothing";
+  const names = new Set([commonJsOf(exports), exports].flatMap(Object.keys));
+  names.delete("module.exports");
+  const has = [...names].join(", ") || "nothing";
   const message = `The module ${JSON.stringify(module)} has no function ${name}: it exports ${has}`;
   throw new Refusal("ReferenceError", "no_function", message);
 }

@@ -44,23 +44,29 @@ export function functionsOf(
   if (object instanceof ChangingFunctions) return object;
   const functions: Functions = new Map();
   for (const [key, value] of Object.entries(object ?? {})) {
-    if (typeof value !== "function") continue;
-    const direct = (args: unknown[]): unknown => Reflect.apply(value, object, args);
-    const apply = around ? (args: unknown[]): unknown => around(() => direct(args)) : direct;
-    const signature = signatureOf(value);
-    if (signature) {
-      const run = (args: Term[]): unknown => applySigned(signature, apply, args);
-      functions.set(key, { run, arity: signature.args.length });
-    } else if (plain) functions.set(key, { run: (args) => apply(args.map((arg) => toJS(arg))) });
-    else functions.set(key, { run: apply });
+    if (typeof value === "function") functions.set(key, exposedOf(object, value, plain, around));
   }
   if (functions.size > 0) return functions;
   throw new TypeError(`Cannot expose ${module}: ${show(object)} has no functions of its own`);
 }
 
+/** One function of `holder`, made to take terms. */
+export function exposedOf(
+  holder: object,
+  fun: (...args: unknown[]) => unknown,
+  plain: boolean,
+  around?: (call: () => unknown) => unknown,
+): Exposed {
+  const direct = (args: unknown[]): unknown => Reflect.apply(fun, holder, args);
+  const apply = around ? (args: unknown[]): unknown => around(() => direct(args)) : direct;
+  const signature = signatureOf(fun);
+  if (!signature) return { run: plain ? (args) => apply(args.map((arg) => toJS(arg))) : apply };
+  return { run: (args) => applySigned(signature, apply, args), arity: signature.args.length };
+}
+
 /** Applies a function of the module that `find` gives, or throws Erlang's `badarg` or `undef`. */
 export function applyExposed(
-  find: (module: string) => Functions | undefined,
+  find: (module: string) => Pick<Functions, "get"> | undefined,
   module: Term,
   fun: Term,
   args: Term,

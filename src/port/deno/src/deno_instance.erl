@@ -28,6 +28,7 @@
     plain :: boolean(),
     timeout :: timeout(),
     service :: pid() | undefined,
+    max_heap :: pos_integer() | undefined,
     next = 0 :: non_neg_integer(),
     %% Calls into Deno. An id is never used twice, so a late answer finds nobody.
     calls = #{} :: #{integer() => #call{}},
@@ -45,7 +46,8 @@ init(#{packet := Packet, start_timeout := Timeout} = Options) ->
         compressed = maps:get(compressed, Options),
         plain = maps:get(plain, Options),
         timeout = maps:get(call_timeout, Options),
-        service = maps:get(service, Options, undefined)
+        service = maps:get(service, Options, undefined),
+        max_heap = maps:get(max_heap, Options, undefined)
     },
     %% A crash report would show the arguments that wait in the mailbox.
     process_flag(sensitive, is_map_key(service, Options)),
@@ -61,6 +63,7 @@ open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Opt
         {busy_limits_port, disabled}
     ]),
     monitor(port, Port),
+    may_run(Options) andalso end_subprocesses(os:type(), erlang:port_info(Port, os_pid)),
     Instance = self(),
     Guard = spawn(fun() -> guard(Instance, Port) end),
     Ref = monitor(process, Guard),
@@ -69,6 +72,21 @@ open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Opt
         {'DOWN', Ref, _, _, _} -> true
     end,
     Port.
+
+may_run(#{permissions := all}) -> true;
+may_run(#{permissions := Given}) -> lists:keymember(run, 1, Given).
+
+%% Deno leads a process group, which its subprocesses are in. A shell ends the group once its own
+%% input closes, as that does even if Deno or the BEAM is killed. Deno first gets a second to exit.
+end_subprocesses({unix, _}, {os_pid, Group}) ->
+    Script =
+        "exec >/dev/null 2>&1; read _; "
+        "await() { n=0; while [ $((n += 1)) -le 10 ] && kill -s 0 -- $1; do sleep 0.1; done; }; "
+        "await $1; kill -s TERM -- -$1 || exit; await -$1; kill -s KILL -- -$1",
+    Args = ["-c", Script, "beamlet", integer_to_list(Group)],
+    open_port({spawn_executable, "/bin/sh"}, [{args, Args}, out]);
+end_subprocesses(_, _) ->
+    false.
 
 %% A port that closes in the usual way first waits for its output to be read, which a Deno in an
 %% endless loop never does. Only the reason `kill' closes it at once.
@@ -202,6 +220,11 @@ abandon(_, _, State) ->
     State.
 
 ended(_, #state{crash = {crash, Reason}} = State) -> {stop, {deno_crashed, Reason}, State};
+%% V8 ends a program that is out of memory with SIGILL, SIGTRAP or SIGABRT, by the processor.
+ended({deno_exited, Status}, #state{max_heap = Bytes} = State) when
+    is_integer(Bytes), Status >= 132, Status =< 134
+->
+    {stop, {max_heap, Bytes}, State};
 ended(Reason, State) -> {stop, Reason, State}.
 
 start_timer(infinity, _) -> undefined;

@@ -108,22 +108,27 @@ folder(Key, Folder) ->
 
 args(#{path := Path, packet := Packet, compressed := Level, nouse_stdio := NoStdio} = Options) ->
     Root = deno_files:beamlet(maps:get(beamlet, Options)),
-    {Flags, Main, Packages} = deno_project:find(Options, Root),
-    Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path] ++ Packages,
+    #{flags := Flags, main := Main, path := Modules, read := Folders} =
+        deno_project:find(Options, Root),
+    Code = [filename:join(Root, "mod.ts"), filename:join(Root, "src") | Path] ++ Folders,
     ["run", "--no-prompt", "--quiet"] ++ heap(Options) ++ Flags ++ ?AS_NODE ++
         allow(Options, Code) ++
         [Main, integer_to_list(Packet), integer_to_list(Level)] ++
-        [atom_to_list(not NoStdio) | Path].
+        [atom_to_list(not NoStdio) | Modules].
 
 heap(#{max_heap := Bytes}) ->
-    ["--v8-flags=--max-old-space-size=" ++ integer_to_list(Bytes bsr 20)];
+    %% V8's global limit counts the buffers outside the heap too.
+    Global = ",--enforce-global-heap-limit,--maximum-global-heap-limit-factor=1",
+    ["--v8-flags=--max-old-space-size=" ++ integer_to_list(Bytes bsr 20) ++ Global];
 heap(#{}) ->
     [].
 
 allow(#{permissions := all}, _) ->
     ["--allow-all"];
-allow(#{permissions := Given}, Code) ->
-    Needed = [{read, Code}, {env, ["NODE_ENV"]}],
+allow(#{permissions := Given} = Options, Code) ->
+    %% React, Svelte and Vue read the first variable as they load, and Vue's compiler the second.
+    Variables = ["NODE_ENV" | ["__MINIMATCH_TESTING_PLATFORM__" || is_map_key(service, Options)]],
+    Needed = [{read, Code}, {env, Variables}],
     All = Needed ++ [Each || {_, Scope} = Each <- Given, Scope =/= false, Scope =/= []],
     [flag(Name, proplists:get_all_values(Name, All)) || Name <- proplists:get_keys(All)].
 

@@ -67,6 +67,7 @@ defmodule Beamlet.Pool.Keeper do
   def explain({:on_node, node, :noconnection}), do: "the node #{node} was lost"
   def explain({:on_node, node, :system_limit}), do: "a worker of #{node} ran out of memory"
   def explain({:on_node, node, reason}), do: "a worker of #{node} exited: #{explain(reason)}"
+  def explain({:max_heap, bytes}), do: "it outgrew :max_heap, which is #{bytes} bytes"
   def explain({:deno_exited, status}), do: "Deno exited with status #{status}"
   def explain({:deno_crashed, {{:js_error, name, message}, _}}), do: "#{name}: #{message}"
   def explain(reason), do: inspect(reason)
