@@ -123,10 +123,11 @@ Deno.test("a port's modules", async (t) => {
       "package.json": {},
       "js/a.ts": `import React from "npm:react@19"; export const f = () => React.version;`,
     });
-    await gives(`${path}/js`, { a: /^<<"19\./ });
+    await gives(`${path}/js`, { a: /^<<"19\./ }, `, cd => "${path}"`);
   });
 
   await t.step("workspaces of npm and of Deno", async () => {
+    const mayRead = (path) => `, permissions => [{read, ["${path}"]}]`;
     const npm = write("npm", {
       "package.json": { workspaces: ["packages/*"] },
       "packages/ui/package.json": { name: "ui", version: "1.0.0", main: "ui.js" },
@@ -149,7 +150,18 @@ Deno.test("a port's modules", async (t) => {
       "web/c.ts": `export { f } from "three";`,
       "web/own.ts": OWN,
     });
-    await gives(`${deno}/web`, { a: "1", b: "2", c: "3", own: "true" });
+    await value(`os:putenv("XDG_CACHE_HOME", "${folder.path}/cache")`);
+    await gives(`${deno}/web`, { a: "1", b: "2", c: "3", own: "true" }, mayRead(`${deno}/ui`));
+    const linking = write("linking", {
+      "lib/deno.json": { name: "@my/lib", exports: "./mod.ts", imports: { n: "./n.ts" } },
+      "lib/mod.ts": `export { f } from "n";`,
+      "lib/n.ts": "export const f = () => 4;",
+      "web/deno.json": { links: ["../lib"] },
+      "web/a.ts": `export { f } from "@my/lib";`,
+      "web/own.ts": OWN,
+    });
+    await gives(`${linking}/web`, { a: "4", own: "true" }, mayRead(`${linking}/lib`));
+    await value(`os:unsetenv("XDG_CACHE_HOME")`);
   });
 
   await t.step("a name leads through own properties only", async () => {

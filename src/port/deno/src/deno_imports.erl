@@ -2,7 +2,7 @@
 %% A map on Deno's command line replaces that of the deno.json, so it must repeat that one.
 -module(deno_imports).
 
--export([of_config/2, flag/3, url/1]).
+-export([of_config/2, flag/4, url/1]).
 
 -type import_map() :: #{binary() => term()}.
 
@@ -57,8 +57,8 @@ with_subpaths(Imports) ->
     maps:merge(maps:from_list(Subpaths), Imports).
 
 %% The flag for a project's map, with `More' imports, and Beamlet's names unless it maps them.
--spec flag(import_map(), #{binary() => binary()}, file:filename()) -> string().
-flag(Map, More, Root) ->
+-spec flag(import_map(), #{binary() => binary()}, file:filename(), inline | file) -> string().
+flag(Map, More, Root, Form) ->
     Dir = filename:join(Root, "src/port"),
     Imports = maps:merge(maps:get(<<"imports">>, Map, #{}), More),
     Own =
@@ -68,7 +68,23 @@ flag(Map, More, Root) ->
             {_, error} -> throw({beamlet_not_found, [Root]})
         end,
     Json = iolist_to_binary(deno_json:write(Map#{<<"imports">> => maps:merge(Own, Imports)})),
-    "--import-map=data:application/json;base64," ++ base64:encode_to_string(Json).
+    "--import-map=" ++ store(Form, Json).
+
+store(inline, Json) ->
+    "data:application/json;base64," ++ base64:encode_to_string(Json);
+store(file, Json) ->
+    Name = binary_to_list(binary:encode_hex(erlang:md5(Json))) ++ ".json",
+    File = filename:join(cache(), Name),
+    %% Another instance may be reading the file, so it appears whole or not at all.
+    Draft = lists:concat([File, ".", os:getpid(), ".", erlang:unique_integer([positive])]),
+    Stored = file:read_file(File) =:= {ok, Json} orelse
+        (filelib:ensure_dir(File) =:= ok andalso file:write_file(Draft, Json) =:= ok andalso
+            file:rename(Draft, File) =:= ok),
+    Stored orelse throw({cannot_write, File}),
+    File.
+
+cache() ->
+    try filename:basedir(user_cache, "beamlet") catch error:_ -> throw({cannot_write, no_home}) end.
 
 %% Escapes just what Deno escapes in a path, since the keys of an import map are compared as text.
 -spec url(file:filename()) -> binary().

@@ -24,7 +24,13 @@ find(#{path := Given} = Options, Root) ->
                 Top = workspace(Dir),
                 Config = case Top of Dir -> deno_json:read(File); _ -> config(Top) end,
                 Map = deno_imports:of_config(Top, Config),
-                Imports = [deno_imports:flag(Map, #{}, Root) || Map =/= error],
+                Imports =
+                    try
+                        [deno_imports:flag(Map, #{}, Root, form(Top, Config)) || Map =/= error]
+                    catch
+                        %% The project still runs, with only the names that it maps itself.
+                        throw:{cannot_write, _} -> []
+                    end,
                 Lock = ["--no-lock" || not has(Top, "deno.lock"), not names_lock(Config)],
                 {["--config=" ++ File | Imports ++ Lock], Runner, [Dir | members(Top)]};
             {package, Dir} ->
@@ -32,10 +38,11 @@ find(#{path := Given} = Options, Root) ->
                 Alias = filename:join(Dir, ?MAIN),
                 Map = case deno_imports:of_config(Top, config(Top)) of error -> #{}; Has -> Has end,
                 More = #{deno_imports:url(Alias) => deno_imports:url(Runner)},
-                {["--no-lock", deno_imports:flag(Map, More, Root)], Alias, [Dir | members(Top)]};
+                Imports = deno_imports:flag(Map, More, Root, form(Top, config(Top))),
+                {["--no-lock", Imports], Alias, [Dir | members(Top)]};
             none ->
                 %% Left to itself, Deno would take the configuration beside the runner: Beamlet's.
-                {["--no-config", deno_imports:flag(#{}, #{}, Root)], Runner, []}
+                {["--no-config", deno_imports:flag(#{}, #{}, Root, inline)], Runner, []}
         end,
     %% A Mix project's own folder holds its secrets, and `deno' has never granted more than `path'.
     Own = [real(Dir) || is_map_key(service, Options), Dir <- Project, not has(Dir, "mix.exs")],
@@ -98,6 +105,11 @@ config(Dir) ->
         [File | _] -> deno_json:read(File);
         [] -> #{}
     end.
+
+%% Deno panics if it must add the imports of another deno.json to a map that is not in a file.
+form(_, Config) when is_map_key(<<"links">>, Config); is_map_key(<<"patch">>, Config) -> file;
+form(Top, _) ->
+    case lists:flatmap(fun configs/1, members(Top)) of [] -> inline; _ -> file end.
 
 names_lock(Config) -> is_map(Config) andalso is_map_key(<<"lock">>, Config).
 
