@@ -31,8 +31,7 @@ find(#{path := Given} = Options, Root) ->
                         %% The project still runs, with only the names that it maps itself.
                         throw:{cannot_write, _} -> []
                     end,
-                Lock = ["--no-lock" || not has(Top, "deno.lock"), not names_lock(Config)],
-                {["--config=" ++ File | Imports ++ Lock], Runner, [Dir | members(Top)]};
+                {["--config=" ++ File | Imports ++ lock(Top, Config)], Runner, [Dir | members(Top)]};
             {package, Dir} ->
                 Top = workspace(Dir),
                 Alias = filename:join(Dir, ?MAIN),
@@ -111,7 +110,8 @@ form(_, Config) when is_map_key(<<"links">>, Config); is_map_key(<<"patch">>, Co
 form(Top, _) ->
     case lists:flatmap(fun configs/1, members(Top)) of [] -> inline; _ -> file end.
 
-names_lock(Config) -> is_map(Config) andalso is_map_key(<<"lock">>, Config).
+lock(Top, #{<<"lock">> := _}) -> deno_files:lock(filename:join(Top, "deno.json"));
+lock(Top, _) -> ["--no-lock" || not has(Top, "deno.lock")].
 
 %% The root of the workspace that a project is a member of, or else the project itself.
 workspace(Dir) ->
