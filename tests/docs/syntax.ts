@@ -57,6 +57,9 @@ export function checker(erlang: Beam, elixir: Beam): (block: Block) => Promise<v
         await checks[prompt === "$" ? "sh" : prompt === "iex>" ? "elixir" : "erlang"](line);
       }
     },
+    // Deno cannot resolve their npm imports, so it is told to pass over them. ssr_test.ts runs them.
+    "jsx ignore": (text) =>
+      run("bash", ["-c", '"$0" fmt --ext=jsx - <<< "$1"', Deno.execPath(), text]),
     json: JSON.parse,
     yaml: (text) => assert.deepEqual(parseAllDocuments(text).flatMap(({ errors }) => errors), []),
     dockerfile: (text) => assert.deepEqual(validate(text), []),

@@ -22,6 +22,7 @@ Deno.test("the blocks that are not TypeScript", async (t) => {
     const wrong = [
       ["", "anything"],
       ["ts ignore", "1;"],
+      ["jsx ignore", "<a></b>"],
       ["python", "pass"],
       ["erlang", "f(X) -> X +."],
       ["erlang", "-module(m).\n-export([f/0]).\nf() -> Unbound."],
