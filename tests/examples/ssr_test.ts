@@ -107,7 +107,11 @@ Deno.test("a Mix project renders React", async (t) => {
         { hostname: "127.0.0.1", port: 0, onListen() {} },
         () => (requests++, new Response(null, { status: 503 })),
       );
-      const script = "{:ok, _} = Application.ensure_all_started(:ssr); Ssr.Server.serve(0)";
+      const script = `{:ok, _} = Application.ensure_all_started(:ssr)
+        "production" = Beamlet.eval!(Ssr.JS, "process.env.NODE_ENV")
+        {:ok, own} = Beamlet.start_link(path: "assets", pool_size: 1, env: %{"NODE_ENV" => "test"})
+        "test" = Beamlet.eval!(own, "process.env.NODE_ENV", [], timeout: 30_000)
+        Ssr.Server.serve(0)`;
       const bare = {
         PATH: "/usr/bin:/bin",
         HOME: `${folder.path}/home`,

@@ -15,7 +15,7 @@ defmodule Beamlet.Files do
     found =
       for {key, value} <- options, do: {key, if(key in keys, do: find(key, value), else: value)}
 
-    {:ok, found ++ packed_config(found) ++ installed_deno(found)}
+    {:ok, with_node_env(found) ++ packed_config(found) ++ installed_deno(found)}
   catch
     {:not_found, why} -> {:error, why}
   end
@@ -92,6 +92,17 @@ defmodule Beamlet.Files do
   defp not_packed(name) do
     "#{inspect(name)} is not in this release. To pack it, add to its entry under :releases " <>
       "in mix.exs: steps: [:assemble, &Beamlet.Release.pack/1], beamlet: [path: #{inspect(name)}]"
+  end
+
+  # Without it React and Vue run their development builds, which are slower.
+  defp with_node_env(options) do
+    env = options[:env] || []
+    names_it? = &match?({name, _} when name in ["NODE_ENV", ~c"NODE_ENV", :NODE_ENV], &1)
+
+    if :deno_files.in_release() && !System.get_env("NODE_ENV") && Enumerable.impl_for(env) &&
+         not Enum.any?(env, names_it?),
+       do: Keyword.put(options, :env, [{"NODE_ENV", "production"} | Enum.to_list(env)]),
+       else: options
   end
 
   # Under Mix, Deno finds the project's own deno.json in the working directory.
