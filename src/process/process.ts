@@ -108,9 +108,10 @@ export class Proc implements Owner {
   /** Forgets a monitor of this process. Returns false if there was none. */
   dropWatcher(ref: Ref): boolean {
     const watcher = this.watchers?.delete(ref);
+    if (watcher === undefined) return false;
     this.scheduler.renamed.delete(ref);
-    watcher?.dropped?.();
-    return watcher !== undefined;
+    watcher.dropped?.();
+    return true;
   }
 
   /** Ends the process over an exception, and reports that unless the exception was an exit. */

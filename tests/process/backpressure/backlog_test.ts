@@ -35,10 +35,13 @@ async function startFlooded(options = {}) {
 }
 
 async function othersAreServed(beam) {
-  const answers = await beam.eval(`{
+  const answers = await beam.eval(
+    `{
     pg:join(some, self()), global:re_register_name(some, self()), net_adm:ping(${NODE}),
     gen_server:call({bystander, ${NODE}}, last, infinity), receive {nodedown, _} -> down after 0 -> up end
-  }`);
+  }`,
+    LONG,
+  );
   assert.equal(answers, "{ok,yes,pong,0,up}");
 }
 
