@@ -31,7 +31,7 @@ const CHECK = `defmodule Check do
     :deno.call(js, :m, :word, [])
   end
 
-  def all, do: Enum.join([pool("assets"), pool("scripts"), pool("flat"), alone("priv/js")], " ")
+  def all, do: Enum.join([pool("assets"), pool("scripts"), pool("flat/js"), alone("priv/js")], " ")
 end`;
 
 const ALL = /packed packed installed packed/;
@@ -42,7 +42,7 @@ function umbrella(repository) {
   const releases = `releases: [
     plain: [applications: [web: :permanent], include_erts: false],
     packed: [applications: [web: :permanent], steps: [:assemble, &Beamlet.Release.pack/1],
-      include_erts: false, beamlet: [path: ["assets", "scripts", "flat", {:web, "priv/js"}]]]]`;
+      include_erts: false, beamlet: [path: ["assets", "scripts", "flat/js", {:web, "priv/js"}]]]]`;
   const deps = `deps: [{${from("beamlet")}}, {${from("deno")}, override: true}]`;
   return {
     "mix.exs": mixFile("Umbrella", `apps_path: "apps", ${releases}`),
@@ -51,14 +51,14 @@ function umbrella(repository) {
     "apps/web/test/test_helper.exs": "ExUnit.start(timeout: :infinity)",
     "apps/web/test/js_test.exs": `defmodule JsTest do
       use ExUnit.Case
-      test "calls", do: assert Check.pool("flat") == "installed"
+      test "calls", do: assert Check.pool("flat/js") == "installed"
     end`,
     "apps/web/assets/m.ts": wordFrom("npm:outer@1"),
     "apps/web/assets/browser.js": `import "phoenix"; import "./app.css";`,
     "apps/web/flat/package.json": `{ "dependencies": { "local": "1.0.0" } }`,
     "apps/web/flat/node_modules/local/package.json": `{ "name": "local", "version": "1.0.0" }`,
     "apps/web/flat/node_modules/local/index.js": `module.exports = "installed";`,
-    "apps/web/flat/m.ts": wordFrom("local"),
+    "apps/web/flat/js/m.ts": wordFrom("local"),
     "scripts/deno.jsonc": `{ // The checkout is not in the release.
       "imports": { "alias": "npm:outer@1", "@beamlet/node/port": "../deps/deno/src/port/mod.ts", } }`,
     "scripts/m.ts": wordFrom("alias"),

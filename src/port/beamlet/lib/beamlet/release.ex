@@ -36,10 +36,11 @@ defmodule Beamlet.Release do
     File.rm_rf!(project)
     folders = Enum.map(List.wrap(options[:path]), &place(&1, release, project))
 
-    for {home, folders} <- Enum.group_by(folders, &elem(&1, 0), &elem(&1, 1)) do
-      if home == project, do: copy_entries(File.cwd!(), project, @settings, [])
+    for {{source, home}, folders} <- Enum.group_by(folders, &elem(&1, 0), &elem(&1, 1)) do
+      copy_entries(source, home, Enum.reject(@settings, &File.exists?(Path.join(home, &1))), [])
       script = Path.join(priv, "beamlet/src/port/pack.ts")
       run(deno, ["run", "--allow-all", "--no-config", "--quiet", script, home | folders])
+      copy_linked(Path.join(source, "node_modules"), Path.join(home, "node_modules"))
     end
 
     executable = Path.join([priv, "bin", Files.executable_name()])
@@ -56,14 +57,15 @@ defmodule Beamlet.Release do
     end
   end
 
-  # Puts a folder into the release. Gives the folder that has its packages, and its own place.
+  # Puts a folder into the release. Gives the folder that has its packages, both in the project and
+  # in the release, and its own place.
   defp place({app, name}, release, _) do
     from = Path.join(release.applications[app][:path] || "", name)
     to = Path.join(folder_of(release, app), name)
     File.dir?(from) || Mix.raise("Cannot pack #{from}, which is no folder")
     File.rm_rf!(to)
     copy_modules(from, to)
-    {to, to}
+    {home(from, to, name) || {from, to}, to}
   end
 
   defp place(name, release, project) when is_binary(name) do
@@ -82,7 +84,33 @@ defmodule Beamlet.Release do
       do: Mix.raise("Cannot pack #{from}, which holds the release. Give the modules a folder")
 
     copy_modules(from, to)
-    {if(manifest?(to) or not manifest?("."), do: to, else: project), to}
+    {home(from, to, name) || if(manifest?("."), do: {File.cwd!(), project}, else: {from, to}), to}
+  end
+
+  # A package.json also serves the folders below it, as that of assets does assets/js.
+  defp home(from, to, name) do
+    if manifest?(from), do: {from, to}, else: package_above(from, to, name)
+  end
+
+  defp package_above(from, to, name) do
+    [from, to, above] = Enum.map([from, to, name], &Path.dirname/1)
+
+    cond do
+      Path.basename(name) in [".", ".."] -> nil
+      File.exists?(Path.join(from, "package.json")) -> {from, to}
+      true -> package_above(from, to, above)
+    end
+  end
+
+  # Deno installs a `file:` dependency as a link, whose target is in the project only.
+  defp copy_linked(from, to) do
+    for pattern <- [~c"*", ~c"@*/*"],
+        name <- :filelib.wildcard(pattern, to_charlist(to)),
+        link = Path.join(to, name),
+        {:ok, target} <- [File.read_link(link)] do
+      File.rm!(link)
+      copy(Path.expand(target, Path.dirname(Path.join(from, name))), link, [])
+    end
   end
 
   defp manifest?(folder), do: Enum.any?(@manifests, &File.exists?(Path.join(folder, &1)))
