@@ -1,17 +1,11 @@
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
-import { ROOT, run, temporaryFolder } from "./application.ts";
+import { repositoryAt } from "../elixir/project.ts";
+import { run, temporaryFolder } from "./application.ts";
 
 Deno.test("Mix takes the OTP application from git", async () => {
   using folder = temporaryFolder();
   const repository = `${folder.path}/beamlet`;
-  for (const part of ["src", "mod.ts"]) {
-    cpSync(ROOT + part, `${repository}/${part}`, { recursive: true });
-  }
-  const author = ["-c", "user.name=test", "-c", "user.email=test@localhost"];
-  for (const args of [["init"], ["add", "."], [...author, "commit", "-m", "Beamlet"]]) {
-    await run("git", args, { cwd: repository });
-  }
+  await repositoryAt(repository);
 
   async function use(how: string, code: string) {
     const cwd = `${folder.path}/${how}`;
