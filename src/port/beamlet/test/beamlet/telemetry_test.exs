@@ -10,7 +10,7 @@ defmodule Beamlet.TelemetryTest do
     end
 
     on_exit(fn -> :code.delete(:telemetry) end)
-    %{pool: start_pool()}
+    %{pool: start_pool(kill_timeout: 30_000)}
   end
 
   test "a call is a span, which holds no argument or result", %{pool: pool} do
