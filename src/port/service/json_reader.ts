@@ -5,14 +5,13 @@ import { Buffer } from "node:buffer";
 import { Decoder, pastLimit, type TermLimits } from "../../term/internal.ts";
 import { Float } from "../../term/mod.ts";
 
-const ATOM_VALUES = new Map<string, boolean | null>([["nil", null], ["true", true], [
-  "false",
-  false,
-]]);
 // Past this many bytes, a text of its own is quicker than a look at each byte.
 const LONGEST_SLICE = 64;
 // A slice keeps its whole string alive, which must then be small.
 const LARGEST_SLICED = 256 * 1024;
+// Recent keys and atoms, by a hash of their bytes. V8 has interned these, whereas it would have to
+// look a fresh string up for each property of each row.
+const names: string[] = new Array(1024).fill("");
 
 class JsonReader extends Decoder {
   #buffer: Buffer;
@@ -37,8 +36,8 @@ class JsonReader extends Decoder {
         return this.#text(this.u32());
       case 119: // SMALL_ATOM_UTF8_EXT
       case 118: { // ATOM_UTF8_EXT
-        const name = this.#text(tag === 119 ? this.u8() : this.u16());
-        return name.length <= 5 && ATOM_VALUES.has(name) ? ATOM_VALUES.get(name) : name;
+        const name = this.#name(tag === 119 ? this.u8() : this.u16());
+        return name === "true" ? true : name === "false" ? false : name === "nil" ? null : name;
       }
       case 116: // MAP_EXT
         return this.#object(this.#count(2));
@@ -83,8 +82,7 @@ class JsonReader extends Decoder {
   #object(size: number): object {
     const object: Record<string, unknown> = {};
     for (; size > 0; size--) {
-      const isAtom = this.bytes[this.offset] === 119;
-      const key = isAtom ? this.#text(this.u16() & 255) : String(this.value());
+      const key = this.#key();
       const value = this.value();
       if (key !== "__proto__") object[key] = value;
       else {Object.defineProperty(object, key, {
@@ -95,6 +93,35 @@ class JsonReader extends Decoder {
         });}
     }
     return object;
+  }
+
+  #key(): string {
+    const tag = this.u8();
+    if (tag === 119) return this.#name(this.u8());
+    if (tag === 109) return this.#name(this.u32());
+    this.offset--;
+    return String(this.value());
+  }
+
+  /** Reads a text that is likely to recur. */
+  #name(size: number): string {
+    if (size > LONGEST_SLICE) return this.#text(size);
+    const start = this.skip(size);
+    const { bytes } = this;
+    let hash = size;
+    let bits = 0;
+    for (let at = start; at < start + size; at++) {
+      hash = hash * 31 + bytes[at] & 1023;
+      bits |= bytes[at];
+    }
+    const known = names[hash];
+    let same = known.length === size;
+    for (let i = 0; same && i < size; i++) same = known.charCodeAt(i) === bytes[start + i];
+    if (same) return known;
+    this.offset = start;
+    const name = this.#text(size);
+    // Interning also frees a slice from its whole string.
+    return bits < 128 ? names[hash] = Object.keys({ [name]: 0 })[0] : name;
   }
 
   #text(size: number): string {

@@ -18,7 +18,7 @@ defmodule Beamlet.Data do
   defp json(value) when is_binary(value), do: text(value)
   defp json(value) when is_list(value), do: list(value)
   defp json(value) when is_struct(value), do: struct_json(value)
-  defp json(value) when is_map(value), do: Map.new(value, fn {k, v} -> {key(k), json(v)} end)
+  defp json(value) when is_map(value), do: map(value)
   defp json({:"$bytes", bytes}) when is_binary(bytes), do: {:bytes, bytes}
   defp json(value) when is_tuple(value), do: refuse("a tuple", "Use a list or a map, or")
   defp json(_), do: refuse("a pid, a reference, a function or a bitstring", "Use")
@@ -26,6 +26,20 @@ defmodule Beamlet.Data do
   defp list([]), do: []
   defp list([head | tail]), do: [json(head) | list(tail)]
   defp list(_), do: refuse("an improper list", "Use")
+
+  # Most maps are rows that need no change, and to build one anew costs more than to check it.
+  defp map(map) do
+    pairs = :maps.to_list(map)
+    if flat?(pairs), do: map, else: :maps.from_list(for {k, v} <- pairs, do: {key(k), json(v)})
+  end
+
+  defp flat?([]), do: true
+
+  defp flat?([{key, value} | rest]),
+    do: not is_float(key) and leaf?(key) and leaf?(value) and flat?(rest)
+
+  defp leaf?(value) when is_binary(value), do: is_binary(:unicode.characters_to_binary(value))
+  defp leaf?(value), do: is_atom(value) or is_number(value)
 
   # JSON and Jason both write a key with String.Chars, so rows can be grouped by their date.
   defp key(key) when is_atom(key) or is_integer(key), do: key
@@ -38,7 +52,7 @@ defmodule Beamlet.Data do
   end
 
   defp text(binary) do
-    if is_binary(:unicode.characters_to_binary(binary)),
+    if leaf?(binary),
       do: binary,
       else: refuse("a binary that is not UTF-8", "Wrap it in Beamlet.bytes/1, or use")
   end
