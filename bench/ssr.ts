@@ -9,7 +9,7 @@ import { pathOf, Stage } from "./stage.ts";
 
 const REACT = "19.2.0";
 const POOL_SIZE = "2";
-const [WARM_UP_MS, ROUND_MS] = [700, 200];
+const [WARM_UP_MS, ROUND_MS] = [1200, 200];
 const WAYS = { lines: "Node.js, JSON lines", ports: "Beamlet, ports", node: "Beamlet, a node" };
 
 function need(what: string, program: string, ...args: string[]): void {

@@ -26,6 +26,13 @@ defmodule Beamlet.DataTest do
     assert Beamlet.call!(pool, "sample", :same, [["\uFEFF", long]]) == ["\uFEFF", long]
   end
 
+  test "keys stay apart, however many and alike they are", %{pool: pool} do
+    keys = ["", "é", "Ã©", "nil", String.duplicate("k", 65) | Enum.map(1..3000, &"k#{&1}")]
+    rows = [Map.new(keys, &{&1, &1}) | Enum.map(keys, &%{&1 => 1})]
+    assert Beamlet.call!(pool, "sample", :same, [rows]) == rows
+    assert json(pool, %{1.0 => 1}) == ~s({"1.0":1})
+  end
+
   test "big integers and bytes stay whole", %{pool: pool} do
     assert json(pool, 2 ** 70) == ~s("#{2 ** 70}n")
     value = %{"n" => -(2 ** 70), "b" => [Beamlet.bytes([255, <<0>>])]}
@@ -37,6 +44,8 @@ defmodule Beamlet.DataTest do
           {%Secret{password_hash: "hunter2"}, "struct Beamlet.DataTest.Secret"},
           {[key: "hunter2"], "a tuple"},
           {<<"hunter2", 255>>, "Beamlet.bytes/1"},
+          {%{name: <<"hunter2", 255>>}, "not UTF-8"},
+          {%{<<"hunter2", 255>> => 1}, "not UTF-8"},
           {[self()], "a pid"},
           {["hunter2" | 1], "improper"},
           {%{["hunter2"] => 1}, "a key"}
