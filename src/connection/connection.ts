@@ -13,6 +13,7 @@ import type { Channel } from "../ring/channel.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { Encoder } from "../term/internal.ts";
 import type { Ref, Term } from "../term/mod.ts";
+import { SocketLock } from "./direct/socket_lock.ts";
 import type { Directory } from "./directory.ts";
 import { RecordKind, schedulerEndpoint, sendNote } from "./records.ts";
 import { Router, type RouterOwner } from "./router.ts";
@@ -34,7 +35,7 @@ const SLOW_LINGER = 20_000;
 export interface ConnectionContext {
   readonly hub: Hub;
   readonly directory: Directory;
-  readonly config: { node: number; tickTime: number; limits: NodeLimits };
+  readonly config: { node: number; tickTime: number; limits: NodeLimits; cells: SharedArrayBuffer };
   /** The schedulers that must hear of every connection. */
   readonly schedulers: ReadonlySet<number>;
 }
@@ -131,6 +132,7 @@ export class Connection implements RouterOwner {
   /** Sends the exit signals of a group that has died, and forgets it. */
   removeScheduler(scheduler: number, reason: Term): void {
     const obligations = this.#links.get(scheduler)?.obligations;
+    this.#links.get(scheduler)?.close();
     this.#links.delete(scheduler);
     this.#pauseIfAsked();
     if (!obligations || this.#closing) return;
@@ -148,10 +150,28 @@ export class Connection implements RouterOwner {
     if (clock.now() - this.#lastTick > STREAM_GAP) this.#tick();
   }
 
+  #share(link: SchedulerLink): void {
+    const { duplicate } = this.#stream;
+    if (duplicate === undefined) return;
+    const abandoned = (): void =>
+      this.abort(
+        new ConnectionError(
+          "closed",
+          "an isolate died or blocked while the peer was not taking its message",
+        ),
+      );
+    const lock = this.#writer.lock ??= SocketLock.create(this.#context.config.cells, abandoned);
+    const lease = lock?.lend(duplicate);
+    if (lease) link.lend(lock!, lease);
+  }
+
   /** Writes frames for a scheduler. */
   write(from: Channel, hasControl: boolean, bytes: Uint8Array, start: number, end: number): void {
     const link = this.#links.get(from.isolate);
     if (link === undefined || this.#closing) return;
+    if (link.earnsLease(end - start) && from.isolate !== this.#context.hub.isolate) {
+      this.#share(link);
+    }
     this.#writer.write(bytes, start, end, link);
     if (hasControl && link.obligations !== undefined) link.noteOutgoing(bytes, start, end);
   }
@@ -209,10 +229,11 @@ export class Connection implements RouterOwner {
     this.#stream.destroy();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
     const endpoint = schedulerEndpoint(this.#context.config.node);
-    for (const { channel, throttle } of this.#links.values()) {
-      throttle.stop();
-      sendNote(channel, endpoint, RecordKind.down, this.#epoch, failure);
+    for (const link of this.#links.values()) {
+      link.close();
+      sendNote(link.channel, endpoint, RecordKind.down, this.#epoch, failure);
     }
+    this.#writer.lock?.close();
     this.#onClosed(failure);
   }
 }

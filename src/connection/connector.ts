@@ -26,6 +26,7 @@ export interface ConnectorConfig {
   tickTime: number;
   limits: NodeLimits;
   directory: SharedArrayBuffer;
+  cells: SharedArrayBuffer;
 }
 
 /** How one connection differs from the node's others. */

@@ -25,6 +25,8 @@ export const RecordKind = {
   deadlock: 8,
   /** To the main scheduler: the group with the id `b` takes nothing of a flood, and must be ended. */
   flooded: 9,
+  /** To a scheduler: a `Lease` on the socket. */
+  lease: 10,
 } as const;
 
 /** A scheduler hears what has been written in steps of this size, and not for every frame. */

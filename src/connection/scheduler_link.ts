@@ -9,9 +9,14 @@ import { type Channel, NO_BYTES } from "../ring/channel.ts";
 import { MAIN } from "../ring/hub.ts";
 import { Decoder } from "../term/internal.ts";
 import type { Atom } from "../term/mod.ts";
+import type { Lease } from "./direct/cells.ts";
+import { LARGEST_DIRECT } from "./direct/direct_writer.ts";
+import type { SocketLock } from "./direct/socket_lock.ts";
 import { GroupObligations } from "./group_obligations.ts";
-import { CONFIRM_AT, RecordKind } from "./records.ts";
+import { CONFIRM_AT, RecordKind, sendNote } from "./records.ts";
 import type { Throttle } from "./throttle.ts";
+
+const WRITES_FOR_LEASE = 64;
 
 // Our own headers depend on no earlier one, and only payloads refer to them.
 const headers = new AtomCache();
@@ -31,6 +36,10 @@ export class SchedulerLink {
   readonly #decoder = new Decoder();
   readonly #unfinished = new Map<string, Signal | undefined>();
   #unconfirmed = 0;
+  // The bytes of the scheduler's that have left in all, as a 32-bit count that wraps.
+  #left = 0;
+  #smallWrites = 0;
+  #shared: { lock: SocketLock; lease: Lease } | undefined;
 
   constructor(channel: Channel, endpoint: number, epoch: number, readonly throttle: Throttle) {
     this.channel = channel;
@@ -57,10 +66,32 @@ export class SchedulerLink {
 
   /** Counts bytes of the scheduler's that have left. */
   written(count: number): void {
+    this.#left = this.#left + count | 0;
+    this.#shared?.lock.report(this.#shared.lease, this.#left);
     if ((this.#unconfirmed += count) < CONFIRM_AT) return;
     const total = this.#unconfirmed;
     this.#unconfirmed = 0;
     this.send(RecordKind.written, total);
+  }
+
+  /** Counts a write, and returns true once: when the scheduler has become busy enough for a lease. */
+  earnsLease(size: number): boolean {
+    return this.#smallWrites < WRITES_FOR_LEASE && size <= LARGEST_DIRECT &&
+      ++this.#smallWrites === WRITES_FOR_LEASE;
+  }
+
+  /** Lets the scheduler write to the socket itself. */
+  lend(lock: SocketLock, lease: Lease): void {
+    this.#shared = { lock, lease };
+    lock.report(lease, this.#left);
+    sendNote(this.channel, this.#endpoint, RecordKind.lease, this.#epoch, lease);
+  }
+
+  /** Ends the link. */
+  close(): void {
+    this.throttle.stop();
+    this.#shared?.lock.revoke(this.#shared.lease);
+    this.#shared = undefined;
   }
 
   /** Shows `obligations` the frames that the scheduler sends. */

@@ -2,6 +2,7 @@ import { clock } from "../base/clock.ts";
 import { Queue } from "../base/queue.ts";
 import type { Stream } from "../protocol/stream.ts";
 import { copyShared } from "../ring/copy.ts";
+import type { SocketLock } from "./direct/socket_lock.ts";
 
 const MIN_BUFFER = 16 * 1024;
 const MAX_KEPT = 2 * 1024 * 1024;
@@ -27,10 +28,13 @@ export class Writer {
   wrote = false;
   /** When bytes that had to wait last left. */
   progressedAt: number = -Infinity;
+  /** Set once schedulers write to the socket too. */
+  lock: SocketLock | undefined;
   readonly #stream: Stream;
   readonly #waiting = new Queue<Waiting>();
   #inStream = 0;
   #ending = false;
+  #ended = false;
   #spare: Uint8Array | undefined;
 
   constructor(stream: Stream) {
@@ -50,12 +54,13 @@ export class Writer {
     copyShared(bytes, start, end, buffer, skew);
     this.#spare = undefined;
     const copy = buffer.subarray(skew, skew + size);
-    if (size > PIECE || this.#inStream >= WINDOW || this.#waiting.length > 0) {
+    if (size > PIECE || this.#inStream >= WINDOW || this.#waiting.length > 0 || !this.#mayWrite()) {
       this.#waiting.push({ bytes: copy, listener });
       return this.#advance();
     }
     if (!this.#give(copy, listener, buffer)) return;
     this.#keep(buffer.length < MIN_BUFFER ? new Uint8Array(MIN_BUFFER) : buffer);
+    this.#releaseIfIdle();
     listener?.written(size);
   }
 
@@ -78,7 +83,18 @@ export class Writer {
     return left;
   }
 
+  #mayWrite(): boolean {
+    return this.lock?.acquire(this.#retry) ?? true;
+  }
+
+  readonly #retry = (): void => this.#advance();
+
+  #releaseIfIdle(): void {
+    if (this.#inStream === 0 && this.#waiting.length === 0 && !this.#ended) this.lock?.release();
+  }
+
   #advance(): void {
+    if (!this.#mayWrite()) return;
     while (this.#waiting.length > 0 && this.#inStream < WINDOW) {
       const next = this.#waiting.at(0);
       const piece = next.bytes.subarray(0, PIECE);
@@ -86,8 +102,9 @@ export class Writer {
       else this.#waiting.take();
       if (this.#give(piece, next.listener)) next.listener?.written(piece.length);
     }
-    if (!this.#ending || this.#waiting.length > 0) return;
+    if (!this.#ending || this.#waiting.length > 0) return this.#releaseIfIdle();
     this.#ending = false;
+    this.#ended = true;
     this.#stream.end();
   }
 

@@ -10,7 +10,7 @@ interface WithHandle {
   _handle?: { fdForIpc?: () => number; listen?: (backlog: number) => number };
 }
 
-/** A second descriptor of a socket that has not been read from, or undefined if Deno gives none. */
+/** A second descriptor of a socket, or undefined if Deno gives none. */
 export function duplicateDescriptor(socket: Socket): number | undefined {
   const descriptor = (socket as WithHandle)._handle?.fdForIpc?.();
   if (descriptor === undefined || descriptor >= 0) return descriptor;
@@ -24,8 +24,8 @@ export function resumeAccepting(server: Server): void {
 }
 
 /** The socket for such a descriptor, which it then owns. */
-export function adoptDescriptor(fd: number, onread?: OnReadOpts): Socket {
-  return new Socket({ fd, readable: true, writable: true, onread } as SocketConstructorOpts);
+export function adoptDescriptor(fd: number, onread?: OnReadOpts, readable = true): Socket {
+  return new Socket({ fd, readable, writable: true, onread } as SocketConstructorOpts);
 }
 
 // A descriptor on its way to a worker belongs to no socket, so the worker's death would leave it open

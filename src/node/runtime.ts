@@ -2,6 +2,7 @@
 // isolate, to the node's other groups, and to each connection worker that the node uses.
 
 import type { ConnectorConfig } from "../connection/connector.ts";
+import { allocateCells } from "../connection/direct/cells.ts";
 import { Directory } from "../connection/directory.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { SchedulerHost } from "../process/config.ts";
@@ -43,6 +44,7 @@ export class Runtime implements HostClient, NetKernelOwner {
   readonly settings: Settings;
   readonly #connectionIsolates = new Set<ConnectionIsolate>();
   readonly #directory = new Directory().memory;
+  readonly #cells = allocateCells();
   #naming: PromiseWithResolvers<void> | undefined;
   readonly #groups = new Map<number, GroupWorker>();
 
@@ -58,7 +60,11 @@ export class Runtime implements HostClient, NetKernelOwner {
     const { limits, trace } = this.settings;
     const tracesSignals = trace === "signals";
     const { id: node, name } = this;
-    const memory = { directory: this.#directory, compression: CompressionSettings.allocate() };
+    const memory = {
+      directory: this.#directory,
+      cells: this.#cells,
+      compression: CompressionSettings.allocate(),
+    };
     const config = { node, name, creation, limits, tracesSignals, ...memory };
     const host = nearby(this.#hostFor(() => MAIN));
     ({ scheduler: this.scheduler, exposed: this.exposed } = startScheduler(
@@ -108,7 +114,18 @@ export class Runtime implements HostClient, NetKernelOwner {
     const self = { name, creation: scheduler?.creation ?? 0, flags: OFFERED | role };
     const epmdPort = epmd ? epmd.port : undefined;
     const directory = this.#directory;
-    return { node, self, cookie, cookies, tls, epmdPort, tickTime, limits, directory };
+    return {
+      node,
+      self,
+      cookie,
+      cookies,
+      tls,
+      epmdPort,
+      tickTime,
+      limits,
+      directory,
+      cells: this.#cells,
+    };
   }
 
   #introduce(group: GroupWorker, to: ConnectionIsolate): void {

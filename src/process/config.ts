@@ -11,6 +11,7 @@ export interface SchedulerConfig {
   limits: NodeLimits;
   tracesSignals: boolean;
   directory: SharedArrayBuffer;
+  cells: SharedArrayBuffer;
   compression: SharedArrayBuffer;
   /** Proves that a request is from one of the node's own isolates. */
   secret?: Uint8Array;

@@ -19,6 +19,8 @@ export interface Stream {
   setPaused(paused: boolean): void;
   /** Writes what waits and says that no more will come. The sink hears when the peer has closed. */
   end(): void;
+  /** A second descriptor to write to, if the stream is a plain socket. */
+  duplicate?(): number | undefined;
   /** Closes at once. */
   destroy(): void;
 }

@@ -41,7 +41,7 @@ export function openSocket(
   return async (sink, signal) => {
     const plain = await make(tls ? undefined : readInto(sink), signal);
     if (!tls) {
-      return { stream: new SocketStream(plain, sink), origin: { address: plain.remoteAddress } };
+      return { stream: SocketStream.plain(plain, sink), origin: { address: plain.remoteAddress } };
     }
     const { socket, origin } = await protect(plain, tls, host, signal);
     return { stream: SocketStream.wrap(socket, sink), origin };

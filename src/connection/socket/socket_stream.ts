@@ -1,10 +1,13 @@
 import type { OnReadOpts, Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { duplicateDescriptor } from "../../net/descriptor.ts";
 import { pour, type Sink, type Stream } from "../../protocol/stream.ts";
 
 /** A stream over a socket of this isolate. */
 export class SocketStream implements Stream {
+  duplicate: Stream["duplicate"];
   readonly #socket: Duplex;
+  #isShared = false;
 
   /** Takes a socket that was made with `readInto` of the same sink. */
   constructor(socket: Duplex, sink: Sink) {
@@ -14,6 +17,13 @@ export class SocketStream implements Stream {
     socket.on("error", (error) => failure = error);
     if (socket.closed) queueMicrotask(() => sink.ended(socket.errored ?? undefined));
     else socket.on("close", () => sink.ended(failure));
+  }
+
+  /** Takes such a socket that is plain TCP, and so can be written to through a second descriptor. */
+  static plain(socket: Socket, sink: Sink): SocketStream {
+    const stream = new SocketStream(socket, sink);
+    stream.duplicate = () => (stream.#isShared = true, duplicateDescriptor(socket));
+    return stream;
   }
 
   /** Takes any other socket, which costs a copy of what it reads. */
@@ -38,7 +48,12 @@ export class SocketStream implements Stream {
   }
 
   destroy(): void {
-    this.#socket.destroy();
+    const socket = this.#socket;
+    if (!this.#isShared || !socket.writable || socket.writableLength > 0) {
+      return void socket.destroy();
+    }
+    // Closing this descriptor alone tells the peer nothing while a blocked isolate has another.
+    socket.pause().end(() => socket.destroy());
   }
 }
 

@@ -1,4 +1,6 @@
 import { messageOf } from "../../base/values.ts";
+import type { Lease } from "../../connection/direct/cells.ts";
+import { DirectWriter } from "../../connection/direct/direct_writer.ts";
 import { CONFIRM_AT, connectionsEndpoint, RecordKind } from "../../connection/records.ts";
 import type { Compression } from "../../protocol/compression.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
@@ -7,6 +9,7 @@ import { FrameDecoder } from "../../protocol/frame_decoder.ts";
 import { FrameEncoder, type Wire } from "../../protocol/frame_encoder.ts";
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import type { Channel } from "../../ring/channel.ts";
+import { MAIN } from "../../ring/hub.ts";
 import { Atom, EncodeError, formatTerm, Pid, Ref, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { Pressure } from "../backpressure/pressure.ts";
@@ -53,6 +56,9 @@ export class NodePeer extends Peer implements Wire {
   #pending: [Signal, number, Compression][] = [];
   #pendingBytes = 0;
   #creation = 0;
+  #direct: DirectWriter | undefined;
+  // The bytes that have gone to the connection in all, as a 32-bit count that wraps.
+  #sent = 0;
 
   constructor(owner: PeerOwner, node: Atom, table: PeerTable) {
     super(owner, node, connectionsEndpoint(owner.config.node), node.name);
@@ -158,8 +164,12 @@ export class NodePeer extends Peer implements Wire {
   }
 
   write(bytes: Uint8Array, start: number, end: number, hasControl: boolean): void {
-    this.queued += end - start;
     this.#table.traffic.bytesOut += end - start;
+    // The connection must see a group's links and monitors, to settle them if the group dies.
+    const needsConnection = hasControl && this.owner.id !== MAIN;
+    if (!needsConnection && this.#direct?.write(bytes, start, end, this.#sent)) return;
+    this.#sent = this.#sent + end - start | 0;
+    this.queued += end - start;
     this.channel!.send(
       this.endpoint,
       RecordKind.frames,
@@ -168,6 +178,21 @@ export class NodePeer extends Peer implements Wire {
       bytes,
       start,
       end,
+    );
+  }
+
+  /** Takes frames from the node. It throws at the first bad one. */
+  read(bytes: Uint8Array, start: number, end: number): void {
+    if (this.#direct !== undefined) this.#direct.heard = true;
+    this.decoder!.read(bytes, start, end);
+  }
+
+  /** Takes the connection's leave to write to its socket. */
+  takeLease(lease: Lease): void {
+    this.#direct = DirectWriter.adopt(
+      this.owner.config.cells,
+      lease,
+      () => this.#table.sent(this, false),
     );
   }
 
@@ -187,7 +212,7 @@ export class NodePeer extends Peer implements Wire {
   }
 
   override get isHolding(): boolean {
-    return this.#pending.length > 0 || super.isHolding;
+    return this.#pending.length > 0 || this.#direct?.isWriting || super.isHolding;
   }
 
   holdBack(id: number, pressure: number): void {
@@ -199,6 +224,7 @@ export class NodePeer extends Peer implements Wire {
 
   override down(cause: Error = new ConnectionError("closed", "The node has closed")): void {
     this.#pending = [];
+    this.#direct?.close();
     super.down();
     for (const waiter of this.waiters) waiter(cause);
   }

@@ -149,11 +149,12 @@ export class Peers implements Receiver, PeerTable {
     if (kind === RecordKind.frames) {
       this.traffic.bytesIn += end - start;
       try {
-        peer.decoder!.read(bytes, start, end);
+        peer.read(bytes, start, end);
       } catch (error) {
         this.abort(peer, error);
       }
     } else if (kind === RecordKind.written) peer.confirm(b);
+    else if (kind === RecordKind.lease) peer.takeLease(readNote(bytes, start, end));
     else if (kind === RecordKind.cached) {
       peer.decoder!.cache.slots[b] = atomFromUtf8(bytes, start, end);
     } else this.#lose(peer, readNote(bytes, start, end));
