@@ -30,28 +30,32 @@ const folder = cleanup.adopt(
   (path) => Deno.remove(path, { recursive: true }),
 );
 const stage = cleanup.use(await Stage.open());
-stage.script("subject.ts", "inline", "--inline");
-stage.script("subject.ts", "workers");
-stage.script("subject.ts", "group", "--group");
-stage.run(await buildCNode(folder), ["cnode"]);
+const children = [
+  stage.script("subject.ts", "inline", "--inline"),
+  stage.script("subject.ts", "workers"),
+  stage.script("subject.ts", "group", "--group"),
+  stage.run(await buildCNode(folder), ["cnode"]),
+];
 
 const subjects = { inline: "inline", workers: "workers", group: "workers, group", cnode: "C node" };
-const names = Object.keys(subjects).map((alive) => `${alive}@127.0.0.1`);
+const names = Object.keys(subjects).map((alive, i) => `${alive}@127.0.0.1=${children[i].pid}`);
 const report = await stage.run("escript", [pathOf("drive.escript"), ...names]).stdout.text();
 const results = report.trim().split("\n").slice(1).map((line) => {
   const [workload, ...cells] = line.trim().split(/\s+/);
-  return { workload, rates: cells.filter((cell) => !cell.endsWith("x")).map(Number) };
+  const column = (at: number): number[] => cells.filter((_, i) => i % 3 === at).map(parseFloat);
+  return { workload, rates: column(0), times: column(2) };
 });
 if (results.length === 0 || results.some(({ rates }) => rates.some(Number.isNaN))) {
   throw new Error(`The yardstick failed:\n${report}`);
 }
 
-printTable("The yardstick: a BEAM as the client, operations a second", [
+printTable("The yardstick: operations a second, and the server's processor time for one", [
   ["Workload", "BEAM", ...Object.values(subjects)],
-  ...results.map(({ workload, rates: [beam, ...others] }) => [
+  ...results.map(({ workload, rates, times }) => [
     workload,
-    figure(beam),
-    ...others.map((rate) => beside(rate, beam)),
+    ...rates.map((rate, i) =>
+      `${i ? beside(rate, rates[0]) : figure(rate)}, ${figure(times[i])} µs`
+    ),
   ]),
 ]);
 
