@@ -12,6 +12,7 @@ import { keepPid } from "../value/pid_table.ts";
 import { KEYS, TermMap, VALUES } from "../value/term_map.ts";
 import { enter, fault, Frame, hasForm, loneSurrogate, notFinite } from "../value/walk.ts";
 import type { AtomRefs } from "./atom_refs.ts";
+import { writePlain } from "./encoder_plain.ts";
 import { openClosure, openRecord, writeBitString, writeExport, writePort } from "./encoder_rare.ts";
 
 const INITIAL_SIZE = 4096;
@@ -138,6 +139,10 @@ export class Encoder {
     this.#refs = refs;
     if (refs !== undefined) termsWithRefs = termsWithRefs + 1 & 0xfffffff;
     const refsFrom = this.length + WORTH_REFS;
+    const out = { bytes: this.bytes, view: this.#view, capacity: this.#capacity, refs, refsFrom };
+    const end = writePlain(out, value, this.length);
+    if (end >= 0) return void (this.length = end);
+    refs?.reset();
     for (;;) {
       const at = this.length;
       if (at + HEADROOM > this.#capacity) this.#grow(HEADROOM);
