@@ -1,7 +1,7 @@
 // Well-formed but odd messages to the processes that a node runs by itself. None may end.
 
 import assert from "node:assert/strict";
-import { ensureServer } from "../../../src/cluster/pg/service.ts";
+import { openServer } from "../../../src/cluster/pg/service.ts";
 import { standardOutput } from "../../../src/process/rpc/io_server.ts";
 import { atom, Pid, type Term, term, tuple } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";
@@ -61,8 +61,8 @@ function messagesFrom(from: Pid): Record<string, Term[]> {
 export async function start(): Promise<Target> {
   const live = await startLiveNode((line) => /^Disconnecting from /.test(line));
   const { node, scheduler } = live;
-  await ensureServer(node, "scope", atom("Elixir.Phoenix.PubSub"));
-  await ensureServer(node, "pubsub", atom("Bus.Adapter"));
+  await openServer(node, "scope", atom("Elixir.Phoenix.PubSub"));
+  await openServer(node, "pubsub", atom("Bus.Adapter"));
   await live.check();
   const io = standardOutput(scheduler);
   const services = [...scheduler.processes.values()];
