@@ -7,8 +7,8 @@ import { beside, type Contender, figure, percentile, printTable, race } from "./
 import { Stage } from "./stage.ts";
 
 const FUNCTIONS = new URL("./pool_work.ts", import.meta.url);
-const WARM_UP = 4000;
-const CALLS = 1600;
+const WARM_UP = 3200;
+const CALLS = 1280;
 
 await using stage = await Stage.open();
 const client = await stage.beam();

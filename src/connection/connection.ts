@@ -7,12 +7,13 @@ import { featuresOf } from "../protocol/flags.ts";
 import type { Framer } from "../protocol/framer.ts";
 import type { Identity } from "../protocol/handshake.ts";
 import type { NodeLimits } from "../protocol/limits.ts";
+import type { Signal } from "../protocol/signal.ts";
 import type { Stream } from "../protocol/stream.ts";
 import { writeFrame } from "../protocol/write_frame.ts";
 import type { Channel } from "../ring/channel.ts";
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { Encoder } from "../term/internal.ts";
-import type { Ref, Term } from "../term/mod.ts";
+import { atom, Pid, type Ref, type Term } from "../term/mod.ts";
 import { SocketLock } from "./direct/socket_lock.ts";
 import type { Directory } from "./directory.ts";
 import { RecordKind, schedulerEndpoint, sendNote } from "./records.ts";
@@ -35,7 +36,13 @@ const SLOW_LINGER = 20_000;
 export interface ConnectionContext {
   readonly hub: Hub;
   readonly directory: Directory;
-  readonly config: { node: number; tickTime: number; limits: NodeLimits; cells: SharedArrayBuffer };
+  readonly config: {
+    node: number;
+    tickTime: number;
+    self: Identity;
+    limits: NodeLimits;
+    cells: SharedArrayBuffer;
+  };
   /** The schedulers that must hear of every connection. */
   readonly schedulers: ReadonlySet<number>;
 }
@@ -135,10 +142,19 @@ export class Connection implements RouterOwner {
     this.#links.get(scheduler)?.close();
     this.#links.delete(scheduler);
     this.#pauseIfAsked();
-    if (!obligations || this.#closing) return;
+    if (obligations) this.answer(obligations.settle(reason));
+  }
+
+  unusedPid(scheduler: number): Pid {
+    const { name, creation } = this.#context.config.self;
+    return new Pid(atom(name), 0, scheduler, creation);
+  }
+
+  answer(signals: Iterable<Signal>): void {
+    if (this.#closing) return;
     const out = new Encoder();
     const features = featuresOf(this.#peer.flags);
-    for (const signal of obligations.settle(reason)) writeFrame(out, signal, features);
+    for (const signal of signals) writeFrame(out, signal, features);
     if (out.length > 0) this.#writer.write(out.bytes, 0, out.length);
   }
 
@@ -227,6 +243,7 @@ export class Connection implements RouterOwner {
     this.#timer.cancel();
     this.#pauseIfAsked();
     this.#stream.destroy();
+    this.#router.close();
     const failure = failureOf(`Lost the connection to ${this.#peer.name}`, cause);
     const endpoint = schedulerEndpoint(this.#context.config.node);
     for (const link of this.#links.values()) {

@@ -4,26 +4,31 @@
 // A name is an entry in the bucket of its hash for as long as it has an owner. Groups are not
 // entries: each has a seat that the next can take.
 
+import { PoolSlots, TABLE_BYTES } from "./pool/slots.ts";
 import { BUCKETS, BUCKETS_BYTES, SharedBuckets } from "./shared_buckets.ts";
 
 const MAX_GROUPS = 1 << 16;
+const POOL_TABLES = 256;
 const KEPT_LOOKUPS = 4096;
 
-// The first words of the memory, then the groups' seats, then the buckets.
+// The first words of the memory, then the groups' seats, the buckets and the pools' tables.
 const SEATS_USED = 0;
 const UNREGISTERED = 1;
 // Never fewer than the names that groups hold.
 const HELD_BY_GROUPS = 2;
+const POOLS_OPENED = 3;
 const SEATS = 16;
 const SEATS_END = SEATS + MAX_GROUPS;
+const TABLES_OFFSET = SEATS_END * 4 + BUCKETS_BYTES;
+const MEMORY_BYTES = TABLES_OFFSET + POOL_TABLES * TABLE_BYTES;
 
 // The words of an entry. Its key is the name's length and space, then its UTF-16 text.
 const SCHEDULER = 0;
 const ID = 1;
 const KEY = 2;
 
-/** The kinds of name, which do not clash with each other. */
-export const Space = { process: 0, module: 1 } as const;
+/** The kinds of name, which do not clash with each other. A `pool`'s id is that of its slots. */
+export const Space = { process: 0, module: 1, pool: 2 } as const;
 /** One of the kinds of name. */
 export type Space = typeof Space[keyof typeof Space];
 
@@ -43,11 +48,11 @@ interface Lookup {
 export class Directory {
   readonly #words: Int32Array;
   readonly #buckets: SharedBuckets;
-  readonly #lookups = [new Map<string, Lookup>(), new Map<string, Lookup>()];
+  readonly #lookups = Object.values(Space).map(() => new Map<string, Lookup>());
 
   /** Untouched pages of the memory cost nothing, so it is made at its full size. */
   constructor(
-    readonly memory: SharedArrayBuffer = new SharedArrayBuffer(SEATS_END * 4 + BUCKETS_BYTES),
+    readonly memory: SharedArrayBuffer = new SharedArrayBuffer(MEMORY_BYTES),
   ) {
     this.#words = new Int32Array(memory);
     this.#buckets = new SharedBuckets(memory, SEATS_END * 4);
@@ -118,6 +123,20 @@ export class Directory {
     if (scheduler > 0) Atomics.add(this.#words, HELD_BY_GROUPS, names);
   }
 
+  /** Gives a pool a table of slots, if there is one left. Only the main isolate does. */
+  openSlots(limits: { timeout: number; maxQueued: number }): PoolSlots | undefined {
+    for (let tries = 0; tries < POOL_TABLES; tries++) {
+      const slots = this.slots(++this.#words[POOLS_OPENED]);
+      if (slots.open(limits)) return slots;
+    }
+    return undefined;
+  }
+
+  /** The slots of the pool with this id. */
+  slots(id: number): PoolSlots {
+    return new PoolSlots(id, this.memory, TABLES_OFFSET + id % POOL_TABLES * TABLE_BYTES);
+  }
+
   /** Records that a group's scheduler exists. Only the main isolate adds and removes groups. */
   addGroup(scheduler: number): void {
     const used = this.#words[SEATS_USED];
@@ -175,7 +194,7 @@ export class Directory {
 }
 
 function keyOf(space: Space, name: string): number[] {
-  const key = [name.length << 1 | space];
+  const key = [name.length << 2 | space];
   for (let i = 0; i < name.length; i += 2) {
     key.push(name.charCodeAt(i) | name.charCodeAt(i + 1) << 16);
   }
@@ -189,7 +208,7 @@ function hasKey(entry: number[], key: number[]): boolean {
 function entriesOf(content: number[]): number[][] {
   const entries = [];
   for (let at = 0; at < content.length;) {
-    const textWords = ((content[at + KEY] >> 1) + 1) >> 1;
+    const textWords = ((content[at + KEY] >> 2) + 1) >> 1;
     entries.push(content.slice(at, at += KEY + 1 + textWords));
   }
   return entries;

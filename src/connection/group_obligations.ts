@@ -6,6 +6,18 @@ const NOPROC = atom("noproc");
 
 type Monitors = IdMap<Ref, { watcher: Pid; watched: Pid | Atom }>;
 
+/** An `erpc` call that a pool's worker has, whose failure is an error of the pool. */
+export interface PooledCall {
+  /** The pid to answer the spawn request with, if the group has not. */
+  standIn(): Pid;
+  /** The call's exit reason if its group dies. */
+  lost(reason: Term): Term;
+  /** The call's exit reason if it overruns. */
+  late(): Term;
+  /** The call has been answered. */
+  ended(): void;
+}
+
 /**
  * What a peer is owed by the processes of one group. A worker can die without a word, so the
  * connection keeps this from the signals that pass, and then sends their exit signals for them.
@@ -16,6 +28,7 @@ export class GroupObligations {
   readonly #watchers: Monitors = new IdMap();
   readonly #watched: Monitors = new IdMap();
   readonly #spawns = new IdMap<Ref, Pid>();
+  readonly #pooled = new IdMap<Ref, PooledCall>();
   // The peer keeps each link that it undoes until its unlink is acknowledged.
   readonly #unlinks = new Map<string, SignalOf<"unlink">>();
 
@@ -24,12 +37,41 @@ export class GroupObligations {
     return this.#watchers.get(ref) !== undefined;
   }
 
+  /** Notes that the spawn request with this reference is a pool's call. */
+  expect(ref: Ref, call: PooledCall): void {
+    this.#pooled.set(ref, call);
+  }
+
+  /** The signals that fail a pool's call which has overrun. The peer ignores a later answer. */
+  overrun(ref: Ref): Signal[] {
+    const call = this.#pooled.get(ref);
+    return call ? this.#fail(ref, call, call.late()) : [];
+  }
+
+  #fail(ref: Ref, call: PooledCall, reason: Term): Signal[] {
+    const signals: Signal[] = [];
+    const send = (signal: Signal): void => {
+      signals.push(signal);
+      this.outgoing(signal);
+    };
+    const to = this.#spawns.get(ref);
+    if (to) send({ kind: Kind.spawnReply, from: call.standIn(), to, ref, body: Spawned.monitor });
+    const monitor = this.#watchers.get(ref);
+    if (monitor) {
+      send({ kind: Kind.down, from: monitor.watched, to: monitor.watcher, ref, body: reason });
+    }
+    this.#pooled.delete(ref)?.ended();
+    return signals;
+  }
+
   /** Notes a signal from the peer to the group. */
   incoming(signal: Signal): void {
     if (signal.kind === Kind.spawnRequest) this.#spawns.set(signal.ref, signal.from);
     else if (signal.kind === Kind.unlink && signal.body !== 0) {
       this.#unlinks.set(keyOf(signal.to, signal.from), signal);
     }
+    // No answer follows a demonitor. The dispatcher goes on timing the call.
+    if (signal.kind === Kind.demonitor) this.#pooled.delete(signal.ref);
     this.#note(signal, signal.to, signal.from, this.#watchers, this.#watched);
   }
 
@@ -40,6 +82,8 @@ export class GroupObligations {
       const key = keyOf(signal.from, signal.to);
       if (this.#unlinks.get(key)?.body === signal.body) this.#unlinks.delete(key);
     }
+    const isRefusal = signal.kind === Kind.spawnReply && !(signal.from instanceof Pid);
+    if (isRefusal || signal.kind === Kind.down) this.#pooled.delete(signal.ref)?.ended();
     this.#note(signal, signal.from, signal.to, this.#watched, this.#watchers);
   }
 
@@ -67,6 +111,9 @@ export class GroupObligations {
 
   /** The signals that settle everything, for a group that has died with `reason`. */
   *settle(reason: Term): Generator<Signal> {
+    for (const [ref, call] of [...this.#pooled.entries()]) {
+      yield* this.#fail(ref, call, call.lost(reason));
+    }
     for (const [ref, to] of this.#spawns.entries()) {
       yield { kind: Kind.spawnReply, from: NOPROC, to, ref, body: 0 };
     }

@@ -1,6 +1,7 @@
 // The one way into the scheduler for the layers above `node`. Each function takes a process's `self`,
 // and gives a behaviour or a service one thing that the public `Process` does not.
 
+import type { Directory } from "../connection/directory.ts";
 import type { Compression } from "../protocol/compression.ts";
 import type { Features } from "../protocol/flags.ts";
 import { Kind } from "../protocol/signal.ts";
@@ -9,6 +10,8 @@ import * as info from "./info.ts";
 import { Proc } from "./process.ts";
 import { CallerWatch } from "./rpc/caller_watch.ts";
 import type { Releasable } from "./rpc/current_call.ts";
+import { POOLED } from "./rpc/exposed.ts";
+import type { Functions } from "./rpc/functions.ts";
 import { currentScope } from "./scope.ts";
 import { Self } from "./self.ts";
 import { SHIELDED } from "./signals/signals.ts";
@@ -16,7 +19,8 @@ import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts"
 
 export { globalName, Member, NAME_SERVER } from "./global_address.ts";
 export { beamletOnly } from "./rpc/call.ts";
-export { spawnable } from "./rpc/spawnable.ts";
+export type { ProcessCall } from "./rpc/exposed.ts";
+export { Spawnable, spawnable } from "./rpc/spawnable.ts";
 export { shutDown, SUPERVISING } from "./shutdown.ts";
 
 const { processOf } = Self;
@@ -105,6 +109,20 @@ export function hasExited(self: Process, pid: Pid): boolean {
 /** What a node can do, if it is connected now. Asking never dials it. */
 export function featuresOfNode(self: Process, node: Atom): Features | undefined {
   return processOf(self).scheduler.peers.featuresOf(node);
+}
+
+/** The node's table of names, which also has the slots of its pools. */
+export function directoryOf(self: Process): Directory {
+  return processOf(self).scheduler.directory;
+}
+
+/** Has this group serve the calls of a pool's module that the connections bring it. */
+export function servePooled(
+  self: Process,
+  module: string,
+  functions: Pick<Functions, "get">,
+): void {
+  POOLED.set(processOf(self).scheduler, { module, functions });
 }
 
 /** The secret that only the isolates of this node have. */

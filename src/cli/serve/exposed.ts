@@ -3,6 +3,7 @@
 import { messageOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
 import { applyOnPool, type ExposePoolOptions, startFunctionPool } from "../../otp/pool/expose.ts";
+import type { Lending } from "../../otp/pool/lending.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ChangingFunctions } from "../../process/rpc/functions.ts";
 import { elementsOf, textOf } from "../../term/internal.ts";
@@ -11,6 +12,7 @@ import { atom, formatTerm, type Pid, type Term, type Tuple } from "../../term/mo
 /** One version of the module. */
 interface Version {
   readonly pool: Pid;
+  readonly lending: Lending | undefined;
   calls: number;
 }
 
@@ -39,20 +41,24 @@ export class ExposedModule {
   /** Loads the module on a new pool, which takes all later calls. If that fails, nothing changes. */
   async load(): Promise<void> {
     const { node } = this;
-    const { pid, names } = await startFunctionPool(node, this.name, this.url, this.options).catch(
-      (cause) => {
-        throw new Error(whyNotLoaded(cause), { cause });
-      },
-    );
+    const { pid, names, lending } = await startFunctionPool(node, this.name, this.url, this.options)
+      .catch(
+        (cause) => {
+          throw new Error(whyNotLoaded(cause), { cause });
+        },
+      );
     const old = this.#current;
-    const version = this.#current = { pool: pid, calls: 0 };
+    const version = this.#current = { pool: pid, lending, calls: 0 };
     this.#functions.clear();
     for (const name of names) {
       const fun = atom(name);
-      this.#functions.set(name, { run: (args) => this.#apply(version, fun, args) });
+      this.#functions.set(name, {
+        run: (args) => this.#keepUntil(version, applyOnPool(pid, fun, args)),
+      });
     }
-    if (old) this.#stopIfDone(old);
+    if (old) this.#keepUntil(old, old.lending?.withdraw());
     else node.expose(this.name, this.#functions);
+    lending?.publish();
     node.spawn(async (self) => {
       self.monitor(pid);
       const reason = formatTerm((await self.receive() as Tuple).elements[4]);
@@ -61,10 +67,10 @@ export class ExposedModule {
     });
   }
 
-  async #apply(version: Version, fun: Term, args: Term[]): Promise<Term> {
+  async #keepUntil<T>(version: Version, work: T): Promise<Awaited<T>> {
     version.calls++;
     try {
-      return await applyOnPool(version.pool, fun, args);
+      return await work;
     } finally {
       version.calls--;
       this.#stopIfDone(version);

@@ -1,9 +1,9 @@
 import { checkInteger, checkOptions, oneOf, show } from "../../base/check.ts";
+import type { Directory } from "../../connection/directory.ts";
 import { type Group, MIN_HEAP } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
-import { brief, ErlangError } from "../../process/errors.ts";
-import { currentProcess } from "../../process/internal.ts";
+import { currentProcess, directoryOf, type ProcessCall } from "../../process/internal.ts";
 import { currentCall } from "../../process/rpc/current_call.ts";
 import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/functions.ts";
 import type { Name, Startable } from "../../process/types.ts";
@@ -11,8 +11,10 @@ import { atom, type Pid, type Term, type Tuple, tuple } from "../../term/mod.ts"
 import type { ChildSettings } from "./child/child.ts";
 import { childPlaces, type Places } from "./child/place.ts";
 import { POOL_FUNCTIONS } from "./function_worker.ts";
+import { Lending } from "./lending.ts";
+import { poolError } from "./lent_worker.ts";
 import { limitsOf, POOL_LIMITS, type PoolLimits } from "./options.ts";
-import { pool } from "./pool.ts";
+import { lendingPool } from "./pool.ts";
 
 /** The most groups that a pool of `exposePool` can have. */
 export const MAX_GROUPS = 1024;
@@ -46,13 +48,14 @@ export async function exposePool(
   url: URL | string,
   options: ExposePoolOptions = {},
 ): Promise<Pid> {
-  const { pid, names, ended } = await startFunctionPool(node, module, url, options);
+  const { pid, names, ended, lending } = await startFunctionPool(node, module, url, options);
   try {
     const functions = names.map((name) => {
       const fun = atom(name);
       return [name, (...args: Term[]) => applyOnPool(pid, fun, args)];
     });
     node.expose(module, Object.fromEntries(functions));
+    lending?.publish();
   } catch (error) {
     node.spawn((self) => self.exit(pid, ATOMS.kill));
     await ended;
@@ -67,7 +70,7 @@ export async function startFunctionPool(
   module: Name,
   url: URL | string,
   options: ExposePoolOptions,
-): Promise<{ pid: Pid; names: string[]; ended: Promise<void> }> {
+): Promise<{ pid: Pid; names: string[]; ended: Promise<void>; lending: Lending | undefined }> {
   const moduleName = nameOf("The module", module);
   const known = ["plain", "groups", "name", "isolation", "maxHeap", ...POOL_LIMITS];
   checkOptions("exposePool", options, known);
@@ -82,12 +85,19 @@ export async function startFunctionPool(
   checkInteger("maxHeap", maxHeap, MIN_HEAP);
   const served = { module: moduleName, url: String(url), plain: plainOf(options), maxHeap };
 
-  const { start, close } = isolation === "process"
-    ? await childPlaces(node, count, { ...served, killTimeout: limits.killTimeout })
-    : await groupPlaces(node, count, served, limits.timeout);
+  const lending = isolation === "group"
+    ? await lendingOf(node, moduleName.name, limits)
+    : undefined;
+  const places = isolation === "process"
+    ? childPlaces(node, count, { ...served, killTimeout: limits.killTimeout })
+    : groupPlaces(node, count, served, limits.timeout, lending);
+  const { start, close } = await places.catch((error) => {
+    lending?.close();
+    throw error;
+  });
   try {
     const names = await exportsOf(node, start[0]);
-    const pid = await node.start(pool({ start, ...limits }), { name });
+    const pid = await node.start(lendingPool({ start, ...limits }, lending), { name });
     const stopped = Promise.withResolvers<void>();
     node.spawn(async (self) => {
       self.signal.addEventListener("abort", () => stopped.resolve());
@@ -96,11 +106,29 @@ export async function startFunctionPool(
       await close();
     });
     const texts = names.map((bytes) => new TextDecoder().decode(bytes));
-    return { pid, names: texts, ended: stopped.promise };
+    return { pid, names: texts, ended: stopped.promise, lending };
   } catch (error) {
+    lending?.close();
     await close();
     throw error;
   }
+}
+
+/** Gives undefined if the node has so many pools that it has no slots left. */
+async function lendingOf(
+  node: Node,
+  module: string,
+  limits: Required<PoolLimits>,
+): Promise<Lending | undefined> {
+  let directory!: Directory;
+  await node.start({
+    run(self, { ready }): void {
+      directory = directoryOf(self);
+      ready();
+    },
+  });
+  const slots = directory.openSlots(limits);
+  return slots && new Lending(directory, module, slots);
 }
 
 async function groupPlaces(
@@ -108,8 +136,15 @@ async function groupPlaces(
   count: number,
   { module, url, plain, maxHeap }: Pick<ChildSettings, "module" | "url" | "plain" | "maxHeap">,
   timeout: number,
+  lending: Lending | undefined,
 ): Promise<Places> {
-  const args = [module, url, plain, timeout === Infinity ? null : timeout];
+  const args = [
+    module,
+    url,
+    plain,
+    timeout === Infinity ? null : timeout,
+    lending?.slots.id ?? null,
+  ];
   const starting = Array.from(
     { length: count },
     () => node.startGroup(POOL_FUNCTIONS, { maxHeap }),
@@ -133,15 +168,12 @@ async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
 
 /** Runs in the process of the rpc, whose exit tells the pool and the worker that it is given up. */
 export async function applyOnPool(pool: Pid, fun: Term, args: Term[]): Promise<Term> {
-  const [self, { caller, signal }] = [currentProcess()!, currentCall()!];
-  const request = tuple(fun, args, caller, self.pid);
+  const [self, { caller, signal, monitor }] = [currentProcess()!, currentCall() as ProcessCall];
+  const request = tuple(fun, args, caller, self.pid, monitor);
   // The pool applies its own timeouts.
   const reply = await self.call(pool, request, { timeout: Infinity, signal });
   const [tag, value] = (reply as Tuple).elements;
-  if (tag !== ATOMS.ok) {
-    const reason = tuple(atom("pool_error"), value);
-    throw new ErlangError(reason, `The pool failed a call: ${brief(value)}`);
-  }
+  if (tag !== ATOMS.ok) throw poolError(value);
   const [outcome, result] = (value as Tuple).elements;
   if (outcome === ATOMS.return) return result;
   throw relayed(result as Term[]);

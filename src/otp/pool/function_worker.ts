@@ -11,17 +11,19 @@ import { relativeTo } from "../../term/internal.ts";
 import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
 import { Interrupted, interruptible } from "./interruptible.ts";
-import { runInWorker } from "./worker_call.ts";
+import { takeDirectCalls } from "./lent_worker.ts";
+import { runInWorker, type WorkerCall } from "./worker_call.ts";
 
 /** This module, as a group loads it. Naming it so keeps it in the module graph when packaged. */
 export const POOL_FUNCTIONS: string = import.meta.url;
 
-/** A worker that applies the exports of the module at `url`. A `timeout` of null is none. */
+/** A worker that applies the exports of the module at `url`. A `timeout` of null is none, and so are `slots`. */
 export async function functionWorker(
   module: Atom,
   url: Uint8Array,
   plain: boolean,
   timeout: Term,
+  slots: Term,
 ): Promise<Behaviour> {
   // A module outlives its importer, and Deno would leave the whole isolate in the importer's scope.
   const exports = await runIn(undefined, () => import(new TextDecoder().decode(url)));
@@ -34,15 +36,29 @@ export async function functionWorker(
     timeout === null ? undefined : limited,
   );
 
-  function apply(self: Process, { elements: [fun, args, caller, relay] }: Tuple): Promise<unknown> {
+  function apply(
+    self: Process,
+    fun: Term,
+    args: Term,
+    call: Omit<WorkerCall, "describe">,
+  ): Promise<unknown> {
     return runInWorker(self, {
-      caller: caller instanceof Pid ? caller : undefined,
-      waiter: relay as Pid,
+      ...call,
       describe: () => `A call of ${brief(module)}:${brief(fun)}`,
     }, () => applyExposed(() => functions, module, fun, args));
   }
 
   return genServer({
+    init({ self }): void {
+      if (typeof slots !== "number") return;
+      takeDirectCalls(
+        self,
+        module,
+        slots,
+        (fun, args, outer, waiter) =>
+          apply(self, fun, args, { caller: outer.caller, waiter, outer }),
+      );
+    },
     async handleCall(request, { from, self, stop }): Promise<unknown> {
       if (!(request instanceof Tuple)) {
         stop();
@@ -50,7 +66,9 @@ export async function functionWorker(
       }
       let result: unknown;
       try {
-        result = await apply(self, request);
+        const [fun, args, caller, relay] = request.elements;
+        const call = { caller: caller instanceof Pid ? caller : undefined, waiter: relay as Pid };
+        result = await apply(self, fun, args, call);
         // Replying here makes a result that is no term the function's error, and not a crash.
         from.reply(tuple(ATOMS.return, result));
         return noReply;

@@ -21,10 +21,11 @@ import type {
 } from "../../process/types.ts";
 import { waitForever } from "../../process/wait/wait.ts";
 import { elementsOf } from "../../term/internal.ts";
-import { type Atom, atom, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { type Atom, atom, Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { genServer, noReply } from "../gen_server/gen_server.ts";
 import { atomKeys } from "../gen_server/sys.ts";
 import { INTERRUPTED } from "./interruptible.ts";
+import type { Lending } from "./lending.ts";
 import { limitsOf, MAX_SIZE, type PoolLimits, type PoolOptions, startsOf } from "./options.ts";
 import { type Worker, Workers } from "./workers.ts";
 
@@ -49,16 +50,50 @@ class Pool {
   readonly #self: Process;
   readonly #limits: Required<PoolLimits>;
   readonly #queue = new Set<Job>();
+  readonly #lending: Lending | undefined;
   #expiry: Timer | undefined;
 
-  constructor(self: Process, starts: Startable[], limits: Required<PoolLimits>) {
+  constructor(self: Process, starts: Startable[], limits: Required<PoolLimits>, lending?: Lending) {
     this.#self = self;
     this.#limits = limits;
-    this.workers = new Workers(self, starts, limits.killTimeout, () => this.#drain());
+    this.workers = new Workers(
+      self,
+      starts,
+      limits.killTimeout,
+      () => this.#drain(),
+      lending?.slots,
+    );
+    this.#lending = lending;
+    if (lending) this.#serveLoans(lending);
+  }
+
+  /** Wakes when a lent worker comes back or fails, or a connection has calls that wait too long. */
+  async #serveLoans(lending: Lending): Promise<void> {
+    const { slots } = lending;
+    this.#self.signal.addEventListener("abort", () => lending.close());
+    while (slots.isOpen) {
+      const bell = slots.poolBell;
+      this.workers.collect();
+      this.lend();
+      slots.noteRound();
+      await slots.poolWoken(bell);
+    }
+  }
+
+  /** Lends the idle workers, unless a call waits. It follows whatever may have recalled them. */
+  lend(): void {
+    const lending = this.#lending;
+    if (!lending?.slots.isOpen) return;
+    if (lending.isWithdrawn) {
+      this.workers.collect();
+      if (!this.workers.hasLentCalls) lending.settle();
+    } else if (this.#queue.size === 0) this.workers.lend();
   }
 
   get status(): unknown {
-    return atomKeys({ ...this.workers.counts, queued: this.#queue.size });
+    const { counts } = this.workers;
+    this.lend();
+    return atomKeys({ ...counts, queued: this.#queue.size });
   }
 
   submit(request: Term, from?: Caller): void {
@@ -68,7 +103,11 @@ class Pool {
     if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
     this.#queue.add(job);
     this.#expiry ??= this.#self.sendAfter(this.#limits.queueTimeout, this.#self.pid, EXPIRE);
-    if (from) job.watch = watchCaller(this.#self, from.pid, () => this.#queue.delete(job));
+    if (!from) return;
+    job.watch = watchCaller(this.#self, from.pid, () => {
+      this.#queue.delete(job);
+      this.lend();
+    });
   }
 
   #dequeue(job: Job): void {
@@ -91,10 +130,11 @@ class Pool {
   #drain(): void {
     for (const job of this.#queue) {
       const worker = this.workers.take();
-      if (worker === undefined) return;
+      if (worker === undefined) break;
       this.#dequeue(job);
       this.#run(job, worker);
     }
+    this.lend();
   }
 
   async #run(job: Job, worker: Worker): Promise<void> {
@@ -113,6 +153,7 @@ class Pool {
       const { reason } = error;
       const overran = reason === ATOMS.timeout || reason === INTERRUPTED;
       if (reason === ATOMS.timeout) this.workers.kill(worker);
+      this.lend();
       this.#fail(job, overran ? ATOMS.timeout : tuple(WORKER_EXIT, reason));
     }
   }
@@ -146,12 +187,17 @@ class Pool {
  * ```
  */
 export function pool(options: PoolOptions): Behaviour {
+  return lendingPool(options, undefined);
+}
+
+/** A pool of `exposePool`'s workers, which it lends to the connections. It can be started once. */
+export function lendingPool(options: PoolOptions, lending: Lending | undefined): Behaviour {
   const starts = startsOf(options);
   const limits = limitsOf(options, starts.length);
   return genServer<Pool>({
     async init({ self }): Promise<Pool> {
       self.trapExit();
-      const state = new Pool(self, starts, limits);
+      const state = new Pool(self, starts, limits, lending);
       try {
         await state.workers.resize(limits.size);
       } catch (error) {
@@ -167,10 +213,20 @@ export function pool(options: PoolOptions): Behaviour {
       if (elements[0] === RESIZE && elements.length === 2) {
         state.resize(elements[1], from as Caller);
       } else state.submit(request, from as Caller);
+      // A request that came through a connection ends with its reference.
+      if (elements[4] instanceof Ref) lending?.slots.noteReceived(elements[4]);
+      state.lend();
       return noReply;
     },
-    handleCast: (request, { state }) => state.submit(request),
-    handleInfo: (info, { state }) => info === EXPIRE ? state.expire() : state.workers.handle(info),
+    handleCast(request, { state }): void {
+      state.submit(request);
+      state.lend();
+    },
+    handleInfo(info, { state }): void {
+      if (info === EXPIRE) state.expire();
+      else state.workers.handle(info);
+      state.lend();
+    },
     terminate: (_, { state }) => state.workers.stop(),
   });
 }

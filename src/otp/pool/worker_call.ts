@@ -1,6 +1,6 @@
 import { isInstance, reportOf } from "../../base/values.ts";
 import { watchCaller } from "../../process/internal.ts";
-import { runCall } from "../../process/rpc/current_call.ts";
+import { type Releasable, runCall } from "../../process/rpc/current_call.ts";
 import type { Process } from "../../process/types.ts";
 import type { Pid } from "../../term/mod.ts";
 import { Interrupted } from "./interruptible.ts";
@@ -10,6 +10,8 @@ export interface WorkerCall {
   readonly caller: Pid | undefined;
   /** The process whose exit means that the call is given up. */
   readonly waiter: Pid;
+  /** A call that the worker's is part of, and is given up with. */
+  readonly outer?: { readonly signal: AbortSignal };
   /** Names the call in a log. */
   describe(): string;
 }
@@ -21,7 +23,13 @@ export function runInWorker(
   code: () => unknown,
 ): Promise<unknown> {
   return runCall(call.caller, {
-    watch: (served) => watchCaller(self, call.waiter, (why) => served.abandon(why)),
+    watch(served): Releasable {
+      const signal = call.outer?.signal;
+      const abandon = (): void => served.abandon("its caller has gone");
+      if (signal?.aborted) abandon();
+      else signal?.addEventListener("abort", abandon);
+      return watchCaller(self, call.waiter, (why) => served.abandon(why));
+    },
     log(error): void {
       self.logger.error(`${call.describe()} is over, but its code failed: ${reportOf(error)}`);
       // Interrupted code may have left the isolate half changed, which the pool must hear of.

@@ -4,6 +4,7 @@
 
 import { backoff } from "../../base/backoff.ts";
 import { clock } from "../../base/clock.ts";
+import type { PoolSlots } from "../../connection/pool/slots.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { shutDown } from "../../process/internal.ts";
@@ -11,6 +12,7 @@ import type { Process, Startable, Timer } from "../../process/types.ts";
 import { fieldsOf } from "../../term/internal.ts";
 import { atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { INTERRUPTED } from "./interruptible.ts";
+import { Loans } from "./loans.ts";
 
 const OVERDUE = atom("$pool_overdue");
 const REFILL = atom("$pool_refill");
@@ -49,10 +51,17 @@ export class Workers {
   readonly #idle = new Map<Place, Set<Worker>>();
   readonly #killed = new Set<Worker>();
   readonly #stopping = new AbortController();
+  readonly #loans: Loans<Worker> | undefined;
   #size = 0;
   #turn = 0;
 
-  constructor(self: Process, starts: Startable[], killTimeout: number, onIdle: () => void) {
+  constructor(
+    self: Process,
+    starts: Startable[],
+    killTimeout: number,
+    onIdle: () => void,
+    slots?: PoolSlots,
+  ) {
     this.#self = self;
     this.#killTimeout = killTimeout;
     this.#onIdle = onIdle;
@@ -61,10 +70,36 @@ export class Workers {
       return { start, group, count: 0, busy: 0, paused: false, failures: 0 };
     });
     for (const place of this.#places) this.#idle.set(place, new Set());
+    this.#loans = slots && new Loans<Worker>(self, slots, {
+      busy: (worker) => this.#use(worker),
+      idle: (worker) => this.#move(worker, "idle"),
+      release: (worker) => this.release(worker),
+      kill: (worker) => this.kill(worker),
+    });
+  }
+
+  /** Lets the connections have the idle workers, until the pool next needs to know which those are. */
+  lend(): void {
+    if (!this.#loans || this.#stopping.signal.aborted) return;
+    const mayLend = (place: Place): boolean => !this.#mayBeStuck(place.group);
+    this.#loans.extend(({ place }) => mayLend(place) && this.#missing(place) >= 0);
+    for (const [place, idle] of this.#idle) if (mayLend(place)) this.#loans.lend(idle);
+  }
+
+  /** Ends the loans, and deals with the workers whose calls from connections are over. */
+  collect(): void {
+    this.#loans?.recall();
+    this.#loans?.collect();
+  }
+
+  /** Whether a worker that has been recalled still has a connection's call. */
+  get hasLentCalls(): boolean {
+    return this.#loans?.hasCalls ?? false;
   }
 
   /** How many there should be, and how many are idle and busy. */
   get counts(): { size: number; idle: number; busy: number } {
+    this.#loans?.recall();
     const counts = { size: this.#size, idle: 0, busy: 0 };
     for (const [place, idle] of this.#idle) {
       counts.idle += idle.size;
@@ -76,6 +111,7 @@ export class Workers {
   /** Sets their number. It rejects if a new one fails to start. Busy ones first finish their call. */
   async resize(size: number): Promise<void> {
     this.#size = size;
+    this.#loans?.recall();
     for (const [place, idle] of this.#idle) {
       for (const worker of idle) if (this.#missing(place) < 0) this.#retire(worker);
     }
@@ -153,6 +189,7 @@ export class Workers {
   /** Takes an idle worker from the least busy place, but none from a group that may be stuck. */
   take(): Worker | undefined {
     if (this.#stopping.signal.aborted) return undefined;
+    this.#loans?.recall();
     let best: Place | undefined;
     const { length } = this.#places;
     this.#turn = (this.#turn + 1) % length;
@@ -163,9 +200,13 @@ export class Workers {
     }
     if (best === undefined) return undefined;
     const [worker] = this.#idle.get(best)!;
+    this.#use(worker);
+    return worker;
+  }
+
+  #use(worker: Worker): void {
     this.#move(worker, "busy");
     worker.used = true;
-    return worker;
   }
 
   #mayBeStuck(group: Group | undefined): boolean {
@@ -181,6 +222,7 @@ export class Workers {
   /** Kills a worker. It is replaced once it has gone. */
   kill(worker: Worker): void {
     if (worker.state === "gone") return;
+    this.#loans?.recall();
     if (worker.state !== "leaving") worker.place.count--;
     this.#move(worker, "killed");
     this.#self.exit(worker.pid, ATOMS.kill);
@@ -189,6 +231,7 @@ export class Workers {
 
   /** Handles a message to the pool, if it is about a worker. */
   handle(message: Term): void {
+    this.#loans?.recall();
     const [down, , , pid, reason] = fieldsOf(message, 5);
     const [tag, subject] = fieldsOf(message, 2);
     if (down === ATOMS.DOWN) this.#down(this.#all.get(pid), reason);
@@ -207,6 +250,7 @@ export class Workers {
     this.#move(worker, "gone");
     // Interrupted code may have left anything in its isolate half done.
     if (reason === INTERRUPTED) place.group?.kill();
+    this.#loans?.remove(worker);
     if (state === "idle" || state === "busy") place.count--;
     // A worker that dies by itself as soon as it starts must not keep a core busy.
     if (worker.used || clock.now() - worker.started > BACKOFF.max) place.failures = 0;
@@ -228,6 +272,7 @@ export class Workers {
   /** Shuts every worker down, and by force if need be. */
   async stop(): Promise<void> {
     this.#stopping.abort();
+    this.#loans?.recall();
     const workers = [...this.#all.values()];
     const killTimeout = Math.min(this.#killTimeout, 500);
     const pids = workers.map(({ pid }) => pid);

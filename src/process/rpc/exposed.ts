@@ -31,15 +31,15 @@ import { Spawnable } from "./spawnable.ts";
 const MONITOR_DELAY = 100;
 
 /** A call whose function runs in a process of its own. */
-class ProcessCall extends ServedCall {
+export class ProcessCall extends ServedCall {
+  /** Runs just before the answer is sent, which then leaves before any other code can run. */
+  beforeAnswer: (() => void) | undefined = undefined;
   readonly #process: Proc;
-  readonly #monitor: Ref | undefined;
 
-  /** `monitor` is the caller's own, if it has one. */
-  constructor(process: Proc, caller: Pid | undefined, monitor?: Ref) {
+  /** `monitor` is the caller's own, if it has one. It is also the reference of the request. */
+  constructor(process: Proc, caller: Pid | undefined, readonly monitor?: Ref) {
     super(caller);
     this.#process = process;
-    this.#monitor = monitor;
   }
 
   protected get scope(): Proc {
@@ -51,9 +51,9 @@ class ProcessCall extends ServedCall {
     const [process, caller] = [this.#process, this.caller];
     if (caller === undefined) return undefined;
     const watchCaller = (): Releasable => new CallerWatch(process, caller, abandon);
-    if (this.#monitor === undefined) return watchCaller();
+    if (this.monitor === undefined) return watchCaller();
     // An erpc's result reaches the caller through a monitor, which a timeout or an exit undoes.
-    const watcher = process.watchers?.get(this.#monitor);
+    const watcher = process.watchers?.get(this.monitor);
     if (watcher === undefined) return void abandon();
     watcher.dropped = abandon;
     // But a BEAM that times out before the reply to its spawn request never undoes the monitor. So
@@ -87,11 +87,18 @@ class Running extends Resource<Proc> {
   }
 }
 
+/** By scheduler, the module of a pool whose calls the connections bring there. */
+export const POOLED: WeakMap<Scheduler, { module: string; functions: Pick<Functions, "get"> }> =
+  new WeakMap();
+
 /** The modules that one scheduler exposes. */
 export class ExposedModules {
   readonly #scheduler: Scheduler;
   readonly #modules = new Map<string, Functions>();
-  readonly #find = (module: string): Functions | undefined => this.#modules.get(module);
+  readonly #find = (module: string): Pick<Functions, "get"> | undefined => {
+    const pooled = POOLED.get(this.#scheduler);
+    return pooled?.module === module ? pooled.functions : this.#modules.get(module);
+  };
   readonly #tally = { running: 0 };
 
   constructor(scheduler: Scheduler) {
@@ -129,7 +136,7 @@ export class ExposedModules {
     let code: (process: Proc) => unknown;
     const isCall = module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4;
     if (isCall) {
-      code = (process) => this.#answer(process, from, running, a, b, c, d);
+      code = (process) => this.#answer(process, from, peer, running, a, b, c, d);
     } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
       code = (process) => this.#run(process, from, running, a, b, c);
     } else code = (process) => this.#run(process, from, running, module, fun, args);
@@ -168,6 +175,7 @@ export class ExposedModules {
   async #answer(
     process: Proc,
     from: Pid,
+    peer: Peer | undefined,
     running: Running,
     tag: Term,
     module: Term,
@@ -183,6 +191,9 @@ export class ExposedModules {
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }
     running.call.finish();
+    const { beforeAnswer } = running.call;
+    beforeAnswer?.();
     process.terminate(outcome);
+    if (beforeAnswer) peer?.encoder?.flush();
   }
 }

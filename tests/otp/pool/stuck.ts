@@ -40,15 +40,22 @@ const inTime = (work) => withClockStopped(work, 250);
 await exposePool(node, "m", FIXTURE, { groups: 1, ...limits });
 const apply = (fun) => node.rpc(node.name, "m", fun).then(formatTerm, (e) => formatTerm(e.reason));
 
-async function recoversFrom(fun) {
+// A BEAM's calls but the first go straight to the worker, and its connection times them.
+const applyFromBeam = (fun) =>
+  beam.eval(`(fun() -> try erpc:call('${node.name}', m, ${fun}, [])
+    catch error:{exception, Why, _} -> Why end end)()`);
+await inTime(() => applyFromBeam("whichIsolate"));
+
+async function recoversFrom(fun, call = apply) {
   const before = await inTime(() => apply("whichIsolate"));
-  assert.equal(await apply(fun), "{pool_error,timeout}");
+  assert.equal(await call(fun), "{pool_error,timeout}");
   const after = await inTime(() => apply("whichIsolate"));
   assert.match(after, /^<<"[-\da-f]{36}">>$/);
   assert.notEqual(after, before);
 }
 
 await recoversFrom("loop");
+await recoversFrom("loop", applyFromBeam);
 if (Deno.build.os === "linux") assert.ok(await comesToRest(), "an interrupted loop still runs");
 
 // A bystander in the stuck group, which a BEAM and a local process both link to and monitor.
@@ -79,6 +86,6 @@ assert.equal(
 );
 assert.equal(node.whereis("bystander"), undefined);
 
-await recoversFrom("loopAfterAwait");
+await recoversFrom("loopAfterAwait", applyFromBeam);
 await recoversFrom("loopOfMicrotasks");
 console.log("recovered");
