@@ -7,14 +7,16 @@ import { beside, type Contender, figure, percentile, printTable, race } from "./
 import { Stage } from "./stage.ts";
 
 const FUNCTIONS = new URL("./pool_work.ts", import.meta.url);
-const WARM_UP = 3200;
-const CALLS = 1280;
+const MODULES = ["plain", "pooled", "untimed"];
+const WARM_UP = 8000;
+const CALLS = 960;
 
 await using stage = await Stage.open();
 const client = await stage.beam();
 const node = await stage.node();
 await (await node.startGroup(FUNCTIONS)).expose("plain", ["echo", "bump"]);
 await exposePool(node, "pooled", FUNCTIONS);
+await exposePool(node, "untimed", FUNCTIONS, { timeout: Infinity });
 
 await client.load(`-module(pool_bench).
 -export([time/5]).
@@ -32,32 +34,35 @@ time(Node, Module, Sample, Callers, Calls) ->
     end)).
 `);
 
-const rows = [["Argument, callers", "One group", "µs", "Pool", "µs"]];
+/** The microseconds that so many calls take. */
+async function time(
+  module: string,
+  sample: string,
+  callers: number,
+  calls: number,
+): Promise<number> {
+  const args = [`'${node.name}'`, module, sample, callers, calls];
+  return Number(await client.eval(`pool_bench:time(${args.join(", ")})`));
+}
+
+for (const module of MODULES) await time(module, "small", 8, WARM_UP);
+const rows = [["Argument, callers", "One group", "µs", "Pool", "µs", "Pool, no timeout", "µs"]];
 for (const [sample, calls] of [["small", CALLS], ["rows", CALLS / 4]] as const) {
   for (const callers of [1, 8]) {
-    const time = async (module: string, count: number): Promise<number> =>
-      Number(
-        await client.eval(
-          `pool_bench:time('${node.name}', ${module}, ${sample}, ${callers}, ${count})`,
-        ),
-      );
-    const costs: Record<string, number[]> = { plain: [], pooled: [] };
-    const contender = (module: string): Contender => async () => {
+    const costs = MODULES.map((): number[] => []);
+    const rates = await race(...MODULES.map((module, i): Contender => async () => {
       const before = process.cpuUsage();
-      const elapsed = await time(module, calls);
+      const elapsed = await time(module, sample, callers, calls);
       const { user, system } = process.cpuUsage(before);
-      costs[module].push((user + system) / calls);
+      costs[i].push((user + system) / calls);
       return calls * 1e6 / elapsed;
-    };
-    if (sample === "small") { for (const module in costs) await time(module, WARM_UP); }
-    const [plain, pooled] = await race(contender("plain"), contender("pooled"));
-    const cost = (module: string): string => figure(percentile(costs[module].slice(1), 50));
+    }));
     rows.push([
       `${sample}, ${callers}`,
-      figure(plain),
-      cost("plain"),
-      beside(pooled, plain),
-      cost("pooled"),
+      ...rates.flatMap((rate, i) => [
+        i === 0 ? figure(rate) : beside(rate, rates[0]),
+        figure(percentile(costs[i].slice(1), 50)),
+      ]),
     ]);
   }
 }

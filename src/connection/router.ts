@@ -44,7 +44,7 @@ export class Router {
   readonly #directory: Directory;
   // Whether the last frame had a cache section.
   #hasAtoms = false;
-  // By module. A dispatcher whose pool was replaced stays among the former while it has calls.
+  // By module. A dispatcher whose pool was replaced stays among the former until that pool ends.
   readonly #dispatchers = new Map<string, Dispatcher>();
   #formerDispatchers: Dispatcher[] = [];
   // Where the first argument of the last `erpc` call starts, if that is a reference.
@@ -123,8 +123,8 @@ export class Router {
       known.flush();
       this.#dispatchers.delete(module);
       const former = [...this.#formerDispatchers, known];
-      for (const each of former) if (each.isIdle) each.close();
-      this.#formerDispatchers = former.filter((each) => !each.isIdle);
+      for (const each of former) if (!each.slots.isOpen) each.close();
+      this.#formerDispatchers = former.filter((each) => each.slots.isOpen);
     }
     if (id === undefined) return undefined;
     const dispatcher = new Dispatcher(this.#directory.slots(id), {

@@ -65,11 +65,6 @@ export class Dispatcher {
     this.#owner = owner;
   }
 
-  /** Whether it has no call to time. */
-  get isIdle(): boolean {
-    return this.#running.size === 0;
-  }
-
   /** Takes the peer's next request. */
   take(request: PoolRequest): void {
     if (request.tag !== undefined && this.#ahead !== "unknown") {
@@ -150,7 +145,7 @@ export class Dispatcher {
     if (!slots.isOpen || this.#ahead === "unknown") return false;
     if (this.#ahead !== undefined && !slots.wasReceived(this.#ahead)) return false;
     this.#ahead = undefined;
-    const { ref } = request.signal;
+    const { tag, signal: { ref } } = request;
     const claim = slots.claim(ref);
     if (claim === undefined) return false;
     const link = this.#owner.linkIfAlive(claim.scheduler);
@@ -164,14 +159,11 @@ export class Dispatcher {
       due: clock.now() + slots.timeout,
       obligations: link.obligations!,
       standIn: () => this.#owner.unusedPid(claim.scheduler),
-      lost: (reason) => failure(request.tag!, tuple(WORKER_EXIT, reason)),
-      late: () => failure(request.tag!, TIMEOUT),
-      ended: () => {
-        if (this.#running.get(claim.slot) === call) this.#running.delete(claim.slot);
-        slots.revoke(claim);
-      },
+      lost: (reason) => failure(tag!, tuple(WORKER_EXIT, reason)),
+      late: () => failure(tag!, TIMEOUT),
+      ended: () => void slots.revoke(claim),
     };
-    // A call whose caller has given up is never answered, so the worker's next call takes its place.
+    // A function can outlive its answer or its caller, so only the worker's next call ends the timing.
     this.#running.delete(claim.slot);
     this.#running.set(claim.slot, call);
     call.obligations.expect(ref, call);

@@ -33,7 +33,7 @@ const SCHEDULER = 1;
 const WORKER = 2;
 const CALL = 3;
 const TIME_LEFT = 4;
-// The count of the claim that `TIME_LEFT` is about.
+// The count of the claim that `TIME_LEFT` is about, plus RUNNING so that it is never 0.
 const TIMED = 5;
 const SLOT_WORDS = 6;
 
@@ -172,7 +172,7 @@ export class PoolSlots {
 
   /** The time that a call had left when its connection closed, if that has happened. */
   timeLeft(slot: number): number | undefined {
-    const isTimed = this.#get(slot, TIMED) === countOf(this.#get(slot, STATE));
+    const isTimed = this.#get(slot, TIMED) === countOf(this.#get(slot, STATE)) + RUNNING;
     return isTimed ? this.#get(slot, TIME_LEFT) : undefined;
   }
 
@@ -245,7 +245,7 @@ export class PoolSlots {
   handOver(claim: Claim, timeLeft: number): void {
     if (countOf(this.#get(claim.slot, STATE)) !== claim.count) return;
     this.#set(claim.slot, TIME_LEFT, Math.max(0, Math.ceil(timeLeft)));
-    this.#set(claim.slot, TIMED, claim.count);
+    this.#set(claim.slot, TIMED, claim.count + RUNNING);
     this.wakePool();
   }
 

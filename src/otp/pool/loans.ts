@@ -42,17 +42,25 @@ export class Loans<Worker extends { readonly pid: Pid }> {
     return this.#recalled.size > 0;
   }
 
-  /** Lends idle workers, as far as there are slots. */
-  lend(workers: Iterable<Worker>): void {
+  /** Gives slots to the workers that have none, as far as there are slots. */
+  seat(workers: Iterable<Worker>): void {
     for (const worker of workers) {
-      if (this.#lent.has(worker)) continue;
-      const slot = this.#seats.get(worker) ?? this.#slots.seat(worker.pid.serial, worker.pid.id);
-      if (slot === undefined) break;
+      if (this.#seats.has(worker)) continue;
+      const slot = this.#slots.seat(worker.pid.serial, worker.pid.id);
+      if (slot === undefined) return;
       this.#seats.set(worker, slot);
+    }
+  }
+
+  /** Lends the chosen ones of the workers that have slots. */
+  lend(chosen: (worker: Worker) => boolean): void {
+    const before = this.#lent.size;
+    for (const [worker, slot] of this.#seats) {
+      if (this.#lent.has(worker) || !chosen(worker)) continue;
       this.#lent.add(worker);
       this.#slots.lend(slot);
     }
-    this.#slots.wakeConnections();
+    if (this.#lent.size > before) this.#slots.wakeConnections();
   }
 
   /** Lends those recalled workers again that are still busy, so that they need not wake the pool. */

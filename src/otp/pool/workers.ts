@@ -83,7 +83,8 @@ export class Workers {
     if (!this.#loans || this.#stopping.signal.aborted) return;
     const mayLend = (place: Place): boolean => !this.#mayBeStuck(place.group);
     this.#loans.extend(({ place }) => mayLend(place) && this.#missing(place) >= 0);
-    for (const [place, idle] of this.#idle) if (mayLend(place)) this.#loans.lend(idle);
+    for (const idle of this.#idle.values()) this.#loans.seat(idle);
+    this.#loans.lend(({ place, state }) => state === "idle" && mayLend(place));
   }
 
   /** Ends the loans, and deals with the workers whose calls from connections are over. */

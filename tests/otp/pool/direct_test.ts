@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { atom, exposePool, formatTerm, resizePool } from "../../../mod.ts";
-import { PLACEMENTS, startCluster } from "../../support/cluster.ts";
+import { PLACEMENTS, run, startCluster } from "../../support/cluster.ts";
 import { eventually } from "../../support/eventually.ts";
 import { checkCurrentCall, patientOn } from "../../support/patient.ts";
 
@@ -169,6 +169,18 @@ for (const connections of PLACEMENTS) {
       await counts("lost", "busy", 1);
       await value("erlang:disconnect_node(N)");
       await counts("lost", "idle", 1);
+    });
+
+    await t.step("so does one whose process is killed", async () => {
+      await eventually(async () => assert.equal(await value("Try(lost, echo, [1])"), "1"));
+      await counts("lost", "idle", 1);
+      const { links: [before] } = await node.processInfo(node.whereis("lost"));
+      const down = run(node, (self) => (self.monitor(before), self.receive()));
+      await value(
+        `R = spawn_request(N, erpc, execute_call, [make_ref(), lost, never, []], [monitor]),
+        receive {spawn_reply, R, ok, P} -> exit(P, kill) end`,
+      );
+      assert.match(formatTerm(await down), /killed/);
     });
 
     await t.step("calls raise noproc once the pool has exited", async () => {
