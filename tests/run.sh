@@ -7,7 +7,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # These take longest and start first, so that the run does not end with one file running alone.
-SLOW='/(congestion|backlog|install|sessions|connection|signals|model|typescript|supervisor|state_machine)_test|/faults/'
+SLOW='/(congestion|backlog|install|sessions|connection|signals|model|typescript|supervisor|state_machine)_test|/(faults|elixir)/|/(heap|ssr|loading|call)_test'
 
 failed=$(mktemp)
 times=$(mktemp)

@@ -106,15 +106,16 @@ export class Hub implements HubAddress {
   }
 
   readonly #turn = (): void => {
-    // `#rest` is scheduled first, so that a receiver that throws does not end the loop.
-    setImmediate(this.#rest);
-    for (const channel of this.#attached) {
-      channel.read(BYTES_PER_TURN);
-      channel.flush();
+    try {
+      for (const channel of this.#attached) channel.read(BYTES_PER_TURN);
+    } finally {
+      // A receiver that throws must not end the loop.
+      this.#rest();
     }
   };
 
-  readonly #rest = (): void => {
+  // Going to sleep at once, before the processes have run, saves a turn of the event loop.
+  #rest(): void {
     if (this.#attached.length === 0) {
       this.#running = false;
       return;
@@ -128,6 +129,6 @@ export class Hub implements HubAddress {
     const rung = idle ? this.#bell.wait() : undefined;
     if (rung) return void rung.then(this.#turn);
     this.#bell.disarm();
-    this.#turn();
-  };
+    setImmediate(this.#turn);
+  }
 }

@@ -7,13 +7,22 @@ import { ROOT } from "./run.ts";
 
 /** Folders and files under `tests` whose subject does not depend on the OTP release. */
 export const ANY_RELEASE = [
+  "cli/serve",
+  "connection/direct/",
+  "containment/",
   "docs/",
+  "elixir/",
+  "entity/",
   "examples/",
   "faults/",
   "fuzz/",
   "model/",
+  "otp/pool/child/",
+  "otp/pool/interruptible",
   "package/",
+  "port/loading",
   "process/backpressure/",
+  "proxy/",
   "raft/",
   "saga/",
   "web/",
