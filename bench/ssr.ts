@@ -91,4 +91,6 @@ for (const rows of [5, 200]) {
     }
   }
 }
+await requests.close();
+await client.status;
 printTable("Elixir rendering a React page", table);
