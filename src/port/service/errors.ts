@@ -36,6 +36,11 @@ export function describeError(error: unknown, depth = 0): unknown {
     const message = typeof error === "string" ? error : reportOf(error);
     return tuple("Error", message.toWellFormed(), null, plain(error), null);
   }
+  const message = messageOf(error);
+  // Deno reports a module that it cannot parse as a `TypeError`, with the real error as its message.
+  const unparsed = fieldOf(error, "code" as keyof Error) === "ERR_MODULE_NOT_FOUND" &&
+    /^SyntaxError: (.*)/s.exec(message);
+  if (unparsed) return tuple("SyntaxError", unparsed[1].toWellFormed(), null, null, null);
   const code = error instanceof Refusal
     ? atom(error.code)
     : error instanceof ErlangError
@@ -44,7 +49,7 @@ export function describeError(error: unknown, depth = 0): unknown {
   const cause = depth < LONGEST_CHAIN ? fieldOf(error, "cause") : undefined;
   return tuple(
     messageOf(fieldOf(error, "name") ?? "Error").toWellFormed(),
-    reword(messageOf(error)).toWellFormed(),
+    reword(message).toWellFormed(),
     code,
     isInstance(cause, Error) ? describeError(cause, depth + 1) : plain(cause),
     userFrames(error).map(({ text }) => text).join("\n") || null,

@@ -21,7 +21,7 @@ defmodule Beamlet.ReloadTest do
 
     log =
       capture_log(fn ->
-        assert {:error, %Error{} = error} = Beamlet.reload(pool)
+        assert {:error, %Error{name: "SyntaxError"} = error} = Beamlet.reload(pool)
         assert Exception.message(error) =~ "n.js"
       end)
 
