@@ -6,6 +6,7 @@ import { Atom, toAtom, WIRE } from "../value/atom.ts";
 import { moveBytes, writeShortAscii } from "../value/bytes.ts";
 import { ImproperList, Tuple } from "../value/classes.ts";
 import { Pid, Ref } from "../value/identifiers.ts";
+import { keepPid } from "../value/pid_table.ts";
 import { KEYS, TermMap, VALUES } from "../value/term_map.ts";
 import { hasForm } from "../value/walk.ts";
 import type { AtomRefs } from "./atom_refs.ts";
@@ -102,6 +103,7 @@ function writeOther(out: Output, value: unknown, at: number, depth: number): num
   }
   if (typeof value === "boolean" || value === null) return writeAtom(out, toAtom(value)!, at);
   if (value instanceof Pid) {
+    keepPid(value);
     view.setUint8(at, 88); // NEW_PID_EXT
     if ((at = writeAtom(out, value.node, at + 1)) < 0) return -1;
     view.setUint32(at, value.id);
