@@ -46,6 +46,21 @@ Deno.test("serve", async (t) => {
     assert.match(await beam.eval(spin), /pool_error,timeout/);
   });
 
+  await t.step("a reload under load fails no call, and later calls reach new workers", async () => {
+    const outcome = await beam.eval(`(fun() ->
+      Ids = fun() -> [erpc:call(${target}, worker, []) || _ <- [1, 2]] end,
+      Before = Ids(),
+      Loop = fun Loop(F, Args) ->
+        true = is_binary(erpc:call(${target}, F, Args)),
+        receive stop -> ok after 0 -> Loop(F, Args) end end,
+      Callers = [spawn_monitor(fun() -> Loop(F, A) end) || {F, A} <- [{worker, []}, {shout, [<<"a">>]}]],
+      ok = gen_server:call({beamlet_service, 'my-text@127.0.0.1'}, reload, infinity),
+      Stale = [Id || Id <- Ids(), lists:member(Id, Before)],
+      {Stale, [begin P ! stop, receive {'DOWN', R, _, _, Why} -> Why end end || {P, R} <- Callers]}
+    end)()`);
+    assert.equal(outcome, "{[],[normal,normal]}");
+  });
+
   await t.step("what cannot be served is an error without a stack trace", async () => {
     const cases: [string, RegExp][] = [
       [path, /name is taken/],
