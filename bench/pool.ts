@@ -8,7 +8,7 @@ import { Stage } from "./stage.ts";
 
 const FUNCTIONS = new URL("./pool_work.ts", import.meta.url);
 const MODULES = ["plain", "pooled", "untimed"];
-const WARM_UP = 8000;
+const WARM_UP_ROUNDS = 8;
 const CALLS = 960;
 
 await using stage = await Stage.open();
@@ -45,9 +45,9 @@ async function time(
   return Number(await client.eval(`pool_bench:time(${args.join(", ")})`));
 }
 
-for (const module of MODULES) await time(module, "small", 8, WARM_UP);
 const rows = [["Argument, callers", "One group", "µs", "Pool", "µs", "Pool, no timeout", "µs"]];
 for (const [sample, calls] of [["small", CALLS], ["rows", CALLS / 4]] as const) {
+  for (const module of MODULES) await time(module, sample, 8, calls * WARM_UP_ROUNDS);
   for (const callers of [1, 8]) {
     const costs = MODULES.map((): number[] => []);
     const rates = await race(...MODULES.map((module, i): Contender => async () => {
