@@ -185,11 +185,13 @@ export class Connection implements RouterOwner {
   write(from: Channel, hasControl: boolean, bytes: Uint8Array, start: number, end: number): void {
     const link = this.#links.get(from.isolate);
     if (link === undefined || this.#closing) return;
-    if (link.earnsLease(end - start) && from.isolate !== this.#context.hub.isolate) {
+    // A group's control signals must come this way, and a lease wakes its holder for every packet.
+    const mustPass = hasControl && link.obligations !== undefined;
+    if (!mustPass && link.earnsLease(end - start) && from.isolate !== this.#context.hub.isolate) {
       this.#share(link);
     }
     this.#writer.write(bytes, start, end, link);
-    if (hasControl && link.obligations !== undefined) link.noteOutgoing(bytes, start, end);
+    if (mustPass) link.noteOutgoing(bytes, start, end);
   }
 
   // Answering a tick keeps a peer whose net_ticktime is shorter than ours. ECHO_GAP stops two nodes
