@@ -23,7 +23,7 @@ import { MailboxLimit } from "./mailbox/limit.ts";
 import type { Match } from "./mailbox/mailbox.ts";
 import { register, unregister } from "./names.ts";
 import type { Proc } from "./process.ts";
-import { call } from "./rpc/call.ts";
+import { call, failCall } from "./rpc/call.ts";
 import { spawnOn } from "./rpc/remote_spawn.ts";
 import { rpc } from "./rpc/rpc.ts";
 import type { Scheduler } from "./scheduler.ts";
@@ -282,6 +282,10 @@ export class Self implements api.Process {
   unalias(ref: Ref): boolean {
     const resource = this.#resourceOf(ref);
     return resource instanceof Alias && resource.release();
+  }
+
+  failCall(from: Term, reason: unknown): void {
+    failCall(this.#process, from, reason);
   }
 
   register(given: api.Name): void {

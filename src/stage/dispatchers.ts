@@ -7,7 +7,7 @@ import { copyTerm } from "../term/internal.ts";
 import { atom, type Term, TermMap, tuple } from "../term/mod.ts";
 import { EventBuffer } from "./buffer.ts";
 import { Demands } from "./demands.ts";
-import { phash2 } from "./phash2.ts";
+import { phash2 } from "../term/phash2.ts";
 import { ASK, badOptions, type Link } from "./protocol.ts";
 import type { Dispatcher } from "./types.ts";
 

@@ -1,8 +1,9 @@
 // The client's side of OTP's `gen` protocol: a monitor, `{'$gen_call', {Pid, [alias|Ref]}, Request}`,
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
+import { messageOf } from "../../base/values.ts";
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
-import { copyTerm, lastCopySize, relativeTo } from "../../term/internal.ts";
+import { copyTerm, fieldsOf, lastCopySize, relativeTo } from "../../term/internal.ts";
 import { atom, ImproperList, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { checkMailbox } from "../backpressure/congestion.ts";
@@ -14,6 +15,7 @@ import type { Target } from "../scheduler.ts";
 import type { Address, CallOptions } from "../types.ts";
 import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
 import { PendingRequest } from "../wait/watch.ts";
+import { aliasIn } from "./caller.ts";
 import { checkSchema } from "./typed.ts";
 
 const DEFAULT_TIMEOUT = 5000;
@@ -87,7 +89,12 @@ class Call extends PendingRequest<Term> {
   }
 
   message(body: Term): void {
-    if (body instanceof Tuple && body.elements.length === 2) this.resolve(body.elements[1]);
+    if (!(body instanceof Tuple)) return;
+    const { elements } = body;
+    if (elements.length === 2) this.resolve(elements[1]);
+    else if (elements.length === 3 && elements[0] === ATOMS.EXIT) {
+      this.fail(elements[2], `it failed the call with ${brief(elements[2])}`);
+    }
   }
 
   override onTimeout(): void {
@@ -107,6 +114,21 @@ class Call extends PendingRequest<Term> {
     const where = name && peer instanceof NodePeer ? ` on ${peer.node}` : "";
     const message = `Cannot call ${brief(name ?? to)}${where}: ${why}`;
     this.reject(new CallError(reason, message, cause && { cause }));
+  }
+}
+
+/** Ends another process's call with `{'EXIT', Pid, Reason}` to its alias, which only Beamlet knows. */
+export function failCall(owner: Proc, from: Term, reason: unknown): void {
+  const body = tuple(ATOMS.EXIT, owner.pid, copyTerm(reason));
+  const alias = aliasIn(fieldsOf(from, 2)[1]);
+  if (alias === undefined || !owner.alive) return;
+  const { to, peer } = owner.scheduler.resolve(alias);
+  const signal = { kind: Kind.message, from: owner.pid, to, ref: undefined, body };
+  try {
+    owner.scheduler.send({ ...signal, beamletOnly: true }, owner, peer);
+  } catch (error) {
+    // As with a reply, a caller that cannot take it must not end the server.
+    owner.scheduler.logger.warn(`${owner.pid} cannot fail a call: ${messageOf(error)}`);
   }
 }
 

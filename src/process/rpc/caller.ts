@@ -77,7 +77,7 @@ export class Caller implements From {
 }
 
 /** The alias in the tags `[alias|Ref]` and `[[alias|Ref]|More]`. */
-function aliasIn(tag: Term): Ref | undefined {
+export function aliasIn(tag: Term | undefined): Ref | undefined {
   const head = tag instanceof ImproperList ? tag.elements[0] : Array.isArray(tag) ? tag[0] : null;
   const pair = head instanceof ImproperList ? head : tag;
   const isAlias = pair instanceof ImproperList && pair.elements[0] === ATOMS.alias;

@@ -1,12 +1,12 @@
-// `erlang:phash2`, so that an event lands in the same partition here as in Elixir. It is Bob
+// `erlang:phash2`, which is the same on every node, Beamlet or BEAM, for equal terms. It is Bob
 // Jenkins's lookup2, with a multiple of the golden ratio for each type of term.
 
-import { brief } from "../process/errors.ts";
-import { toAtom } from "../term/internal.ts";
+import { toAtom } from "./internal.ts";
 import {
   type Atom,
   BitString,
   Float,
+  formatTerm,
   Fun,
   ImproperList,
   Pid,
@@ -15,7 +15,7 @@ import {
   type Term,
   TermMap,
   Tuple,
-} from "../term/mod.ts";
+} from "./mod.ts";
 
 const GOLDEN = 0x9e3779b9;
 const SHIFTS = [[13, 8, 13], [12, 16, 5], [3, 10, 15]];
@@ -70,7 +70,8 @@ function add(hash: number, term: Term): number {
   if (term instanceof Fun && term.name) {
     return words(words(hash, 1, term.arity, atomHash(term.module)), 14, atomHash(term.name));
   }
-  throw new TypeError(`Cannot hash ${brief(term)}: give the dispatcher a hash function`);
+  const shown = formatTerm(term, { maxLength: 2000 });
+  throw new TypeError(`Cannot hash ${shown}: give the dispatcher a hash function`);
 }
 
 function addInteger(hash: number, value: number | bigint): number {

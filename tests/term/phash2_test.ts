@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { decode, formatTerm } from "../../mod.ts";
-import { phash2 } from "../../src/stage/phash2.ts";
+import { phash2 } from "../../src/term/phash2.ts";
 import { startBeam } from "../support/beam.ts";
 
 Deno.test("phash2 is the BEAM's", async () => {
