@@ -34,13 +34,15 @@ export function interruptible<T>(code: () => T, options: { timeout: number }): T
     context: createContext({}),
   };
   let outcome: { value: T } | { error: unknown } | undefined;
-  context.run = (): void => {
+  // Written straight into the property, it would be in V8's old generation and keep all that it sees.
+  const run = (): void => {
     try {
       outcome = { value: code() };
     } catch (error) {
       outcome = { error };
     }
   };
+  context.run = run;
   try {
     script.runInContext(context, { timeout: Math.max(1, Math.ceil(timeout)) });
   } catch (error) {

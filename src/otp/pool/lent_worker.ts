@@ -57,16 +57,20 @@ function run(slots: PoolSlots, fun: Atom, args: Term[]): Promise<unknown> {
     if (claim) slots.fail(claim);
     throw poolError(tuple(atom("worker_exit"), ATOMS.noproc));
   }
-  call.beforeAnswer = () => {
+  // V8 puts a function that is written straight into a property in the old generation, where it
+  // would keep the call's arguments until a full collection.
+  const finish = (): void => {
     worker.exited = undefined;
     slots.finish(claim);
   };
+  call.beforeAnswer = finish;
   return new Promise((resolve, reject) => {
-    worker.exited = (reason) => {
+    const exited = (reason: Term): void => {
       const overran = reason === INTERRUPTED || slots.hasFailed(claim);
       slots.fail(claim);
       reject(poolError(overran ? ATOMS.timeout : tuple(atom("worker_exit"), reason)));
     };
+    worker.exited = exited;
     worker.apply(fun, args, call, pid).then((result) => {
       if (slots.hasFailed(claim)) throw poolError(ATOMS.timeout);
       // A pool starts no process for its caller, so such a result is taken as any other object.
