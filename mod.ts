@@ -150,6 +150,12 @@ export {
   type RegisterEventOptions,
   subscribeEvent,
 } from "./src/otp/events.ts";
+export {
+  type Contract,
+  contract,
+  type ContractClientOptions,
+  type ContractRequests,
+} from "./src/otp/contract.ts";
 export { supervisor } from "./src/otp/supervisor/supervisor.ts";
 export {
   type ChildInfo,

@@ -6,6 +6,7 @@ import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
+import { fireMonitor } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
@@ -50,6 +51,8 @@ export interface ServerContext<State> extends ServerInitContext {
 export interface ServerCallContext<State, Reply = unknown> extends ServerContext<State> {
   /** The caller. */
   readonly from: From<Reply>;
+  /** Fails the call, now or later, as if the server had exited. Return `noReply` with it. */
+  readonly fail: (reason: unknown) => void;
 }
 
 /** The callbacks of a gen_server. Each may be async, and an exception in one ends the server. */
@@ -126,9 +129,12 @@ class Context<State> implements ServerContext<State> {
   readonly #server: Server<State>;
   readonly self: Process;
   readonly stop: (reason?: unknown) => void;
+  readonly from: From | undefined;
+  readonly #caller: Caller | undefined;
 
-  constructor(server: Server<State>, readonly from: From | undefined) {
+  constructor(server: Server<State>, caller: Caller | undefined) {
     this.#server = server;
+    this.from = this.#caller = caller;
     this.self = server.self;
     this.stop = server.stop;
   }
@@ -152,6 +158,13 @@ class Context<State> implements ServerContext<State> {
 
   get continueWith(): (value?: unknown) => void {
     return (value) => this.#server.continueWith(value);
+  }
+
+  get fail(): (reason: unknown) => void {
+    return (reason) => {
+      const caller = this.#caller;
+      if (caller?.monitor) fireMonitor(this.self, caller.pid, caller.monitor, copyTerm(reason));
+    };
   }
 }
 

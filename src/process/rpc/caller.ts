@@ -39,6 +39,11 @@ export class Caller implements From {
     return elements.length === 3 ? Caller.of(server, elements[1], schema) : undefined;
   }
 
+  /** The reference of the monitor that the caller holds for this call, if its tag can be one. */
+  get monitor(): Ref | undefined {
+    return this.#tag instanceof Ref ? this.#tag : aliasIn(this.#tag);
+  }
+
   reply(value: unknown): void {
     if (this.#schema) value = this.#schema.toTerm(value);
     try {
