@@ -13,6 +13,7 @@ import type { Directory } from "./directory.ts";
 import { controlOf, type Envelope, envelopeOf, type Settings, tell } from "./protocol.ts";
 
 const CONFLICT = atom("global_name_conflict");
+const NODEUP = atom("nodeup");
 // An entity is idle when this many whole periods, which make up `idleTimeout`, saw no message.
 const IDLE_PERIODS = 2;
 
@@ -140,7 +141,7 @@ export class Shard {
     } else if (tag === ATOMS.EXIT && equals(from, this.#host.self.pid)) {
       this.#kill(self, ATOMS.killed);
     } else if (fieldsOf(message, 2)[0] === CONFLICT) this.#kill(self, CONFLICT);
-    else if (tag === atom("nodeup")) {
+    else if (tag === NODEUP && self.nodes({ visible: true }).some((node) => atom(node) === from)) {
       // The new node may come from a partition in which this shard has another owner.
       const owns = (): Promise<boolean> => this.#host.directory.owns(this.#index, self.pid);
       this.#verified = this.#require(this.#verified.then(owns));

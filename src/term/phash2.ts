@@ -18,7 +18,7 @@ import {
 } from "./mod.ts";
 
 const GOLDEN = 0x9e3779b9;
-const SHIFTS = [[13, 8, 13], [12, 16, 5], [3, 10, 15]];
+const SHIFTS = [13, 8, 13, 12, 16, 5, 3, 10, 15];
 const utf8 = new TextEncoder();
 const scratch = new DataView(new ArrayBuffer(8));
 
@@ -28,10 +28,10 @@ export function phash2(term: Term): number {
 }
 
 function mix(a: number, b: number, c: number): [number, number, number] {
-  for (const [x, y, z] of SHIFTS) {
-    a = (a - b - c) ^ (c >>> x);
-    b = (b - c - a) ^ (a << y);
-    c = (c - a - b) ^ (b >>> z);
+  for (let i = 0; i < SHIFTS.length; i += 3) {
+    a = (a - b - c) ^ (c >>> SHIFTS[i]);
+    b = (b - c - a) ^ (a << SHIFTS[i + 1]);
+    c = (c - a - b) ^ (b >>> SHIFTS[i + 2]);
   }
   return [a, b, c];
 }
@@ -100,9 +100,13 @@ function addElements(hash: number, elements: readonly Term[]): number {
 
 function addBytes(hash: number, bytes: Uint8Array): number {
   let [a, b, c] = [GOLDEN, GOLDEN, (GOLDEN * 13 + hash) | 0];
-  // Past the end there is undefined, which the operators take for 0.
-  const word = (i: number): number =>
-    bytes[i] | bytes[i + 1] << 8 | bytes[i + 2] << 16 | bytes[i + 3] << 24;
+  const word = (start: number): number => {
+    let value = 0;
+    for (let i = Math.min(start + 4, bytes.length) - 1; i >= start; i--) {
+      value = value << 8 | bytes[i];
+    }
+    return value;
+  };
   let at = 0;
   for (; at + 12 <= bytes.length; at += 12) {
     [a, b, c] = mix(a + word(at), b + word(at + 4), c + word(at + 8));
