@@ -8,6 +8,7 @@ import type { ExposeOptions } from "../process/rpc/functions.ts";
 import { runIn } from "../process/scope.ts";
 import { GroupExport } from "../process/start.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
+import type { BehaviourArgs, BehaviourName, ExposableName } from "./group_exports.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
 import { GROUP_WORKER } from "./workers/group_worker.ts";
 import { checkReadable, START_BACKOFF } from "./workers/worker.ts";
@@ -28,16 +29,23 @@ export interface GroupOptions {
 /**
  * A worker that runs processes, with a module of the user's. If the worker dies, its processes exit
  * with the cause. It starts again when one of its behaviours is started, or at once if it exposes
- * functions.
+ * functions. Given the type of its module, it checks the names and the arguments of the exports.
  */
-export interface Group extends AsyncDisposable {
+export interface Group<Module = unknown> extends AsyncDisposable {
   /**
    * Stands for what an exported function returns when it is called in the group: a behaviour or a
    * process function. The arguments travel as terms, so a string arrives as a `Uint8Array`.
    */
-  behaviour(exportName: string, ...args: unknown[]): GroupBehaviour & { readonly group: Group };
+  behaviour<Export extends BehaviourName<Module>>(
+    exportName: Export,
+    ...args: BehaviourArgs<Module, Export>
+  ): GroupBehaviour & { readonly group: Group };
   /** Exposes exported functions as an Erlang module. Calls to it never touch the main isolate. */
-  expose(module: Name, exportNames: readonly string[], options?: ExposeOptions): Promise<void>;
+  expose(
+    module: Name,
+    exportNames: readonly ExposableName<Module>[],
+    options?: ExposeOptions,
+  ): Promise<void>;
   /**
    * Ends its processes at once with the reason `killed`, even if its worker is stuck, and leaves the
    * group to start again as after a death. A loop that never yields goes on using its core.

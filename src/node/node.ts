@@ -127,7 +127,10 @@ export class HostedNode implements Node {
     this.#runtime.exposed.add(module, functions, options);
   }
 
-  async startGroup(module: URL | string, options: GroupOptions = {}): Promise<Group> {
+  async startGroup<Module>(
+    module: URL | string,
+    options: GroupOptions = {},
+  ): Promise<Group<Module>> {
     this.#self();
     const group: HostedGroup = new HostedGroup(this.#runtime, module, options, () => {
       this.#groups.delete(group);
@@ -135,7 +138,7 @@ export class HostedNode implements Node {
     this.#groups.add(group);
     try {
       await group.running();
-      return group;
+      return group as Group<Module>;
     } catch (error) {
       await group.close();
       throw error;

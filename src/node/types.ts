@@ -29,8 +29,14 @@ export interface Node extends Sender, AsyncDisposable {
    * Each call runs in a process of its own. Nothing else on this node can be called.
    */
   expose(module: Name, functions: object, options?: ExposeOptions): void;
-  /** Starts a worker that runs processes, with the module at a URL. */
-  startGroup(module: URL | string, options?: GroupOptions): Promise<Group>;
+  /**
+   * Starts a worker that runs processes, with the module at a URL. As
+   * `startGroup<typeof import("./work.ts")>(url)` it checks how the module's exports are used.
+   */
+  startGroup<Module = unknown>(
+    module: URL | string,
+    options?: GroupOptions,
+  ): Promise<Group<NoInfer<Module>>>;
   /**
    * Connects to a node, or rejects with a `ConnectionError` that says why it cannot. Connections also
    * open by themselves on first use.

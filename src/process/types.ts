@@ -177,6 +177,22 @@ export interface Sender {
    * Calls a gen_server and resolves with its reply, or rejects with a `CallError`. The timeout is
    * 5000 ms by default, and a reply that comes after it reaches nobody.
    */
+  call<Reply extends Term = Term, Request = unknown>(
+    to: Address,
+    request: NoInfer<Request>,
+    options?: CallOptions<Reply, Request>,
+  ): Promise<NoInfer<Reply>>;
+  /** Likewise, with a schema that converts the reply. */
+  call<Reply = Term, Request = unknown>(
+    to: Address,
+    request: NoInfer<Request>,
+    options: CallOptions<Reply, Request> & { reply: Schema<Reply> },
+  ): Promise<NoInfer<Reply>>;
+  /**
+   * Likewise, with a type that no term has.
+   *
+   * @deprecated Without a schema the reply is a term, so text is a `Uint8Array`. Give `options.reply`.
+   */
   call<Reply = Term, Request = unknown>(
     to: Address,
     request: NoInfer<Request>,
@@ -185,6 +201,29 @@ export interface Sender {
   /** Casts to a gen_server. */
   cast(to: Address, request: unknown): void;
   /** Applies a function on a node and resolves with its result, or rejects with an `RpcError`. */
+  rpc<
+    Result extends Term = Term,
+    const Args extends readonly Schema<unknown>[] = readonly Schema<unknown>[],
+  >(
+    node: Name,
+    module: Name,
+    fun: Name,
+    args?: NoInfer<Readonly<Values<Args>>>,
+    options?: RpcOptions<Result, Args>,
+  ): Promise<NoInfer<Result>>;
+  /** Likewise, with a schema that converts the result. */
+  rpc<Result = Term, const Args extends readonly Schema<unknown>[] = readonly Schema<unknown>[]>(
+    node: Name,
+    module: Name,
+    fun: Name,
+    args: NoInfer<Readonly<Values<Args>>> | undefined,
+    options: RpcOptions<Result, Args> & { result: Schema<Result> },
+  ): Promise<NoInfer<Result>>;
+  /**
+   * Likewise, with a type that no term has.
+   *
+   * @deprecated Without a schema the result is a term, so text is a `Uint8Array`. Give `options.result`.
+   */
   rpc<Result = Term, const Args extends readonly Schema<unknown>[] = readonly Schema<unknown>[]>(
     node: Name,
     module: Name,

@@ -17,6 +17,11 @@ export interface Signature<Args extends readonly Schema<unknown>[], Result> {
   result?: Schema<Result>;
 }
 
+/** @ignore Marks the type of a function from `typed`. The property is never there. */
+export interface HasSchemas {
+  readonly "~schemas"?: true;
+}
+
 type AnySignature = Signature<readonly Schema<unknown>[], unknown>;
 
 const signatures = new WeakMap<object, AnySignature>();
@@ -32,7 +37,7 @@ export function typed<
 >(
   signature: Signature<Args, Result>,
   fun: NoInfer<(...args: Values<Args>) => Result | Promise<Result>>,
-): (...args: Values<Args>) => Result | Promise<Result> {
+): ((...args: Values<Args>) => Result | Promise<Result>) & HasSchemas {
   checkOptions("typed", signature, ["args", "result"]);
   checkSchemas("args", signature.args);
   checkSchema("result", signature.result);
