@@ -6,6 +6,12 @@ export interface Timer {
   cancel(): void;
 }
 
+/** What a scheduler needs of a clock. A test node has one of its own. */
+export interface Clock {
+  now(): number;
+  after(delay: number, fire: () => void): Timer;
+}
+
 const timerOf = (id: ReturnType<typeof setTimeout>): Timer => ({ cancel: () => clearTimeout(id) });
 
 /** This isolate's monotonic clock, in milliseconds. */

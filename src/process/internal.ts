@@ -1,12 +1,14 @@
 // The one way into the scheduler for the layers above `node`. Each function takes a process's `self`,
 // and gives a behaviour or a service one thing that the public `Process` does not.
 
+import type { Clock } from "../base/clock.ts";
 import type { Directory } from "../connection/directory.ts";
 import type { Compression } from "../protocol/compression.ts";
 import type { Features } from "../protocol/flags.ts";
 import { Kind } from "../protocol/signal.ts";
 import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
 import * as info from "./info.ts";
+import { pacer } from "./pacer.ts";
 import { Proc } from "./process.ts";
 import { CallerWatch } from "./rpc/caller_watch.ts";
 import type { Releasable } from "./rpc/current_call.ts";
@@ -105,6 +107,31 @@ export function fireMonitor(self: Process, to: Pid, ref: Ref, reason: Term): voi
 /** Tells `listener` of each exit signal that a process traps, before the process takes its message. */
 export function onTrapped(self: Process, listener: (from: Pid, reason: Term) => void): void {
   processOf(self).onTrapped = listener;
+}
+
+/** The time by the clock of a process's timers, in milliseconds. */
+export function timeOf(self: Process): number {
+  return processOf(self).timers.now();
+}
+
+/** Has the timers of a process's scheduler go by another clock. */
+export function useClock(self: Process, clock: Clock): void {
+  processOf(self).timers.useClock(clock);
+}
+
+/** Whether a process of this isolate, of any node, is ready to run and waits for its turn. */
+export function isAnyRunnable(): boolean {
+  return !pacer.isIdle;
+}
+
+/** Reports an error that a process's code did not catch. */
+export function reportCrash(self: Process, error: unknown, report: string): void {
+  processOf(self).scheduler.reportCrash(self.pid, error, report);
+}
+
+/** Gives the crashes on a process's scheduler to `listener`, in place of the logger. */
+export function onCrash(self: Process, listener: (error: unknown, pid: Pid) => void): void {
+  processOf(self).scheduler.onCrash = listener;
 }
 
 /** How many messages wait for a process. */

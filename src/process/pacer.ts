@@ -16,6 +16,11 @@ class Pacer {
     return this.#waiting.length > 0 || Math.abs(Date.now() - this.#sliceStart) > SLICE_MS;
   }
 
+  /** Whether no process waits for the next slice. */
+  get isIdle(): boolean {
+    return this.#waiting.length === 0;
+  }
+
   /** Calls `wake` at the start of the next slice. */
   later(wake: () => void): void {
     if (this.#waiting.push(wake) === 1) setImmediate(this.#nextSlice);

@@ -9,7 +9,7 @@ import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import type { Congestion } from "./backpressure/congestion.ts";
 import { brief, ExitError } from "./errors.ts";
-import { exitReasonOf, OwnExit } from "./exception.ts";
+import { exitReasonOf, isOrderly, OwnExit } from "./exception.ts";
 import type { MailboxLimit } from "./mailbox/limit.ts";
 import { Mailbox } from "./mailbox/mailbox.ts";
 import { unregister } from "./names.ts";
@@ -117,16 +117,19 @@ export class Proc implements Owner {
   /** Ends the process over an exception, and reports that unless the exception was an exit. */
   crash(error: unknown): void {
     if (!this.alive) return;
+    const { scheduler, pid } = this;
     if (!isInstance(error, ExitError)) {
-      this.scheduler.logger.error(`Process ${this.label} crashed: ${reportOf(error)}`);
-    }
+      scheduler.reportCrash(pid, error, `Process ${this.label} crashed: ${reportOf(error)}`);
+    } else if (scheduler.onCrash && !isOrderly(error.reason)) scheduler.onCrash(error, pid);
     this.terminate(exitReasonOf(error));
   }
 
   uncaught(error: unknown): void {
     if (this.alive) return this.crash(error);
     if (isInstance(error, OwnExit)) return;
-    this.scheduler.logger.error(
+    this.scheduler.reportCrash(
+      this.pid,
+      error,
       `Process ${this.label} has exited, but its code still failed: ${reportOf(error)}`,
     );
   }

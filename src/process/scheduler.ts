@@ -94,6 +94,8 @@ export class Scheduler implements PeerOwner {
   readonly renamed: IdMap<Ref, Proc> = new IdMap();
   /** Who hears of each pid that one of its processes kills. */
   readonly killObservers: Set<(pid: Pid) => void> = new Set();
+  /** Who hears of each crash, in place of the logger. Only a test node has one. */
+  onCrash: ((error: unknown, pid: Pid) => void) | undefined;
   readonly #signals = new Queue<Signal>();
   readonly #sizes = new Queue<number>();
   #dispatching = false;
@@ -131,6 +133,12 @@ export class Scheduler implements PeerOwner {
   /** Shows every signal to `interceptor` from now on. */
   intercept(interceptor: SignalInterceptor): void {
     this.#interceptor = interceptor;
+  }
+
+  /** Reports an error that a process's code did not catch. */
+  reportCrash(pid: Pid, error: unknown, report: string): void {
+    if (this.onCrash) this.onCrash(error, pid);
+    else this.logger.error(report);
   }
 
   /** Makes a process that has no code. */

@@ -1,7 +1,7 @@
 // Every call has a timeout, and nearly all are cancelled. A heap under one real timer makes that
 // far cheaper than a setTimeout for each.
 
-import { clock, type Timer } from "../base/clock.ts";
+import { type Clock, clock, type Timer } from "../base/clock.ts";
 import { LONGEST_TIMER } from "../base/deadline.ts";
 
 /** Something that happens at a time. Its three numbers belong to the heap; `slot` starts as -1. */
@@ -18,6 +18,20 @@ export class Timers {
   #timer: Timer | undefined;
   #timerDue = Infinity;
   #order = 0;
+  #clock: Clock = clock;
+
+  /** The time by which the alarms ring, in milliseconds. */
+  now(): number {
+    return this.#clock.now();
+  }
+
+  /** Goes by another clock from now on. Each alarm keeps the time that it has left. */
+  useClock(next: Clock): void {
+    const shift = next.now() - this.now();
+    for (const alarm of this.#heap) alarm.due += shift;
+    this.#clock = next;
+    this.#arm();
+  }
 
   /** How many alarms are set. */
   get size(): number {
@@ -26,7 +40,7 @@ export class Timers {
 
   /** Sets an alarm that is not set. */
   set(alarm: Alarm, delay: number): void {
-    alarm.due = clock.now() + delay;
+    alarm.due = this.now() + delay;
     alarm.order = this.#order++;
     this.#rise(alarm, this.#heap.length);
     if (alarm.due < this.#timerDue) this.#arm();
@@ -52,12 +66,12 @@ export class Timers {
     this.#timer?.cancel();
     this.#timerDue = this.#heap[0]?.due ?? Infinity;
     if (this.#timerDue === Infinity) return;
-    const delay = Math.ceil(this.#timerDue - clock.now());
-    this.#timer = clock.after(Math.min(Math.max(delay, 0), LONGEST_TIMER), this.#fire);
+    const delay = Math.ceil(this.#timerDue - this.now());
+    this.#timer = this.#clock.after(Math.min(Math.max(delay, 0), LONGEST_TIMER), this.#fire);
   }
 
   readonly #fire = (): void => {
-    const now = clock.now();
+    const now = this.now();
     try {
       while (this.#heap.length > 0 && this.#heap[0].due <= now) {
         const alarm = this.#heap[0];

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
 import { atom, ExitError, tuple } from "../../mod.ts";
-import { withClockStopped } from "../support/clock.ts";
+import { startTestNode } from "../../src/testing/mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { down, exit, FIXTURE, same } from "./stage.ts";
 
@@ -45,14 +45,6 @@ Deno.test("a process", async (t) => {
     self.register("once");
     assert.throws(() => self.register("twice"), /already called once/);
     await assert.rejects(self.call("once", 1), { reason: atom("calling_self") });
-  });
-
-  await step("hears timers in the order of their times", async (self) => {
-    await withClockStopped(() => {
-      const timers = [90, 30, 60, 30, 45].map((delay, n) => self.sendAfter(delay, self.pid, n));
-      timers[4].cancel();
-    });
-    for (const n of [1, 3, 2, 0]) assert.equal(await self.receive(), n);
   });
 
   await step("cannot alter a message that it has sent", async (self) => {
@@ -193,4 +185,14 @@ Deno.test("limits", async (t) => {
         same(await self.receive(), down(ref, pid, atom("system_limit")));
       }),
   );
+});
+
+Deno.test("a process hears timers in the order of their times", async () => {
+  await using node = await startTestNode();
+  const probe = node.probe();
+  const timers = [90, 30, 60, 30, 45].map((delay, n) => probe.self.sendAfter(delay, probe.pid, n));
+  timers[4].cancel();
+  await node.clock.advance(90);
+  for (const n of [1, 3, 2, 0]) await probe.expect(n);
+  await probe.expectNone();
 });

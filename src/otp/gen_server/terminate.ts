@@ -1,8 +1,9 @@
 // How a behaviour ends: `terminate`, one report unless the end is orderly, and the exit.
 
 import { reportOf } from "../../base/values.ts";
-import { brief } from "../../process/errors.ts";
+import { brief, ExitError } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
+import { reportCrash } from "../../process/internal.ts";
 import type { Term } from "../../term/mod.ts";
 import { labelOf, type Subject } from "./sys.ts";
 
@@ -32,9 +33,11 @@ export async function end(subject: Subject, cause: Cause, ending: Ending): Promi
   ];
   // `terminate` may take the state apart.
   const state = isOrderly(reason) ? undefined : subject.view();
+  let thrown = "error" in cause ? cause : undefined;
   const failed = (step: string, error: unknown): void => {
     if (self.signal.aborted) return;
     reason = exitReasonOf(error);
+    thrown ??= { error };
     lines.push(`Then ${step} failed: ${reportOf(error)}`);
   };
   let label = state === undefined ? undefined : await labelOf(self);
@@ -54,7 +57,8 @@ export async function end(subject: Subject, cause: Cause, ending: Ending): Promi
     const last = ending.last();
     if (last !== undefined) lines.push(last);
     lines.push(`State: ${brief(state === undefined ? subject.view() : state)}`);
-    self.logger.error(`${ending.title} ${label ?? self.pid} ${lines.join("\n")}`);
+    const report = `${ending.title} ${label ?? self.pid} ${lines.join("\n")}`;
+    reportCrash(self, thrown ? thrown.error : new ExitError(reason, report), report);
   }
   self.exit(reason);
 }

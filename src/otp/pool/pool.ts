@@ -3,11 +3,10 @@
 // for a failure of the pool. `{'$pool_resize', Size}` and `'$pool_status'` are for the pool itself.
 
 import { checkInteger } from "../../base/check.ts";
-import { clock } from "../../base/clock.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
-import { beamletOnly, watchCaller } from "../../process/internal.ts";
+import { beamletOnly, timeOf, watchCaller } from "../../process/internal.ts";
 import type { Caller } from "../../process/rpc/caller.ts";
 import type { Releasable } from "../../process/rpc/current_call.ts";
 import type {
@@ -97,7 +96,7 @@ class Pool {
   }
 
   submit(request: Term, from?: Caller): void {
-    const job: Job = { request, from, expires: clock.now() + this.#limits.queueTimeout };
+    const job: Job = { request, from, expires: timeOf(this.#self) + this.#limits.queueTimeout };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
     if (worker) return void this.#run(job, worker);
     if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
@@ -120,7 +119,7 @@ class Pool {
     this.#expiry?.cancel();
     this.#expiry = undefined;
     for (const job of this.#queue) {
-      const left = job.expires - clock.now();
+      const left = job.expires - timeOf(this.#self);
       if (left > 0) return void (this.#expiry = this.#self.sendAfter(left, this.#self.pid, EXPIRE));
       this.#dequeue(job);
       this.#fail(job, ATOMS.timeout);

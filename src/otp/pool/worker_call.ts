@@ -1,5 +1,5 @@
 import { isInstance, reportOf } from "../../base/values.ts";
-import { watchCaller } from "../../process/internal.ts";
+import { reportCrash, watchCaller } from "../../process/internal.ts";
 import { type Releasable, runCall } from "../../process/rpc/current_call.ts";
 import type { Process } from "../../process/types.ts";
 import type { Pid } from "../../term/mod.ts";
@@ -31,7 +31,11 @@ export function runInWorker(
       return watchCaller(self, call.waiter, (why) => served.abandon(why));
     },
     log(error): void {
-      self.logger.error(`${call.describe()} is over, but its code failed: ${reportOf(error)}`);
+      reportCrash(
+        self,
+        error,
+        `${call.describe()} is over, but its code failed: ${reportOf(error)}`,
+      );
       // Interrupted code may have left the isolate half changed, which the pool must hear of.
       if (isInstance(error, Interrupted)) self.guard(() => self.exit(error.reason))();
     },

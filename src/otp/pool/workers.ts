@@ -3,11 +3,10 @@
 // before its pid was known.
 
 import { backoff } from "../../base/backoff.ts";
-import { clock } from "../../base/clock.ts";
 import type { PoolSlots } from "../../connection/pool/slots.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { shutDown } from "../../process/internal.ts";
+import { shutDown, timeOf } from "../../process/internal.ts";
 import type { Process, Startable, Timer } from "../../process/types.ts";
 import { fieldsOf } from "../../term/internal.ts";
 import { atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
@@ -149,7 +148,7 @@ export class Workers {
       throw error;
     }
     if (signal.aborted) return this.#self.exit(pid, ATOMS.kill);
-    const worker: Worker = { pid, place, started: clock.now(), state: "idle", used: false };
+    const worker: Worker = { pid, place, started: timeOf(this.#self), state: "idle", used: false };
     this.#all.set(pid, worker);
     this.#self.monitor(pid);
     this.#offer(worker);
@@ -254,7 +253,7 @@ export class Workers {
     this.#loans?.remove(worker);
     if (state === "idle" || state === "busy") place.count--;
     // A worker that dies by itself as soon as it starts must not keep a core busy.
-    if (worker.used || clock.now() - worker.started > BACKOFF.max) place.failures = 0;
+    if (worker.used || timeOf(this.#self) - worker.started > BACKOFF.max) place.failures = 0;
     else if (state === "idle") this.#pause(place);
     this.#refill(place);
     this.#onIdle();

@@ -5,7 +5,7 @@ import { Queue } from "../../base/queue.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
-import { onTrapped, shutDown } from "../../process/internal.ts";
+import { onTrapped, shutDown, timeOf } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
 import { type Atom, atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import type { Flags, Plan, Spec } from "./spec.ts";
@@ -92,14 +92,14 @@ export class Children {
     if (child.spec.restart === "permanent" || !isOrderly(reason)) {
       this.#report(child, `exited with ${brief(reason)}`);
     }
-    return await this.#perform(child, afterExit(this, child, reason, performance.now()));
+    return await this.#perform(child, afterExit(this, child, reason, timeOf(this.self)));
   }
 
   /** Tries a failed restart again, if it is still due. Gives whether the supervisor goes on. */
   async tryAgain(key: Term): Promise<boolean> {
     const child = this.find(key);
     if (!child?.restarting) return true;
-    return await this.#perform(child, restartOf(this, child, performance.now()));
+    return await this.#perform(child, restartOf(this, child, timeOf(this.self)));
   }
 
   async #perform(child: Child, action: Action): Promise<boolean> {
@@ -113,7 +113,7 @@ export class Children {
       return action.kind === "leave";
     }
     const { restarts } = this;
-    const now = performance.now();
+    const now = timeOf(this.self);
     while (restarts.length > 0 && now - restarts.at(0) > this.flags.period) restarts.take();
     restarts.push(now);
     this.#setRestarting(child);

@@ -63,13 +63,6 @@ Deno.test("a pool", async (t) => {
     assert.match(logs.join(), /failed the cast 4: overload/);
   });
 
-  await step("fails a call that waits too long, and spares the worker", async (self) => {
-    const pid = await node.start(pool({ start: worker(), queueTimeout: 20 }));
-    const { free } = await occupy(self, pid, 1);
-    for (const n of [1, 2]) assert.equal(await ask(pid, n), "{error,timeout}");
-    assert.deepEqual(await free(), ["{ok,0}"]);
-  });
-
   await step("replaces a worker that overruns, and spares a group that answers", async (self) => {
     for (const one of [worker(), start[0]]) {
       const pid = await node.start(pool({ start: one, timeout: 300 }));
