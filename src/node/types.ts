@@ -30,8 +30,8 @@ export interface Node extends Sender, AsyncDisposable {
    */
   expose(module: Name, functions: object, options?: ExposeOptions): void;
   /**
-   * Starts a worker that runs processes, with the module at a URL. As
-   * `startGroup<typeof import("./work.ts")>(url)` it checks how the module's exports are used.
+   * Starts a worker that runs processes, with the module at a URL. Given the module's type, from
+   * `typeof import`, the group checks how its exports are used.
    */
   startGroup<Module = unknown>(
     module: URL | string,

@@ -85,6 +85,8 @@ export async function startTestNode(options: TestNodeOptions = {}): Promise<Test
     await stop(new Error("The test node has closed"));
     // What fails from now on has no test to fail, and must not be lost.
     onCrash(root, (error, pid) => node.logger.error(`Process ${pid} failed: ${reportOf(error)}`));
+    // If the test has thrown too, Deno shows a `SuppressedError` with the message of neither.
+    for (const error of crashes.items) node.logger.error(`Not expected: ${reportOf(error)}`);
     throwCrashes();
   }
 
