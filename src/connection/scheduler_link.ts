@@ -74,10 +74,11 @@ export class SchedulerLink {
     this.send(RecordKind.written, total);
   }
 
-  /** Counts a write, and returns true once: when the scheduler has become busy enough for a lease. */
+  /** Counts a write, and returns whether the scheduler is now busy enough for a lease that it lacks. */
   earnsLease(size: number): boolean {
-    return this.#smallWrites < WRITES_FOR_LEASE && size <= LARGEST_DIRECT &&
-      ++this.#smallWrites === WRITES_FOR_LEASE;
+    if (size > LARGEST_DIRECT || ++this.#smallWrites < WRITES_FOR_LEASE) return false;
+    this.#smallWrites = 0;
+    return !this.#shared?.lock.isLent(this.#shared.lease);
   }
 
   /** Lets the scheduler write to the socket itself. */

@@ -3,7 +3,7 @@
 //
 //   a lock's cell     token, who holds the lock, a count that its holder raises while it is alive
 //   a lease's cell    token, the bytes from that scheduler's ring that have left, the token again
-//                     until someone has taken the descriptor
+//                     until someone has taken the descriptor, and the token once the lease is given back
 //
 // A cell is used again once it is free, but a token never is. So whoever comes late changes nothing.
 
@@ -12,7 +12,7 @@ const CELLS = 128;
 const STRIDE = 16;
 
 /** The words of a cell. */
-export const [TOKEN, HOLDER, HEARTBEAT, LEFT, DESCRIPTOR] = [0, 1, 2, 3, 4];
+export const [TOKEN, HOLDER, HEARTBEAT, LEFT, DESCRIPTOR, RETURNED] = [0, 1, 2, 3, 4, 5];
 
 /** A scheduler's right to write to a socket, as the connection sends it. */
 export interface Lease {

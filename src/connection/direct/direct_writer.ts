@@ -5,11 +5,13 @@ import type { Socket } from "node:net";
 import { clock, type Timer } from "../../base/clock.ts";
 import { adoptDescriptor } from "../../net/descriptor.ts";
 import { moveBytes } from "../../term/internal.ts";
-import { HEARTBEAT, HOLDER, type Lease, LEFT, takeDescriptor, TOKEN } from "./cells.ts";
+import { HEARTBEAT, HOLDER, type Lease, LEFT, RETURNED, takeDescriptor, TOKEN } from "./cells.ts";
 
 /** The largest batch that a scheduler writes itself. A larger one is too likely not to leave at once. */
 export const LARGEST_DIRECT = 32 * 1024;
 
+// Whoever has a descriptor is woken for every packet that comes, so one that is not used goes back.
+const IDLE_TIME = 1000;
 const HEARTBEAT_EVERY = 100;
 // Deno takes a socket that it has just adopted for full, until its event loop has polled it.
 const SETTLE_TIME = 10;
@@ -28,6 +30,7 @@ export class DirectWriter {
   // The socket keeps what cannot leave at once, and the caller reuses its bytes.
   readonly #buffer = new Uint8Array(LARGEST_DIRECT);
   #isReady = false;
+  #wasUsed = false;
   #timer: Timer;
   #heartbeat: Timer | undefined;
 
@@ -50,7 +53,10 @@ export class DirectWriter {
       "error",
       () => this.#isReady = false,
     );
-    this.#timer = clock.after(SETTLE_TIME, () => this.#isReady = true);
+    this.#timer = clock.after(SETTLE_TIME, () => {
+      this.#isReady = true;
+      this.#timer = clock.every(IDLE_TIME, () => this.#returnIfIdle());
+    });
   }
 
   /** Whether a write has not yet wholly left. */
@@ -67,6 +73,7 @@ export class DirectWriter {
     if (Atomics.compareExchange(words, lock + HOLDER, 0, token) !== 0) return false;
     if (Atomics.load(words, cell + TOKEN) !== token) return this.#release(), this.#isReady = false;
     this.heard = false;
+    this.#wasUsed = true;
     Atomics.add(words, lock + HEARTBEAT, 1);
     moveBytes(bytes, start, end, this.#buffer, 0);
     this.#socket.write(this.#buffer.subarray(0, end - start), this.#written);
@@ -84,6 +91,12 @@ export class DirectWriter {
     if (!error) this.#release();
     this.#done();
   };
+
+  #returnIfIdle(): void {
+    if (this.#wasUsed || this.isWriting) return void (this.#wasUsed = false);
+    this.close();
+    Atomics.store(this.#words, this.#lease.cell + RETURNED, this.#lease.token);
+  }
 
   #release(): void {
     const { lock, token } = this.#lease;

@@ -9,10 +9,13 @@ import {
   HOLDER,
   type Lease,
   LEFT,
+  RETURNED,
   takeDescriptor,
   TOKEN,
 } from "./cells.ts";
 
+// Each holder is woken for every packet that comes, which soon costs more than its writes save.
+const MOST_LEASES = 4;
 const CHECK_EVERY = 100;
 // Counted in checks, so that a pause of the whole program is not held against a scheduler.
 const SILENT_CHECKS = 50;
@@ -23,6 +26,7 @@ export class SocketLock {
   readonly #cell: number;
   readonly #token: number;
   readonly #abandoned: () => void;
+  readonly #leases = new Set<Lease>();
   #isHeld = true;
   #isWaiting = false;
   #isClosed = false;
@@ -82,22 +86,32 @@ export class SocketLock {
 
   /** Makes a lease, if the table has room and `duplicate` gives a descriptor. */
   lend(duplicate: () => number | undefined): Lease | undefined {
-    const claimed = claimCell(this.#words);
+    for (const lease of this.#leases) if (!this.isLent(lease)) this.revoke(lease);
+    const claimed = this.#leases.size < MOST_LEASES ? claimCell(this.#words) : undefined;
     if (claimed === undefined) return undefined;
     const descriptor = duplicate();
     if (descriptor === undefined) return void Atomics.store(this.#words, claimed.cell + TOKEN, 0);
     Atomics.store(this.#words, claimed.cell + LEFT, 0);
     Atomics.store(this.#words, claimed.cell + DESCRIPTOR, claimed.token);
-    return { ...claimed, descriptor, lock: this.#cell };
+    const lease = { ...claimed, descriptor, lock: this.#cell };
+    this.#leases.add(lease);
+    return lease;
+  }
+
+  /** Whether a lease has been neither revoked nor given back. */
+  isLent(lease: Lease): boolean {
+    return this.#leases.has(lease) &&
+      Atomics.load(this.#words, lease.cell + RETURNED) !== lease.token;
   }
 
   /** Tells a scheduler how many bytes of its ring have left in all. Until all have, it must not write. */
-  report({ cell }: Lease, left: number): void {
-    Atomics.store(this.#words, cell + LEFT, left);
+  report(lease: Lease, left: number): void {
+    if (this.#leases.has(lease)) Atomics.store(this.#words, lease.cell + LEFT, left);
   }
 
   /** Ends a lease. Whatever the connection writes next comes after all that the scheduler wrote. */
   revoke(lease: Lease): void {
+    if (!this.#leases.delete(lease)) return;
     if (takeDescriptor(this.#words, lease)) {
       adoptDescriptor(lease.descriptor).on("error", () => {}).destroy();
     }

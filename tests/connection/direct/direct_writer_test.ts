@@ -112,6 +112,17 @@ Deno.test("a scheduler that writes to the socket itself", (t) =>
       assert.equal(await shared.beam.eval(inOrder(asked)), "ok");
     },
 
+    async "gives its descriptor back when it is idle, and gets another"() {
+      await using shared = await startShared();
+      const { beam, node, pid } = shared;
+      await until(() => node.call(pid, atom("closed")));
+      const before = await node.call(pid, atom("direct"));
+      await until(async () => {
+        await beam.eval("[asker:ask(Server, [1]) || _ <- lists:seq(1, 50)]");
+        return await node.call(pid, atom("direct")) > before;
+      });
+    },
+
     async "and is killed leaves the connection up"() {
       await using shared = await startShared();
       const { beam, node, group } = shared;

@@ -10,6 +10,13 @@ DirectWriter.prototype.write = function (...args) {
   return write.apply(this, args) && ++direct > 0;
 };
 
+let closed = 0;
+const { close } = DirectWriter.prototype;
+DirectWriter.prototype.close = function () {
+  closed++;
+  close.call(this);
+};
+
 /** Answers `{From, N, Size}` with `{self(), N, Bytes}`. A call asks how its writes have gone. */
 export const answerer = () =>
   genServer({
@@ -22,5 +29,7 @@ export const answerer = () =>
       context.self.send(from, tuple(context.self.pid, context.state = n, new Uint8Array(size)));
     },
     handleCall: ({ name }, { state: last }) =>
-      ({ direct, last, writing: writers.values().some((writer) => writer.isWriting) })[name],
+      ({ direct, last, closed, writing: writers.values().some((writer) => writer.isWriting) })[
+        name
+      ],
   });
