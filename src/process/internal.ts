@@ -6,7 +6,7 @@ import type { Directory } from "../connection/directory.ts";
 import type { Compression } from "../protocol/compression.ts";
 import type { Features } from "../protocol/flags.ts";
 import { Kind } from "../protocol/signal.ts";
-import type { Atom, Pid, Ref, Term } from "../term/mod.ts";
+import type { Atom, Pid, Term } from "../term/mod.ts";
 import * as info from "./info.ts";
 import { pacer } from "./pacer.ts";
 import { Proc } from "./process.ts";
@@ -90,18 +90,6 @@ export function watchCaller(self: Process, caller: Pid, gone: (why: string) => v
   if (process.alive) return new CallerWatch(process, caller, gone);
   gone("its process has exited");
   return { release: () => {} };
-}
-
-/**
- * Fires one monitor that `to` holds, though nothing has exited. The signal uses the monitor up, where
- * a `DOWN` message would leave it to fire again. A monitor that was undone ignores it.
- */
-export function fireMonitor(self: Process, to: Pid, ref: Ref, reason: Term): void {
-  const process = processOf(self);
-  if (!process.alive) return;
-  const { scheduler, id, pid: from } = process;
-  process.dropWatcher(ref);
-  scheduler.post({ kind: Kind.down, from, to, ref, body: reason }, id, scheduler.peerOf(to));
 }
 
 /** Tells `listener` of each exit signal that a process traps, before the process takes its message. */

@@ -334,9 +334,8 @@ export interface Process extends Sender, AsyncIterable<Term> {
   /** Withdraws an alias, so that messages to it are dropped. Returns whether it was active. */
   unalias(alias: Ref): boolean;
   /**
-   * Makes a call reject with a `CallError` of this reason, for a process that passes calls on. `from`
-   * is the `{Pid, Tag}` of the call. It does nothing if the call is over, or if the caller is on a
-   * BEAM, whose calls end only by a reply, a timeout or the exit of the process called.
+   * Fails a call that was made to this process, as if it had exited with this reason. `from` is the
+   * call's `{Pid, Tag}`. It does nothing if the call is over.
    */
   failCall(from: Term, reason: unknown): void;
   /** Takes a name, which is free again when the process exits. Throws if the name is taken. */

@@ -175,7 +175,7 @@ Deno.test("each side of a partition has its own entity, and one ends when it hea
   for (const node of nodes) assert.deepEqual(await pidOf(node, 0), pids[1 - loser]);
 });
 
-Deno.test("a BEAM calls and casts through any node, and a crash sends it nothing", async () => {
+Deno.test("a BEAM calls and casts through any node, and a crash fails its call", async () => {
   await using cluster = await startCluster({ ...VISIBLE, beam: {} });
   const { beam, node } = cluster;
   await node.start(keepers);
@@ -189,7 +189,7 @@ Deno.test("a BEAM calls and casts through any node, and a crash sends it nothing
       {Pid, List} = gen_server:call(B, {Key, get}, 60000),
       List
     end || Key <- Keys],
-    {'EXIT', {timeout, _}} = (catch gen_server:call(A, {hd(Keys), crash}, 200)),
+    {'EXIT', {boom, _}} = (catch gen_server:call(A, {hd(Keys), crash}, 60000)),
     {_, []} = gen_server:call(B, {hd(Keys), get}, 60000),
     {lists:usort(Lists), process_info(self(), messages)}`);
   assert.equal(answer, "{[[1,2,3]],{messages,[]}}");

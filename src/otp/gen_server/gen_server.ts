@@ -6,7 +6,6 @@ import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
-import { fireMonitor } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
@@ -161,10 +160,7 @@ class Context<State> implements ServerContext<State> {
   }
 
   get fail(): (reason: unknown) => void {
-    return (reason) => {
-      const caller = this.#caller;
-      if (caller?.monitor) fireMonitor(this.self, caller.pid, caller.monitor, copyTerm(reason));
-    };
+    return (reason) => this.#caller?.fail(reason);
   }
 }
 

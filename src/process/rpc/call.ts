@@ -1,10 +1,9 @@
 // The client's side of OTP's `gen` protocol: a monitor, `{'$gen_call', {Pid, [alias|Ref]}, Request}`,
 // and a reply `{[alias|Ref], Reply}` to the alias.
 
-import { messageOf } from "../../base/values.ts";
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import { copyTerm, fieldsOf, lastCopySize, relativeTo } from "../../term/internal.ts";
-import { atom, ImproperList, type Term, Tuple, tuple } from "../../term/mod.ts";
+import { atom, ImproperList, Pid, Ref, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { checkMailbox } from "../backpressure/congestion.ts";
 import { brief, CallError } from "../errors.ts";
@@ -89,12 +88,7 @@ class Call extends PendingRequest<Term> {
   }
 
   message(body: Term): void {
-    if (!(body instanceof Tuple)) return;
-    const { elements } = body;
-    if (elements.length === 2) this.resolve(elements[1]);
-    else if (elements.length === 3 && elements[0] === ATOMS.EXIT) {
-      this.fail(elements[2], `it failed the call with ${brief(elements[2])}`);
-    }
+    if (body instanceof Tuple && body.elements.length === 2) this.resolve(body.elements[1]);
   }
 
   override onTimeout(): void {
@@ -117,19 +111,20 @@ class Call extends PendingRequest<Term> {
   }
 }
 
-/** Ends another process's call with `{'EXIT', Pid, Reason}` to its alias, which only Beamlet knows. */
+/**
+ * Fires the monitor that a caller holds for its call, though nothing has exited. The signal uses the
+ * monitor up, where a `DOWN` message would leave it to fire again. A call that is over ignores it.
+ */
 export function failCall(owner: Proc, from: Term, reason: unknown): void {
-  const body = tuple(ATOMS.EXIT, owner.pid, copyTerm(reason));
-  const alias = aliasIn(fieldsOf(from, 2)[1]);
-  if (alias === undefined || !owner.alive) return;
-  const { to, peer } = owner.scheduler.resolve(alias);
-  const signal = { kind: Kind.message, from: owner.pid, to, ref: undefined, body };
-  try {
-    owner.scheduler.send({ ...signal, beamletOnly: true }, owner, peer);
-  } catch (error) {
-    // As with a reply, a caller that cannot take it must not end the server.
-    owner.scheduler.logger.warn(`${owner.pid} cannot fail a call: ${messageOf(error)}`);
-  }
+  const body = copyTerm(reason);
+  const [to, tag] = fieldsOf(from, 2);
+  const ref = tag instanceof Ref ? tag : aliasIn(tag);
+  if (!(to instanceof Pid) || ref === undefined || !owner.alive) return;
+  const { scheduler, id, pid } = owner;
+  // A caller whose node has been lost has failed already, and that node must not be dialled again.
+  if (to.node !== pid.node && !scheduler.peers.has(to.node)) return;
+  owner.dropWatcher(ref);
+  scheduler.post({ kind: Kind.down, from: pid, to, ref, body }, id, scheduler.peerOf(to));
 }
 
 /** Makes a call for a process. */

@@ -39,9 +39,9 @@ export class Caller implements From {
     return elements.length === 3 ? Caller.of(server, elements[1], schema) : undefined;
   }
 
-  /** The reference of the monitor that the caller holds for this call, if its tag can be one. */
-  get monitor(): Ref | undefined {
-    return this.#tag instanceof Ref ? this.#tag : aliasIn(this.#tag);
+  /** Fails the call, and leaves the server alive. */
+  fail(reason: unknown): void {
+    this.#server.failCall(tuple<Term[]>(this.pid, this.#tag), reason);
   }
 
   reply(value: unknown): void {
