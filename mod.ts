@@ -153,7 +153,9 @@ export {
 export {
   type Contract,
   contract,
+  type ContractClient,
   type ContractClientOptions,
+  type ContractHandlers,
   type ContractRequests,
 } from "./src/otp/contract.ts";
 export { supervisor } from "./src/otp/supervisor/supervisor.ts";

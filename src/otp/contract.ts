@@ -41,7 +41,8 @@ type ResultOf<Request> = Request extends { result: infer Result extends Schema<u
   : void;
 type Answer<Result> = Result | typeof noReply | Promise<Result | typeof noReply>;
 
-type Handlers<Requests, State> = {
+/** The handlers of a contract's server. Each gets its arguments, and then the genServer's context. */
+export type ContractHandlers<Requests, State> = {
   [Name in keyof Requests]: Requests[Name] extends { cast: true }
     ? (...args: [...ArgsOf<Requests[Name]>, ServerContext<State>]) => unknown
     : (
@@ -50,7 +51,8 @@ type Handlers<Requests, State> = {
       : unknown;
 };
 
-type Client<Requests> = {
+/** A contract's client, with a method for each request. */
+export type ContractClient<Requests> = {
   readonly [Name in keyof Requests]: (
     ...args: ArgsOf<Requests[Name]>
   ) => Requests[Name] extends { cast: true } ? void : Promise<ResultOf<Requests[Name]>>;
@@ -72,10 +74,10 @@ export interface Contract<Requests extends ContractRequests> {
         "handleCall" | "handleCast" | "schemas"
       >
       & { schemas?: { info?: Schema<Info> } }
-      & Handlers<Requests, State>,
+      & ContractHandlers<Requests, State>,
   ): Behaviour;
   /** Makes a client, with a method for each request, which a node or a process sends. */
-  client(sender: Sender, to: Address, options?: ContractClientOptions): Client<Requests>;
+  client(sender: Sender, to: Address, options?: ContractClientOptions): ContractClient<Requests>;
 }
 
 /** One request of a contract. Its schema's value is `[name, ...args]`. */
@@ -113,7 +115,8 @@ export function contract<const Requests extends ContractRequests>(
   const declared = Object.entries(requests).map(([name, each]) => declare(name, each));
   return {
     server: (handlers) => server(declared, handlers),
-    client: (sender, to, options = {}) => client(declared, sender, to, options) as Client<Requests>,
+    client: (sender, to, options = {}) =>
+      client(declared, sender, to, options) as ContractClient<Requests>,
   };
 }
 
