@@ -33,12 +33,15 @@ export type ContractRequests = Record<
   & ({ result?: Schema<unknown>; cast?: false } | { result?: undefined; cast: true })
 >;
 
+/** @ignore */
 type ArgsOf<Request> = Request extends { args: infer Args extends readonly Schema<unknown>[] }
   ? Values<Args>
   : [];
+/** @ignore */
 type ResultOf<Request> = Request extends { result: infer Result extends Schema<unknown> }
   ? Infer<Result>
   : void;
+/** @ignore */
 type Answer<Result> = Result | typeof noReply | Promise<Result | typeof noReply>;
 
 /** The handlers of a contract's server. Each gets its arguments, and then the genServer's context. */
