@@ -29,8 +29,8 @@ const contenders = {
       ...["-kernel", "inet_dist_use_interface", "{127,0,0,1}", "logger_level", "none"],
       ...["-eval", `io:format("~p~n", [gen_server:call({bench, '${server}'}, {echo, 1})])`],
     ]),
-  inline: () => stage.script("first_call.ts", nextName(), server, "inline"),
-  workers: () => stage.script("first_call.ts", nextName(), server, "workers"),
+  inline: () => stage.script("idle/first_call.ts", nextName(), server, "inline"),
+  workers: () => stage.script("idle/first_call.ts", nextName(), server, "workers"),
 };
 
 const rows = [["Node", "Start to first call, ms", "Idle, % of a core", "Resident, MiB"]];

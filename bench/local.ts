@@ -64,7 +64,7 @@ const [one, other] = await Promise.all([node.startGroup(WORK), node.startGroup(W
 const source = await node.start(
   one.behaviour("streamer", await node.start(other.behaviour("bench"))),
 );
-const url = new URL("./post_message.ts", import.meta.url);
+const url = new URL("./local/post_message.ts", import.meta.url);
 const workers = [0, 1].map(() => new Worker(url, { type: "module" }));
 const [stream, beamStream, posted] = await race(
   repeat(async () => {

@@ -6,7 +6,7 @@ import { exposePool } from "../mod.ts";
 import { beside, type Contender, figure, percentile, printTable, race } from "./measure.ts";
 import { Stage } from "./stage.ts";
 
-const FUNCTIONS = new URL("./pool_work.ts", import.meta.url);
+const FUNCTIONS = new URL("./pool/work.ts", import.meta.url);
 const MODULES = ["plain", "pooled", "untimed"];
 const WARM_UP_ROUNDS = 8;
 const CALLS = 960;

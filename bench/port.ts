@@ -1,22 +1,22 @@
 // A BEAM calls one TypeScript function through ports, by distribution, and in JSON lines.
 
 import { beside, printTable, race } from "./measure.ts";
-import * as functions from "./port_echo.ts";
+import * as functions from "./port/echo.ts";
 import { pathOf, Stage } from "./stage.ts";
 
 await using stage = await Stage.open();
 const beam = await stage.beam();
 const application = pathOf("../src/port/deno/src");
 const sources = [...Deno.readDirSync(application)].map(({ name }) => `${application}/${name}`);
-for (const file of [pathOf("port_bench.erl"), ...sources]) {
+for (const file of [pathOf("port/port_bench.erl"), ...sources]) {
   if (file.endsWith(".erl")) await beam.load(await Deno.readTextFile(file));
 }
 const paths = {
   Deno: Deno.execPath(),
   Root: pathOf(".."),
-  Bench: pathOf(""),
-  Json: pathOf("port_json.ts"),
-  Raw: pathOf("port_raw.ts"),
+  Bench: pathOf("port"),
+  Json: pathOf("port/json.ts"),
+  Raw: pathOf("port/raw.ts"),
 };
 for (const [name, path] of Object.entries(paths)) {
   await beam.bind(name, new TextEncoder().encode(path));
@@ -24,7 +24,7 @@ for (const [name, path] of Object.entries(paths)) {
 
 async function byDistribution(connections: "inline" | "workers"): Promise<string> {
   const node = await stage.node({ connections });
-  node.expose("port_echo", functions);
+  node.expose("echo", functions);
   return `port_bench:rpc('${node.name}')`;
 }
 

@@ -29,7 +29,7 @@ const node = await stage.node({ connections: "inline" });
 
 const children = new Map<string, Deno.ChildProcess>();
 async function start(name: string): Promise<void> {
-  children.set(name, stage.script("raft_member.ts", name, folder, ...MEMBERS));
+  children.set(name, stage.script("raft/member.ts", name, folder, ...MEMBERS));
   await firstLine(children.get(name)!);
 }
 await Promise.all(MEMBERS.map(start));

@@ -2,7 +2,7 @@
 
 import { cpuUsage } from "node:process";
 import { atom, decode, encode, equals, type Node, type Process, TermMap, tuple } from "../mod.ts";
-import { GROWTH, type Growth } from "./growth.ts";
+import { GROWTH, type Growth } from "./scale/growth.ts";
 import { check, figure, percentile, printTable } from "./measure.ts";
 import { bench } from "./server.ts";
 import { ECHO_SMALL, firstLine, SMALL, Stage } from "./stage.ts";
@@ -76,7 +76,7 @@ const tupleKeys: Case = async (_, size, full) => {
 
 const connections: Case = async (node, size, full) => {
   await node.start(bench(), { name: "bench" });
-  const time = Number(await firstLine(stage.script("crowd.ts", node.name, String(size))));
+  const time = Number(await firstLine(stage.script("scale/crowd.ts", node.name, String(size))));
   check(node.nodes().length === size, "the number of connections");
   full();
   return time;

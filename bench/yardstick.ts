@@ -1,7 +1,7 @@
 // Runs drive.escript against Beamlet in each placement and against the C node.
 // Usage: yardstick.ts [CHART.svg]
 
-import { drawChart } from "./chart.ts";
+import { drawChart } from "./yardstick/chart.ts";
 import { beside, figure, printTable } from "./measure.ts";
 import { pathOf, Stage } from "./stage.ts";
 
@@ -20,7 +20,15 @@ async function buildCNode(folder: string): Promise<string> {
     `io:put_chars(code:lib_dir(erl_interface)), halt()`,
   );
   const flags = ["-O2", `-I${ei}/include`, `-L${ei}/lib`];
-  await output("cc", ...flags, "-o", `${folder}/cnode`, pathOf("cnode.c"), "-lei", "-lpthread");
+  await output(
+    "cc",
+    ...flags,
+    "-o",
+    `${folder}/cnode`,
+    pathOf("yardstick/cnode.c"),
+    "-lei",
+    "-lpthread",
+  );
   return `${folder}/cnode`;
 }
 

@@ -1,10 +1,10 @@
 // Connects many nodes to one, calls it from each, prints the milliseconds that took, and stays.
 // Usage: crowd.ts NODE COUNT
 
-import { equals, startNode } from "../mod.ts";
-import { COOKIE } from "../tests/support/beam.ts";
-import { check } from "./measure.ts";
-import { ECHO_SMALL, SMALL } from "./stage.ts";
+import { equals, startNode } from "../../mod.ts";
+import { COOKIE } from "../../tests/support/beam.ts";
+import { check } from "../measure.ts";
+import { ECHO_SMALL, SMALL } from "../stage.ts";
 
 const [node, count] = Deno.args;
 const crowd = await Promise.all(

@@ -1,8 +1,8 @@
 // One member of the Raft benchmark's counter. Usage: raft_member.ts NODE FOLDER MEMBER...
 
-import { schema as s, startNode } from "../mod.ts";
-import { raftMember } from "../src/raft/mod.ts";
-import { COOKIE } from "../tests/support/beam.ts";
+import { schema as s, startNode } from "../../mod.ts";
+import { raftMember } from "../../src/raft/mod.ts";
+import { COOKIE } from "../../tests/support/beam.ts";
 
 const [name, folder, ...members] = Deno.args;
 await using node = await startNode({ name, cookie: COOKIE, connections: "inline" });

@@ -25,9 +25,9 @@ calls(Echo, Term, Count) ->
 
 instance(Options) ->
     {ok, Instance} = deno:start_link(Options),
-    fun(Term) -> deno:call(Instance, port_echo, echo, [Term]) end.
+    fun(Term) -> deno:call(Instance, echo, echo, [Term]) end.
 
-rpc(Node) -> fun(Term) -> erpc:call(Node, port_echo, echo, [Term]) end.
+rpc(Node) -> fun(Term) -> erpc:call(Node, echo, echo, [Term]) end.
 
 raw(Deno, Script) ->
     Port = open(Deno, Script, {packet, 4}),

@@ -2,8 +2,8 @@
 // and writes through the same pipes as Beamlet's ports, so that only the format differs.
 
 import { Buffer } from "node:buffer";
-import { openPipes } from "../src/net/pipes.ts";
-import { echo } from "./port_echo.ts";
+import { openPipes } from "../../src/net/pipes.ts";
+import { echo } from "./echo.ts";
 
 const NEWLINE = 10;
 const functions: Record<string, (value: unknown) => unknown> = { echo };

@@ -14,10 +14,10 @@ import {
   supervisor,
   supervisorClient,
   tuple,
-} from "../mod.ts";
-import { globalClient, pgScope, phoenixPubSub } from "../src/cluster/mod.ts";
-import { consumer, producer } from "../src/stage/mod.ts";
-import { check } from "./measure.ts";
+} from "../../mod.ts";
+import { globalClient, pgScope, phoenixPubSub } from "../../src/cluster/mod.ts";
+import { consumer, producer } from "../../src/stage/mod.ts";
+import { check } from "../measure.ts";
 
 /** Does all the work of a case for `size` items. */
 export type Growth = (self: Process, size: number, node: Node) => Promise<unknown>;
@@ -163,7 +163,7 @@ function receives(selective: boolean): Growth {
 }
 
 const lostGroup: Growth = async (self, size, node) => {
-  const group = await node.startGroup(new URL("./work.ts", import.meta.url));
+  const group = await node.startGroup(new URL("../work.ts", import.meta.url));
   const far = await self.start(group.behaviour("bench"));
   await times(size, () =>
     self.spawn(async (watcher) => {

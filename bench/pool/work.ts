@@ -1,6 +1,6 @@
 // The functions that the part `pool` exposes.
 
-import { atom, type Term, type TermMap } from "../mod.ts";
+import { atom, type Term, type TermMap } from "../../mod.ts";
 
 const N = atom("n");
 
