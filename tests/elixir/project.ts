@@ -21,10 +21,13 @@ export function mixFile(name, project, application = "") {
   end`;
 }
 
-/** Runs Mix in `cwd`, with this Deno on the PATH. */
+/** Runs Mix in `cwd`, with this Deno on the PATH, and without the npm settings that npx exports. */
 export function mixIn(cwd, env = {}) {
   const PATH = `${dirname(Deno.execPath())}:${Deno.env.get("PATH")}`;
-  return (...args) => run(findProgram("mix", "elixir"), args, { cwd, env: { PATH, ...env } });
+  const inherited = Object.entries(Deno.env.toObject())
+    .filter(([name]) => !/^npm_config_/i.test(name));
+  const options = { cwd, clearEnv: true, env: { ...Object.fromEntries(inherited), PATH, ...env } };
+  return (...args) => run(findProgram("mix", "elixir"), args, options);
 }
 
 /** Makes a git repository of the working tree's source. */
