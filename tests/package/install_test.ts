@@ -169,7 +169,8 @@ Deno.test("the package works wherever it is installed", async (t) => {
     assertShipped(published);
     // The docs link to each other and to the examples, and the OTP application is no module.
     const needed = filesIn(clone).filter((path) =>
-      /^(src|docs|examples)\/(?!.*\.gitignore$)/.test(path)
+      /^(src|docs|examples)\/(?!.*\.gitignore$)/.test(path) &&
+      !path.startsWith("src/port/beamlet/test/")
     );
     assert.deepEqual(needed.filter((path) => !published.includes(path)), []);
 

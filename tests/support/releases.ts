@@ -7,7 +7,7 @@ import { ROOT } from "./run.ts";
 
 /** Folders and files under `tests` whose subject does not depend on the OTP release. */
 export const ANY_RELEASE = [
-  "cli/serve",
+  "cli/serve_test.ts",
   "connection/direct/",
   "containment/",
   "docs/",
@@ -18,9 +18,9 @@ export const ANY_RELEASE = [
   "fuzz/",
   "model/",
   "otp/pool/child/",
-  "otp/pool/interruptible",
+  "otp/pool/interruptible_test.ts",
   "package/",
-  "port/loading",
+  "port/loading_test.ts",
   "process/backpressure/",
   "proxy/",
   "raft/",
