@@ -4,7 +4,7 @@
 import { parseArgs } from "node:util";
 import { pathOf } from "./stage.ts";
 
-const PARTS = "yardstick codec local caller port raft entity scale load idle ssr".split(" ");
+const PARTS = "yardstick codec local caller port pool raft entity scale load idle ssr".split(" ");
 
 const { values, positionals } = parseArgs({
   args: Deno.args,
