@@ -7,6 +7,8 @@ import { until } from "../../support/eventually.ts";
 import { run as exec } from "../../support/run.ts";
 
 const FIXTURE = new URL("../../fixtures/pg_member.ts", import.meta.url);
+// OTP 29.0 still lists a group that its last remote member has left.
+const GROUPS = "[G || G <- pg:which_groups(), pg:get_members(G) =/= []]";
 const idle = (self: Process) => self.receive();
 
 async function expect(self: Process, message: unknown) {
@@ -46,7 +48,7 @@ Deno.test("pg with a BEAM", async (t) => {
     assert.deepEqual(await node.rpc(beam.name, "pg", "get_members", [group]), [a]);
     await scope.leave(group, a);
     await scope.sync();
-    assert.equal(await beam.eval("pg:which_groups()"), "[early]");
+    assert.equal(await beam.eval(GROUPS), "[early]");
   });
 
   await t.step(
@@ -60,7 +62,7 @@ Deno.test("pg with a BEAM", async (t) => {
         self.exit(pid, atom("kill"));
         await expect(self, tuple(ref, atom("leave"), 2, [pid]));
         await scope.sync();
-        assert.equal(await beam.eval("pg:which_groups()"), "[early]");
+        assert.equal(await beam.eval(GROUPS), "[early]");
         assert.deepEqual(await scope.groups(), [atom("early")]);
       }),
   );

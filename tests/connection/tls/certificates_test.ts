@@ -53,8 +53,6 @@ Deno.test("certificates from openssl, shown by a BEAM", async (t) => {
       [["DNS=LocalHost", "IP.1=127.0.0.1", "IP.2=0:0:0:0:0:0:0:1"]],
       [["DNS=localhost.evil.test", "IP=127.0.0.10"]],
       [["DNS=*"]],
-      [[], "/CN=localhost"],
-      [[], "/CN=other/CN=localhost"],
       [[], "/CN=127.0.0.1"],
       [[], "/O=a\nCN=localhost/CN=b, CN=localhost"],
       [["IP=127.0.0.1"], "/CN=localhost"],
@@ -73,6 +71,15 @@ Deno.test("certificates from openssl, shown by a BEAM", async (t) => {
         const wanted = named === "true" ? /^named$/ : /does not name its host/;
         assert.match(error, wanted, `${host} in ${names} ${subject}: ${error}`);
       }
+    }
+  });
+
+  // OTP 29 no longer reads the common name, so no BEAM judges this on every release.
+  await t.step("a common name names a host, where there is no alternative name", async () => {
+    for (const subject of ["/CN=localhost", "/CN=other/CN=localhost"]) {
+      const shown = [leaf(root, [], subject)];
+      assert.equal((await dial(shown, { ca: root.cert })).error, undefined);
+      assert.match((await dial(shown, { ca: root.cert }, "127.0.0.1")).error!, /does not name/);
     }
   });
 
