@@ -7,6 +7,7 @@ import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
 import { ATOMS } from "./atoms.ts";
 import { CallError, QueueFullError } from "./errors.ts";
+import { eventLoop } from "./event_loop.ts";
 import { jsError } from "./exception.ts";
 import type { Peer } from "./peer/peer.ts";
 import { SiblingPeer } from "./peer/sibling_peer.ts";
@@ -81,12 +82,18 @@ const FIGURES = [
   "messagesOut",
   "bytesIn",
   "bytesOut",
+  "loopDelay",
+  "busyTime",
 ] as const;
 
-/** One scheduler's share of a node's figures. */
+/**
+ * One scheduler's share of a node's figures. `loopDelay` and `busyTime` are its isolate's, in whole
+ * milliseconds: see `eventLoop`. The first reading starts the measuring of the delay, and gives 0.
+ */
 export type Reading = Record<typeof FIGURES[number], number>;
 
-function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc): number[] {
+function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: Proc): number[] {
+  if (watches) eventLoop.watch();
   let queuedMessages = 0;
   for (const { mailbox } of processes.values()) queuedMessages += mailbox.length;
   const { heapUsed, heapTotal } = Deno.memoryUsage();
@@ -97,6 +104,8 @@ function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc)
     queuedBytes: peers.knownUnsent,
     heapUsed,
     heapTotal,
+    loopDelay: Math.round(eventLoop.delay),
+    busyTime: Math.round(eventLoop.busyTime),
   };
   return FIGURES.map((key) => reading[key]);
 }
@@ -207,13 +216,16 @@ export function waitingMessages(owner: Proc, pid: Pid, limit: number): Promise<T
   return ask(owner, pid.serial, "messages", [pid, limit], undefined);
 }
 
-/** The figures of a scheduler, or undefined if it has ended. */
+/** The figures of a scheduler, or undefined if it has ended. `loopDelay` needs `watchesLoop`. */
 export async function readScheduler(
   owner: Proc,
   id: number,
   options: WaitOptions,
+  watchesLoop = true,
 ): Promise<Reading | "busy" | undefined> {
-  const figures = await ask(owner, id, "figures", [], options).catch(whenBusy("busy" as const));
+  const figures = await ask(owner, id, "figures", [watchesLoop], options).catch(
+    whenBusy("busy" as const),
+  );
   if (figures === "busy") return figures;
   if (figures.length === 0) return undefined;
   return Object.fromEntries(FIGURES.map((key, at) => [key, figures[at]])) as Reading;
