@@ -4,7 +4,7 @@
 import { performance } from "node:perf_hooks";
 import process from "node:process";
 import { clearTimeout, setTimeout } from "node:timers";
-import { runIn } from "./scope.ts";
+import { runIn } from "../scope.ts";
 
 const PERIOD = 50;
 const RECENT = 1000;
