@@ -97,6 +97,7 @@ export type {
   CallOptions,
   Closable,
   GroupBehaviour,
+  LogFields,
   Logger,
   MailboxOptions,
   Name,

@@ -143,7 +143,9 @@ class Keeper implements PeerList {
       } catch (error) {
         // Any other error says that the peer was dropped, or that the node has closed.
         if (!(error instanceof ConnectionError)) return;
-        if (error.code !== warned && !signal.aborted) this.#node.logger.warn(error.message);
+        if (error.code !== warned && !signal.aborted) {
+          this.#node.logger.warn(error.message, { kind: "connection", peer: name, error });
+        }
         warned = error.code;
       }
       await sleep(backoff(this.#backoff, retries), signal);
@@ -161,7 +163,10 @@ class Keeper implements PeerList {
       } catch (error) {
         // The last answer stands, since an outage of DNS says nothing of the peers.
         if (!failing && !signal.aborted) {
-          this.#node.logger.warn(`Cannot look up the peers at ${dns.query}: ${messageOf(error)}`);
+          this.#node.logger.warn(`Cannot look up the peers at ${dns.query}: ${messageOf(error)}`, {
+            kind: "connection",
+            error,
+          });
         }
         failing = true;
       }

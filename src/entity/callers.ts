@@ -53,6 +53,9 @@ export class Callers {
       : messageOf(error).toWellFormed();
     for (const { from } of envelopes) if (from !== undefined) this.router.failCall(from, reason);
     const what = envelopes.length === 1 ? "a message" : `${envelopes.length} messages`;
-    this.router.logger.warn(`The entities ${brief(this.name)} drop ${what}: ${messageOf(error)}`);
+    this.router.logger.warn(`The entities ${brief(this.name)} drop ${what}: ${messageOf(error)}`, {
+      kind: "message",
+      error,
+    });
   }
 }

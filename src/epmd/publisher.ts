@@ -27,7 +27,7 @@ export interface PublishOptions {
   /** Whether to start the embedded EPMD when none runs. */
   embed: boolean;
   /** Told when the name is lost and cannot be registered again, once for each cause. */
-  warn: (text: string) => void;
+  warn: (text: string, error: unknown) => void;
 }
 
 /** A name that is kept registered. */
@@ -125,6 +125,7 @@ async function keepRegistered(
         options.warn(
           `The node "${options.alive}" has lost its EPMD registration, so new peers cannot find ` +
             `it. It keeps trying. ${(error as Error).message}`,
+          error,
         );
       }
     }

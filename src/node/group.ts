@@ -102,7 +102,7 @@ export class HostedGroup implements Group {
     checkReadable(GROUP_WORKER, "for a group");
     let worker: GroupWorker | undefined;
     try {
-      worker = this.#worker = this.#runtime.addGroup(this.#maxHeap);
+      worker = this.#worker = this.#runtime.addGroup(this.#url, this.#maxHeap);
       this.#exports = await worker.until(worker.api.load(this.#url));
       for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));
     } catch (cause) {
@@ -130,7 +130,11 @@ export class HostedGroup implements Group {
     if (!this.#runtime.removeGroup(worker, reason) || this.#closed) return;
     const { logger } = this.#runtime;
     // Deno passes on a worker's error without its stack, which it prints itself.
-    logger.error(`The group ${this.#url} died: ${why}`);
+    logger.error(`The group ${this.#url} died: ${why}`, {
+      kind: "worker",
+      group: this.#url,
+      ...error && { error },
+    });
     if (this.#exposed.length > 0) this.#restartLater(0);
   }
 
@@ -139,7 +143,7 @@ export class HostedGroup implements Group {
       this.running().catch((error) => {
         if (this.#closed) return;
         this.#restartLater(retries + 1);
-        this.#runtime.logger.error(messageOf(error));
+        this.#runtime.logger.error(messageOf(error), { kind: "worker", group: this.#url, error });
       });
     clearTimeout(this.#restart);
     this.#restart = setTimeout(restart, backoff(START_BACKOFF, retries));

@@ -7,11 +7,12 @@ import { Directory } from "../connection/directory.ts";
 import { ATOMS } from "../process/atoms.ts";
 import type { SchedulerHost } from "../process/config.ts";
 import { ErlangError } from "../process/errors.ts";
+import { unpack } from "../process/log/portable.ts";
 import { CompressionSettings } from "../process/peer/compression.ts";
 import type { ExposedModules } from "../process/rpc/exposed.ts";
 import type { Scheduler } from "../process/scheduler.ts";
 import { startScheduler } from "../process/start_scheduler.ts";
-import type { Logger } from "../process/types.ts";
+import type { LogFields, Logger } from "../process/types.ts";
 import { ConnectionError, type Failure } from "../protocol/errors.ts";
 import { Flag, OFFERED } from "../protocol/flags.ts";
 import type { Identity } from "../protocol/handshake.ts";
@@ -87,14 +88,17 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.#naming!.resolve();
   }
 
-  #hostFor(scheduler: () => number): SchedulerHost {
+  #hostFor(scheduler: () => number, group?: string): SchedulerHost {
     return {
       connect: (name, request, ended) => this.netKernel.connect(scheduler(), name, request, ended),
       endFloodedGroup: (id) => {
         const why = "more than limits.queuedBytes waits for it, and it takes nothing";
         this.#groups.get(id)?.fail(new ErlangError(ATOMS.system_limit, why));
       },
-      log: (level, message) => void this.logger[level]?.(message),
+      log: (level, message, given) => {
+        const fields = typeof given === "string" ? { group, ...unpack(given) as LogFields } : given;
+        this.logger[level]?.(message, fields);
+      },
     };
   }
 
@@ -145,18 +149,21 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.scheduler.peers.connectFailed(name, request, failure);
   }
 
-  connectionWorkerLost(lost: ConnectionIsolate, why: string): void {
+  connectionWorkerLost(lost: ConnectionIsolate, why: string, error?: Error): void {
     if (!this.#connectionIsolates.delete(lost)) return;
     const { isolate } = lost.address;
-    this.logger.error(`A connection of ${this.name} ended because ${why}`);
+    this.logger.error(`A connection of ${this.name} ended because ${why}`, {
+      kind: "worker",
+      ...error && { error },
+    });
     this.scheduler?.peers.connectionsLost(isolate, why);
     for (const group of this.#groups.values()) group.api.connectionWorkerLost(isolate, why);
     this.netKernel.connectionWorkerLost(lost, why);
   }
 
   /** Starts the worker of a group, and joins it to the others. */
-  addGroup(maxHeap: number | undefined): GroupWorker {
-    const host = this.#hostFor(() => group.address.isolate);
+  addGroup(url: string, maxHeap: number | undefined): GroupWorker {
+    const host = this.#hostFor(() => group.address.isolate, url);
     const heap = heapLimit(maxHeap);
     const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, heap);
     this.scheduler.directory.addGroup(group.address.isolate);

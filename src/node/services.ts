@@ -57,7 +57,9 @@ function startService(
 
 // An answer that cannot be sent, as to a peer whose queue is full, must not end the service.
 function warn(self: Process, error: unknown): void {
-  if (!self.signal.aborted) self.logger.warn(`Cannot answer a request: ${messageOf(error)}`);
+  if (!self.signal.aborted) {
+    self.logger.warn(`Cannot answer a request: ${messageOf(error)}`, { kind: "message", error });
+  }
 }
 
 function netKernel(self: Process, message: Term): void {

@@ -68,6 +68,7 @@ async function register(
   if (!epmd || port === undefined) return undefined;
   const { alive } = parseNodeName(name);
   const { port: epmdPort, embedded: embed } = epmd;
-  const warn = (text: string): void => logger.warn(text);
+  const warn = (text: string, error: unknown): void =>
+    logger.warn(text, { kind: "connection", error });
   return await publish({ alive, port, hidden, epmdPort, loopback, embed, warn });
 }

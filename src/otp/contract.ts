@@ -192,7 +192,7 @@ function server(requests: Request[], given: object): Behaviour {
     handleCast(term, context) {
       const found = read(term, true);
       if (typeof found !== "string") return found[0].handler(...found[1], context);
-      context.self.logger.warn(`${context.self.pid} dropped a cast: ${found}`);
+      context.self.logger.warn(`${context.self.pid} dropped a cast: ${found}`, { kind: "message" });
     },
   });
 }

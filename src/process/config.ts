@@ -1,7 +1,8 @@
 // What a scheduler is given by the node that it belongs to.
 
 import type { NodeLimits } from "../protocol/limits.ts";
-import type { Logger } from "./types.ts";
+import type { LogLevel } from "./log/fields.ts";
+import type { LogFields } from "./types.ts";
 
 /** What a scheduler must know of its node. It can be passed by `postMessage`. */
 export interface SchedulerConfig {
@@ -23,5 +24,6 @@ export interface SchedulerHost {
   connect(name: string, request: number, ended: number): unknown;
   /** Ends a group that has taken nothing of a flood. */
   endFloodedGroup(id: number): unknown;
-  log(level: keyof Logger, message: string): unknown;
+  /** Writes to the node's log. A group gives its fields as `pack` makes them. */
+  log(level: LogLevel, message: string, fields: LogFields | string): unknown;
 }

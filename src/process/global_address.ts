@@ -125,7 +125,10 @@ export class GlobalAddresses {
         if (result) deliver(result, body);
       } catch (error) {
         const to = `the global name ${brief(name)}`;
-        scheduler.logger.warn(`A message to ${to} was dropped: ${messageOf(error)}`);
+        sender.logger.warn(`A message to ${to} was dropped: ${messageOf(error)}`, {
+          kind: "message",
+          error,
+        });
       }
     });
   }

@@ -114,7 +114,8 @@ export function isAnyRunnable(): boolean {
 
 /** Reports an error that a process's code did not catch. */
 export function reportCrash(self: Process, error: unknown, report: string): void {
-  processOf(self).scheduler.reportCrash(self.pid, error, report);
+  const process = processOf(self);
+  process.scheduler.reportCrash(process, error, report);
 }
 
 /** Gives the crashes on a process's scheduler to `listener`, in place of the logger. */

@@ -10,6 +10,7 @@ import { ATOMS } from "./atoms.ts";
 import type { Congestion } from "./backpressure/congestion.ts";
 import { brief, ExitError } from "./errors.ts";
 import { exitReasonOf, isOrderly, OwnExit } from "./exception.ts";
+import { loggerOf } from "./log/fields.ts";
 import type { MailboxLimit } from "./mailbox/limit.ts";
 import { Mailbox } from "./mailbox/mailbox.ts";
 import { unregister } from "./names.ts";
@@ -18,7 +19,7 @@ import type { Scheduler } from "./scheduler.ts";
 import { type CurrentCall, runIn } from "./scope.ts";
 import { ACTIVE, exitLinks } from "./signals/links.ts";
 import type { Timers } from "./timers.ts";
-import type { Process } from "./types.ts";
+import type { Logger, Process } from "./types.ts";
 import type { Owner, Resource } from "./wait/resource.ts";
 
 /** A monitor that another process has on this one. `item` is the pid or name that it asked for. */
@@ -80,6 +81,14 @@ export class Proc implements Owner {
     return this.name ? `${brief(this.name)} (${this.pid})` : String(this.pid);
   }
 
+  /** The node's logger, which says that a line is from this process. Few need one, so none is kept. */
+  get logger(): Logger {
+    return loggerOf((level, message, fields) => {
+      const { pid, name } = this;
+      this.scheduler.log(level, message, { pid, ...name && { name: name.name }, ...fields });
+    });
+  }
+
   /** What the waits of a process that has exited reject with. */
   get exitError(): ExitError {
     const reason = this.#reason;
@@ -119,7 +128,7 @@ export class Proc implements Owner {
     if (!this.alive) return;
     const { scheduler, pid } = this;
     if (!isInstance(error, ExitError)) {
-      scheduler.reportCrash(pid, error, `Process ${this.label} crashed: ${reportOf(error)}`);
+      scheduler.reportCrash(this, error, `Process ${this.label} crashed: ${reportOf(error)}`);
     } else if (scheduler.onCrash && !isOrderly(error.reason)) scheduler.onCrash(error, pid);
     this.terminate(exitReasonOf(error));
   }
@@ -128,7 +137,7 @@ export class Proc implements Owner {
     if (this.alive) return this.crash(error);
     if (isInstance(error, OwnExit)) return;
     this.scheduler.reportCrash(
-      this.pid,
+      this,
       error,
       `Process ${this.label} has exited, but its code still failed: ${reportOf(error)}`,
     );

@@ -17,7 +17,7 @@ import {
   type SignalOf,
   Spawned,
 } from "../protocol/signal.ts";
-import type { Hub } from "../ring/hub.ts";
+import { type Hub, MAIN } from "../ring/hub.ts";
 import { lastCopySize, PID_MAKERS } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
@@ -25,6 +25,8 @@ import { checkMailbox } from "./backpressure/congestion.ts";
 import { type Probe, probe, report } from "./backpressure/deadlock.ts";
 import type { SchedulerConfig, SchedulerHost } from "./config.ts";
 import { GlobalAddresses } from "./global_address.ts";
+import type { LogLevel } from "./log/fields.ts";
+import { pack } from "./log/portable.ts";
 import { register } from "./names.ts";
 import { pacer } from "./pacer.ts";
 import { CompressionSettings } from "./peer/compression.ts";
@@ -39,7 +41,7 @@ import {
   type SignalInterceptor,
 } from "./signals/signals.ts";
 import { Timers } from "./timers.ts";
-import type { Address, Logger, Process } from "./types.ts";
+import type { Address, LogFields, Process } from "./types.ts";
 import type { Watch } from "./wait/watch.ts";
 
 // Counters stay below this, which keeps them small integers in the engine.
@@ -78,10 +80,6 @@ export class Scheduler implements PeerOwner {
   readonly compression: CompressionSettings;
   readonly peers: Peers = new Peers(this);
   readonly globals: GlobalAddresses = new GlobalAddresses(this);
-  readonly logger: Logger = {
-    error: (message) => void this.host.log("error", String(message)),
-    warn: (message) => void this.host.log("warn", String(message)),
-  };
   readonly timers: Timers = new Timers();
   readonly processes: Map<number, Proc> = new Map();
   readonly names: Map<Atom, Proc> = new Map();
@@ -135,10 +133,14 @@ export class Scheduler implements PeerOwner {
     this.#interceptor = interceptor;
   }
 
+  log(level: LogLevel, message: string, fields: LogFields): void {
+    this.host.log(level, String(message), this.id === MAIN ? fields : pack(fields));
+  }
+
   /** Reports an error that a process's code did not catch. */
-  reportCrash(pid: Pid, error: unknown, report: string): void {
-    if (this.onCrash) this.onCrash(error, pid);
-    else this.logger.error(report);
+  reportCrash(process: Proc, error: unknown, report: string): void {
+    if (this.onCrash) this.onCrash(error, process.pid);
+    else process.logger.error(report, { kind: "crash", error });
   }
 
   /** Makes a process that has no code. */

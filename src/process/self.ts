@@ -66,7 +66,7 @@ export class Self implements api.Process {
   }
 
   get logger(): api.Logger {
-    return this.#scheduler.logger;
+    return this.#process.logger;
   }
 
   send(address: api.Address, body: unknown): void {

@@ -153,11 +153,39 @@ export type NodeEvent =
 /** Where a node reports crashes and refused connections. `console` is one. */
 export interface Logger {
   /** A process or a worker has crashed. */
-  error(message: string): void;
+  error(message: string, fields?: LogFields): void;
   /** Something went wrong that the node got over. */
-  warn(message: string): void;
-  /** A line of the trace. Only a node with the `trace` option needs this. */
-  debug?(message: string): void;
+  warn(message: string, fields?: LogFields): void;
+  /** A line of the trace, or one of your own. Only a node with the `trace` option needs this. */
+  debug?(message: string, fields?: LogFields): void;
+}
+
+/** What goes with a line of the log. A node's logger always gets these, with at least `kind`. */
+export interface LogFields {
+  /** What the line is about. A line of your own is of the kind `user`. */
+  kind?:
+    | "crash"
+    | "supervisor"
+    | "worker"
+    | "connection"
+    | "message"
+    | "overload"
+    | "cluster"
+    | "system"
+    | "trace"
+    | "user";
+  /** What was thrown, or a copy if that was in a group or a child process. */
+  error?: unknown;
+  /** The process that the line comes from. */
+  pid?: Pid;
+  /** That process's registered name. */
+  name?: string;
+  /** The URL of the module of the group that the line comes from, or is about. */
+  group?: string;
+  /** The other node that the line is about. */
+  peer?: string;
+  /** The fields that you give to a line of your own. */
+  [field: string]: unknown;
 }
 
 /** What both a node and a process can do. */
@@ -246,7 +274,7 @@ export interface Sender {
   processes(options?: WaitOptions): Promise<ProcessInfo[]>;
   /** The names of the nodes that are connected: all, or only the visible or the hidden ones. */
   nodes(options?: { visible?: boolean }): string[];
-  /** The node's logger, from whichever isolate. */
+  /** The node's logger, from whichever isolate. A process's adds its pid and name to each line. */
   readonly logger: Logger;
 }
 

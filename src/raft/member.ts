@@ -84,6 +84,7 @@ class Member {
       snapshotFailed: (error) =>
         self.logger.error(
           `Raft member ${name} keeps its log, for want of a snapshot: ${messageOf(error)}`,
+          { kind: "cluster", error },
         ),
     });
     this.#nextTick();
@@ -197,7 +198,10 @@ class Member {
     if (this.#warnings.has(key)) return;
     if (this.#warnings.size >= REMEMBERED_WARNINGS) this.#warnings.clear();
     this.#warnings.add(key);
-    this.#self.logger.warn(`Raft member ${this.#settings.name} ${text}`);
+    this.#self.logger.warn(`Raft member ${this.#settings.name} ${text}`, {
+      kind: "cluster",
+      ...error !== undefined && { error },
+    });
   }
 }
 

@@ -7,7 +7,7 @@
 // forgotten, which is why a step can exit at any time without making the others diverge.
 
 import { ATOMS } from "../process/atoms.ts";
-import { brief, ExitError } from "../process/errors.ts";
+import { brief, ErlangError, ExitError } from "../process/errors.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { Process } from "../process/types.ts";
 import { copyTerm } from "../term/internal.ts";
@@ -183,6 +183,7 @@ export class Step {
       if (this.host.callbacks.inDoubt) return this.#log("inDoubt", await this.#call("inDoubt"));
       return this.self.logger.error(
         `${this.#title()} is in doubt: it is prepared, and nobody could tell it the outcome`,
+        { kind: "cluster" },
       );
     }
     if (decision === "cancelled" && this.#lost) await this.#awaitTurn();
@@ -230,7 +231,10 @@ export class Step {
   // The coordinator may be gone, or have stopped waiting, so the outcome alone is not enough.
   #log(name: string, failure: Term | undefined): void {
     if (failure === undefined) return;
-    this.self.logger.error(`${this.#title()} failed in ${name}: ${brief(failure)}`);
+    this.self.logger.error(`${this.#title()} failed in ${name}: ${brief(failure)}`, {
+      kind: "crash",
+      error: new ErlangError(failure),
+    });
   }
 
   #title(): string {

@@ -88,7 +88,7 @@ export class Core {
   }
 
   warn(text: string): void {
-    this.self.logger.warn(`The ${this.kind} ${brief(this.self.pid)} ${text}`);
+    this.self.logger.warn(`The ${this.kind} ${brief(this.self.pid)} ${text}`, { kind: "message" });
   }
 
   async init(requests: Request[]): Promise<unknown> {

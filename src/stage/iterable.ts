@@ -110,7 +110,10 @@ class Pump {
       try {
         if (!this.#exhausted) await this.#iterator.return?.();
       } catch (error) {
-        self.logger.warn(`Cannot close the iterator of ${brief(self.pid)}: ${show(error)}`);
+        self.logger.warn(`Cannot close the iterator of ${brief(self.pid)}: ${show(error)}`, {
+          kind: "crash",
+          error,
+        });
       }
     });
   }

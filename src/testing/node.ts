@@ -75,7 +75,7 @@ export async function startTestNode(options: TestNodeOptions = {}): Promise<Test
     );
     crashes.add(late);
     // The test may wait for a promise that nothing will settle, and never come to close the node.
-    node.logger.error(crashes.items.map(reportOf).join("\n"));
+    node.logger.error(crashes.items.map(reportOf).join("\n"), { kind: "crash", error: late });
     stop(late);
   });
 
@@ -84,9 +84,19 @@ export async function startTestNode(options: TestNodeOptions = {}): Promise<Test
     deadline[Symbol.dispose]();
     await stop(new Error("The test node has closed"));
     // What fails from now on has no test to fail, and must not be lost.
-    onCrash(root, (error, pid) => node.logger.error(`Process ${pid} failed: ${reportOf(error)}`));
+    onCrash(
+      root,
+      (error, pid) =>
+        node.logger.error(`Process ${pid} failed: ${reportOf(error)}`, {
+          kind: "crash",
+          error,
+          pid,
+        }),
+    );
     // If the test has thrown too, Deno shows a `SuppressedError` with the message of neither.
-    for (const error of crashes.items) node.logger.error(`Not expected: ${reportOf(error)}`);
+    for (const error of crashes.items) {
+      node.logger.error(`Not expected: ${reportOf(error)}`, { kind: "crash", error });
+    }
     throwCrashes();
   }
 

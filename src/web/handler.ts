@@ -6,7 +6,7 @@ import { within } from "../base/deadline.ts";
 import { INTERRUPTED } from "../otp/pool/interruptible.ts";
 import { OVERLOAD } from "../otp/pool/pool.ts";
 import { ATOMS } from "../process/atoms.ts";
-import { brief, CallError } from "../process/errors.ts";
+import { brief, CallError, ErlangError } from "../process/errors.ts";
 import type { Address, Sender } from "../process/types.ts";
 import { elementsOf, fieldsOf } from "../term/internal.ts";
 import type { Term } from "../term/mod.ts";
@@ -41,11 +41,19 @@ export function webHandler(
   checkLimit("maxPending", maxPending, 1);
   let pending = 0;
 
-  function failed(request: Request, reason: Term | undefined, why: unknown): Response {
+  function failed(
+    request: Request,
+    reason: Term | undefined,
+    error: unknown,
+    why = error,
+  ): Response {
     const status = statusFor(reason);
     if (status === 500) {
       // The query is left out, since it may hold secrets.
-      sender.logger.error(`Cannot answer ${request.method} ${request.url.split("?")[0]}: ${why}`);
+      sender.logger.error(`Cannot answer ${request.method} ${request.url.split("?")[0]}: ${why}`, {
+        kind: "message",
+        error,
+      });
     }
     return statusResponse(status);
   }
@@ -59,7 +67,9 @@ export function webHandler(
       const reply = await sender.call(to, requestToTerm(request, body), { timeout });
       // A pool wraps its worker's reply in `{ok, Reply}`.
       const [tag = ATOMS.ok, value = reply] = fieldsOf(reply, 2);
-      return tag === ATOMS.ok ? responseOf(value) : failed(request, value, brief(reply));
+      return tag === ATOMS.ok
+        ? responseOf(value)
+        : failed(request, value, new ErlangError(reply), brief(reply));
     } catch (error) {
       return failed(request, error instanceof CallError ? error.reason : undefined, error);
     } finally {

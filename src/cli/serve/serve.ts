@@ -87,7 +87,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     // A module that does not load crashes every worker, and is reported once, below.
     let loaded = false;
     const logger = {
-      error: (...parts: unknown[]): void => void (loaded && console.error(...parts)),
+      error: (message: string): void => void (loaded && console.error(message)),
       warn: console.warn,
     };
     const { cookie } = flags;

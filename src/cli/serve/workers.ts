@@ -33,6 +33,7 @@ export function groupWorker(node: Node, served: Served, maxHeap?: number): Servi
     node.logger.warn(
       "A stuck worker is replaced, but Deno cannot stop its thread, which may keep a core busy " +
         "until this node ends. With --isolation process the core comes back",
+      { kind: "worker" },
     );
     group?.kill();
   };
@@ -74,7 +75,7 @@ export function childWorker(node: Node, served: Served, maxHeap?: number): Servi
         try {
           senders.get(pid)?.send(body);
         } catch (error) {
-          node.logger.error(`Cannot answer a pool: ${error}`);
+          node.logger.error(`Cannot answer a pool: ${error}`, { kind: "message", error });
         }
       },
     });

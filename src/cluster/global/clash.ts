@@ -48,7 +48,9 @@ export async function resolveIt(
   const [winner, loser] = compare(one.node, other.node) < 0 ? [one, other] : [other, one];
   if (chosen === "random_notify_name") self.send(loser, tuple(CONFLICT, name));
   else {
-    self.logger.warn(`Killing ${loser}: ${winner} has the global name ${brief(name)} too`);
+    self.logger.warn(`Killing ${loser}: ${winner} has the global name ${brief(name)} too`, {
+      kind: "cluster",
+    });
     self.exit(loser, atom("kill"));
   }
   return winner;

@@ -81,7 +81,10 @@ export class NameServer implements Shared {
       try {
         this.#handle(message);
       } catch (error) {
-        self.logger.warn(`${NAME_SERVER} cannot handle ${brief(message)}: ${messageOf(error)}`);
+        self.logger.warn(`${NAME_SERVER} cannot handle ${brief(message)}: ${messageOf(error)}`, {
+          kind: "message",
+          error,
+        });
       }
     }
   }
@@ -258,7 +261,10 @@ export class NameServer implements Shared {
     if (this.#up.has(node)) this.mesh.removing.add(node);
     this.#forget(node);
     if (!this.mesh.reaches(node)) return;
-    this.#self.logger.warn(`Disconnecting from ${node.name} to prevent overlapping partitions`);
+    this.#self.logger.warn(`Disconnecting from ${node.name} to prevent overlapping partitions`, {
+      kind: "cluster",
+      peer: node.name,
+    });
   }
 
   #forget(node: Atom): void {
@@ -280,7 +286,9 @@ export class NameServer implements Shared {
 
   /** Ends the waiting for a member whose connection is hidden. */
   #strand(node: Atom): void {
-    if (!this.#stranded.has(node)) this.#self.logger.warn(whyStranded(node));
+    if (!this.#stranded.has(node)) {
+      this.#self.logger.warn(whyStranded(node), { kind: "cluster", peer: node.name });
+    }
     this.#stranded.add(node);
     for (const sync of this.#syncs) {
       if (!sync.nodes.has(node)) continue;

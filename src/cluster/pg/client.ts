@@ -100,6 +100,9 @@ export async function warnOnTimeout(
     await exchange;
   } catch (error) {
     if (!(error instanceof CallError && error.reason === ATOMS.timeout)) throw error;
-    sender.logger.warn(`Cannot list all members of the pg scope ${scope} yet: a node is silent`);
+    sender.logger.warn(`Cannot list all members of the pg scope ${scope} yet: a node is silent`, {
+      kind: "cluster",
+      error,
+    });
   }
 }

@@ -216,7 +216,11 @@ export class ScopePeers {
       return true;
     } catch (error) {
       const what = `the pg scope ${this.#scope.name} on ${node.name}`;
-      this.#self.logger.warn(`Cannot update ${what}, and will try again: ${messageOf(error)}`);
+      this.#self.logger.warn(`Cannot update ${what}, and will try again: ${messageOf(error)}`, {
+        kind: "cluster",
+        peer: node.name,
+        error,
+      });
       this.#retryLater();
       return false;
     }

@@ -123,7 +123,9 @@ class PubSubServer {
     const [tag, topic, message, dispatcher] = elementsOf(forward);
     if (tag !== FORWARD || dispatcher === undefined) return;
     for (const cause of this.#sendAll(this.#topics.get(topic)?.keys() ?? [], message)) {
-      this.#self.logger.warn(`Cannot deliver a broadcast of ${this.#adapter.name}: ${cause}`);
+      this.#self.logger.warn(`Cannot deliver a broadcast of ${this.#adapter.name}: ${cause}`, {
+        kind: "message",
+      });
     }
   }
 

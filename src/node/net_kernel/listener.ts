@@ -88,7 +88,11 @@ export function listenOnTransport(
       runIn(undefined, () => accept(duplexOf(connection, logger)));
     }
   }).catch((error) =>
-    open && logger.error(`The transport has stopped listening: ${messageOf(error)}`)
+    open &&
+    logger.error(`The transport has stopped listening: ${messageOf(error)}`, {
+      kind: "connection",
+      error,
+    })
   );
   const close = (): void => {
     open = false;

@@ -17,7 +17,7 @@ import { runCallback } from "../options/callbacks.ts";
 import type { ConnectionIsolate } from "../workers/host.ts";
 import type { AddedTransport } from "./added_transport.ts";
 import { Attempt, type AttemptOwner } from "./attempt.ts";
-import { RefusalLog } from "./refusals.ts";
+import { failureFields, RefusalLog } from "./refusals.ts";
 
 // A dial that follows a failure waits, so that a busy sender does not hammer a peer that is down.
 const REDIAL = { min: 20, max: 500 };
@@ -206,7 +206,7 @@ export class NetKernel implements HandshakePolicy {
 
   #trace(what: string): void {
     const { trace, logger } = this.#owner.settings;
-    if (trace) logger.debug?.(`${this.#owner.name} ${what}`);
+    if (trace) logger.debug?.(`${this.#owner.name} ${what}`, { kind: "trace" });
   }
 
   claim(id: number, name: string): Promise<Status> {
@@ -292,9 +292,11 @@ export class NetKernel implements HandshakePolicy {
     const refused = !dialled && !epoch && tried && failure?.code !== "closed";
     const broken = epoch > 0 && failure?.code !== "closed";
     for (const check of this.#onClosed) check();
-    if (attempt.dropped) this.#refusals.add(attempt.dropped);
-    else if (failure && refused) this.#refusals.add(failure);
-    else if (failure && broken) this.#owner.settings.logger.warn(failure.message);
+    if (attempt.dropped) this.#refusals.add(attempt.dropped, name);
+    else if (failure && refused) this.#refusals.add(failure, name);
+    else if (failure && broken) {
+      this.#owner.settings.logger.warn(failure.message, failureFields(failure, name));
+    }
   }
 
   #ended(name: string, peer: PeerState, attempt: Attempt, failure: Failure | undefined): void {

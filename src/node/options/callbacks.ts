@@ -1,35 +1,55 @@
 // The logger and the other callbacks in a node's options are the user's code, but no process's.
 // What goes wrong in them is reported, and ends nothing.
 
+import { Console } from "node:console";
 import { isThenable, messageOf, reportOf } from "../../base/values.ts";
+import { loggerOf, type LogLevel, ownFields } from "../../process/log/fields.ts";
 import { runIn, type Scope } from "../../process/scope.ts";
-import type { Logger } from "../../process/types.ts";
+import type { LogFields, Logger } from "../../process/types.ts";
 
 /** A logger that never throws or rejects. What `logger` fails to take goes to the console. */
 export function safeLogger(logger: Logger): Logger {
-  const method = (level: keyof Logger) => (...args: [message: string]): void => {
+  const { debug, ...safe } = loggerOf((level, message, fields) => {
     const uncaught = (error: unknown): void => {
       try {
-        console.error("%s\n(The node's logger failed: %s)", args[0], messageOf(error));
+        console.error("%s\n(The node's logger failed: %s)", message, messageOf(error));
       } catch {
         // The console's disk is full too, and there is nowhere else to say so.
       }
     };
     try {
-      const result: unknown = runIn({ uncaught }, () => logger[level]?.(...args));
+      const result = runIn({ uncaught }, () => write(logger, level, message, fields));
       if (isThenable(result)) Promise.resolve(result).catch(uncaught);
     } catch (error) {
       uncaught(error);
     }
-  };
-  const safe = { error: method("error"), warn: method("warn") };
-  return logger.debug ? { ...safe, debug: method("debug") } : safe;
+  });
+  return logger.debug ? { ...safe, debug } : safe;
+}
+
+// A console prints every argument, and takes the first of several for a format. The text of Beamlet's
+// own lines says what their fields do, so it is shown only the fields that a user has given.
+function write(logger: Logger, level: LogLevel, message: string, fields: LogFields): unknown {
+  const method = logger[level];
+  if (method === undefined) return;
+  const isConsole = logger instanceof Console || Object.values(console).includes(method);
+  if (!isConsole) return method.call(logger, message, fields);
+  const own = fields.kind === "user" ? ownFields(fields) : {};
+  return Reflect.apply(
+    method,
+    logger,
+    Object.keys(own).length > 0 ? ["%s", message, own] : [message],
+  );
 }
 
 /** Runs a callback of the user's, called `what`. An error that it leaves uncaught is logged. */
 export function runCallback<T>(logger: Logger, what: string, callback: () => T): T {
   const scope: Scope = {
-    uncaught: (error) => logger.error(`An error in ${what} was not caught: ${reportOf(error)}`),
+    uncaught: (error) =>
+      logger.error(`An error in ${what} was not caught: ${reportOf(error)}`, {
+        kind: "crash",
+        error,
+      }),
   };
   return runIn(scope, () => callback());
 }

@@ -24,7 +24,7 @@ export interface ConnectionIsolate {
 /** A node, as the host sees it. */
 export interface HostClient {
   /** A connection worker has died, and its last records have been read. */
-  connectionWorkerLost(isolate: ConnectionIsolate, why: string): void;
+  connectionWorkerLost(isolate: ConnectionIsolate, why: string, error?: Error): void;
 }
 
 /** The host. It starts with the first node and ends with the last. */
@@ -89,7 +89,10 @@ export class Host implements HandshakePolicy {
       return added;
     } catch (error) {
       this.#nextStart = clock.now() + backoff(START_BACKOFF, this.#failedStarts++);
-      logger.error(`Cannot start a worker for connections: ${messageOf(error)}`);
+      logger.error(`Cannot start a worker for connections: ${messageOf(error)}`, {
+        kind: "worker",
+        error,
+      });
       return least;
     }
   }
@@ -113,7 +116,7 @@ export class Host implements HandshakePolicy {
       if (!this.#pool.delete(isolate)) return;
       this.hub.detach(isolate.address.isolate);
       const why = `its worker died${error ? ` (${error.message})` : ""}`;
-      for (const client of this.#clients) client.connectionWorkerLost(isolate, why);
+      for (const client of this.#clients) client.connectionWorkerLost(isolate, why, error);
     });
     return isolate;
   }

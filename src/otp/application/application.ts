@@ -182,19 +182,23 @@ function master(
       await application[callback]?.({ env, self });
     } catch (error) {
       self.signal.throwIfAborted();
-      self.logger.error(`The ${callback} of application ${name} failed: ${reportOf(error)}`);
+      self.logger.error(`The ${callback} of application ${name} failed: ${reportOf(error)}`, {
+        kind: "crash",
+        error,
+      });
     }
   }
 
   function exited(reason: Term): void {
     const report = `Application ${name} (${type}) exited with ${brief(reason)}`;
+    const error = new ExitError(reason);
     if (type === "temporary" || (type === "transient" && reason === ATOMS.normal)) {
-      return node.logger.warn(report);
+      return node.logger.warn(report, { kind: "supervisor", error });
     }
     // Whatever runs the program must be able to tell this from an orderly stop.
     Deno.exitCode ||= 1;
     node.close();
-    node.logger.error(`${report}, so the node ${node.name} closes`);
+    node.logger.error(`${report}, so the node ${node.name} closes`, { kind: "supervisor", error });
   }
 
   return genServer<void>({

@@ -14,7 +14,7 @@ export function closeOnSignals(close: () => Promise<unknown>, logger: Logger): (
     try {
       listening.defer(listen(close));
     } catch (error) {
-      logger.warn(`Cannot stop applications on ${signal}: ${error}`);
+      logger.warn(`Cannot stop applications on ${signal}: ${error}`, { kind: "system", error });
     }
   }
   return () => listening.dispose();

@@ -160,7 +160,10 @@ class Pool {
   #fail({ from, request }: Job, why: Term): void {
     if (from) return from.replyOrWarn(tuple(ATOMS.error, why));
     const self = this.#self;
-    self.logger.warn(`The pool ${self.pid} failed the cast ${brief(request)}: ${brief(why)}`);
+    self.logger.warn(`The pool ${self.pid} failed the cast ${brief(request)}: ${brief(why)}`, {
+      kind: "message",
+      error: new ErlangError(why),
+    });
   }
 
   async resize(size: Term, from: Caller): Promise<void> {

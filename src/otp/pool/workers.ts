@@ -132,7 +132,10 @@ export class Workers {
   #refill(place: Place): void {
     this.#fill(place).catch((error) => {
       if (this.#stopping.signal.aborted || this.#self.signal.aborted) return;
-      this.#self.logger.error(`The pool ${this.#self.pid} is short of a worker: ${error}`);
+      this.#self.logger.error(`The pool ${this.#self.pid} is short of a worker: ${error}`, {
+        kind: "worker",
+        error,
+      });
     });
   }
 

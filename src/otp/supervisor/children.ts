@@ -3,7 +3,7 @@
 
 import { Queue } from "../../base/queue.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { brief } from "../../process/errors.ts";
+import { brief, ExitError } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
 import { onTrapped, shutDown, timeOf } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
@@ -66,7 +66,7 @@ export class Children {
       this.self.signal.throwIfAborted();
       const reason = exitReasonOf(error);
       if (reason !== atom("ignore")) {
-        this.#report(child, `failed to start: ${brief(reason)}`);
+        this.#report(child, `failed to start: ${brief(reason)}`, error);
         return reason;
       }
       this.#ended(child);
@@ -90,7 +90,7 @@ export class Children {
     const child = this.#byPid.get(pid);
     if (child === undefined || child.restarting) return true;
     if (child.spec.restart === "permanent" || !isOrderly(reason)) {
-      this.#report(child, `exited with ${brief(reason)}`);
+      this.#report(child, `exited with ${brief(reason)}`, new ExitError(reason));
     }
     return await this.#perform(child, afterExit(this, child, reason, timeOf(this.self)));
   }
@@ -140,7 +140,8 @@ export class Children {
       reasons.forEach((reason, i) => {
         if (reason === undefined) this.#report(running[i], "was killed, but its group is stuck");
         else if (reason !== expected && (restart === "permanent" || !isOrderly(reason))) {
-          this.#report(running[i], `exited with ${brief(reason)} when it was shut down`);
+          const error = new ExitError(reason);
+          this.#report(running[i], `exited with ${error.message} when it was shut down`, error);
         }
       });
     }
@@ -166,10 +167,13 @@ export class Children {
     if (child.spec.significant) this.significant.add(child);
   }
 
-  #report({ spec, pid }: Child, what: string): void {
+  #report({ spec, pid }: Child, what: string, error?: unknown): void {
     const child = ["child", spec.id !== undefined && brief(spec.id), pid && `(${pid})`].filter(
       Boolean,
     ).join(" ");
-    this.self.logger.error(`Supervisor ${this.self.pid}: ${child} ${what}`);
+    this.self.logger.error(`Supervisor ${this.self.pid}: ${child} ${what}`, {
+      kind: "supervisor",
+      ...error !== undefined && { error },
+    });
   }
 }

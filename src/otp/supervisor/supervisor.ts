@@ -214,5 +214,7 @@ function error(reason: unknown): unknown {
 }
 
 function unexpected(self: Process, message: Term): void {
-  self.logger.warn(`Supervisor ${self.pid} received an unexpected message: ${brief(message)}`);
+  self.logger.warn(`Supervisor ${self.pid} received an unexpected message: ${brief(message)}`, {
+    kind: "message",
+  });
 }

@@ -156,8 +156,9 @@ export class Congestion extends Resource<Proc> implements Alarm {
 
   #end(why: string): void {
     const { owner } = this;
-    owner.scheduler.logger.error(
+    owner.logger.error(
       `Process ${owner.label} was ended: its mailbox holds more than limits.queuedBytes, and ${why}`,
+      { kind: "overload" },
     );
     owner.terminate(ATOMS.system_limit);
   }
@@ -165,9 +166,10 @@ export class Congestion extends Resource<Proc> implements Alarm {
   #warn(nodes: string[]): void {
     if (this.#warned) return;
     this.#warned = true;
-    this.owner.scheduler.logger.warn(
+    this.owner.logger.warn(
       `Nothing is read from ${nodes.join(", ")} until ${this.owner.label} takes its messages: ` +
         `its mailbox holds more than limits.mailboxBytes, which is ${this.#limit}`,
+      { kind: "overload" },
     );
   }
 

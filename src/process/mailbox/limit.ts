@@ -74,8 +74,10 @@ export class MailboxLimit extends Resource<Proc> implements Alarm {
   }
 
   #warn(what: string): void {
-    const { scheduler: { logger }, label } = this.owner;
-    logger.warn(`The mailbox of ${label} is full at ${this.limit} messages, and ${what}`);
+    const { logger, label } = this.owner;
+    logger.warn(`The mailbox of ${label} is full at ${this.limit} messages, and ${what}`, {
+      kind: "overload",
+    });
   }
 
   protected override released(): void {

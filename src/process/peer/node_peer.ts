@@ -104,7 +104,11 @@ export class NodePeer extends Peer implements Wire {
       }
       if (signal.refused) signal.refused(error);
       else if (signal.kind === Kind.spawnRequest) this.owner.refuse(signal, ATOMS.badarg);
-      else this.owner.host.log("error", `Dropped a message to ${this.label}: ${messageOf(error)}`);
+      else {this.owner.log("error", `Dropped a message to ${this.label}: ${messageOf(error)}`, {
+          kind: "message",
+          peer: this.node.name,
+          error,
+        });}
     }
   }
 
@@ -159,8 +163,11 @@ export class NodePeer extends Peer implements Wire {
       const { module, function: name, args } = signal.body;
       what += ` of ${formatTerm(tuple(module, name, args.length))}`;
     } else what += ` to ${formatTerm(to)}`;
-    const { host, node } = this.owner;
-    host.log("debug", `${node} ${way} ${this.node}: ${what}${ref ? `, ${ref}` : ""}`);
+    const { owner } = this;
+    owner.log("debug", `${owner.node} ${way} ${this.node}: ${what}${ref ? `, ${ref}` : ""}`, {
+      kind: "trace",
+      peer: this.node.name,
+    });
   }
 
   write(bytes: Uint8Array, start: number, end: number, hasControl: boolean): void {

@@ -17,6 +17,8 @@ import type { Atom, Pid, Ref, Term } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import type { SchedulerConfig, SchedulerHost } from "../config.ts";
 import { QueueFullError } from "../errors.ts";
+import type { LogLevel } from "../log/fields.ts";
+import type { LogFields } from "../types.ts";
 
 /** Rings cut large records up by themselves, so schedulers need no fragments between them. */
 export const SIBLING_FEATURES: Features = {
@@ -38,6 +40,8 @@ export interface PeerOwner {
   readonly host: SchedulerHost;
   readonly hub: Hub;
   readonly directory: Directory;
+  /** Writes to the node's log. */
+  log(level: LogLevel, message: string, fields: LogFields): void;
   /** Acts on a signal of `size` bytes from a peer. */
   receive(signal: Signal, peer: Peer, size: number): void;
   /** Takes a sibling's search for a deadlock, or its finding of one. */

@@ -77,7 +77,10 @@ export class Caller implements From {
   }
 
   #warn(error: unknown): void {
-    this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${messageOf(error)}`);
+    this.#server.logger.warn(`${this.#server.pid} cannot answer ${this.pid}: ${messageOf(error)}`, {
+      kind: "message",
+      error,
+    });
   }
 }
 

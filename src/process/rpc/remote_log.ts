@@ -86,7 +86,10 @@ export class RemoteLogs {
         backlog.emptied.resolve();
       }
       if (backlog.dropped === 0) return;
-      self.logger.warn(`Dropped ${backlog.dropped} log events of ${node.name}: they came too fast`);
+      self.logger.warn(
+        `Dropped ${backlog.dropped} log events of ${node.name}: they came too fast`,
+        { kind: "overload", peer: node.name },
+      );
     });
     return backlog;
   }
@@ -146,7 +149,11 @@ async function giveBack(self: Process, node: Atom, events: LogEvent[]): Promise<
     for (const { level, msg } of events.slice(done)) {
       const text = `${node.name} logged (${level.name}): ${textOf(msg)}`;
       const note = `It cannot be given to that node's log: ${messageOf(error)}`;
-      self.logger[SEVERE.includes(level.name) ? "error" : "warn"](`${text}\n${note}`);
+      self.logger[SEVERE.includes(level.name) ? "error" : "warn"](`${text}\n${note}`, {
+        kind: "cluster",
+        peer: node.name,
+        error,
+      });
     }
   }
 }

@@ -21,7 +21,7 @@ export const CAST: Atom = atom("cast");
 export const TELL: Atom = atom("tell");
 /** From the child: `{reply, Id, Reply}`. */
 export const REPLY: Atom = atom("reply");
-/** From the child: `{crash, Id, Reason, Report}`, for an error that no reply can carry. */
+/** From the child: `{crash, Id, Reason, Report, Packed}`, for an error that no reply can carry. */
 export const CRASH: Atom = atom("crash");
 /** The id under which the child answers `load`, with the names of the module's functions. */
 export const LOADING = 0;

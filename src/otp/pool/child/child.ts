@@ -5,6 +5,7 @@ import { PacketWriter } from "../../../net/packets.ts";
 import { ATOMS } from "../../../process/atoms.ts";
 import { brief, ExitError } from "../../../process/errors.ts";
 import { watchCaller } from "../../../process/internal.ts";
+import { unpack } from "../../../process/log/portable.ts";
 import type { Logger, Process } from "../../../process/types.ts";
 import { textOf } from "../../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../../../term/mod.ts";
@@ -88,7 +89,9 @@ export class Child {
       watch?.release();
       overrun.removeEventListener("abort", retire);
       if (--this.#waits === 0 && this.#state === "retired") {
-        this.#settings.logger.error(`${this.#title} is killed: a call overran its time`);
+        this.#settings.logger.error(`${this.#title} is killed: a call overran its time`, {
+          kind: "worker",
+        });
         this.kill();
       }
     }
@@ -120,14 +123,18 @@ export class Child {
     return answer.promise;
   }
 
-  #message([tag, id, value, report]: readonly Term[]): void {
+  #message([tag, id, value, report, packed]: readonly Term[]): void {
     if (tag === TELL) return this.#settings.told?.(id);
     const call = this.#calls.get(id);
     this.#calls.delete(id);
     if (tag !== CRASH) return call?.resolve(value);
     const text = textOf(report as Uint8Array);
     if (call) return call.reject(new ExitError(value, text));
-    this.#settings.logger.error(`${this.#title} had an error outside any call: ${text}`);
+    const error = unpack(textOf(packed as Uint8Array)!);
+    this.#settings.logger.error(`${this.#title} had an error outside any call: ${text}`, {
+      kind: "crash",
+      error,
+    });
   }
 
   async #watch(marker: Uint8Array): Promise<Term | undefined> {
@@ -138,7 +145,10 @@ export class Child {
       outOfMemory: () => outOfMemory = true,
       printed: print,
     }).catch((error) => {
-      this.#settings.logger.error(`${this.#title} is killed: its output is unreadable: ${error}`);
+      this.#settings.logger.error(`${this.#title} is killed: its output is unreadable: ${error}`, {
+        kind: "worker",
+        error,
+      });
       this.kill();
     });
     const { code, signal } = await this.#process.status;
@@ -152,7 +162,10 @@ export class Child {
     for (const call of this.#calls.values()) call.reject(new ExitError(reason));
     if (expected) return undefined;
     const why = full ? "it ran out of memory" : brief(reason);
-    this.#settings.logger.error(`${this.#title} died: ${why}`);
+    this.#settings.logger.error(`${this.#title} died: ${why}`, {
+      kind: "worker",
+      error: new ExitError(reason),
+    });
     return reason;
   }
 }

@@ -42,7 +42,9 @@ export async function childCommand(
       ? "Deno's command line does not give the whole of their lists"
       : "Deno's flags, --config too, cannot be read without ps in --allow-run";
     const kinds = unsure.join(", ");
-    logger.warn(`Child processes may have fewer permissions than this program (${kinds}): ${why}`);
+    logger.warn(`Child processes may have fewer permissions than this program (${kinds}): ${why}`, {
+      kind: "system",
+    });
   }
   if (maxHeap !== undefined) {
     const megabytes = Math.ceil(maxHeap / 2 ** 20);

@@ -1,10 +1,12 @@
 // The program of a pool's child process: it loads the module, and applies its functions.
 
+import { reportOf } from "../../../base/values.ts";
 import { PacketWriter } from "../../../net/packets.ts";
 import { openPipes } from "../../../net/pipes.ts";
 import { WorkerHandle } from "../../../node/workers/worker.ts";
 import { ATOMS } from "../../../process/atoms.ts";
 import { exitReasonOf } from "../../../process/exception.ts";
+import { pack } from "../../../process/log/portable.ts";
 import { runCall, type ServedCall } from "../../../process/rpc/current_call.ts";
 import {
   applyExposed,
@@ -57,7 +59,8 @@ export function serveParent(): Promise<never> {
   const running = new Map<Term, Running>();
 
   function report(id: Term, error: unknown): void {
-    writer.send(tuple(CRASH, id, exitReasonOf(error), Deno.inspect(error).toWellFormed()));
+    const text = reportOf(error).toWellFormed();
+    writer.send(tuple(CRASH, id, exitReasonOf(error), text, pack(error)));
   }
 
   async function load([mark, parent, name, url, plain, maxHeap]: Term[]): Promise<void> {
