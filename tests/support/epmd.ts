@@ -11,24 +11,43 @@ export interface Epmd extends AsyncDisposable {
   stop(): Promise<void>;
 }
 
-const handedOut = new Set<number>();
+const PORTS = { first: 15_000, blocks: 170, blockSize: 100 };
+
+function tryListening(port: number): Deno.Listener | undefined {
+  try {
+    return Deno.listen({ hostname: "127.0.0.1", port });
+  } catch (error) {
+    if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+  }
+}
+
+// Test files run side by side, and a port may stay unbound for long after it was handed out. So each
+// program takes whole blocks of ports, and holds a block by listening on its first port until it ends.
+const held: Deno.Listener[] = [];
+const unused: number[] = [];
+
+function takeBlock(): void {
+  for (;;) {
+    const first = PORTS.first + randomInt(PORTS.blocks) * PORTS.blockSize;
+    const listener = tryListening(first);
+    if (listener === undefined) continue;
+    held.push(listener);
+    for (let i = 1; i < PORTS.blockSize; i++) unused.push(first + i);
+    return;
+  }
+}
 
 /**
- * A loopback port that nothing listens on. It lies below the ephemeral range, so that no outgoing
- * connection takes it before the test does.
+ * A loopback port that nothing listens on, and that no other test is given. It lies below the
+ * ephemeral range, so that no outgoing connection takes it before the test does.
  */
 export function freePort(): number {
   for (;;) {
-    const port = randomInt(15_000, 32_000);
-    if (handedOut.has(port)) continue;
-    try {
-      Deno.listen({ hostname: "127.0.0.1", port }).close();
-    } catch (error) {
-      if (error instanceof Deno.errors.AddrInUse) continue;
-      throw error;
-    }
-    handedOut.add(port);
-    return port;
+    if (unused.length === 0) takeBlock();
+    const port = unused.pop()!;
+    const listener = tryListening(port);
+    listener?.close();
+    if (listener) return port;
   }
 }
 

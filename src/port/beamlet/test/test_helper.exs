@@ -1,3 +1,8 @@
+# Async tests run while later test files load, so a protocol that one of those defined would be seen
+# half made. The runs against a node go without Jason, as an application may.
+unless System.get_env("BEAMLET_NODE") || Code.ensure_loaded?(Jason),
+  do: Code.require_file("jason_helper.exs", __DIR__)
+
 ExUnit.start(capture_log: true, assert_receive_timeout: 30_000, timeout: 120_000)
 
 defmodule Beamlet.Case do

@@ -1,5 +1,3 @@
-Code.ensure_loaded?(Jason) or Code.require_file("../jason_helper.exs", __DIR__)
-
 defmodule Beamlet.StructsTest do
   # One test sets Phoenix's configuration.
   use Beamlet.Case, async: false
