@@ -1,11 +1,22 @@
 // Deno panics, which ends the program, when a new worker cannot get the descriptors that it needs.
 // No call says how many are free, so they are counted by opening them.
 
+import process from "node:process";
 import { isGranted } from "../../base/permissions.ts";
 
 // A worker keeps six. The rest are for reading its modules, and for what other threads open meanwhile.
 const NEEDED = 16;
 const LOOPBACK = "127.0.0.1";
+
+/**
+ * Deno opens the pipe for its signals half a second after it starts, and panics if no descriptor is
+ * free then. A listener makes it open that pipe now, before a flood of callers can use them up.
+ */
+export function openSignalPipe(): void {
+  if (process.platform === "win32") return;
+  const ignore = (): void => {};
+  process.on("SIGWINCH", ignore).off("SIGWINCH", ignore);
+}
 
 /** Throws unless there are descriptors enough to start a worker from `url`. */
 export function checkFreeDescriptors(url: string): void {

@@ -11,6 +11,7 @@ import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, join, MAIN } from "../../ring/hub.ts";
 import { nearby, type Remote } from "./bridge.ts";
 import { CONNECTION_WORKER, ConnectionAgent } from "./connection_worker.ts";
+import { openSignalPipe } from "./free_descriptors.ts";
 import { checkReadable, START_BACKOFF, WorkerHandle } from "./worker.ts";
 
 /** An isolate that runs connections. */
@@ -47,6 +48,7 @@ export class Host implements HandshakePolicy {
   #nextStart = 0;
 
   private constructor() {
+    openSignalPipe();
     const agent = new ConnectionAgent(this.hub, nearby<HandshakePolicy>(this));
     this.inline = { address: this.hub, api: nearby(agent), load: 0 };
   }
