@@ -16,6 +16,7 @@
 //   {loaded, [{Module, Error}, ...]}   answers `load`, with the modules that failed
 //   {beam, Request}             on a node, what `send` and `callErlang` write to a port
 
+import { setImmediate } from "node:timers";
 import { isThenable, reportOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
@@ -91,7 +92,8 @@ export class Service {
 
   /** Acts on a message from the pool. It throws for one that is not of the protocol. */
   receive(message: Term): void {
-    if (message === PING) return this.#host.send(PONG);
+    // A call that came in the same read may still loop in a microtask, so the answer waits a turn.
+    if (message === PING) return void setImmediate(() => this.#host.send(PONG));
     const [tag, id, ...rest] = elementsOf(message);
     if (tag === LOAD && Array.isArray(id)) return void this.#load(id);
     if (typeof id === "number") {

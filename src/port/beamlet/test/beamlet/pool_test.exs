@@ -52,6 +52,15 @@ defmodule Beamlet.PoolTest do
     assert os_pid(pool) != before
   end
 
+  test "an instance that reads a call only after its timeout is seen to be stuck too" do
+    pool = start_pool(kill_timeout: 300)
+    before = os_pid(pool)
+    :os.cmd(~c"kill -STOP #{before}")
+    assert {:error, %Error{code: :timeout}} = Beamlet.call(pool, "sample", :spin, [], timeout: 1)
+    :os.cmd(~c"kill -CONT #{before}")
+    assert os_pid(pool) != before
+  end
+
   test "a call that times out behind a long one does not kill it" do
     pool = start_pool(kill_timeout: 10)
     long = async(pool, :block, [inbox(), 1000])
