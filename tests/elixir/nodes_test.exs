@@ -40,10 +40,12 @@ defmodule Beamlet.NodesTest do
     [a, b] = [new_name(), new_name()]
     pool = start_pool(nodes: [a, b], max_concurrency: 1)
 
-    assert {:error, %Error{code: :timeout} = error} =
-             Beamlet.call(pool, "sample", :pid, [], timeout: 1000)
+    eventually(fn ->
+      assert {:error, %Error{code: :timeout} = error} =
+               Beamlet.call(pool, "sample", :pid, [], timeout: 10)
 
-    assert error.message =~ "cannot be reached"
+      error.message =~ "cannot be reached"
+    end)
 
     port = serve(a, @modules)
     {lost, first} = gated(pool)

@@ -9,7 +9,7 @@ Deno.test("the current call behind a port", async (t) => {
   await beam.eval(`P = Start(#{}),
     Call = fun(F, Args, Timeout) -> deno:call(P, patient, F, Args, #{timeout => Timeout}) end`);
   const { value, call, begin, reaches } = patientOn(beam);
-  await checkCurrentCall(t, beam, () => beam.output);
+  await checkCurrentCall(t, beam, () => beam.output, (key) => call(`wait, [${key}]`, 10));
 
   await t.step("a throw in a timer fails its call, and a cast's is logged", async () => {
     assert.match(await call("stray, [true]"), /^\{error,\{js_error,<<"RangeError">>/);

@@ -21,8 +21,26 @@ export function patientOn(beam: Beam) {
   };
 }
 
-/** What holds wherever a function runs. `logged` gives all that has been logged. */
-export async function checkCurrentCall(t: Deno.TestContext, beam: Beam, logged: () => string) {
+/**
+ * Lets an erpc of `m:wait` on the node `N` time out, once `hasArrived` has settled. A timeout that
+ * comes before the node has acknowledged the request is one that the node cannot see.
+ */
+export async function erpcTimeOut(beam: Beam, key: number, hasArrived: () => Promise<unknown>) {
+  await beam.eval(`put(request, erpc:send_request(N, m, wait, [${key}]))`);
+  await hasArrived();
+  return await beam.eval("catch erpc:receive_response(get(request), 0)");
+}
+
+/**
+ * What holds wherever a function runs. `logged` gives all that has been logged, and `timeOut` has
+ * a call of `wait` time out.
+ */
+export async function checkCurrentCall(
+  t: Deno.TestContext,
+  beam: Beam,
+  logged: () => string,
+  timeOut = (key: number) => erpcTimeOut(beam, key, () => patientOn(beam).reaches(key, "waiting")),
+) {
   const { value, call, begin, kill, reaches } = patientOn(beam);
 
   await t.step("a function knows its caller after an await", async () => {
@@ -47,7 +65,7 @@ export async function checkCurrentCall(t: Deno.TestContext, beam: Beam, logged: 
   });
 
   await t.step("it aborts when a caller that lives on times out", async () => {
-    assert.match(await call("wait, [4]", 500), /timeout/);
+    assert.match(await timeOut(4), /timeout/);
     await reaches(4, "AbortError");
   });
 

@@ -3,7 +3,7 @@ import { currentCall, exposePool, genServer, pool } from "../../../mod.ts";
 import { webHandler, webWorker } from "../../../src/web/mod.ts";
 import { startCluster } from "../../support/cluster.ts";
 import { eventually } from "../../support/eventually.ts";
-import { patientOn } from "../../support/patient.ts";
+import { erpcTimeOut, patientOn } from "../../support/patient.ts";
 
 const PATIENT = new URL("../../port/modules/patient.ts", import.meta.url);
 const PATIENT_LIMITS = { timeout: 60_000, queueTimeout: 60_000 };
@@ -49,7 +49,7 @@ Deno.test("a pool and calls that nobody waits for", async (t) => {
     await counts("q", "busy", 1);
     await begin(2);
     await counts("q", "queued", 1);
-    assert.match(await call("wait, [3]", 100), /timeout/);
+    assert.match(await erpcTimeOut(beam, 3, () => counts("q", "queued", 2)), /timeout/);
     await kill(2);
     await counts("q", "queued", 0);
     await kill(1);

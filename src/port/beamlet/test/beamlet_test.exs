@@ -121,7 +121,8 @@ defmodule BeamletTest do
     end
 
     test "time out on an item" do
-      stream = Beamlet.stream(start_pool(), "sample", :stall, [], timeout: 200)
+      pool = start_pool(kill_timeout: 30_000)
+      stream = Beamlet.stream(pool, "sample", :stall, [], timeout: 200)
       assert_raise Error, ~r/^TimeoutError/, fn -> Enum.to_list(stream) end
     end
 
