@@ -9,14 +9,22 @@ cd "$(dirname "$0")/.."
 # These take longest and start first, so that the run does not end with one file running alone.
 SLOW='/(congestion|backlog|install|sessions|connection|signals|model|typescript|supervisor|state_machine)_test|/(faults|elixir)/|/(heap|ssr|loading|call)_test'
 
+# An idle BEAM would spin, on a core that other files need, and Deno would look for a newer release.
+export ERL_ZFLAGS="+sbwt none +sbwtdcpu none +sbwtdio none ${ERL_ZFLAGS:-}"
+export DENO_NO_UPDATE_CHECK=1
+
 failed=$(mktemp)
 times=$(mktemp)
 trap 'rm -f "$failed" "$times"' EXIT
 
 run_file() {
-  local output start=$SECONDS
+  local output used start=$SECONDS
   output=$(${limit:+$limit 300} deno test -A --no-check "$1" 2>&1 </dev/null) || echo "$1" >>"$failed"
-  printf '%4d s  %s\n' "$((SECONDS - start))" "$1" >>"$times"
+  # The second line of `times` has the user and system time of this shell's children.
+  times >"$times.$$"
+  used=$(awk -F '[ms ]' 'END { printf "%.1f", 60 * ($1 + $4) + $2 + $5 }' "$times.$$")
+  rm "$times.$$"
+  printf '%4d s %6s s  %s\n' "$((SECONDS - start))" "$used" "$1" >>"$times"
   # macOS has no flock, and there the outputs may mix.
   flock "$failed" cat <<<"$output" 2>/dev/null || echo "$output"
 }
@@ -33,7 +41,7 @@ if [[ ! -s $times ]]; then
   echo "There is no test file in ${*:-tests}." >&2
   exit 1
 fi
-printf '\n%s\n%4d s  in all, side by side\n' "$(sort -n "$times")" "$SECONDS"
+printf '\n  wall      CPU\n%s\n%4d s  in all, side by side\n' "$(sort -n "$times")" "$SECONDS"
 
 if [[ -s $failed ]]; then
   printf '\nThese test files failed:\n%s\n' "$(sort "$failed")"

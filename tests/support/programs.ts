@@ -23,10 +23,12 @@ export function findProgram(program: string, aptPackage: string, elsewhere: stri
   );
 }
 
+let erlInterfaceFolder: string | undefined;
+
 /** The folder of `erl_interface`: BEAMLET_ERL_INTERFACE, or else that of the `erl` on the PATH. */
 function erlInterface(): string {
   const where = "io:put_chars(code:lib_dir(erl_interface)), halt().";
-  return Deno.env.get("BEAMLET_ERL_INTERFACE") ??
+  return erlInterfaceFolder ??= Deno.env.get("BEAMLET_ERL_INTERFACE") ??
     execFileSync(findProgram("erl", "erlang-base"), ["-noinput", "-eval", where]).toString();
 }
 
