@@ -4,6 +4,7 @@
 // A name is an entry in the bucket of its hash for as long as it has an owner. Groups are not
 // entries: each has a seat that the next can take.
 
+import { type Counters, COUNTERS_BYTES, countersAt } from "./counters.ts";
 import { PoolSlots, TABLE_BYTES } from "./pool/slots.ts";
 import { BUCKETS, BUCKETS_BYTES, SharedBuckets } from "./shared_buckets.ts";
 
@@ -11,7 +12,8 @@ const MAX_GROUPS = 1 << 16;
 const POOL_TABLES = 256;
 const KEPT_LOOKUPS = 4096;
 
-// The first words of the memory, then the groups' seats, the buckets and the pools' tables.
+// The first words of the memory, then the groups' seats, the buckets, the pools' tables and the
+// counters.
 const SEATS_USED = 0;
 const UNREGISTERED = 1;
 // Never fewer than the names that groups hold.
@@ -20,7 +22,8 @@ const POOLS_OPENED = 3;
 const SEATS = 16;
 const SEATS_END = SEATS + MAX_GROUPS;
 const TABLES_OFFSET = SEATS_END * 4 + BUCKETS_BYTES;
-const MEMORY_BYTES = TABLES_OFFSET + POOL_TABLES * TABLE_BYTES;
+const COUNTERS_OFFSET = Math.ceil((TABLES_OFFSET + POOL_TABLES * TABLE_BYTES) / 8) * 8;
+const MEMORY_BYTES = COUNTERS_OFFSET + COUNTERS_BYTES;
 
 // The words of an entry. Its key is the name's length and space, then its UTF-16 text.
 const SCHEDULER = 0;
@@ -46,6 +49,7 @@ interface Lookup {
 
 /** One isolate's view of a node's names. */
 export class Directory {
+  readonly counters: Counters;
   readonly #words: Int32Array;
   readonly #buckets: SharedBuckets;
   readonly #lookups = Object.values(Space).map(() => new Map<string, Lookup>());
@@ -54,6 +58,7 @@ export class Directory {
   constructor(
     readonly memory: SharedArrayBuffer = new SharedArrayBuffer(MEMORY_BYTES),
   ) {
+    this.counters = countersAt(memory, COUNTERS_OFFSET);
     this.#words = new Int32Array(memory);
     this.#buckets = new SharedBuckets(memory, SEATS_END * 4);
   }
@@ -134,7 +139,8 @@ export class Directory {
 
   /** The slots of the pool with this id. */
   slots(id: number): PoolSlots {
-    return new PoolSlots(id, this.memory, TABLES_OFFSET + id % POOL_TABLES * TABLE_BYTES);
+    const offset = TABLES_OFFSET + id % POOL_TABLES * TABLE_BYTES;
+    return new PoolSlots(id, this.memory, offset, this.counters.pools);
   }
 
   /** Records that a group's scheduler exists. Only the main isolate adds and removes groups. */

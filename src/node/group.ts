@@ -1,7 +1,9 @@
+import { unescape } from "node:querystring";
 import { backoff } from "../base/backoff.ts";
 import { checkInteger, checkOptions, show } from "../base/check.ts";
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
+import type { CounterTable } from "../connection/counters.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
 import { exitReasonOf } from "../process/exception.ts";
 import type { ExposeOptions } from "../process/rpc/functions.ts";
@@ -15,6 +17,9 @@ import { checkReadable, START_BACKOFF } from "./workers/worker.ts";
 
 /** The least `maxHeap`, which leaves room for Deno's own code and Beamlet's. */
 export const MIN_HEAP = 32 * 2 ** 20;
+
+/** The key of an option for Beamlet's own groups: their name, in place of that of their file. */
+export const GROUP_NAME: unique symbol = Symbol("name");
 
 /** Options of `startGroup`. */
 export interface GroupOptions {
@@ -60,6 +65,9 @@ export class HostedGroup implements Group {
   readonly #runtime: Runtime;
   readonly #url: string;
   readonly #maxHeap: number | undefined;
+  /** Its row in the node's table of counters. */
+  readonly #row: number;
+  #hasRun = false;
   readonly #onClosed: () => void;
   readonly #exposed: [string, string[], ExposeOptions][] = [];
   #exports: string[] = [];
@@ -80,6 +88,17 @@ export class HostedGroup implements Group {
     this.#runtime = runtime;
     this.#url = String(module);
     this.#onClosed = onClosed;
+    const name = Reflect.get(options, GROUP_NAME) ?? fileOf(new URL(module));
+    this.#row = this.#counters.rowOf(name);
+  }
+
+  get #counters(): CounterTable {
+    return this.#runtime.scheduler.directory.counters.groups;
+  }
+
+  /** What metrics call it. Several groups can have one name. */
+  get name(): string {
+    return this.#counters.namesOf(this.#row)[0];
   }
 
   /** The worker that runs now, if one does. */
@@ -111,6 +130,8 @@ export class HostedGroup implements Group {
       throw new Error(`Cannot start the group ${this.#url}: ${messageOf(cause)}`, { cause });
     }
     this.#loaded = worker;
+    if (this.#hasRun) this.#counters.add(this.#row);
+    this.#hasRun = true;
     worker.ended.then((error) => this.#died(worker, error, error ?? "its worker was closed"));
     return worker;
   }
@@ -190,4 +211,10 @@ export class HostedGroup implements Group {
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
+}
+
+// The rest of a URL may hold a secret or a whole program, or differ for each group.
+function fileOf({ protocol, pathname }: URL): string {
+  if (protocol === "data:" || protocol === "blob:") return protocol;
+  return unescape(pathname.slice(pathname.lastIndexOf("/") + 1));
 }

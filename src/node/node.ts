@@ -12,6 +12,7 @@ import type { Pid, Ref } from "../term/mod.ts";
 import { Connecting } from "./connecting.ts";
 import { nodeEvents } from "./events.ts";
 import { type Group, type GroupOptions, HostedGroup } from "./group.ts";
+import { type Isolate, isolatesOf } from "./isolates.ts";
 import { AddedTransport } from "./net_kernel/added_transport.ts";
 import type { Listener } from "./net_kernel/listener.ts";
 import type { Transport, TransportOptions } from "./net_kernel/transport.ts";
@@ -51,6 +52,11 @@ export class HostedNode implements Node {
   /** The process in whose name a node that runs acts, for the layers above. */
   static selfOf(node: Node): api.Process {
     return (node as HostedNode).#self();
+  }
+
+  /** The isolates that a node runs in, or undefined once it has stopped. */
+  static isolatesOf(node: HostedNode): Isolate[] | undefined {
+    return node.#state === "stopped" ? undefined : isolatesOf(node.#runtime, node.#groups);
   }
 
   get closed(): Promise<void> {

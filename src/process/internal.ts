@@ -8,6 +8,7 @@ import type { Features } from "../protocol/flags.ts";
 import { Kind } from "../protocol/signal.ts";
 import type { Atom, Pid, Term } from "../term/mod.ts";
 import * as info from "./info.ts";
+import { POOL_GAUGES, type PoolGauges } from "./meters/isolate.ts";
 import { pacer } from "./pacer.ts";
 import { Proc } from "./process.ts";
 import { CallerWatch } from "./rpc/caller_watch.ts";
@@ -20,6 +21,7 @@ import { SHIELDED } from "./signals/signals.ts";
 import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts";
 
 export { globalName, Member, NAME_SERVER } from "./global_address.ts";
+export type { IsolateReading } from "./meters/isolate.ts";
 export { beamletOnly } from "./rpc/call.ts";
 export type { ProcessCall } from "./rpc/exposed.ts";
 export { Spawnable, spawnable } from "./rpc/spawnable.ts";
@@ -142,6 +144,19 @@ export function featuresOfNode(self: Process, node: Atom): Features | undefined 
 /** The node's table of names, which also has the slots of its pools. */
 export function directoryOf(self: Process): Directory {
   return processOf(self).scheduler.directory;
+}
+
+/** The name under which a process is registered on its node, or an empty one. */
+export function registeredName(self: Process): string {
+  return processOf(self).name?.name ?? "";
+}
+
+/** Has metrics read the state of the pool that `self` runs, for as long as it lives. */
+export function showPool(self: Process, read: () => PoolGauges): void {
+  const { scheduler } = processOf(self);
+  const pools = POOL_GAUGES.get(scheduler) ?? new Set();
+  POOL_GAUGES.set(scheduler, pools.add(read));
+  self.signal.addEventListener("abort", () => pools.delete(read));
 }
 
 /** Has this group serve the calls of a pool's module that the connections bring it. */

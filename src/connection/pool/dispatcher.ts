@@ -107,7 +107,8 @@ export class Dispatcher {
   }
 
   #next(): PoolRequest {
-    const { request } = this.#waiting.take();
+    const { request, since } = this.#waiting.take();
+    if (this.slots.isOpen) this.slots.counters.waited(clock.now() - since);
     this.#waitingBytes -= request.frame.length;
     if (this.#waiting.length === 0) this.#askedAt = undefined;
     return request;
@@ -159,7 +160,11 @@ export class Dispatcher {
       due: clock.now() + slots.timeout,
       obligations: link.obligations!,
       standIn: () => this.#owner.unusedPid(claim.scheduler),
-      lost: (reason) => failure(tag!, tuple(WORKER_EXIT, reason)),
+      lost(reason): Term {
+        // The pool counts a call that had started, when it empties the slot.
+        if (slots.revoke(claim)) slots.counters.ended("worker_exit");
+        return failure(tag!, tuple(WORKER_EXIT, reason));
+      },
       late: () => failure(tag!, TIMEOUT),
       ended: () => void slots.revoke(claim),
     };
@@ -183,7 +188,8 @@ export class Dispatcher {
         return void (this.#overrunTimer = clock.after(left, () => this.#checkOverruns()));
       }
       this.#running.delete(call.claim.slot);
-      if (this.slots.fail(call.claim)) this.#owner.answer(call.obligations.overrun(call.ref));
+      if (!this.slots.fail(call.claim, "timeout")) continue;
+      this.#owner.answer(call.obligations.overrun(call.ref));
     }
   }
 

@@ -7,9 +7,12 @@
 //   running  the function runs                                                -> free, or held if recalled
 //   failed   the call overran or the worker has exited. Only the pool moves it on
 //
-// The state's word also counts the claims, so that a late step cannot touch a later call.
+// The state's word also counts the claims, so that a late step cannot touch a later call. Whoever
+// makes the step that ends a call also counts it, and so each is counted once.
 
 import type { Ref } from "../../term/mod.ts";
+import type { CounterTable } from "../counters.ts";
+import { PoolCounters } from "./counters.ts";
 
 /** How many of a pool's workers can be lent. The rest take only the calls of its queue. */
 const SLOTS = 256;
@@ -24,6 +27,7 @@ const SLOTS_USED = 3;
 const POOL_BELL = 4;
 const CONNECTIONS_BELL = 5;
 const ROUNDS = 6;
+const COUNTERS_ROW = 7;
 const RECEIVED = 8;
 const FIRST_SLOT = RECEIVED + RECEIPTS;
 
@@ -60,9 +64,17 @@ export interface Claim {
 export class PoolSlots {
   readonly #words: Int32Array;
   readonly #loads = new Map<number, number>();
+  readonly #counterTable: CounterTable;
+  #counters: PoolCounters | undefined;
 
   /** `id` is never 0, and tells this pool from others that have had the table. */
-  constructor(readonly id: number, memory: SharedArrayBuffer, offset: number) {
+  constructor(
+    readonly id: number,
+    memory: SharedArrayBuffer,
+    offset: number,
+    counters: CounterTable,
+  ) {
+    this.#counterTable = counters;
     this.#words = new Int32Array(memory, offset, TABLE_BYTES / 4);
   }
 
@@ -94,6 +106,18 @@ export class PoolSlots {
 
   get maxQueued(): number {
     return this.#words[MAX_QUEUED];
+  }
+
+  /** The pool's counters. */
+  get counters(): PoolCounters {
+    const row = Atomics.load(this.#words, COUNTERS_ROW);
+    if (this.#counters?.row !== row) this.#counters = new PoolCounters(this.#counterTable, row);
+    return this.#counters;
+  }
+
+  /** The pool sets them before it lends a worker. */
+  set counters({ row }: PoolCounters) {
+    Atomics.store(this.#words, COUNTERS_ROW, row);
   }
 
   get #used(): number {
@@ -144,6 +168,8 @@ export class PoolSlots {
     let state: number;
     do state = this.#get(slot, STATE); while (!this.#swap(slot, state, countOf(state)));
     this.#set(slot, SCHEDULER, 0);
+    const phase = state & PHASE;
+    if (phase === CLAIMED || phase === RUNNING) this.counters.ended("worker_exit");
   }
 
   /** Lends a worker that the pool holds. */
@@ -236,9 +262,14 @@ export class PoolSlots {
     return this.#move(claim, CLAIMED, CLAIMED, FREE);
   }
 
-  /** Has the pool replace the worker. Returns false if the call was over already. */
-  fail(claim: Claim): boolean {
-    return this.#move(claim, CLAIMED, RUNNING, FAILED);
+  /**
+   * Has the pool replace the worker. Returns false if the call was over already. A call that
+   * has no `outcome` goes on to another worker.
+   */
+  fail(claim: Claim, outcome?: "timeout" | "worker_exit"): boolean {
+    if (!this.#move(claim, CLAIMED, RUNNING, FAILED)) return false;
+    if (outcome) this.counters.ended(outcome, outcome === "timeout" ? this.timeout : undefined);
+    return true;
   }
 
   /** Leaves it to the pool to time a call. */
@@ -268,9 +299,9 @@ export class PoolSlots {
     return (this.#get(claim.slot, STATE) & ~RECALLED) === claim.count + FAILED;
   }
 
-  /** Frees the worker of a call that has ended in time. */
-  finish(claim: Claim): void {
-    this.#move(claim, RUNNING, RUNNING, FREE);
+  /** Frees the worker of a call that has ended in time, after `time` milliseconds. */
+  finish(claim: Claim, time: number): void {
+    if (this.#move(claim, RUNNING, RUNNING, FREE)) this.counters.ended("answered", time);
   }
 
   // Waking. A waiter reads its bell, then looks at the table, and then waits with what it had read.

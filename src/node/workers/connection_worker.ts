@@ -11,6 +11,7 @@ import { type Open, openSocket } from "../../connection/socket/open.ts";
 import { PumpedStream } from "../../connection/socket/pump.ts";
 import { SocketStream } from "../../connection/socket/socket_stream.ts";
 import { adoptDescriptor, type HandedDescriptor, take } from "../../net/descriptor.ts";
+import { type IsolateReading, readIsolate } from "../../process/meters/isolate.ts";
 import { hostOf } from "../../protocol/node_name.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
 import { type Hub, MAIN } from "../../ring/hub.ts";
@@ -37,6 +38,11 @@ export class ConnectionAgent {
 
   /** Does nothing: its answer shows that the worker runs. */
   ping(): void {}
+
+  /** Gives its isolate's figures, for metrics. */
+  measure(): IsolateReading {
+    return readIsolate();
+  }
 
   /** Joins the rings to another isolate. */
   attach(memory: ChannelMemory): void {

@@ -3,6 +3,7 @@
 import { atMost, SHUTDOWN_TIME } from "../../base/deadline.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import type { SchedulerConfig, SchedulerHost } from "../../process/config.ts";
+import { type IsolateReading, readIsolate } from "../../process/meters/isolate.ts";
 import type { ExposedModules } from "../../process/rpc/exposed.ts";
 import type { ExposeOptions } from "../../process/rpc/functions.ts";
 import type { Scheduler } from "../../process/scheduler.ts";
@@ -79,6 +80,11 @@ export class GroupAgent {
   /** Ends the worker if it has outgrown its `maxHeap`. */
   checkHeap(): void {
     this.#checkHeap();
+  }
+
+  /** Gives its figures, for metrics. */
+  measure(): IsolateReading {
+    return readIsolate(this.#scheduler);
   }
 
   /** Does nothing, which a worker that is stuck cannot. */

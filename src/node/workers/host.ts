@@ -72,6 +72,11 @@ export class Host implements HandshakePolicy {
     await Promise.all(workers.map((worker) => worker.terminate()));
   }
 
+  /** The connection workers that run. */
+  get workers(): ConnectionIsolate[] {
+    return [...this.#pool.keys()];
+  }
+
   /** A number for a node, a connection or an epoch, greater than any before. */
   nextId(): number {
     return ++this.#lastId;

@@ -1,6 +1,6 @@
 import { checkInteger, checkOptions, oneOf, show } from "../../base/check.ts";
 import type { Directory } from "../../connection/directory.ts";
-import { type Group, MIN_HEAP } from "../../node/group.ts";
+import { type Group, GROUP_NAME, MIN_HEAP } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { currentProcess, directoryOf, type ProcessCall } from "../../process/internal.ts";
@@ -97,7 +97,8 @@ export async function startFunctionPool(
   });
   try {
     const names = await exportsOf(node, start[0]);
-    const pid = await node.start(lendingPool({ start, ...limits }, lending), { name });
+    const behaviour = lendingPool({ start, ...limits }, moduleName.name, lending);
+    const pid = await node.start(behaviour, { name });
     const stopped = Promise.withResolvers<void>();
     node.spawn(async (self) => {
       self.signal.addEventListener("abort", () => stopped.resolve());
@@ -145,9 +146,10 @@ async function groupPlaces(
     timeout === Infinity ? null : timeout,
     lending?.slots.id ?? null,
   ];
+  const options = { maxHeap, [GROUP_NAME]: module.name };
   const starting = Array.from(
     { length: count },
-    () => node.startGroup(POOL_FUNCTIONS, { maxHeap }),
+    () => node.startGroup(POOL_FUNCTIONS, options),
   );
   const close = (): Promise<unknown> =>
     Promise.allSettled(starting.map(async (group) => await (await group).close()));

@@ -1,6 +1,7 @@
 // The group's side of a call that a connection has handed to a lent worker. The call has a process in
 // the group, as under `expose`, which answers the caller and fails if the worker exits.
 
+import { clock } from "../../base/clock.ts";
 import type { PoolSlots } from "../../connection/pool/slots.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, ErlangError, type ExitError } from "../../process/errors.ts";
@@ -54,20 +55,21 @@ function run(slots: PoolSlots, fun: Atom, args: Term[]): Promise<unknown> {
   const claim = call.monitor && slots.start(pid.serial, call.monitor);
   const worker = claim && workers.get(claim.worker);
   if (!claim || !worker) {
-    if (claim) slots.fail(claim);
+    if (claim) slots.fail(claim, "worker_exit");
     throw poolError(tuple(atom("worker_exit"), ATOMS.noproc));
   }
+  const started = clock.now();
   // V8 puts a function that is written straight into a property in the old generation, where it
   // would keep the call's arguments until a full collection.
   const finish = (): void => {
     worker.exited = undefined;
-    slots.finish(claim);
+    slots.finish(claim, clock.now() - started);
   };
   call.beforeAnswer = finish;
   return new Promise((resolve, reject) => {
     const exited = (reason: Term): void => {
       const overran = reason === INTERRUPTED || slots.hasFailed(claim);
-      slots.fail(claim);
+      slots.fail(claim, overran ? "timeout" : "worker_exit");
       reject(poolError(overran ? ATOMS.timeout : tuple(atom("worker_exit"), reason)));
     };
     worker.exited = exited;

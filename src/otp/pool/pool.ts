@@ -3,10 +3,18 @@
 // for a failure of the pool. `{'$pool_resize', Size}` and `'$pool_status'` are for the pool itself.
 
 import { checkInteger } from "../../base/check.ts";
+import { type Outcome, PoolCounters } from "../../connection/pool/counters.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError } from "../../process/errors.ts";
 import { exitReasonOf } from "../../process/exception.ts";
-import { beamletOnly, timeOf, watchCaller } from "../../process/internal.ts";
+import {
+  beamletOnly,
+  directoryOf,
+  registeredName,
+  showPool,
+  timeOf,
+  watchCaller,
+} from "../../process/internal.ts";
 import type { Caller } from "../../process/rpc/caller.ts";
 import type { Releasable } from "../../process/rpc/current_call.ts";
 import type {
@@ -39,7 +47,7 @@ const EXPIRE = atom("$pool_expire");
 interface Job {
   readonly request: Term;
   readonly from: Caller | undefined;
-  readonly expires: number;
+  readonly arrived: number;
   /** The monitor of the caller, which only a queued call has. */
   watch?: Releasable;
 }
@@ -50,19 +58,31 @@ class Pool {
   readonly #limits: Required<PoolLimits>;
   readonly #queue = new Set<Job>();
   readonly #lending: Lending | undefined;
+  readonly #counters: PoolCounters;
   #expiry: Timer | undefined;
 
-  constructor(self: Process, starts: Startable[], limits: Required<PoolLimits>, lending?: Lending) {
+  constructor(
+    self: Process,
+    starts: Startable[],
+    limits: Required<PoolLimits>,
+    name: string,
+    lending?: Lending,
+  ) {
     this.#self = self;
     this.#limits = limits;
+    const { pools } = directoryOf(self).counters;
+    const counters = this.#counters = new PoolCounters(pools, pools.rowOf(name));
+    if (lending) lending.slots.counters = counters;
     this.workers = new Workers(
       self,
       starts,
       limits.killTimeout,
       () => this.#drain(),
+      counters,
       lending?.slots,
     );
     this.#lending = lending;
+    showPool(self, () => ({ ...this.#gauges, row: counters.row, maxQueued: limits.maxQueued }));
     if (lending) this.#serveLoans(lending);
   }
 
@@ -89,28 +109,38 @@ class Pool {
     } else if (this.#queue.size === 0) this.workers.lend();
   }
 
-  get status(): unknown {
+  get #gauges(): { size: number; idle: number; busy: number; queued: number } {
     const { counts } = this.workers;
     this.lend();
-    return atomKeys({ ...counts, queued: this.#queue.size });
+    return { ...counts, queued: this.#queue.size };
+  }
+
+  get status(): unknown {
+    return atomKeys(this.#gauges);
   }
 
   submit(request: Term, from?: Caller): void {
-    const job: Job = { request, from, expires: timeOf(this.#self) + this.#limits.queueTimeout };
+    const job: Job = { request, from, arrived: timeOf(this.#self) };
     const worker = this.#queue.size === 0 ? this.workers.take() : undefined;
-    if (worker) return void this.#run(job, worker);
-    if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD);
+    if (worker) return void this.#run(job, worker, job.arrived);
+    if (this.#queue.size >= this.#limits.maxQueued) return this.#fail(job, OVERLOAD, "overload");
     this.#queue.add(job);
     this.#expiry ??= this.#self.sendAfter(this.#limits.queueTimeout, this.#self.pid, EXPIRE);
     if (!from) return;
     job.watch = watchCaller(this.#self, from.pid, () => {
-      this.#queue.delete(job);
+      if (this.#leaveQueue(job)) this.#counters.ended("abandoned");
       this.lend();
     });
   }
 
+  #leaveQueue(job: Job): boolean {
+    if (!this.#queue.delete(job)) return false;
+    this.#counters.waited(timeOf(this.#self) - job.arrived);
+    return true;
+  }
+
   #dequeue(job: Job): void {
-    this.#queue.delete(job);
+    this.#leaveQueue(job);
     job.watch?.release();
   }
 
@@ -119,10 +149,10 @@ class Pool {
     this.#expiry?.cancel();
     this.#expiry = undefined;
     for (const job of this.#queue) {
-      const left = job.expires - timeOf(this.#self);
+      const left = job.arrived + this.#limits.queueTimeout - timeOf(this.#self);
       if (left > 0) return void (this.#expiry = this.#self.sendAfter(left, this.#self.pid, EXPIRE));
       this.#dequeue(job);
-      this.#fail(job, ATOMS.timeout);
+      this.#fail(job, ATOMS.timeout, "queue_timeout");
     }
   }
 
@@ -131,33 +161,36 @@ class Pool {
       const worker = this.workers.take();
       if (worker === undefined) break;
       this.#dequeue(job);
-      this.#run(job, worker);
+      this.#run(job, worker, timeOf(this.#self));
     }
     this.lend();
   }
 
-  async #run(job: Job, worker: Worker): Promise<void> {
+  async #run(job: Job, worker: Worker, started: number): Promise<void> {
     try {
       const { timeout } = this.#limits;
       const reply = await this.#self.call(worker.pid, job.request, { timeout });
+      this.#counters.ended("answered", timeOf(this.#self) - started);
       job.from?.replyOrWarn(tuple(ATOMS.ok, reply));
       this.workers.release(worker);
     } catch (error) {
       if (this.#self.signal.aborted) return;
       if (!(error instanceof CallError)) {
         // The request could not be sent, and the worker is none the worse.
-        this.#fail(job, exitReasonOf(error));
+        this.#fail(job, exitReasonOf(error), "not_sent");
         return this.workers.release(worker);
       }
       const { reason } = error;
       const overran = reason === ATOMS.timeout || reason === INTERRUPTED;
       if (reason === ATOMS.timeout) this.workers.kill(worker);
       this.lend();
-      this.#fail(job, overran ? ATOMS.timeout : tuple(WORKER_EXIT, reason));
+      if (overran) this.#fail(job, ATOMS.timeout, "timeout", this.#limits.timeout);
+      else this.#fail(job, tuple(WORKER_EXIT, reason), "worker_exit");
     }
   }
 
-  #fail({ from, request }: Job, why: Term): void {
+  #fail({ from, request }: Job, why: Term, outcome: Outcome, time?: number): void {
+    this.#counters.ended(outcome, time);
     if (from) return from.replyOrWarn(tuple(ATOMS.error, why));
     const self = this.#self;
     self.logger.warn(`The pool ${self.pid} failed the cast ${brief(request)}: ${brief(why)}`, {
@@ -189,17 +222,20 @@ class Pool {
  * ```
  */
 export function pool(options: PoolOptions): Behaviour {
-  return lendingPool(options, undefined);
+  return lendingPool(options);
 }
 
-/** A pool of `exposePool`'s workers, which it lends to the connections. It can be started once. */
-export function lendingPool(options: PoolOptions, lending: Lending | undefined): Behaviour {
+/**
+ * A pool of `exposePool`'s workers, which it lends to the connections. It can be started once. Metrics
+ * know it by its `module`.
+ */
+export function lendingPool(options: PoolOptions, module?: string, lending?: Lending): Behaviour {
   const starts = startsOf(options);
   const limits = limitsOf(options, starts.length);
   return genServer<Pool>({
     async init({ self }): Promise<Pool> {
       self.trapExit();
-      const state = new Pool(self, starts, limits, lending);
+      const state = new Pool(self, starts, limits, module ?? registeredName(self), lending);
       try {
         await state.workers.resize(limits.size);
       } catch (error) {

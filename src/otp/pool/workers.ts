@@ -3,6 +3,7 @@
 // before its pid was known.
 
 import { backoff } from "../../base/backoff.ts";
+import type { PoolCounters } from "../../connection/pool/counters.ts";
 import type { PoolSlots } from "../../connection/pool/slots.ts";
 import type { Group } from "../../node/group.ts";
 import { ATOMS } from "../../process/atoms.ts";
@@ -46,6 +47,7 @@ export class Workers {
   readonly #places: Place[];
   readonly #killTimeout: number;
   readonly #onIdle: () => void;
+  readonly #counters: PoolCounters;
   readonly #all = new TermMap<Worker>();
   readonly #idle = new Map<Place, Set<Worker>>();
   readonly #killed = new Set<Worker>();
@@ -59,11 +61,13 @@ export class Workers {
     starts: Startable[],
     killTimeout: number,
     onIdle: () => void,
+    counters: PoolCounters,
     slots?: PoolSlots,
   ) {
     this.#self = self;
     this.#killTimeout = killTimeout;
     this.#onIdle = onIdle;
+    this.#counters = counters;
     this.#places = starts.map((start) => {
       const { group } = start as { group?: Group };
       return { start, group, count: 0, busy: 0, paused: false, failures: 0 };
@@ -255,6 +259,7 @@ export class Workers {
     if (reason === INTERRUPTED) place.group?.kill();
     this.#loans?.remove(worker);
     if (state === "idle" || state === "busy") place.count--;
+    if (state !== "leaving") this.#counters.restarted();
     // A worker that dies by itself as soon as it starts must not keep a core busy.
     if (worker.used || timeOf(this.#self) - worker.started > BACKOFF.max) place.failures = 0;
     else if (state === "idle") this.#pause(place);

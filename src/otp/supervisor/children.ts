@@ -5,9 +5,15 @@ import { Queue } from "../../base/queue.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, ExitError } from "../../process/errors.ts";
 import { exitReasonOf, isOrderly } from "../../process/exception.ts";
-import { onTrapped, shutDown, timeOf } from "../../process/internal.ts";
+import {
+  directoryOf,
+  onTrapped,
+  registeredName,
+  shutDown,
+  timeOf,
+} from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
-import { type Atom, atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
+import { Atom, atom, type Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import type { Flags, Plan, Spec } from "./spec.ts";
 import { type Action, afterExit, type Child, restartOf } from "./strategy.ts";
 
@@ -24,14 +30,24 @@ export class Children {
   readonly restarts: Queue<number> = new Queue();
   readonly #byId = new TermMap<Child>();
   readonly #byPid = new TermMap<Child>();
+  // Only the ids that the supervisor starts with name a row, since later ones may be a user's keys.
+  readonly #restartRows = new Map<Spec, number>();
 
   constructor(readonly self: Process, plan: Plan) {
     this.flags = plan.flags;
     this.template = plan.template;
+    for (const spec of plan.template ? [plan.template] : plan.specs) {
+      this.#restartRows.set(spec, this.#rowOf(spec.id));
+    }
     onTrapped(self, (pid, reason) => {
       const child = this.#byPid.get(pid);
       if (child) child.exit = reason;
     });
+  }
+
+  #rowOf(id?: Term): number {
+    const { supervisors } = directoryOf(this.self).counters;
+    return supervisors.rowOf(registeredName(this.self), id instanceof Atom ? id.name : "");
   }
 
   /** Finds a child by its id, or for `simple_one_for_one` by its pid. */
@@ -116,6 +132,9 @@ export class Children {
     const now = timeOf(this.self);
     while (restarts.length > 0 && now - restarts.at(0) > this.flags.period) restarts.take();
     restarts.push(now);
+    directoryOf(this.self).counters.supervisors.add(
+      this.#restartRows.get(child.spec) ?? this.#rowOf(),
+    );
     this.#setRestarting(child);
     for (const other of action.children.toReversed()) if (other !== child) await this.stop(other);
     for (const next of action.children) {

@@ -7,7 +7,7 @@ import { clearTimeout, setTimeout } from "node:timers";
 import { runIn } from "../scope.ts";
 
 const PERIOD = 50;
-const RECENT = 1000;
+const REMEMBERED = 60_000;
 /** How long the timer runs on after a question. Prometheus too gives a series up after this long. */
 const LINGER = 5 * 60_000;
 
@@ -15,6 +15,7 @@ class EventLoop {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #due = 0;
   #asked = 0;
+  // Oldest first, and each shorter than the one before, since no question needs the others.
   #delays: { at: number; delay: number }[] = [];
   #busy = 0;
 
@@ -24,12 +25,18 @@ class EventLoop {
     if (this.#timer === undefined) runIn(undefined, () => this.#arm(this.#asked));
   }
 
-  /** The longest delay that has ended within the last second, in milliseconds. 0 while unwatched. */
-  get delay(): number {
+  /** The longest delay that has ended `within` the last milliseconds, a minute at most. */
+  longestDelay(within = REMEMBERED): number {
     if (this.#timer === undefined) return 0;
     // A question that has waited for a blocked loop may be served before the timer that also has.
-    if (performance.now() > this.#due) this.#sample();
-    return Math.max(0, ...this.#delays.map(({ delay }) => delay));
+    const now = performance.now();
+    if (now > this.#due) this.#sample();
+    return this.#delays.find(({ at }) => now - at < within)?.delay ?? 0;
+  }
+
+  /** The longest delay that has ended within the last second. It is 0 while nobody watches. */
+  get delay(): number {
+    return this.longestDelay(1000);
   }
 
   /**
@@ -51,8 +58,9 @@ class EventLoop {
     const now = performance.now();
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    this.#delays = this.#delays.filter(({ at }) => now - at < RECENT);
-    this.#delays.push({ at: now, delay: Math.max(0, now - this.#due) });
+    const delay = Math.max(0, now - this.#due);
+    this.#delays = this.#delays.filter((each) => now - each.at < REMEMBERED && each.delay > delay);
+    this.#delays.push({ at: now, delay });
     // By when it was due, so that a block of any length is still there for the next question.
     if (this.#due - this.#asked < LINGER) runIn(undefined, () => this.#arm(now));
   }
