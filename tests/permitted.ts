@@ -5,6 +5,7 @@ import { atom, type NodeOptions, schema, startNode } from "../mod.ts";
 import * as cluster from "../src/cluster/mod.ts";
 import { startCNode } from "../src/cnode/mod.ts";
 import { setCompression } from "../src/compression/mod.ts";
+import { metricsHandler } from "../src/metrics/mod.ts";
 import { openPort } from "../src/port/mod.ts";
 import { startProxy } from "../src/proxy/mod.ts";
 import { raftClient, raftMember } from "../src/raft/mod.ts";
@@ -47,11 +48,13 @@ const parts: Record<string, () => Promise<unknown>> = {
     const ones = await a.start(stage.producer({ init: () => 0, handleDemand: () => [1] }));
     for await (const _ of stage.toIterable(a, ones)) break;
     await a.stats();
+    assert.match(await (await metricsHandler(a)(new Request("http://localhost/"))).text(), /_up/);
     stack.use(await startCNode({ ...common, name: "cnode@127.0.0.1" }));
   },
   async workers() {
     const [a, b] = [await start("a", { connections: "workers" }), await start("b")];
     await a.connect(b.name);
+    assert.ok((await metricsHandler(a)(new Request("http://localhost/"))).ok);
   },
   async group() {
     const group = await (await start("a")).startGroup(

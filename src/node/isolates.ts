@@ -9,28 +9,21 @@ export interface Isolate {
   readonly kind: "main" | "group" | "connections";
   /** A group's name. The others have an empty one. */
   readonly name: string;
-  /** What stays the same when a group starts again. */
-  readonly owner: object;
-  /** What is new when a group starts again. */
+  /** What tells it from the others. It is new when a group starts again. */
   readonly worker: object;
   /** Never settles if the isolate is blocked for good, or dies first. */
-  read(): IsolateReading | Promise<IsolateReading>;
+  read(): Promise<IsolateReading>;
 }
-
-const MAIN_ISOLATE = {};
 
 /** The main isolate, the program's connection workers, and those of the groups that run. */
 export function isolatesOf(runtime: Runtime, groups: Iterable<HostedGroup>): Isolate[] {
-  const read = (): IsolateReading => readIsolate(runtime.scheduler);
-  const all: Isolate[] = [
-    { kind: "main", name: "", owner: MAIN_ISOLATE, worker: MAIN_ISOLATE, read },
-  ];
+  const read = (): Promise<IsolateReading> => Promise.resolve(runtime.scheduler).then(readIsolate);
+  const all: Isolate[] = [{ kind: "main", name: "", worker: runtime, read }];
   for (const worker of runtime.host.workers) {
-    all.push({ kind: "connections", name: "", owner: worker, worker, read: worker.api.measure });
+    all.push({ kind: "connections", name: "", worker, read: worker.api.measure });
   }
-  for (const owner of groups) {
-    const { name, worker } = owner;
-    if (worker) all.push({ kind: "group", name, owner, worker, read: worker.api.measure });
+  for (const { name, worker } of groups) {
+    if (worker) all.push({ kind: "group", name, worker, read: worker.api.measure });
   }
   return all;
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
+import { samplesOf } from "../metrics/scrape.ts";
 import { COOKIE, startBeam, startElixir } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { temporaryFolder } from "../support/run.ts";
@@ -22,7 +23,7 @@ Deno.test("serve", async (t) => {
     return `${folder.path}/${name}`;
   };
   const path = write("my-text.ts", MODULE);
-  await using server = startCli(["serve", path, "--workers", "2"], env);
+  await using server = startCli(["serve", path, "--workers", "2", "--metrics", "0"], env);
   // A server of its own, since on a busy machine any call can overrun so short a timeout.
   const hurry = ["--name", "hasty@127.0.0.1", "--workers", "1", "--timeout", "500"];
   await using hasty = startCli(["serve", path, ...hurry], env);
@@ -59,6 +60,34 @@ Deno.test("serve", async (t) => {
       {Stale, [begin P ! stop, receive {'DOWN', R, _, _, Why} -> Why end end || {P, R} <- Callers]}
     end)()`);
     assert.equal(outcome, "{[],[normal,normal]}");
+  });
+
+  await t.step("--metrics counts on across a reload, on loopback", async () => {
+    await server.stdout.waitFor(/Metrics are at .*\n/);
+    const url = new URL(server.stdout.text.match(/Metrics are at (.*)/)![1]);
+    assert.equal(url.hostname, "127.0.0.1");
+    const answered = async () =>
+      (await samplesOf(await fetch(url))).get("pool_calls_total", {
+        pool: "my-text",
+        outcome: "answered",
+      });
+    const before = await answered();
+    await beam.eval(`ok = gen_server:call({beamlet_service, 'my-text@127.0.0.1'}, reload, infinity),
+      [erpc:call(${target}, shout, [<<"a">>]) || _ <- [1, 2, 3]]`);
+    assert.equal(await answered(), before + 3);
+    for (const [at, method, status] of [["/", "GET", 404], ["/metrics?a", "POST", 405]]) {
+      const response = await fetch(new URL(at, url), { method });
+      await response.body.cancel();
+      assert.equal(response.status, status);
+    }
+    const [taken, ...bad] = await Promise.all(
+      [url.host, "65536", "::1:80"].map((value) =>
+        cli(["serve", path, "--name", "other@127.0.0.1", "--metrics", value], env)
+      ),
+    );
+    assert.deepEqual([taken.code, ...bad.map(({ code }) => code)], [1, 2, 2]);
+    assert.match(taken.stderr, /Cannot serve metrics on 127.0.0.1:\d+: .*EADDRINUSE/);
+    for (const { stderr } of bad) assert.match(stderr, /Cannot use --metrics/);
   });
 
   await t.step("what cannot be served is an error without a stack trace", async () => {

@@ -60,6 +60,12 @@ export function checker(erlang: Beam, elixir: Beam): (block: Block) => Promise<v
     // Deno cannot resolve their npm imports, so it is told to pass over them. ssr_test.ts runs them.
     "jsx ignore": (text) =>
       run("bash", ["-c", '"$0" fmt --ext=jsx - <<< "$1"', Deno.execPath(), text]),
+    // Queries, with empty lines between.
+    promql(text) {
+      const rules = text.split("\n\n").map((expr, at) => ({ record: `query${at}`, expr }));
+      const file = JSON.stringify({ groups: [{ name: "manual", rules }] });
+      return run("bash", ["-c", 'promtool check rules /dev/stdin <<< "$0"', file]);
+    },
     json: JSON.parse,
     yaml: (text) => assert.deepEqual(parseAllDocuments(text).flatMap(({ errors }) => errors), []),
     dockerfile: (text) => assert.deepEqual(validate(text), []),

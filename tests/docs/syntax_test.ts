@@ -32,6 +32,7 @@ Deno.test("the blocks that are not TypeScript", async (t) => {
       ["console", "no prompt"],
       ["console", "$ iex\niex> [1,"],
       ["console", "$ erl\n1> {a."],
+      ["promql", "up\n\nrate(up)"],
       ["json", "{,}"],
       ["yaml", "a: [1"],
       ["dockerfile", "FROM scratch\nCOPPY a b"],

@@ -16,6 +16,7 @@ export const ANY_RELEASE = [
   "examples/",
   "faults/",
   "fuzz/",
+  "metrics/",
   "model/",
   "otp/pool/child/",
   "otp/pool/interruptible_test.ts",

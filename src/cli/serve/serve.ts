@@ -15,6 +15,7 @@ import { nodeName, readArguments, wholeNumber } from "../flags.ts";
 import { NODE_FLAGS, readTls, TLS_HELP } from "../tls_flags.ts";
 import { Broker } from "./broker.ts";
 import { ExposedModule } from "./exposed.ts";
+import { metricsAddress, serveMetrics } from "./metrics.ts";
 import { watchSources } from "./watch.ts";
 import { childWorker, groupWorker } from "./workers.ts";
 
@@ -25,6 +26,7 @@ const FLAGS = {
   workers: { type: "string" },
   isolation: { type: "string" },
   "max-heap": { type: "string" },
+  metrics: { type: "string" },
   watch: { type: "boolean" },
   "allow-eval": { type: "boolean" },
   ...NODE_FLAGS,
@@ -50,6 +52,7 @@ Options:
   --timeout MS     Fail a call that runs longer than this (5000)
   --isolation HOW  group, the default, or process: each worker is a child OS process
   --max-heap SIZE  Replace a worker that holds more: bytes, or as 256M or 2G
+  --metrics PORT   Serve /metrics for Prometheus, on 127.0.0.1 unless it is given as HOST:PORT
   --watch          Load the code anew when a source file changes
   --allow-eval     Let Beamlet.eval run any code on this node
 
@@ -63,6 +66,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER);
     const port = wholeNumber("--port", flags.port, 65535);
     const maxHeap = heapSize(flags["max-heap"]);
+    const metricsAt = metricsAddress(flags.metrics);
     const isolation = ISOLATIONS.find((choice) => choice === (flags.isolation ?? "group"));
     if (isolation === undefined) {
       const given = JSON.stringify(flags.isolation);
@@ -92,6 +96,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     };
     const { cookie } = flags;
     await using node = await startNode({ name, cookie, listen: { port }, tls, logger });
+    using metrics = metricsAt && await serveMetrics(node, metricsAt);
     const options = { plain: true, groups, timeout, isolation, maxHeap };
     const exposed = isFolder ? undefined : new ExposedModule(node, module, url, options);
     await exposed?.load().catch((cause) => {
@@ -122,6 +127,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const stopped = untilStopped(node);
     follow();
     console.log("%s", exposed ? banner(node, module, exposed.names) : folderBanner(node, operand));
+    if (metrics) console.log("%s", `Metrics are at ${metrics.url}`);
     await Promise.race([stopped, exposed?.failed ?? stopped]);
     cleanup.dispose();
     return 0;

@@ -2,7 +2,7 @@
 // needed, and again after it has died.
 
 import { pathToFileURL } from "node:url";
-import type { Group } from "../../node/group.ts";
+import { type Group, GROUP_NAME } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { Child, type ChildSettings } from "../../otp/pool/child/child.ts";
 import { childCommand } from "../../otp/pool/child/command.ts";
@@ -28,6 +28,7 @@ export interface ServiceWorker {
 /** A worker that is a group. Its instances speak to their pools without the main isolate. */
 export function groupWorker(node: Node, served: Served, maxHeap?: number): ServiceWorker {
   let starting: Promise<Group> | undefined;
+  const options = { maxHeap, [GROUP_NAME]: "beamlet_service" };
   let group: Group | undefined;
   const kill = (): void => {
     node.logger.warn(
@@ -39,7 +40,7 @@ export function groupWorker(node: Node, served: Served, maxHeap?: number): Servi
   };
   return {
     async start(pool, keeper): Promise<Pid> {
-      starting ??= node.startGroup(INSTANCE, { maxHeap });
+      starting ??= node.startGroup(INSTANCE, options);
       starting.catch(() => starting = undefined);
       group = await starting;
       const instance = group.behaviour("instance", JSON.stringify(served), pool, keeper);
