@@ -15,7 +15,8 @@ export function messageOf(error: unknown): string {
 /** Anything that was thrown, with its stack, as a report shows it. It never throws. */
 export function reportOf(error: unknown): string {
   try {
-    return Deno.inspect(error);
+    // An error's fields may hold all the arguments of a call. Its message and stack are never cut.
+    return Deno.inspect(error, error instanceof Error ? { strAbbreviateSize: 500 } : {});
   } catch {
     return "a value that cannot be printed";
   }

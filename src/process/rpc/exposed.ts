@@ -23,6 +23,7 @@ import {
   functionsOf,
   plainOf,
   raised,
+  refusesCode,
 } from "./functions.ts";
 import { CALLER } from "./rpc.ts";
 import { isSpawnOption } from "./spawn_options.ts";
@@ -188,6 +189,13 @@ export class ExposedModules {
       if (result instanceof Spawnable) result = await result.startLink(process.self, from);
       outcome = tuple(tag, ATOMS.return, copyTerm(result));
     } catch (error) {
+      // The tools that load code on every node hide the answer, or do not wait for it.
+      if (refusesCode(error)) {
+        process.self.logger.warn(`Cannot load or run code: ${error.message}`, {
+          kind: "message",
+          error,
+        });
+      }
       outcome = copyTerm(tuple(tag, ...raised(error)));
     }
     running.call.finish();

@@ -6,9 +6,18 @@ import { isInstance, reportOf } from "../../base/values.ts";
 import { copyTerm, toAtom } from "../../term/internal.ts";
 import { type Atom, atom, type Term, TermMap, toJS, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import { ErlangError, ExitError, RpcError } from "../errors.ts";
+import { brief, ErlangError, ExitError, RpcError } from "../errors.ts";
 import { exitReasonOf, jsError, stacktraceOf } from "../exception.ts";
 import { applySigned, signatureOf } from "./typed.ts";
+
+/** What `nl/1`, remote shells and dashboards call to run their code on a node. */
+const LOADERS = new Set([
+  ...["load_binary", "load_file", "load_abs", "atomic_load", "ensure_loaded"].map((f) =>
+    `code:${f}`
+  ),
+  "erlang:load_module",
+  "shell:start",
+]);
 
 /** Options of `expose`. */
 export interface ExposeOptions {
@@ -77,11 +86,13 @@ export function applyExposed(
   }
   const exposed = find(moduleName)?.get(funName);
   if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
-  throw new ApplyError(
-    ATOMS.undef,
-    [tuple(module, fun, args, [])],
-    `${moduleName}:${funName} is not exposed`,
-  );
+  const name = `${brief(module)}:${brief(fun)}`;
+  const loadsCode = LOADERS.has(name);
+  const text = loadsCode || name === "erlang:apply"
+    ? ", and a Beamlet node runs no Erlang code"
+    : "";
+  const frame = tuple(module, fun, args, []);
+  throw new ApplyError(ATOMS.undef, [frame], `${name} is not exposed${text}`, loadsCode);
 }
 
 /** What `erlang:apply` raises for other than two atoms and a proper list. */
@@ -91,19 +102,31 @@ export function badApply(...args: Term[]): Error {
   return new ApplyError(ATOMS.badarg, [frame], "Cannot apply: it takes two atoms and a list");
 }
 
-/** Erlang's `undef` or `badarg`. Its reason is the exit reason of a process that dies of it. */
-class ApplyError extends ErlangError {
-  constructor(readonly why: Atom, readonly stacktrace: Term[], message: string) {
-    super(tuple(why, stacktrace), message);
-  }
-}
-
-/** What a function threw in another isolate, which fails its caller here in the same way. */
-class Relayed extends ErlangError {
+/** An error that a log shows as one text, since its terms may hold all the arguments of a call. */
+class Reported extends ErlangError {
+  /** `raised` is the class, the reason and the stack trace that the caller sees. */
   constructor(readonly raised: Term[], reason: Term, report: string) {
     super(reason, report);
     this.stack = report;
+    // A logger may also walk the fields of an error.
+    for (const key of ["raised", "reason"]) Object.defineProperty(this, key, { enumerable: false });
   }
+
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return this.message;
+  }
+}
+
+/** Erlang's `undef` or `badarg`. Its reason is the exit reason of a process that dies of it. */
+class ApplyError extends Reported {
+  constructor(why: Atom, stacktrace: Term[], message: string, readonly loadsCode = false) {
+    super([ATOMS.error, why, stacktrace], tuple<Term[]>(why, stacktrace), message);
+  }
+}
+
+/** Whether an error is the refusal of a request to load code. */
+export function refusesCode(error: unknown): error is Error {
+  return isInstance(error, ApplyError) && error.loadsCode;
 }
 
 /** An exception as terms, from which `relayed` makes it again. */
@@ -115,14 +138,13 @@ export function toRelay(error: unknown): Term[] {
 /** The exception to throw for the terms of `toRelay`. */
 export function relayed([raised, reason, report]: Term[]): Error {
   if (!(report instanceof Uint8Array)) return new ExitError(reason);
-  return new Relayed(raised as Term[], reason, new TextDecoder().decode(report));
+  return new Reported(raised as Term[], reason, new TextDecoder().decode(report));
 }
 
 /** The class, the reason and, for an error, the stack trace that the caller sees. */
 export function raised(error: unknown): Term[] {
   if (!isInstance(error, ErlangError)) return [ATOMS.error, jsError(error), stacktraceOf(error)];
-  if (error instanceof Relayed) return error.raised;
-  if (error instanceof ApplyError) return [ATOMS.error, error.why, error.stacktrace];
+  if (error instanceof Reported) return error.raised;
   if (error instanceof ExitError) return [ATOMS.exit, error.reason];
   if (error instanceof RpcError && (error.kind === "throw" || error.kind === "exit")) {
     return [ATOMS[error.kind], error.reason];

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { startElixir } from "../../support/beam.ts";
 import { PLACEMENTS, startCluster } from "../../support/cluster.ts";
+import { until } from "../../support/eventually.ts";
 import * as functions from "./exposed_functions.ts";
 
 const MODULE = new URL("./exposed_functions.ts", import.meta.url);
@@ -108,6 +109,29 @@ for (const connections of PLACEMENTS) {
 
     await t.step("a failed cast is logged, since nobody else hears of it", () => {
       assert.match(logs.join("\n"), /main:missing is not exposed/);
+    });
+
+    await t.step("a refusal is one line, whatever its arguments", async () => {
+      const load = "code, load_binary, [lists, File, Code]";
+      const loading = /code:load_binary is not exposed, and a Beamlet node runs no Erlang code$/;
+      for (
+        const [request, wanted] of [
+          [`rpc:call(N, ${load})`, loading],
+          [`rpc:eval_everywhere([N], ${load})`, loading],
+          [`erpc:cast(N, ${load})`, loading],
+          ["spawn(N, main, missing, [Code, lists:seq(1, 500)])", /main:missing is not exposed$/],
+          ["spawn(N, erpc, execute_cast, [1, Code, Code])", /two atoms and a list$/],
+        ] as const
+      ) {
+        const before = logs.length;
+        await beam.eval(
+          `(fun() -> {_, Code, File} = code:get_object_code(lists), ${request}, ok end)()`,
+        );
+        await until(() => logs.length > before);
+        const lines = logs.splice(before).join("\n");
+        assert.match(lines, wanted);
+        assert.match(lines, /^.{1,200}$/);
+      }
     });
 
     await t.step("bad arguments of expose are refused", async () => {
