@@ -145,6 +145,11 @@ export {
   stopServer,
 } from "./src/otp/gen_server/client.ts";
 export {
+  type DebugReport,
+  debugServer,
+  type DebugSettings,
+} from "./src/otp/gen_server/debug_client.ts";
+export {
   type EventPublisher,
   type EventSubscription,
   registerEvent,

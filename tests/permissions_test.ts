@@ -44,6 +44,15 @@ Deno.test("each part runs with the permissions that are documented", async (t) =
   await together(t, {
     "a cookie file": part("cookie", NET, "--allow-env=HOME,XDG_CONFIG_HOME", ...files),
     "Raft": part("raft", NET, ...files),
+    async "sys:log_to_file, which is refused without its permission"() {
+      const args = () => [path("./permitted.ts"), "debugging", String(freePort()), folder.path];
+      const trace = "*DBG* idle got 1\n*DBG* idle new state 0\n";
+      const { stdout, stderr } = await exec(Deno.execPath(), [...RUN, NET, ...args()], env);
+      assert.equal(stdout, `open_file\n${trace}`);
+      assert.match(stderr, /idle cannot log to "idle.log": add --allow-write=/);
+      assert.equal(await run([NET, files[1]], ...args()), trace);
+      assert.equal(Deno.readTextFileSync(`${folder.path}/idle.log`), trace);
+    },
     async "beamlet ping and epmd"() {
       assert.match(await run([NET, EPMD], MAIN, "ping", beam.name, "--cookie", COOKIE), /pong/);
       assert.match(await run([NET], MAIN, "epmd", "-port", String(epmd.port), "-names"), /name /);

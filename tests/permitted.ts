@@ -1,7 +1,7 @@
 // Uses one part of Beamlet, for a test of the permissions that docs/production/security.md gives for it.
 
 import assert from "node:assert/strict";
-import { atom, type NodeOptions, schema, startNode } from "../mod.ts";
+import { atom, debugServer, genServer, type NodeOptions, schema, startNode } from "../mod.ts";
 import * as cluster from "../src/cluster/mod.ts";
 import { startCNode } from "../src/cnode/mod.ts";
 import { setCompression } from "../src/compression/mod.ts";
@@ -50,6 +50,16 @@ const parts: Record<string, () => Promise<unknown>> = {
     await a.stats();
     assert.match(await (await metricsHandler(a)(new Request("http://localhost/"))).text(), /_up/);
     stack.use(await startCNode({ ...common, name: "cnode@127.0.0.1" }));
+  },
+  async debugging() {
+    const node = await start("a", { debugFolder: folder });
+    const server = await node.start(genServer({ init: () => 0 }), { name: "idle" });
+    await debugServer(node, server, { trace: true });
+    await debugServer(node, server, { logToFile: "idle.log" }).catch(({ reason }) => {
+      console.log(formatTerm(reason));
+    });
+    node.send(server, 1);
+    await debugServer(node, server, false);
   },
   async workers() {
     const [a, b] = [await start("a", { connections: "workers" }), await start("b")];

@@ -3,9 +3,12 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { backoff } from "../base/backoff.ts";
+import type { Debug } from "../otp/gen_server/debug.ts";
+import { recordMessage, recordResult } from "../otp/gen_server/record.ts";
 import { isSystem, parentExit, serveSystem, type Subject } from "../otp/gen_server/sys.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief, ErlangError } from "../process/errors.ts";
+import { setSubject } from "../process/internal.ts";
 import type { Process, Startup } from "../process/types.ts";
 import { copyTerm, fieldsOf } from "../term/internal.ts";
 import { atom, equals, type Pid, type Ref, type Term } from "../term/mod.ts";
@@ -47,6 +50,7 @@ export class Router implements Host, Subject {
   readonly module = "gen_server";
   readonly directory: Directory;
   readonly callers: Callers;
+  debug: Debug | undefined = undefined;
   readonly #routes = Array.from(
     { length: SHARDS },
     (_, index): Route => ({ index, held: [], owner: undefined, isSearching: false, misses: 0 }),
@@ -74,11 +78,16 @@ export class Router implements Host, Subject {
     if (!equals(self.whereis(name) ?? false, self.pid)) self.register(name);
     self.trapExit();
     await this.directory.join();
+    setSubject(self, this);
     startup.ready();
     while (!this.#leaving || this.#routes.some(isBusy)) {
       const message = await self.receive();
       if (isSystem(message)) this.#leave(await serveSystem(this, message));
-      else this.#handle(message);
+      else {
+        if (this.debug) recordMessage(this, message);
+        this.#handle(message);
+        if (this.debug) recordResult(this);
+      }
     }
     // Without the name no more can come, and what has arrived is still passed on.
     const { reason } = this.#leaving;

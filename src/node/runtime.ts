@@ -58,7 +58,7 @@ export class Runtime implements HostClient, NetKernelOwner {
 
   /** Makes the main scheduler, once EPMD has given the node its creation. */
   begin(creation: number): void {
-    const { limits, trace } = this.settings;
+    const { limits, trace, debugFolder } = this.settings;
     const tracesSignals = trace === "signals";
     const { id: node, name } = this;
     const memory = {
@@ -66,7 +66,7 @@ export class Runtime implements HostClient, NetKernelOwner {
       cells: this.#cells,
       compression: CompressionSettings.allocate(),
     };
-    const config = { node, name, creation, limits, tracesSignals, ...memory };
+    const config = { node, name, creation, limits, tracesSignals, debugFolder, ...memory };
     const host = nearby(this.#hostFor(() => MAIN));
     ({ scheduler: this.scheduler, exposed: this.exposed } = startScheduler(
       this.host.hub,

@@ -10,15 +10,18 @@ import { offAbort, onAbort } from "../base/abort.ts";
 import { checkInteger, checkOptions } from "../base/check.ts";
 import { Queue } from "../base/queue.ts";
 import { ATOMS, nameOf } from "../process/atoms.ts";
-import { ExitError } from "../process/errors.ts";
+import { brief, ExitError } from "../process/errors.ts";
 import { isOrderly } from "../process/exception.ts";
-import { beamletOnly, sendUnbounded } from "../process/internal.ts";
+import { beamletOnly, sendUnbounded, subjectOf } from "../process/internal.ts";
 import type { Name, Process, WaitOptions } from "../process/types.ts";
 import { copyTerm, elementsOf, fieldsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Ref, type Term, TermMap, type Tuple, tuple } from "../term/mod.ts";
+import { IN } from "./gen_server/debug.ts";
 import { genServer } from "./gen_server/gen_server.ts";
+import type { Subject } from "./gen_server/sys.ts";
 
 const EVENT = atom("event");
+const NOTIFY = atom("notify");
 const SUBSCRIBE = atom("subscribe");
 const UNSUBSCRIBE = atom("unsubscribe");
 
@@ -111,6 +114,8 @@ export async function registerEvent(
     publish(value: unknown): void {
       // Converting first finds a bad value even while nobody listens.
       const message = tuple(EVENT, source, copyTerm(value));
+      const { debug } = subjectOf(event) as Subject;
+      debug?.record(IN, () => [tuple(NOTIFY, message.elements[2])], formatNotify);
       kept.push(message);
       if (kept.length > keep) kept.take();
       const failures = [];
@@ -127,6 +132,11 @@ export async function registerEvent(
     close: () => end(ATOMS.normal),
     [Symbol.dispose]: () => end(ATOMS.normal),
   };
+}
+
+// A value passes through no mailbox, but `sys` shows it as it does a gen_event's `notify`.
+function formatNotify([, notify]: Term[]): string {
+  return `got event ${brief(elementsOf(notify)[1])}`;
 }
 
 /**

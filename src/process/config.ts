@@ -11,6 +11,7 @@ export interface SchedulerConfig {
   creation: number;
   limits: NodeLimits;
   tracesSignals: boolean;
+  debugFolder: string | undefined;
   directory: SharedArrayBuffer;
   cells: SharedArrayBuffer;
   compression: SharedArrayBuffer;

@@ -72,6 +72,12 @@ function messagesOf(scheduler: Scheduler, [pid, limit]: Term[]): Term[] {
   return copyTerm(scheduler.processAt(pid as Pid)?.mailbox.peek(limit as number) ?? []) as Term[];
 }
 
+function stateOf(scheduler: Scheduler, [pid]: Term[]): Term[] {
+  const process = scheduler.processAt(pid as Pid);
+  const subject = process?.subject;
+  return subject ? [runIn(process, () => subject.view())] : [];
+}
+
 const FIGURES = [
   "processes",
   "queuedMessages",
@@ -111,7 +117,7 @@ function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: P
 }
 
 /** What a scheduler can be asked. `asker` is the process that is there only to answer. */
-const QUESTIONS = { rows: rowsOf, messages: messagesOf, figures: figuresOf };
+const QUESTIONS = { rows: rowsOf, messages: messagesOf, state: stateOf, figures: figuresOf };
 type Question = keyof typeof QUESTIONS;
 
 /** Serves a spawn request if it is a sibling's inspection, and returns whether it was. */
@@ -214,6 +220,11 @@ export async function answeringProcesses(owner: Proc, timeout: number): Promise<
 /** Copies of the oldest messages that wait for a process of the node. */
 export function waitingMessages(owner: Proc, pid: Pid, limit: number): Promise<Term[]> {
   return ask(owner, pid.serial, "messages", [pid, limit], undefined);
+}
+
+/** What `sys:get_state` would give, as a list of one, or of none if the process is no behaviour. */
+export function shownState(owner: Proc, pid: Pid): Promise<Term[]> {
+  return ask(owner, pid.serial, "state", [pid], undefined);
 }
 
 /** The figures of a scheduler, or undefined if it has ended. `loopDelay` needs `watchesLoop`. */

@@ -15,6 +15,7 @@ import { CallerWatch } from "./rpc/caller_watch.ts";
 import type { Releasable } from "./rpc/current_call.ts";
 import { POOLED } from "./rpc/exposed.ts";
 import type { Functions } from "./rpc/functions.ts";
+import { printFor } from "./rpc/io_server.ts";
 import { currentScope } from "./scope.ts";
 import { Self } from "./self.ts";
 import { SHIELDED } from "./signals/signals.ts";
@@ -171,6 +172,31 @@ export function servePooled(
 /** The secret that only the isolates of this node have. */
 export function nodeSecret(self: Process): Uint8Array {
   return processOf(self).scheduler.config.secret;
+}
+
+/** The folder in which `sys:log_to_file` may write, if the node has one. */
+export function debugFolderOf(self: Process): string | undefined {
+  return processOf(self).scheduler.config.debugFolder;
+}
+
+/** Prints text to a process's group leader, or else to standard output. It never throws. */
+export function print(self: Process, text: string): void {
+  printFor(processOf(self), text);
+}
+
+/** Lets inspection see the state of the behaviour that a process runs. */
+export function setSubject(self: Process, subject: { view(): Term }): void {
+  processOf(self).subject = subject;
+}
+
+/** What `setSubject` was given. */
+export function subjectOf(self: Process): { view(): Term } | undefined {
+  return processOf(self).subject;
+}
+
+/** The state of a process of the node as a list of one, or of none if it is no behaviour. */
+export function shownState(self: Process, pid: Pid): Promise<Term[]> {
+  return info.shownState(processOf(self), pid);
 }
 
 /** Has this isolate look global names up in a table of its own. */

@@ -68,4 +68,6 @@ export interface NodeOptions {
   logger?: Logger;
   /** Reports each step of a handshake, or those and every signal to or from a node, to `logger.debug`. */
   trace?: "handshakes" | "signals";
+  /** The folder in which any peer may write files with `sys:log_to_file`. Without it, none can. */
+  debugFolder?: string;
 }

@@ -1,5 +1,6 @@
 // Checks the options of `startNode`, and fills in their defaults.
 
+import { resolve as resolvePath } from "node:path";
 import { checkBoolean, checkInteger, checkOption, checkOptions } from "../../base/check.ts";
 import type { Route } from "../../connection/dial.ts";
 import { readAuthorities, readIdentity } from "../../connection/tls/pem.ts";
@@ -30,6 +31,7 @@ export interface Settings
   tickTime: number;
   limits: NodeLimits;
   logger: Logger;
+  debugFolder: string | undefined;
 }
 
 const KEYS = [
@@ -50,6 +52,7 @@ const KEYS = [
   "allow",
   "authorize",
   "trace",
+  "debugFolder",
 ];
 
 function checkText(option: string, wanted: string, value: unknown): void {
@@ -147,6 +150,8 @@ export function settingsOf(options: NodeOptions): Settings {
   checkOption(traces, "trace", `"handshakes" or "signals"`, trace);
   const debugs = typeof logger?.debug === "function";
   checkOption(!trace || debugs, "logger", "one with debug, to trace", logger);
+  const { debugFolder } = options;
+  if (debugFolder !== undefined) checkText("debugFolder", "the path of a folder", debugFolder);
   if (listen !== false) checkAddress("listen", listen, 0);
   if (epmd !== false) {
     checkOptions("epmd", epmd, ["port", "embedded"]);
@@ -171,6 +176,8 @@ export function settingsOf(options: NodeOptions): Settings {
     resolve,
     authorize,
     trace,
+    // A later change of the working directory must not move the folder.
+    debugFolder: debugFolder && resolvePath(debugFolder),
     tls: options.tls === undefined
       ? undefined
       : tlsOf(options.tls, listen !== false && (!transport || !!transport.listen)),

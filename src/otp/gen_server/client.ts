@@ -12,9 +12,9 @@ import type {
   WaitOptions,
 } from "../../process/types.ts";
 import { checkWaitOptions, WAIT_OPTIONS } from "../../process/wait/wait.ts";
-import { copyTerm } from "../../term/internal.ts";
-import { equals, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
-import { terminateMessage } from "./sys.ts";
+import { copyTerm, elementsOf, fieldsOf } from "../../term/internal.ts";
+import { equals, Pid, type Ref, type Term, tuple } from "../../term/mod.ts";
+import { systemMessage, terminateMessage } from "./sys.ts";
 
 /** What `multiCall` resolves with. Both keep the order in which the nodes were given. */
 export interface MultiCallResult<Reply = Term> {
@@ -68,32 +68,82 @@ export async function stopServer(
   checkWaitOptions("stopServer", options, ["reason", ...WAIT_OPTIONS]);
   const { reason: given = ATOMS.normal, timeout = Infinity } = options;
   const reason = copyTerm(given);
+  await systemSession(sender, server, "stop", { ...options, timeout }, (it) => it.stop(reason));
+}
+
+/** The system messages of one client to one server, which it monitors. */
+class SystemSession {
+  readonly #ref: Ref;
+
+  /** `action` is the verb of an error. */
+  constructor(
+    readonly self: Process,
+    readonly server: ProcessAddress,
+    readonly action: string,
+    readonly wait: WaitOptions,
+  ) {
+    this.#ref = self.monitor(server);
+  }
+
+  /** Sends a request, and gives its answer. */
+  async ask(request: unknown): Promise<Term> {
+    const { self, wait } = this;
+    self.send(this.server, systemMessage(self.pid, this.#ref, request));
+    const message = await self.receive(
+      (m) => this.#isDown(m) || equals(fieldsOf(m, 2)[0], this.#ref),
+      wait,
+    ) ?? this.fail(ATOMS.timeout, `no answer came within ${wait.timeout} ms`);
+    return this.#isDown(message) ? this.#failWith(message) : elementsOf(message)[1];
+  }
+
+  /** Tells the server to terminate, and waits for its exit. */
+  async stop(reason: Term): Promise<void> {
+    const { self, wait } = this;
+    self.send(this.server, terminateMessage(self.pid, this.#ref, reason));
+    const down = await self.receive((m) => this.#isDown(m), wait) ??
+      this.fail(ATOMS.timeout, `it did not exit within ${wait.timeout} ms`);
+    if (!equals(elementsOf(down)[4], reason)) this.#failWith(down);
+  }
+
+  fail(reason: Term, why: string): never {
+    throw new CallError(reason, `Cannot ${this.action} ${show(this.server)}: ${why}`);
+  }
+
+  #isDown(message: Term): boolean {
+    const [tag, ref] = elementsOf(message);
+    return tag === ATOMS.DOWN && equals(ref, this.#ref);
+  }
+
+  #failWith(down: Term): never {
+    const [, , , target, reason] = elementsOf(down);
+    if (reason === ATOMS.noproc) this.fail(reason, "there is no such process");
+    if (reason !== ATOMS.noconnection) this.fail(reason, `it exited with ${brief(reason)}`);
+    const node = target instanceof Pid ? target.node : elementsOf(target)[1];
+    this.fail(tuple(ATOMS.nodedown, node), "its node cannot be reached");
+  }
+}
+
+/** Runs `use` in a process of its own, which keeps answers and the `DOWN` out of the caller's mailbox. */
+export function systemSession<T>(
+  sender: Sender,
+  server: ProcessAddress,
+  action: "stop" | "debug",
+  options: WaitOptions,
+  use: (session: SystemSession) => Promise<T>,
+): Promise<T> {
   const caller = sender as Partial<Process>;
   const signal = AbortSignal.any([options.signal, caller.signal].filter((s) => s !== undefined));
   signal.throwIfAborted();
-  const stop = async (self: Process): Promise<void> => {
-    const ref = self.monitor(server);
-    const fail = (reason: Term, why: string): never => {
-      throw new CallError(reason, `Cannot stop ${show(server)}: ${why}`);
-    };
+  const run = async (self: Process): Promise<T> => {
+    const session = new SystemSession(self, server, action, { timeout: options.timeout, signal });
     if (caller.pid && isSelf(self, server, caller.pid)) {
-      fail(ATOMS.calling_self, "it is the caller, which has stop in its context");
+      const why = action === "stop" ? "has stop in its context" : "cannot answer while it waits";
+      session.fail(ATOMS.calling_self, `it is the caller, which ${why}`);
     }
-    self.send(server, terminateMessage(self.pid, ref, reason));
-    const down = await self.receive<Tuple>(
-      (m) => m instanceof Tuple && m.elements[0] === ATOMS.DOWN && equals(m.elements[1], ref),
-      { timeout, signal },
-    ) ?? fail(ATOMS.timeout, `it did not exit within ${timeout} ms`);
-    const [, , , target, actual] = down.elements;
-    if (equals(actual, reason)) return;
-    if (actual === ATOMS.noproc) fail(actual, "there is no such process");
-    if (actual !== ATOMS.noconnection) fail(actual, `it exited with ${brief(actual)}`);
-    const node = target instanceof Pid ? target.node : (target as Tuple).elements[1];
-    fail(tuple(ATOMS.nodedown, node), "its node cannot be reached");
+    return await use(session);
   };
-  // A process of its own keeps the answer and the `DOWN` out of the caller's mailbox.
-  await new Promise((resolve, reject) => {
-    sender.start((self) => stop(self).then(resolve, reject)).catch(reject);
+  return new Promise((resolve, reject) => {
+    sender.start((self) => run(self).then(resolve, reject)).catch(reject);
   });
 }
 

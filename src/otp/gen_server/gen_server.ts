@@ -6,11 +6,14 @@ import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
+import { setSubject } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
 import { copyTerm, elementsOf } from "../../term/internal.ts";
 import { type Pid, type Schema, type Term, Tuple } from "../../term/mod.ts";
+import type { Debug } from "./debug.ts";
+import { recordContinue, recordMessage, recordResult } from "./record.ts";
 import {
   isSystem,
   parentExit,
@@ -168,6 +171,7 @@ class Server<State> implements Subject {
   readonly module = "gen_server";
   state!: State;
   parent: Pid | undefined;
+  debug: Debug | undefined = undefined;
   readonly #callbacks: Callbacks<State>;
   readonly #context: Context<State>;
   #stopReason: Term | undefined;
@@ -210,6 +214,7 @@ class Server<State> implements Subject {
     const { self } = this;
     this.parent = startup.parent;
     this.state = await this.#callbacks.init?.(this.#context) as State;
+    setSubject(self, this);
     startup.ready();
     let message: Term | undefined;
     let caller: Caller | undefined;
@@ -239,9 +244,13 @@ class Server<State> implements Subject {
         }
         this.#waiting = false;
         this.#timeout = undefined;
+        if (this.debug !== undefined) recordMessage(this, message);
         result = this.#handle(message, caller);
         if (isThenable(result)) result = await result;
-        if (this.#stopReason === undefined && result !== noReply) caller?.answer(result);
+        if (this.#stopReason !== undefined) break;
+        if (result !== noReply) caller?.answer(result);
+        if (this.debug === undefined) continue;
+        recordResult(this, result === noReply ? undefined : caller, result);
       }
       cause = { reason: this.#stopReason };
     } catch (error) {
@@ -257,14 +266,19 @@ class Server<State> implements Subject {
       title: "genServer",
       last: () => message === undefined ? undefined : lastMessage(this.self, message),
       terminate: (reason) => this.#callbacks.terminate?.(reason, this.#context),
-      reply: () => caller?.answer(result),
+      reply: () => {
+        caller?.answer(result);
+        if (caller) recordResult(this, caller, result);
+      },
     });
   }
 
   async #continue(values: unknown[]): Promise<void> {
     for (let step = 1; values.length > 0 && this.#stopReason === undefined; step++) {
       this.self.signal.throwIfAborted();
+      if (this.debug !== undefined) recordContinue(this, values[0]);
       await this.#callbacks.handleContinue!(values.shift(), this.#context);
+      if (this.debug !== undefined && this.#stopReason === undefined) recordResult(this);
       if (step % STEPS_PER_TURN === 0) await yieldTurn(this.self);
     }
     this.#continues = undefined;

@@ -17,6 +17,7 @@ import {
   Tuple,
   tuple,
 } from "../../term/mod.ts";
+import { Debug } from "./debug.ts";
 
 const SYSTEM = atom("system");
 const TERMINATE = atom("terminate");
@@ -30,10 +31,12 @@ export interface Subject {
   readonly parent: Pid | undefined;
   /** The behaviour of OTP that it stands for. */
   readonly module: "gen_server" | "gen_statem";
+  /** What it records, while it does. Only `serveSystem` sets this. */
+  debug: Debug | undefined;
   /** Its state for people to read, made with `view`. */
   view(): Term;
-  /** More rows for `get_status`. */
-  status?(): [label: string, value: Term][];
+  /** Its rows for `get_status`, if it has more than the logged events. */
+  status?(logged: Term[]): [label: string, value: Term][];
 }
 
 /** A value as a term, or as text if it is none. It never throws: inspection must not end a server. */
@@ -60,9 +63,14 @@ export function atomKeys(fields: object): Map<Atom, unknown> {
   return new Map(Object.entries(fields).map(([key, value]) => [atom(key), value]));
 }
 
+/** The message that `sys` sends for a request. */
+export function systemMessage(from: Pid, tag: Term, request: unknown): Tuple<unknown[]> {
+  return tuple(SYSTEM, tuple(from, tag), request);
+}
+
 /** The system message that ends a server. */
 export function terminateMessage(from: Pid, tag: Term, reason: unknown): Tuple<unknown[]> {
-  return tuple(SYSTEM, tuple(from, tag), tuple(TERMINATE, reason));
+  return systemMessage(from, tag, tuple(TERMINATE, reason));
 }
 
 /** Whether a message is for `serveSystem`. */
@@ -99,8 +107,10 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
       caller.answer(await wrapsState(self, caller.pid) ? tuple(ATOMS.ok, state) : state, TOO_LARGE);
     } else if (request === atom("get_status")) {
       caller.answer(await statusOf(subject, suspended), TOO_LARGE);
+    } else if (kind === atom("debug")) {
+      caller.answer(await serveDebug(subject, argument), TOO_LARGE);
     } else {
-      caller.answer(refusalOf(subject, request, kind, argument), TOO_LARGE);
+      caller.answer(refusalOf(subject, request, kind), TOO_LARGE);
     }
     if (!suspended) return undefined;
     message = await self.receive<Tuple>((m) => isSystem(m) || parentExit(parent, m) !== undefined);
@@ -108,10 +118,19 @@ export async function serveSystem(subject: Subject, message: Tuple): Promise<Ter
   }
 }
 
-function refusalOf({ module }: Subject, request: Term, kind?: Term, argument?: Term): unknown {
-  if (kind === atom("debug")) {
-    return argument === atom("no_debug") ? ATOMS.ok : atom("unknown_debug");
+async function serveDebug(subject: Subject, request: Term): Promise<unknown> {
+  const { self } = subject;
+  let { debug } = subject;
+  if (debug === undefined) {
+    const name = await nameOf(self);
+    debug = new Debug(self, name === undefined ? self.pid : atom(name));
   }
+  const answer = debug.serve(request);
+  subject.debug = debug.isOff ? undefined : debug;
+  return answer;
+}
+
+function refusalOf({ module }: Subject, request: Term, kind?: Term): unknown {
   if (kind !== atom("replace_state")) {
     return tuple(ATOMS.error, tuple(atom("unknown_system_msg"), request));
   }
@@ -129,12 +148,14 @@ async function statusOf(subject: Subject, suspended: boolean): Promise<unknown> 
   const title = module === "gen_server" ? "generic server" : "state machine";
   const data = (...rows: [string, Term][]): unknown =>
     tuple(atom("data"), rows.map(([label, value]) => tuple(charlist(label), value)));
+  const logged = subject.debug?.events ?? [];
+  const own = subject.status?.(logged) ?? [["Logged events", logged]];
   const misc = [
     tuple(atom("header"), charlist(`Status for ${title} ${name ?? self.pid}`)),
-    data(["Status", mode], ["Parent", parent], ["Logged events", []], ...subject.status?.() ?? []),
+    data(["Status", mode], ["Parent", parent], ...own),
     data(["State", subject.view()]),
   ];
-  const rest = [[], mode, parent, [], misc];
+  const rest = [[], mode, parent, subject.debug?.options ?? [], misc];
   return tuple(atom("status"), self.pid, tuple(atom("module"), atom(module)), rest);
 }
 

@@ -20,6 +20,8 @@ export interface Ending {
   terminate(reason: Term): unknown;
   /** Answers the call that stopped it. As in OTP that follows `terminate`, even a failed one. */
   reply?(): void;
+  /** Runs last, if the reason is an orderly one. */
+  orderly?(reason: Term): void;
 }
 
 /** Ends a behaviour's process. */
@@ -33,6 +35,7 @@ export async function end(subject: Subject, cause: Cause, ending: Ending): Promi
   ];
   // `terminate` may take the state apart.
   const state = isOrderly(reason) ? undefined : subject.view();
+  const logged = subject.debug?.events ?? [];
   let thrown = "error" in cause ? cause : undefined;
   const failed = (step: string, error: unknown): void => {
     if (self.signal.aborted) return;
@@ -57,8 +60,9 @@ export async function end(subject: Subject, cause: Cause, ending: Ending): Promi
     const last = ending.last();
     if (last !== undefined) lines.push(last);
     lines.push(`State: ${brief(state === undefined ? subject.view() : state)}`);
+    if (logged.length > 0) lines.push("Log:", ...logged.map((event) => `  ${brief(event)}`));
     const report = `${ending.title} ${label ?? self.pid} ${lines.join("\n")}`;
     reportCrash(self, thrown ? thrown.error : new ExitError(reason, report), report);
-  }
+  } else ending.orderly?.(reason);
   self.exit(reason);
 }

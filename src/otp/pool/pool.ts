@@ -245,6 +245,7 @@ export function lendingPool(options: PoolOptions, module?: string, lending?: Len
       self.describe(() => state.status);
       return state;
     },
+    formatState: (state) => state.status,
     handleCall(request, { state, from }): unknown {
       if (request === STATUS) return state.status;
       const elements = elementsOf(request);

@@ -5,11 +5,13 @@
 import { check, checkCallbacks, checkFunction, checkOptions, show } from "../../base/check.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
+import { setSubject } from "../../process/internal.ts";
 import type { From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { atom, type Pid, type Term, tuple } from "../../term/mod.ts";
+import type { Debug } from "../gen_server/debug.ts";
 import { noReply } from "../gen_server/gen_server.ts";
 import {
   isSystem,
@@ -23,6 +25,7 @@ import {
 } from "../gen_server/sys.ts";
 import { type Cause, end } from "../gen_server/terminate.ts";
 import { EVENT_TYPES, type MachineEvent, messageEvent, timeoutEvent, viewEvent } from "./events.ts";
+import { recordEnd, recordEvent, recordReply, recordTimeout, recordTransition } from "./record.ts";
 import { EVENT, STATE, Timeouts } from "./timeouts.ts";
 import {
   type MachineEventContext,
@@ -145,6 +148,7 @@ class Machine implements Subject {
   readonly timeouts: Timeouts;
   state = "";
   data: unknown;
+  debug: Debug | undefined = undefined;
   readonly #callbacks: Callbacks;
   readonly #context = new Context(this, undefined);
   // A stack, since inserted and released events come before those that already wait.
@@ -195,10 +199,11 @@ class Machine implements Subject {
     return tuple(copyTerm(atom(state)), shown);
   }
 
-  status(): [string, Term][] {
+  status(logged: Term[]): [string, Term][] {
     const timeouts = this.timeouts.running.map((timeout) => viewEvent(timeoutEvent(timeout)));
     return [
       ["Time-outs", tuple<Term[]>(timeouts.length, timeouts)],
+      ["Logged Events", logged],
       ["Postponed", this.#postponed.map(viewEvent).reverse()],
     ];
   }
@@ -210,6 +215,7 @@ class Machine implements Subject {
     this.data = await callbacks.init?.(this.#context);
     const first = typeof initial === "function" ? initial(this.data) : initial;
     this.state = checkState(callbacks, "start in", first);
+    setSubject(self, this);
     startup.ready();
     // Unlike a receive, an event from the queue would not notice that the process has exited.
     const { signal } = self;
@@ -234,6 +240,7 @@ class Machine implements Subject {
       title: "stateMachine",
       last: () => event && `Last event: ${brief(viewEvent(event))}`,
       terminate: (reason) => callbacks.terminate?.(reason, this.#context),
+      orderly: (reason) => this.debug && recordEnd(this.debug, reason, this.state),
     });
   }
 
@@ -241,7 +248,8 @@ class Machine implements Subject {
   #settle(): void {
     this.#phase = "idle";
     while (this.#inserted.length > 0) this.#queue.push(this.#inserted.pop()!);
-    this.timeouts.commit();
+    const { debug } = this;
+    this.timeouts.commit(debug && ((timeout) => recordTimeout(debug, timeout, this.state)));
   }
 
   #hasOwnEvent(): boolean {
@@ -251,7 +259,12 @@ class Machine implements Subject {
   #ownEvent(): MachineEvent | undefined {
     if (this.#queue.length > 0) return this.#queue.pop();
     const timeout = this.timeouts.takeImmediate();
-    return timeout && timeoutEvent(timeout);
+    return timeout && this.#arrived(timeoutEvent(timeout));
+  }
+
+  #arrived(event: MachineEvent): MachineEvent {
+    if (this.debug) recordEvent(this.debug, event, this.state);
+    return event;
   }
 
   /** Takes a message, and gives its event if it is one. */
@@ -259,18 +272,18 @@ class Machine implements Subject {
     const message = await this.self.receive();
     if (this.timeouts.owns(message)) {
       const timeout = this.timeouts.take(message);
-      return timeout && timeoutEvent(timeout);
+      return timeout && this.#arrived(timeoutEvent(timeout));
     }
     const system = isSystem(message);
     const reason = system ? await serveSystem(this, message) : parentExit(this.parent, message);
     if (reason !== undefined) this.#stopReason = reason;
-    else if (!system) return messageEvent(this.self, message, this.#callbacks.schemas?.reply);
-    return undefined;
+    if (reason !== undefined || system) return undefined;
+    return this.#arrived(messageEvent(this.self, message, this.#callbacks.schemas?.reply));
   }
 
   async #handle(event: MachineEvent): Promise<void> {
     const { type, caller } = event;
-    const previous = this.state;
+    const { state: previous, debug } = this;
     const transition = this.#transition = { state: previous, repeat: false, postpone: false };
     this.#phase = "handler";
     this.timeouts.cancel(EVENT);
@@ -283,8 +296,15 @@ class Machine implements Subject {
       throw new TypeError(`Cannot handle ${what} in the state ${previous}: no handler takes it`);
     }
     if (transition.postpone) this.#postponed.push(event);
-    else if (result !== noReply) caller?.answer(result);
+    else if (result !== noReply && caller) {
+      caller.answer(result);
+      if (debug) recordReply(debug, caller, result);
+    }
     if (this.#stopReason !== undefined) return;
+    if (debug) {
+      for (const inserted of this.#inserted) recordEvent(debug, inserted, transition.state);
+      recordTransition(debug, event, previous, transition);
+    }
     if (transition.state !== previous) {
       this.state = transition.state;
       this.timeouts.cancel(STATE);

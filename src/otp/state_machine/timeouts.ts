@@ -18,6 +18,7 @@ export type TimeoutKey = typeof STATE | typeof EVENT | string;
 export interface Timeout {
   readonly key: TimeoutKey;
   value: unknown;
+  readonly delay: number;
   readonly serial: number;
   /** None if the delay was 0. */
   readonly timer: Timer | undefined;
@@ -75,15 +76,18 @@ export class Timeouts {
     };
   }
 
-  /** Does what the transition asked for. */
-  commit(): void {
+  /** Does what the transition asked for, and tells `started` of each timeout that this starts. */
+  commit(started?: (timeout: Timeout) => void): void {
     if (this.#asked.size === 0) return;
+    const last = this.#serial;
     for (const [key, { delay, value }] of this.#asked) {
       const running = this.#running.get(key);
       if (delay === undefined && running) running.value = value;
       else this.#start(key, delay ?? 0, value);
     }
     this.#asked.clear();
+    // gen_statem starts the last one first.
+    if (started) this.running.filter(({ serial }) => serial > last).reverse().forEach(started);
   }
 
   #start(key: TimeoutKey, delay: number, value: unknown): void {
@@ -92,7 +96,7 @@ export class Timeouts {
     const self = this.#self;
     const serial = ++this.#serial;
     const timer = delay > 0 ? self.sendAfter(delay, self.pid, tuple(this.#ref, serial)) : undefined;
-    const timeout: Timeout = { key, value, serial, timer };
+    const timeout: Timeout = { key, value, delay, serial, timer };
     this.#running.set(key, timeout);
     if (timer) this.#bySerial.set(serial, timeout);
     else this.#immediate.add(timeout);

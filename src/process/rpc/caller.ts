@@ -39,13 +39,23 @@ export class Caller implements From {
     return elements.length === 3 ? Caller.of(server, elements[1], schema) : undefined;
   }
 
+  /** Its `{Pid, Tag}`. */
+  get term(): Term {
+    return tuple<Term[]>(this.pid, this.#tag);
+  }
+
+  /** A reply as it is sent, which the schema of replies may change. */
+  convert(value: unknown): unknown {
+    return this.#schema ? this.#schema.toTerm(value) : value;
+  }
+
   /** Fails the call, and leaves the server alive. */
   fail(reason: unknown): void {
-    this.#server.failCall(tuple<Term[]>(this.pid, this.#tag), reason);
+    this.#server.failCall(this.term, reason);
   }
 
   reply(value: unknown): void {
-    if (this.#schema) value = this.#schema.toTerm(value);
+    value = this.convert(value);
     try {
       this.#server.send(aliasIn(this.#tag) ?? this.pid, tuple(this.#tag, value));
     } catch (error) {

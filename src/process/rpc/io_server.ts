@@ -41,6 +41,21 @@ export function standardOutput(scheduler: Scheduler): Pid {
   return printers.get(scheduler)!.pid;
 }
 
+/** Prints a process's text without waiting, and drops what cannot be printed. */
+export function printFor({ self, scheduler, groupLeader: leader }: Proc, text: string): void {
+  try {
+    // A leader whose node has gone, as an operator's shell does, must not be dialled for each line.
+    if (!leader || (leader.node !== scheduler.node && !scheduler.peers.has(leader.node))) {
+      return writeToStandardOutput(text);
+    }
+    // The reply goes to the printer, which ignores it, and so stays out of the process's mailbox.
+    const request = tuple(atom("put_chars"), atom("unicode"), text.toWellFormed());
+    self.send(leader, tuple(IO_REQUEST, standardOutput(scheduler), self.makeRef(), request));
+  } catch {
+    // The leader's queue is full, or standard output is closed.
+  }
+}
+
 function writeToStandardOutput(text: string): void {
   const bytes = Buffer.from(text);
   for (let at = 0; at < bytes.length;) at += Deno.stdout.writeSync(bytes.subarray(at));
