@@ -6,7 +6,7 @@ import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { answeringProcesses, spawnable } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
-import { atom, charlist, type Pid, type Term, tuple } from "../../term/mod.ts";
+import { atom, charlist, Pid, Port, Ref, type Term, tuple } from "../../term/mod.ts";
 import { badarg, pidOf } from "../arguments.ts";
 import { startAppmon } from "./applications.ts";
 import {
@@ -25,8 +25,8 @@ const ROWS_AT_ONCE = 10_000;
 const WORD_SIZE = 8;
 
 /**
- * Lets OTP's `observer` show a node: its System, Processes and Applications tabs, and a process's
- * details. Every peer can then read the mailboxes, and what processes say of themselves.
+ * Lets OTP's `observer` and `etop` show a node: its System, Processes and Applications tabs, and a process's
+ * details. Every peer can then read the mailboxes, the states of behaviours, and what processes say of themselves.
  *
  * @throws If the node already exposes one of the modules that observer calls, such as `erlang`.
  */
@@ -34,6 +34,8 @@ export function exposeObserver(node: Node): void {
   const details = new ProcessDetails(node);
   node.expose("erlang", {
     process_info: (pid: Term, items: Term) => details.processInfo(pid, items),
+    node: (...args: Term[]) => args.length === 0 ? atom(node.name) : nodeOf(args[0]),
+    is_process_alive: (pid: Term) => details.isAlive(pid),
     system_info: (item: Term) => item === atom("wordsize") ? WORD_SIZE : badarg(),
     // Observer asks this to learn which of its tabs can work, and how.
     function_exported: (module: Term, name: Term, arity: Term) =>
@@ -48,6 +50,8 @@ export function exposeObserver(node: Node): void {
     });
   }
   node.expose(BACKEND, {
+    // etop will not start without a version, but does not read it.
+    vsn: () => tuple(ATOMS.ok, charlist("beamlet")),
     sys_info: () => systemInfo(node),
     procs_info: spawnable((to: Term) => (self) => sendProcesses(self, pidOf(to))),
     etop_collect: spawnable((to: Term) => (self) => sendDump(node, self, pidOf(to))),
@@ -58,6 +62,10 @@ export function exposeObserver(node: Node): void {
     start_link2: (_starter: Term, client: Term) =>
       tuple(ATOMS.ok, startAppmon(node, pidOf(client))),
   });
+}
+
+function nodeOf(id: Term): Term {
+  return id instanceof Pid || id instanceof Ref || id instanceof Port ? id.node : badarg();
 }
 
 async function systemInfo(node: Node): Promise<unknown> {

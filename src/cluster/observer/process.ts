@@ -4,11 +4,11 @@
 import { HostedNode } from "../../node/node.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS } from "../../process/atoms.ts";
-import { ExitError } from "../../process/errors.ts";
-import { waitingMessages } from "../../process/internal.ts";
+import { CallError, ExitError } from "../../process/errors.ts";
+import { shownState, waitingMessages } from "../../process/internal.ts";
 import type { ProcessInfo } from "../../process/types.ts";
 import { toAtom } from "../../term/internal.ts";
-import { atom, charlist, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
+import { atom, charlist, equals, Pid, type Term, TermMap, tuple } from "../../term/mod.ts";
 import { badarg } from "../arguments.ts";
 
 /** How long observer is kept waiting for a busy group. */
@@ -77,6 +77,11 @@ export class ProcessDetails {
     return pair;
   }
 
+  /** `erlang:is_process_alive/1`. */
+  async isAlive(pid: Term): Promise<boolean> {
+    return await this.#info(pid) !== undefined;
+  }
+
   /** `proc_lib:translate_initial_call/1`, which gives `proc_lib:init_p/5` if it cannot tell. */
   async initialCall(pid: Term): Promise<Term> {
     const info = await this.#info(pid);
@@ -92,10 +97,16 @@ export class ProcessDetails {
     const data = (rows: object): unknown =>
       tuple(atom("data"), Object.entries(rows).map(([key, value]) => tuple(charlist(key), value)));
     const kind = kindOf(info);
+    const state = await this.#state(info.pid);
+    // A supervisor describes itself by its state.
+    const details = state.some((it) => equals(it, info.details)) ? undefined : info.details;
     const misc = [
       tuple(atom("header"), charlist(`Status for ${kind} ${info.name ?? labelOf(info.pid)}`)),
       data({ "Scheduler": info.pid.serial, "Messages received": info.messageCount }),
-      data(info.details === undefined ? {} : { "Details": info.details }),
+      data({
+        ...state.length > 0 && { "State": state[0] },
+        ...details !== undefined && { "Details": details },
+      }),
     ];
     const module = tuple(atom("module"), atom(moduleOf(kind)));
     return tuple(atom("status"), pid, module, [[], undefined, undefined, [], misc]);
@@ -110,6 +121,15 @@ export class ProcessDetails {
     const name = toAtom(item)?.name ?? "";
     const value = name === "messages" ? await this.#messages(info.pid) : ITEMS.get(name)?.(info);
     return value === undefined ? undefined : tuple(item, value);
+  }
+
+  async #state(pid: Pid): Promise<Term[]> {
+    try {
+      return await shownState(HostedNode.selfOf(this.#node), pid);
+    } catch (error) {
+      if (!(error instanceof CallError && error.reason === ATOMS.system_limit)) throw error;
+      return [tuple(ATOMS.error, error.reason)];
+    }
   }
 
   #messages(pid: Pid): Promise<Term[]> {

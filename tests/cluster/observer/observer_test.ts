@@ -1,7 +1,14 @@
 // The calls that observer's tabs make, from a real BEAM with no GUI.
 
 import assert from "node:assert/strict";
-import { application, atom, startApplication, stopApplication, supervisor } from "../../../mod.ts";
+import {
+  application,
+  atom,
+  genServer,
+  startApplication,
+  stopApplication,
+  supervisor,
+} from "../../../mod.ts";
 import { exposeObserver } from "../../../src/cluster/observer/observer.ts";
 import { startCluster } from "../../support/cluster.ts";
 import { until } from "../../support/eventually.ts";
@@ -90,6 +97,34 @@ Deno.test("observer", async (t) => {
     assert.equal(await run(dump), "{true,true,true}");
   });
 
+  // Debian has etop only in a package that needs GTK, so there this is left to tests/otp.sh.
+  const hasEtop = await run("is_list(code:which(etop))") === "true";
+  const etop = async () => {
+    const pid = await node.start(stuck(), { name: "backlog" });
+    for (let n = 0; n < 9; n++) node.send(pid, n);
+    await beam.eval(
+      "Etop = spawn(etop, start, [[{node, N}, {tracing, off}, {sort, msg_q}, {interval, 600}]])",
+    );
+    await beam.waitForOutput(/-{20}\s+<[\d.]+> +backlog +'-' +0 +0 +9 undefined/);
+    await beam.eval("exit(Etop, kill)");
+  };
+  await t.step({ name: "etop, if this OTP has it", ignore: !hasEtop, fn: etop });
+
+  await t.step("node and is_process_alive answer as a BEAM's do", async () => {
+    const answers = (on, living) =>
+      run(`On = ${on}, Ask = fun(F, A) -> catch erpc:call(On, erlang, F, A) end,
+        {Dead, Ref} = spawn_monitor(On, erlang, node, []), receive {'DOWN', Ref, _, _, _} -> ok end,
+        Foreign = hd([P || P <- [self(), Top], node(P) =/= On]),
+        [Ask(node, []) =:= On, Ask(node, [Foreign]) =:= node(Foreign) | [
+          case Ask(is_process_alive, [P]) of {'EXIT', {{_, Why, _}, _}} -> Why; Is -> Is end
+          || P <- [${living}, Dead, Foreign, top]]]`);
+    assert.equal(await answers("node()", "self()"), "[true,true,true,false,badarg,badarg]");
+    for (const pid of ["Cart", "Linker"]) {
+      assert.equal(await answers("N", pid), "[true,true,true,false,badarg,badarg]");
+    }
+    assert.match(await run("Rpc(observer_backend, vsn, [])"), /^\{ok,"/);
+  });
+
   await t.step("a process's details", async () => {
     const info = (pid, item) => run(`Rpc(erlang, process_info, [${pid}, ${item}])`);
     assert.equal(await run("Rpc(erlang, system_info, [wordsize])"), "8");
@@ -111,6 +146,18 @@ Deno.test("observer", async (t) => {
         {Rpc(M, module_info, [attributes]), tl(First) ++ Second}`);
     assert.equal(await state("FrameEncoder"), '{[],[{"Messages received",3},{"Details",42}]}');
     assert.match(await state("Branch"), /^\{\[\{behaviour,\[supervisor\]\}\].*one_for_one/);
+    assert.equal(await state("Linker"), '{[],[{"Messages received",0},{"State",7}]}');
+    const waiting = await node.start(
+      genServer({
+        init: () => ({ secret: "hidden", size: 3 }),
+        formatState: ({ size }) => size,
+        handleCast: (_, { self }) => self.receive(() => false),
+      }),
+      { name: "waiting" },
+    );
+    node.cast(waiting, 1);
+    const shown = await state("Rpc(test, whereis, [waiting])");
+    assert.equal(shown, '{[],[{"Messages received",1},{"State",3}]}');
     // Looking has neither added a message nor taken one.
     assert.equal(await info("FrameEncoder", "messages"), "{messages,[1,2,3]}");
     assert.equal(await info("FrameEncoder", "messages"), "{messages,[1,2,3]}");
