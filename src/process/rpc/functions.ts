@@ -99,7 +99,11 @@ export function applyExposed(
 export function badApply(...args: Term[]): Error {
   const info = new TermMap([[atom("module"), atom("erl_erts_errors")]]);
   const frame = tuple(atom("erlang"), atom("apply"), args, [tuple(atom("error_info"), info)]);
-  return new ApplyError(ATOMS.badarg, [frame], "Cannot apply: it takes two atoms and a list");
+  return new ApplyError(
+    ATOMS.badarg,
+    [frame],
+    "Cannot apply (badarg): it takes two atoms and a list",
+  );
 }
 
 /** An error that a log shows as one text, since its terms may hold all the arguments of a call. */
