@@ -98,7 +98,9 @@ Deno.test("observer", async (t) => {
   });
 
   // Debian has etop only in a package that needs GTK, so there this is left to tests/otp.sh.
-  const hasEtop = await run("is_list(code:which(etop))") === "true";
+  // That of OTP 27 traces even with tracing off.
+  const usable = 'is_list(code:which(etop)) andalso erlang:system_info(otp_release) =/= "27"';
+  const hasEtop = await run(usable) === "true";
   const etop = async () => {
     const pid = await node.start(stuck(), { name: "backlog" });
     for (let n = 0; n < 9; n++) node.send(pid, n);
@@ -108,7 +110,11 @@ Deno.test("observer", async (t) => {
     await beam.waitForOutput(/-{20}\s+<[\d.]+> +backlog +'-' +0 +0 +9 undefined/);
     await beam.eval("exit(Etop, kill)");
   };
-  await t.step({ name: "etop, if this OTP has it", ignore: !hasEtop, fn: etop });
+  await t.step({
+    name: "etop, if this OTP has one that can do without tracing",
+    ignore: !hasEtop,
+    fn: etop,
+  });
 
   await t.step("node and is_process_alive answer as a BEAM's do", async () => {
     const answers = (on, living) =>

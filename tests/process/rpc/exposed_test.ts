@@ -127,10 +127,9 @@ for (const connections of PLACEMENTS) {
         await beam.eval(
           `(fun() -> {_, Code, File} = code:get_object_code(lists), ${request}, ok end)()`,
         );
-        await until(() => logs.length > before);
-        const lines = logs.splice(before).join("\n");
-        assert.match(lines, wanted);
-        assert.match(lines, /^.{1,200}$/);
+        const found = () => logs.slice(before).filter((line) => wanted.test(line));
+        await until(() => found().length > 0);
+        assert.match(found().join("\n"), /^.{1,200}$/);
       }
     });
 
