@@ -154,7 +154,7 @@ export class HostedGroup implements Group {
     logger.error(`The group ${this.#url} died: ${why}`, {
       kind: "worker",
       group: this.#url,
-      ...error && { error },
+      ...error && { error: worker.thrown ?? error },
     });
     if (this.#exposed.length > 0) this.#restartLater(0);
   }

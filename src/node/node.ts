@@ -218,6 +218,7 @@ export class HostedNode implements Node {
     await this.#root.stopChildren(stuck);
     await atMost(SHUTDOWN_TIME, scheduler.globals.settled());
     await scheduler.hooks.flushLogs(this.#root.process.self);
+    await this.#runtime.forwarder?.close();
     // A transport may rest on this node's processes and connections, or on an older transport.
     for (const close of [...this.#transports].reverse()) await close();
     this.#state = "stopped";

@@ -18,6 +18,7 @@ import { Flag, OFFERED } from "../protocol/flags.ts";
 import type { Identity } from "../protocol/handshake.ts";
 import { join, MAIN } from "../ring/hub.ts";
 import { encode, type Term } from "../term/mod.ts";
+import { LogForwarder } from "./log_forwarder.ts";
 import { NetKernel, type NetKernelOwner } from "./net_kernel/net_kernel.ts";
 import type { Settings } from "./options/settings.ts";
 import { nearby } from "./workers/bridge.ts";
@@ -38,6 +39,8 @@ export class Runtime implements HostClient, NetKernelOwner {
   /** Only its host, until a dynamic name has been given. */
   name: string;
   readonly logger: Logger;
+  /** What sends the log to a BEAM, with the option `logTo`. */
+  readonly forwarder: LogForwarder | undefined;
   readonly netKernel: NetKernel;
   /** The main isolate's scheduler, from `begin` on. */
   scheduler!: Scheduler;
@@ -50,9 +53,11 @@ export class Runtime implements HostClient, NetKernelOwner {
   readonly #groups = new Map<number, GroupWorker>();
 
   constructor(settings: Settings) {
-    this.settings = settings;
+    const { logTo, logger } = settings;
+    this.forwarder = logTo === undefined ? undefined : new LogForwarder(logTo, logger);
+    this.logger = this.forwarder?.logger ?? logger;
+    this.settings = { ...settings, logger: this.logger };
     this.name = settings.name;
-    this.logger = settings.logger;
     this.netKernel = new NetKernel(this);
   }
 
@@ -149,12 +154,12 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.scheduler.peers.connectFailed(name, request, failure);
   }
 
-  connectionWorkerLost(lost: ConnectionIsolate, why: string, error?: Error): void {
+  connectionWorkerLost(lost: ConnectionIsolate, why: string, error?: unknown): void {
     if (!this.#connectionIsolates.delete(lost)) return;
     const { isolate } = lost.address;
     this.logger.error(`A connection of ${this.name} ended because ${why}`, {
       kind: "worker",
-      ...error && { error },
+      ...error !== undefined && { error },
     });
     this.scheduler?.peers.connectionsLost(isolate, why);
     for (const group of this.#groups.values()) group.api.connectionWorkerLost(isolate, why);

@@ -20,8 +20,8 @@ export function startNodeWith(options: NodeOptions, services: Service[]): Promis
 }
 
 async function start(options: NodeOptions, services: Service[]): Promise<Node> {
-  const settings = settingsOf(options);
-  const runtime = new Runtime(settings);
+  const runtime = new Runtime(settingsOf(options));
+  const { settings } = runtime;
   // A peer that comes before the node has its creation waits here.
   let early: Duplex[] | undefined = [];
   const accept = (socket: Duplex): unknown =>
@@ -43,6 +43,7 @@ async function start(options: NodeOptions, services: Service[]): Promise<Node> {
     throw error;
   }
   const node = new HostedNode(runtime, listener, publication);
+  runtime.forwarder?.begin(runtime.scheduler);
   for (const service of services) service(node, runtime);
   const waiting = early;
   early = undefined;

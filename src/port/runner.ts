@@ -137,7 +137,10 @@ export class Runner {
   uncaught(error: unknown): void {
     if (this.#service === undefined) this.crash(error);
     const report = nameOption(reportOf(error), "elixir");
-    this.#service.log("error", `Uncaught error outside any call: ${report}`);
+    this.#service.log("error", `Uncaught error outside any call: ${report}`, null, {
+      kind: "crash",
+      error,
+    });
   }
 
   #deliver(message: Term): void {

@@ -15,10 +15,15 @@ const OWN_SOURCE = new URL("..", import.meta.url).href;
 
 /** `{js_error, Name, Message}` for anything that was thrown. */
 export function jsError(error: unknown): Term {
+  return copyTerm(tuple(ATOMS.js_error, ...nameAndMessage(error)));
+}
+
+/** The name and the message of anything that was thrown, as well-formed text. It never throws. */
+export function nameAndMessage(error: unknown): [string, string] {
   const [name, message] = isInstance(error, Error)
     ? [fieldOf(error, "name") ?? "Error", fieldOf(error, "message")]
     : ["Error", error];
-  return copyTerm(tuple(ATOMS.js_error, textOf(name), textOf(message)));
+  return [textOf(name), textOf(message)];
 }
 
 function textOf(value: unknown): string {

@@ -39,6 +39,9 @@ export function currentScope(): Scope | undefined {
 
 let listening = false;
 
+/** Who hears of each uncaught error of no scope. Unless the program handles it, the isolate ends next. */
+export const FATAL_OBSERVERS: Set<(error: unknown) => void> = new Set();
+
 /** Gives each uncaught error of this isolate to its scope from now on, if it has one. */
 export function routeUncaughtErrors(): void {
   if (listening) return;
@@ -55,7 +58,7 @@ function route(event: Event, error: unknown): void {
     return event.stopImmediatePropagation();
   }
   const scope = currentScope();
-  if (scope === undefined) return;
+  if (scope === undefined) return FATAL_OBSERVERS.forEach((observer) => observer(error));
   // Deno calls the handlers of `process.on` only for a rejection that is not yet prevented, and then
   // prevents it itself.
   const isHandled = event.type === "unhandledrejection" &&

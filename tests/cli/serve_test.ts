@@ -26,8 +26,8 @@ Deno.test("serve", async (t) => {
   await using server = startCli(["serve", path, "--workers", "2", "--metrics", "0"], env);
   // A server of its own, since on a busy machine any call can overrun so short a timeout.
   const hurry = ["--name", "hasty@127.0.0.1", "--workers", "1", "--timeout", "500"];
-  await using hasty = startCli(["serve", path, ...hurry], env);
-  await using beam = await startBeam({ epmdPort: epmd.port });
+  await using hasty = startCli(["serve", path, ...hurry, "--log-to", "app@127.0.0.1"], env);
+  await using beam = await startBeam({ epmdPort: epmd.port, name: "app@127.0.0.1" });
   await server.stdout.waitFor(/Elixir: .*\n/);
   const line = (language: string) => server.stdout.text.match(`${language}: (.*)`)![1];
   const target = "'my-text@127.0.0.1', 'my-text'";
@@ -38,13 +38,17 @@ Deno.test("serve", async (t) => {
     assert.equal(await elixir.eval(`args = ["hi"]; ${line("Elixir")}`), `"HI"`);
   });
 
-  await t.step("--workers and --timeout reach the pool", async () => {
+  await t.step("--workers and --timeout reach the pool, and --log-to the node", async () => {
     const workers = `Sent = [erpc:send_request(${target}, worker, []) || _ <- lists:seq(1, 6)],
       length(lists:usort([erpc:receive_response(R) || R <- Sent]))`;
     assert.equal(await beam.eval(workers), "2");
     await hasty.stdout.waitFor("Serving");
     const spin = "catch erpc:call('hasty@127.0.0.1', 'my-text', spin, [])";
+    await beam.eval(`Shell = self(), logger:add_primary_filter(keep, {fun
+      (#{meta := #{kind := _, node := From}}, _) -> Shell ! {logged, From}, stop;
+      (_, _) -> ignore end, []})`);
     assert.match(await beam.eval(spin), /pool_error,timeout/);
+    assert.equal(await beam.eval("receive {logged, Who} -> Who end"), "'hasty@127.0.0.1'");
   });
 
   await t.step("a reload under load fails no call, and later calls reach new workers", async () => {

@@ -71,6 +71,7 @@ export function checker(erlang: Beam, elixir: Beam): (block: Block) => Promise<v
     dockerfile: (text) => assert.deepEqual(validate(text), []),
     text: (text) => assert.doesNotMatch(text, LOOKS_LIKE_CODE, "text is for output and diagrams"),
   };
+  checks["js ignore"] = checks["jsx ignore"];
   return async ({ kind, text }) => {
     assert.ok(Object.hasOwn(checks, kind), `nothing checks a block of the kind "${kind}"`);
     await checks[kind](text);

@@ -2,7 +2,7 @@
 // This is also the module that those workers load, whether they are groups or child processes.
 
 import { reportOf } from "../../base/values.ts";
-import { tellParent } from "../../otp/pool/child/main.ts";
+import { logInParent, tellParent } from "../../otp/pool/child/main.ts";
 import { attach, type Instance } from "../../port/instance.ts";
 import { Modules } from "../../port/runner/modules.ts";
 import { captureConsole } from "../../port/service/console.ts";
@@ -53,6 +53,8 @@ export function joining(
   };
 }
 
+/** Gives the node's logger an error that is no call's. */
+type Report = (error: unknown) => void;
 type Exports = object | undefined;
 let exportsOf: ((name: string) => Exports | Promise<Exports>) | undefined;
 const erlangCalls: Instance["calls"] = new Map();
@@ -71,12 +73,12 @@ function finder({ source }: Served): NonNullable<typeof exportsOf> {
 }
 
 /** Gives modules what they have behind a port. Only a call knows which pool is meant. */
-function prepareIsolate(): void {
+function prepareIsolate(report: Report): void {
   captureConsole(logForCall);
   const uncaught = (event: Event, error: unknown): void => {
     if (currentScope() !== undefined) return;
     event.preventDefault();
-    console.error("%s", `Uncaught error outside any call: ${reportOf(error)}`);
+    report(error);
   };
   addEventListener("error", (event) => uncaught(event, event.error));
   addEventListener("unhandledrejection", (event) => uncaught(event, event.reason));
@@ -93,9 +95,9 @@ function prepareIsolate(): void {
   });
 }
 
-function openService(json: Term, send: (message: unknown) => void): Receiver {
+function openService(json: Term, send: (message: unknown) => void, report: Report): Receiver {
   const served: Served = JSON.parse(textOf(json as Uint8Array)!);
-  if (exportsOf === undefined) runIn(undefined, prepareIsolate);
+  if (exportsOf === undefined) runIn(undefined, () => prepareIsolate(report));
   exportsOf ??= finder(served);
   const refusesEval = !served.allowsEval;
   const service = new Service({ send, exportsOf, limits: USUAL_LIMITS, refusesEval });
@@ -111,14 +113,26 @@ function openService(json: Term, send: (message: unknown) => void): Receiver {
 
 /** In a group, the instance itself. */
 export function instance(served: Term, pool: Pid, keeper: Pid): ProcessFunction {
-  return joining(pool, keeper, (send) => openService(served, send));
+  return (self) => {
+    // The error is the isolate's, and not that of the instance which happens to be the first.
+    const report: Report = (error) =>
+      self.logger.error(`Uncaught error outside any call: ${reportOf(error)}`, {
+        kind: "crash",
+        error,
+        pid: undefined,
+      });
+    return joining(pool, keeper, (send) => openService(served, send, report))(self);
+  };
 }
 
 const receivers = new TermMap<Receiver>();
 
 /** In a child process, starts the service of the parent's process `pid`. */
 export function open(pid: Pid, served: Term): void {
-  receivers.set(pid, openService(served, (message) => tellParent(tuple(pid, message))));
+  receivers.set(
+    pid,
+    openService(served, (message) => tellParent(tuple(pid, message)), logInParent),
+  );
 }
 
 /** In a child process, passes a message to the service of `pid`. */

@@ -29,6 +29,7 @@ const FLAGS = {
   metrics: { type: "string" },
   watch: { type: "boolean" },
   "allow-eval": { type: "boolean" },
+  "log-to": { type: "string" },
   ...NODE_FLAGS,
 } as const;
 
@@ -55,6 +56,7 @@ Options:
   --metrics PORT   Serve /metrics for Prometheus, on 127.0.0.1 unless it is given as HOST:PORT
   --watch          Load the code anew when a source file changes
   --allow-eval     Let Beamlet.eval run any code on this node
+  --log-to NODE    Send the log to the logger of this BEAM, and to stderr only when that fails
 
 ${TLS_HELP}
 
@@ -76,6 +78,8 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     if (module === "") throw new UsageError("Cannot name the module: give a name with --as");
     const name = flags.name ?? `${module.replace(/[^\w-]/g, "_")}@127.0.0.1`;
     nodeName(name);
+    const logTo = flags["log-to"];
+    if (logTo !== undefined) nodeName(logTo);
     const tls = await readTls(flags);
     if (tls && tls.cert === undefined) {
       throw new UsageError("Cannot listen with TLS: give --tls-cert and --tls-key");
@@ -95,7 +99,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
       warn: console.warn,
     };
     const { cookie } = flags;
-    await using node = await startNode({ name, cookie, listen: { port }, tls, logger });
+    await using node = await startNode({ name, cookie, listen: { port }, tls, logger, logTo });
     using metrics = metricsAt && await serveMetrics(node, metricsAt);
     const options = { plain: true, groups, timeout, isolation, maxHeap };
     const exposed = isFolder ? undefined : new ExposedModule(node, module, url, options);
@@ -118,7 +122,12 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
         broker.reload();
         await exposed?.load();
         console.log("%s", `Reloaded ${operand}.`);
-      }).catch((error) => console.error("%s", `Cannot reload ${operand}: ${messageOf(error)}`));
+      }).catch((error) =>
+        node.logger.error(`Cannot reload ${operand}: ${messageOf(error)}`, {
+          kind: "worker",
+          error,
+        })
+      );
     await broker.listen(reload);
 
     const follow = async (): Promise<void> => {

@@ -7,6 +7,8 @@ import { loggerOf, type LogLevel, ownFields } from "../../process/log/fields.ts"
 import { runIn, type Scope } from "../../process/scope.ts";
 import type { LogFields, Logger } from "../../process/types.ts";
 
+const PINO = Symbol.for("pino.serializers");
+
 /** A logger that never throws or rejects. What `logger` fails to take goes to the console. */
 export function safeLogger(logger: Logger): Logger {
   const { debug, ...safe } = loggerOf((level, message, fields) => {
@@ -32,6 +34,8 @@ export function safeLogger(logger: Logger): Logger {
 function write(logger: Logger, level: LogLevel, message: string, fields: LogFields): unknown {
   const method = logger[level];
   if (method === undefined) return;
+  // pino takes its fields first, and would put a second argument in place of a `%d` in the text.
+  if (PINO in logger) return method.call(logger, message);
   const isConsole = logger instanceof Console || Object.values(console).includes(method);
   if (!isConsole) return method.call(logger, message, fields);
   const own = fields.kind === "user" ? ownFields(fields) : {};

@@ -66,6 +66,8 @@ export interface NodeOptions {
   limits?: Partial<Limits>;
   /** Where crashes and refused connections are reported. `console` by default. */
   logger?: Logger;
+  /** A BEAM whose `logger` gets this node's log. What it cannot be given goes to `logger` here. */
+  logTo?: string;
   /** Reports each step of a handshake, or those and every signal to or from a node, to `logger.debug`. */
   trace?: "handshakes" | "signals";
   /** The folder in which any peer may write files with `sys:log_to_file`. Without it, none can. */

@@ -32,6 +32,7 @@ export interface Settings
   limits: NodeLimits;
   logger: Logger;
   debugFolder: string | undefined;
+  logTo: string | undefined;
 }
 
 const KEYS = [
@@ -45,6 +46,7 @@ const KEYS = [
   "tickTime",
   "limits",
   "logger",
+  "logTo",
   "cookies",
   "resolve",
   "transport",
@@ -168,6 +170,12 @@ export function settingsOf(options: NodeOptions): Settings {
   const allLimits = limitsOf(limits);
   const logs = typeof logger?.error === "function" && typeof logger.warn === "function";
   checkOption(logs, "logger", "an object with the methods error and warn", logger);
+  const { logTo } = options;
+  if (logTo !== undefined) {
+    checkText("logTo", "the name of a node", logTo);
+    parseNodeName(logTo);
+    checkOption(logTo !== name, "logTo", "the name of another node", logTo);
+  }
   return {
     name,
     namedBy,
@@ -191,5 +199,6 @@ export function settingsOf(options: NodeOptions): Settings {
     tickTime,
     limits: allLimits,
     logger: safeLogger(logger),
+    logTo,
   };
 }

@@ -1,6 +1,8 @@
 // Method calls between the host and a worker, over `postMessage`. They set things up and tear them
 // down; signals never come this way. Calls are made in the order in which they were asked for.
 
+import { isInstance, reportOf } from "../../base/values.ts";
+import { pack, unpack } from "../../process/log/portable.ts";
 import { runIn } from "../../process/scope.ts";
 
 /** An object's methods, as seen from another isolate. */
@@ -34,20 +36,21 @@ function proxy<T>(call: (method: string, args: unknown[]) => Promise<unknown>): 
  * Serves `local` to the other end of a port, and returns what that end serves. A call to a worker
  * that has died never ends, so whoever waits for one also waits for its death.
  */
-export function bridge<T>(port: Port, local: () => object): Remote<T> {
+export function bridge<T>(port: Port, local: (method: string) => object): Remote<T> {
   const pending = new Map<number, PromiseWithResolvers<unknown>>();
   let calls = 0;
   port.on("message", async (message) => {
     const { call } = message;
     if (message.method === undefined) {
-      pending.get(call)?.[message.failed ? "reject" : "resolve"](message.result);
+      if (message.failed) pending.get(call)?.reject(unpack(message.result as string));
+      else pending.get(call)?.resolve(message.result);
       return void pending.delete(call);
     }
     try {
-      const result = await invoke(local(), message.method, message.args);
+      const result = await invoke(local(message.method), message.method, message.args);
       port.postMessage({ call, failed: false, result });
     } catch (error) {
-      const result = error instanceof Error ? error : new Error(Deno.inspect(error));
+      const result = pack(isInstance(error, Error) ? error : new Error(reportOf(error)));
       port.postMessage({ call, failed: true, result });
     }
   });

@@ -25,7 +25,7 @@ export interface ConnectionIsolate {
 /** A node, as the host sees it. */
 export interface HostClient {
   /** A connection worker has died, and its last records have been read. */
-  connectionWorkerLost(isolate: ConnectionIsolate, why: string, error?: Error): void;
+  connectionWorkerLost(isolate: ConnectionIsolate, why: string, error?: unknown): void;
 }
 
 /** The host. It starts with the first node and ends with the last. */
@@ -123,7 +123,9 @@ export class Host implements HandshakePolicy {
       if (!this.#pool.delete(isolate)) return;
       this.hub.detach(isolate.address.isolate);
       const why = `its worker died${error ? ` (${error.message})` : ""}`;
-      for (const client of this.#clients) client.connectionWorkerLost(isolate, why, error);
+      for (const client of this.#clients) {
+        client.connectionWorkerLost(isolate, why, worker.thrown ?? error);
+      }
     });
     return isolate;
   }

@@ -6,6 +6,8 @@ import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:wo
 import { isGranted } from "../../base/permissions.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ErlangError } from "../../process/errors.ts";
+import { pack, unpack } from "../../process/log/portable.ts";
+import { FATAL_OBSERVERS, routeUncaughtErrors } from "../../process/scope.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
@@ -19,6 +21,12 @@ export const START_BACKOFF = { min: 100, max: 5000 };
 
 let lastIsolate = MAIN;
 
+/** What the host serves to every worker. */
+interface Witness {
+  /** Takes an error that may be about to end the worker, packed, or nothing once it has not. */
+  noteFatal(packed?: string): void;
+}
+
 /** The host's handle on a worker, whose methods are `T`. */
 export class WorkerHandle<T> {
   readonly address: HubAddress = { isolate: ++lastIsolate, doorbell: new Doorbell().memory };
@@ -30,6 +38,7 @@ export class WorkerHandle<T> {
   readonly #worker: Worker;
   readonly #waits = new Set<(error: Error) => void>();
   #death: Error | undefined;
+  #fatal: string | undefined;
 
   /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
   constructor(url: string, host: object, heap?: HeapLimit) {
@@ -44,10 +53,12 @@ export class WorkerHandle<T> {
       env: SHARE_ENV,
       resourceLimits: heap && resourceLimitsOf(heap),
     });
-    this.api = bridge(this.#worker, () => host);
+    const witness: Witness = { noteFatal: (packed) => this.#fatal = packed };
+    this.api = bridge(this.#worker, (method) => Object.hasOwn(witness, method) ? witness : host);
     ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
     const end = (error?: Error): void => {
       const why = heap && whyOutgrown(heap, error);
+      if (why) this.#fatal = undefined;
       this.fail(why ? new ErlangError(ATOMS.system_limit, why) : error);
     };
     this.#worker.on("error", end).on("exit", () => end());
@@ -57,6 +68,11 @@ export class WorkerHandle<T> {
       this.#death = error ?? new Error("its worker ended");
       for (const reject of this.#waits) reject(this.#death);
     });
+  }
+
+  /** The uncaught error that has ended the worker, in full. `ended` has only its name and message. */
+  get thrown(): unknown {
+    return this.#fatal === undefined ? undefined : unpack(this.#fatal);
   }
 
   /** Waits for the answer to a call, unless the worker ends first. */
@@ -82,6 +98,12 @@ export function serveIfWorker<Host>(
 ): void {
   if (isMainThread || workerData?.url !== url) return;
   const host = bridge<Host>(parentPort as Port, () => agent);
+  const witness = host as unknown as Witness;
+  routeUncaughtErrors();
+  FATAL_OBSERVERS.add((error) => {
+    witness.noteFatal(pack(error));
+    setTimeout(() => witness.noteFatal());
+  });
   const agent: object = make(new Hub(workerData.address), host);
 }
 

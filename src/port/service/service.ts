@@ -11,7 +11,7 @@
 // From the service:
 //   {Id, item, Value}
 //   {Id, ok, Value}, {Id, done, nil} or {Id, error, Error}, which is the last word on that id
-//   {log, Id | nil, Level, Text}, pong
+//   {log, Id | nil, Level, Text, Metadata}, pong
 //   {used, Module}              once for each module that exists and that a request has named
 //   {loaded, [{Module, Error}, ...]}   answers `load`, with the modules that failed
 //   {beam, Request}             on a node, what `send` and `callErlang` write to a port
@@ -20,8 +20,10 @@ import { setImmediate } from "node:timers";
 import { isThenable, reportOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
+import { metadataOf } from "../../process/log/metadata.ts";
 import { type CallServer, ScopedCall } from "../../process/rpc/current_call.ts";
 import { currentScope, runIn } from "../../process/scope.ts";
+import type { LogFields } from "../../process/types.ts";
 import { elementsOf, type TermLimits, WIDEST_LIMITS } from "../../term/internal.ts";
 import { type Atom, atom, encode, Pid, type Term, tuple } from "../../term/mod.ts";
 import { type Data, JSON_DATA, TERM_DATA } from "./data.ts";
@@ -118,8 +120,8 @@ export class Service {
   }
 
   /** Sends a text to Logger, with the metadata of the call that has this id. */
-  log(level: Level, text: string, id: number | null = null): void {
-    this.#host.send(tuple(LOG, id, atom(level), text.toWellFormed()));
+  log(level: Level, text: string, id: number | null = null, fields: LogFields = {}): void {
+    this.#host.send(tuple(LOG, id, atom(level), text.toWellFormed(), metadataOf(fields)));
   }
 
   /** Has the pool's BEAM send a message or apply a function. */
@@ -158,7 +160,10 @@ export class Service {
     const moduleName = module instanceof Uint8Array ? utf8.decode(module) : "";
     const log = (error: unknown): void => {
       const what = kind === EVAL ? "eval" : `${moduleName}:${text}`;
-      this.log("error", `Uncaught error after the call of ${what}: ${reportOf(error)}`, id);
+      this.log("error", `Uncaught error after the call of ${what}: ${reportOf(error)}`, id, {
+        kind: "crash",
+        error,
+      });
     };
     const request: Request = new Request(
       this,

@@ -10,6 +10,7 @@ import {
   BitString,
   DecodeError,
   encode,
+  encodedSize,
   EncodeError,
   Float,
   Fun,
@@ -23,11 +24,15 @@ import {
   TermMap,
   Tuple,
 } from "../../term/mod.ts";
-import { CallError, ErlangError, ExitError, QueueFullError, RpcError } from "../errors.ts";
+import { brief, CallError, ErlangError, ExitError, QueueFullError, RpcError } from "../errors.ts";
 
 // An error may hold a socket or a client, and with it half of the heap.
 const MAX_DEPTH = 10;
 const MAX_VALUES = 2000;
+const MAX_KEYS = 200;
+const MAX_BYTES = 2 ** 20;
+// What a text keeps, although the bytes are used up.
+const LEAST_TEXT = 4000;
 
 // An error arrives as the first of these that it is an instance of.
 const ERRORS = [
@@ -56,7 +61,7 @@ type Packed =
   | boolean
   | null
   | ["undefined"]
-  | ["number" | "bigint" | "date" | "bytes" | "term", string]
+  | ["number" | "bigint" | "date" | "term", string]
   | ["array" | "set" | "map", Packed[]]
   | ["object", Property[]]
   | ["error", Property[], number];
@@ -79,10 +84,12 @@ export function isTermObject(value: unknown): boolean {
 class Packer {
   readonly #path: object[] = [];
   #left = MAX_VALUES;
+  #room = MAX_BYTES;
 
   value(value: unknown): Packed {
     this.#left--;
-    if (value === null || typeof value === "string" || typeof value === "boolean") return value;
+    if (typeof value === "string") return this.#text(value);
+    if (value === null || typeof value === "boolean") return value;
     if (value === undefined) return ["undefined"];
     if (typeof value === "number") return isFinite(value) ? value : ["number", String(value)];
     if (typeof value === "bigint") return ["bigint", String(value)];
@@ -98,15 +105,27 @@ class Packer {
     }
   }
 
+  #text(text: string): string {
+    const kept = text.slice(0, Math.max(this.#room, LEAST_TEXT));
+    this.#room -= kept.length;
+    return kept.length < text.length ? `${kept}...` : text;
+  }
+
   #object(value: object): Packed {
-    if (isTermObject(value)) return ["term", Buffer.from(encode(value)).toString("base64")];
-    if (value instanceof Uint8Array) return ["bytes", Buffer.from(value).toString("base64")];
+    if (isTermObject(value) || value instanceof Uint8Array) {
+      const size = encodedSize(value);
+      if (size > Math.max(this.#room, LEAST_TEXT)) return brief(value);
+      this.#room -= size;
+      return ["term", Buffer.from(encode(value)).toString("base64")];
+    }
     if (value instanceof Date) return ["date", String(value.getTime())];
-    if (this.#path.length > MAX_DEPTH) return "[Too deep]";
+    // One large field must not cost the line its other fields, which are at a depth of two.
+    const depth = this.#path.length;
+    if (depth > MAX_DEPTH || (depth > 2 && this.#left <= 0)) return "[More]";
     if (value instanceof Error) return this.#error(value);
     if (Array.isArray(value)) return ["array", this.#items(value)];
     if (value instanceof Set) return ["set", this.#items(value)];
-    if (value instanceof Map && value.size * 3 < this.#left) return ["map", this.#items(value)];
+    if (value instanceof Map) return ["map", this.#items(value)];
     const isPlain = [Object.prototype, null].includes(Object.getPrototypeOf(value));
     return isPlain ? ["object", this.#properties(value, Object.keys(value))] : reportOf(value);
   }
@@ -127,10 +146,8 @@ class Packer {
     return items;
   }
 
-  // One large field must not cost the line its other fields, or an error its stack.
   #properties(object: object, keys: string[]): Property[] {
-    const kept = this.#path.length <= 2 || object instanceof Error ? MAX_VALUES : this.#left;
-    const properties = keys.slice(0, Math.max(kept, 0)).map((key): Property => [
+    const properties = keys.slice(0, MAX_KEYS).map((key): Property => [
       key,
       this.value(fieldOf(object as Error, key as keyof Error)),
       Object.prototype.propertyIsEnumerable.call(object, key),
@@ -151,8 +168,6 @@ function valueOf(packed: Packed): unknown {
       return BigInt(packed[1]);
     case "date":
       return new Date(Number(packed[1]));
-    case "bytes":
-      return bytesOf(packed[1]);
     case "term":
       return termOf(packed[1]);
     case "array":
@@ -172,15 +187,11 @@ function valueOf(packed: Packed): unknown {
   }
 }
 
-function bytesOf(base64: string): Uint8Array {
-  return new Uint8Array(Buffer.from(base64, "base64"));
-}
-
 function termOf(base64: string): unknown {
   try {
-    return decodeWithin(bytesOf(base64), WIDEST_LIMITS);
+    return decodeWithin(new Uint8Array(Buffer.from(base64, "base64")), WIDEST_LIMITS);
   } catch {
-    return "[Too deep]";
+    return "[More]";
   }
 }
 

@@ -19,7 +19,7 @@ import {
 } from "../../term/mod.ts";
 import { brief, ErlangError } from "../errors.ts";
 import type { Scheduler } from "../scheduler.ts";
-import type { Process } from "../types.ts";
+import type { Process, WaitOptions } from "../types.ts";
 
 const MAX_WAITING = 10_000;
 const FLUSH_TIME = 1000;
@@ -108,7 +108,19 @@ function eventIn(message: Term): LogEvent | undefined {
   return { level, msg: tuple(atom(isReport ? "report" : "string"), what), meta };
 }
 
-// Under `rex` the leader is the BEAM's own `user`, so nothing that a handler logs comes here again.
+/** Applies a function with the BEAM's own `user` as its leader, so that what it logs stays there. */
+export async function applyByRex(
+  self: Process,
+  node: Atom,
+  [module, fun, args]: [string, string, unknown[]],
+  options?: WaitOptions,
+): Promise<Term> {
+  const request = tuple(atom("call"), atom(module), atom(fun), args, atom("user"));
+  const reply = await self.call({ name: "rex", node }, request, options);
+  if (elementsOf(reply)[0] === atom("badrpc")) throw new ErlangError(reply, brief(reply));
+  return reply;
+}
+
 async function applyOn(
   self: Process,
   node: Atom,
@@ -117,10 +129,7 @@ async function applyOn(
   ...args: unknown[]
 ): Promise<Term> {
   if (!self.nodes().includes(node.name)) throw new Error("it is not connected");
-  const request = tuple(atom("call"), atom(module), atom(fun), args, atom("user"));
-  const reply = await self.call({ name: "rex", node }, request);
-  if (elementsOf(reply)[0] === atom("badrpc")) throw new ErlangError(reply, brief(reply));
-  return reply;
+  return await applyByRex(self, node, [module, fun, args]);
 }
 
 async function giveBack(self: Process, node: Atom, events: LogEvent[]): Promise<void> {

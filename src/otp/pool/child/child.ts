@@ -129,8 +129,8 @@ export class Child {
     this.#calls.delete(id);
     if (tag !== CRASH) return call?.resolve(value);
     const text = textOf(report as Uint8Array);
-    if (call) return call.reject(new ExitError(value, text));
     const error = unpack(textOf(packed as Uint8Array)!);
+    if (call) return call.reject(new ExitError(value, text, { cause: error }));
     this.#settings.logger.error(`${this.#title} had an error outside any call: ${text}`, {
       kind: "crash",
       error,

@@ -52,16 +52,21 @@ export function tellParent(message: unknown): void {
   writer.send(tuple(TELL, message));
 }
 
+/** Gives the parent's logger an error that is no call's. */
+export function logInParent(error: unknown): void {
+  report(NO_CALL, error);
+}
+
+function report(id: Term, error: unknown): void {
+  const text = reportOf(error).toWellFormed();
+  writer.send(tuple(CRASH, id, exitReasonOf(error), text, pack(error)));
+}
+
 /** Serves the parent on stdin and stdout. It never resolves. */
 export function serveParent(): Promise<never> {
   let module: Atom;
   let functions: Functions;
   const running = new Map<Term, Running>();
-
-  function report(id: Term, error: unknown): void {
-    const text = reportOf(error).toWellFormed();
-    writer.send(tuple(CRASH, id, exitReasonOf(error), text, pack(error)));
-  }
 
   async function load([mark, parent, name, url, plain, maxHeap]: Term[]): Promise<void> {
     marker = mark as Uint8Array;
@@ -84,7 +89,7 @@ export function serveParent(): Promise<never> {
           state.watcher = call;
           if (state.abandoned !== undefined) call.abandon(state.abandoned);
         },
-        log: (error) => report(NO_CALL, error),
+        log: logInParent,
       }, () => applyExposed(() => functions, module, fun, args));
       // Sending here makes a result that is no term the function's error.
       writer.send(tuple(REPLY, id, tuple(ATOMS.return, result)));
@@ -99,7 +104,7 @@ export function serveParent(): Promise<never> {
     try {
       applyExposed(() => functions, module, fun, args);
     } catch (error) {
-      report(NO_CALL, error);
+      logInParent(error);
     }
   }
 

@@ -133,6 +133,24 @@ defmodule BeamletTest do
     end
   end
 
+  test "an uncaught error is logged with its kind and crash_reason", %{pool: pool} do
+    test = self()
+
+    forward = fn
+      %{meta: %{kind: :crash, error: "RangeError: late"} = meta}, _ ->
+        send(test, {:logged, meta})
+        :stop
+
+      _, _ ->
+        :ignore
+    end
+
+    :ok = :logger.add_primary_filter(:uncaught, {forward, []})
+    on_exit(fn -> :logger.remove_primary_filter(:uncaught) end)
+    Beamlet.eval!(pool, ~S|setTimeout(() => { throw new RangeError("late") }, 1); 1|)
+    assert_receive {:logged, %{crash_reason: {{:js_error, "RangeError", "late"}, _}}}
+  end
+
   test "console goes to Logger, with its level and the caller's metadata", %{pool: pool} do
     Logger.metadata(request_id: "r1")
 

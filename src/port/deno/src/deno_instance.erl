@@ -185,7 +185,7 @@ from_deno({output, Text}, State) ->
     try io:put_chars(Text) catch _:_ -> ok end,
     State;
 from_deno({log, Text}, State) ->
-    ?LOG_ERROR("Deno instance ~p: ~ts", [self(), Text]),
+    ?LOG_ERROR("Deno instance ~p: ~ts", [self(), Text], #{kind => crash}),
     State;
 from_deno({exit, Status}, State) ->
     %% The port reports no status while a subprocess of Deno's holds the pipe open.

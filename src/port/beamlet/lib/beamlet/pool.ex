@@ -139,12 +139,14 @@ defmodule Beamlet.Pool do
     end
   end
 
-  defp handle({:"$beamlet", _, {:log, id, level, text}}, state) do
-    case state.requests do
-      %{^id => request} -> Logger.log(level, text, [pid: request.caller] ++ request.metadata)
-      _ -> Logger.log(level, text)
-    end
+  defp handle({:"$beamlet", _, {:log, id, level, text, own}}, state) do
+    callers =
+      case state.requests do
+        %{^id => request} -> [pid: request.caller] ++ request.metadata
+        _ -> []
+      end
 
+    Logger.log(level, text, callers ++ Map.to_list(own))
     state
   end
 
