@@ -1,6 +1,6 @@
 /**
- * The `beamlet` command line: `call`, `epmd`, `ping` and `serve`. It is a program, and exports
- * nothing.
+ * The `beamlet` command line: `call`, `epmd`, `ping`, `serve` and `top`. It is a program, and
+ * exports nothing.
  *
  * ```sh
  * deno install -g -A -n beamlet jsr:@beamlet/node/cli
@@ -22,6 +22,7 @@ const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
   ["epmd", () => import("./epmd.ts")],
   ["ping", () => import("./ping.ts")],
   ["serve", () => import("./serve/serve.ts")],
+  ["top", () => import("./top/top.ts")],
 ]);
 
 async function overview(): Promise<string> {

@@ -1,4 +1,4 @@
-// The flags that call, serve and ping share, most of them for TLS.
+// The flags that call, serve, ping and top share, most of them for TLS.
 
 import { decodeText } from "../base/text.ts";
 import { messageOf } from "../base/values.ts";
@@ -15,7 +15,7 @@ export const TLS_FLAGS = {
   "tls-no-verify": { type: "boolean" },
 } as const;
 
-/** The flags that ping and serve both take for their node. */
+/** The flags that ping, serve and top take for their node. */
 export const NODE_FLAGS = {
   cookie: { type: "string" },
   name: { type: "string" },

@@ -12,8 +12,8 @@ const MAX_GROUPS = 1 << 16;
 const POOL_TABLES = 256;
 const KEPT_LOOKUPS = 4096;
 
-// The first words of the memory, then the groups' seats, the buckets, the pools' tables and the
-// counters.
+// The first words of the memory, then the groups' seats, the buckets, the pools' tables, the
+// counters, and a cell for each seat.
 const SEATS_USED = 0;
 const UNREGISTERED = 1;
 // Never fewer than the names that groups hold.
@@ -23,7 +23,10 @@ const SEATS = 16;
 const SEATS_END = SEATS + MAX_GROUPS;
 const TABLES_OFFSET = SEATS_END * 4 + BUCKETS_BYTES;
 const COUNTERS_OFFSET = Math.ceil((TABLES_OFFSET + POOL_TABLES * TABLE_BYTES) / 8) * 8;
-const MEMORY_BYTES = COUNTERS_OFFSET + COUNTERS_BYTES;
+const CELLS_OFFSET = COUNTERS_OFFSET + COUNTERS_BYTES;
+// A cell is written for every message, so no two share a cache line.
+const CELL_BYTES = 128;
+const MEMORY_BYTES = CELLS_OFFSET + MAX_GROUPS * CELL_BYTES;
 
 // The words of an entry. Its key is the name's length and space, then its UTF-16 text.
 const SCHEDULER = 0;
@@ -158,6 +161,26 @@ export class Directory {
       if (Atomics.load(this.#words, seat) === scheduler) return seat;
     }
     return undefined;
+  }
+
+  /** The word in which a group keeps the id of the process whose turn it is, or 0. */
+  turnCell(scheduler: number): Int32Array {
+    const seat = scheduler > 0 ? this.#seatOf(scheduler) : undefined;
+    if (seat === undefined) return new Int32Array(new SharedArrayBuffer(4));
+    return new Int32Array(this.memory, CELLS_OFFSET + (seat - SEATS) * CELL_BYTES, 1);
+  }
+
+  /** The name that a process is registered under. It searches the whole table. */
+  nameOf({ scheduler, id }: Owner): string | undefined {
+    for (let bucket = 0; bucket < BUCKETS; bucket++) {
+      if (this.#buckets.isEmpty(bucket)) continue;
+      for (const entry of entriesOf(this.#buckets.read(bucket).content)) {
+        if (entry[SCHEDULER] !== scheduler || entry[ID] !== id) continue;
+        if ((entry[KEY] & 3) !== Space.process) continue;
+        const units = entry.slice(KEY + 1).flatMap((word) => [word & 0xffff, word >>> 16]);
+        return String.fromCharCode(...units.slice(0, entry[KEY] >> 2));
+      }
+    }
   }
 
   /** Whether a group's scheduler exists now. */

@@ -101,6 +101,11 @@ export class HostedGroup implements Group {
     return this.#counters.namesOf(this.#row)[0];
   }
 
+  /** The URL of its module. */
+  get url(): string {
+    return this.#url;
+  }
+
   /** The worker that runs now, if one does. */
   get worker(): GroupWorker | undefined {
     return this.#loaded;

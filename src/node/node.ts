@@ -59,6 +59,17 @@ export class HostedNode implements Node {
     return node.#state === "stopped" ? undefined : isolatesOf(node.#runtime, node.#groups);
   }
 
+  /** The URL of the module of each group that runs, by the id of its scheduler. */
+  static groupsOf(node: Node): Map<number, string> {
+    const groups = [...(node as HostedNode).#groups].filter(({ worker }) => worker);
+    return new Map(groups.map(({ worker, url }) => [worker!.address.isolate, url]));
+  }
+
+  /** The milliseconds since a node started. */
+  static uptimeOf(node: Node): number {
+    return (node as HostedNode).#stats.uptime;
+  }
+
   get closed(): Promise<void> {
     return this.#closed.promise;
   }

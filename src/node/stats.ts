@@ -48,6 +48,11 @@ export class Stats {
   // What the groups that have ended had counted, so that no counter falls.
   readonly #ended = new Traffic();
 
+  /** The milliseconds since the node started. */
+  get uptime(): number {
+    return Math.floor(performance.now() - this.#started);
+  }
+
   /** Asks every scheduler, in the name of a process of the main one. */
   async read(owner: Proc, options: WaitOptions | undefined): Promise<NodeStats> {
     checkWait(owner, "stats", options);
@@ -68,7 +73,7 @@ export class Stats {
       this.#latest.values().reduce((total, reading) => total + reading[key], 0);
     const total = (key: keyof Traffic): number => this.#ended[key] + sum(key);
     return {
-      uptime: Math.floor(performance.now() - this.#started),
+      uptime: this.uptime,
       processes: sum("processes"),
       groups: running.length - 1,
       busyGroups,

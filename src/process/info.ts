@@ -5,6 +5,7 @@ import { show } from "../base/check.ts";
 import type { SignalOf } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../term/mod.ts";
+import { SURVEY, type Survey, surveyOf } from "./activity/survey.ts";
 import { ATOMS } from "./atoms.ts";
 import { CallError, QueueFullError } from "./errors.ts";
 import { jsError } from "./exception.ts";
@@ -116,8 +117,22 @@ function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: P
   return FIGURES.map((key) => reading[key]);
 }
 
+function activityOf(scheduler: Scheduler, args: Term[], asker?: Proc): Term[] {
+  const [limit, interval, viewer] = args as [number, number, Pid];
+  const all = [...scheduler.processes.values()]
+    .filter((each) => each !== asker && each.pid !== viewer);
+  const survey = surveyOf(scheduler, all, { limit, interval }, (each) => detailsOf(each)[0]);
+  return [figuresOf(scheduler, [true], asker), SURVEY.toTerm(survey) as Term];
+}
+
 /** What a scheduler can be asked. `asker` is the process that is there only to answer. */
-const QUESTIONS = { rows: rowsOf, messages: messagesOf, state: stateOf, figures: figuresOf };
+const QUESTIONS = {
+  rows: rowsOf,
+  messages: messagesOf,
+  state: stateOf,
+  figures: figuresOf,
+  activity: activityOf,
+};
 type Question = keyof typeof QUESTIONS;
 
 /** Serves a spawn request if it is a sibling's inspection, and returns whether it was. */
@@ -238,6 +253,27 @@ export async function readScheduler(
     whenBusy("busy" as const),
   );
   if (figures === "busy") return figures;
-  if (figures.length === 0) return undefined;
+  return figures.length === 0 ? undefined : readingOf(figures);
+}
+
+function readingOf(figures: Term[]): Reading {
   return Object.fromEntries(FIGURES.map((key, at) => [key, figures[at]])) as Reading;
+}
+
+/** A scheduler's figures and its survey. */
+export type Activity = Survey & { reading: Reading };
+
+/**
+ * Surveys a scheduler, however long that takes, or gives undefined if it has ended. `viewer` is the
+ * process that wants to know, and is left out.
+ */
+export async function surveyScheduler(
+  owner: Proc,
+  id: number,
+  { limit, interval, viewer }: { limit: number; interval: number; viewer: Pid },
+): Promise<Activity | undefined> {
+  const args = [limit, interval, viewer];
+  const [figures, survey] = await ask(owner, id, "activity", args, { timeout: Infinity });
+  if (survey === undefined) return undefined;
+  return { ...SURVEY.fromTerm(survey), reading: readingOf(figures as Term[]) };
 }

@@ -23,6 +23,7 @@ import type { Address, Process, ProcessFunction, ProcessInfo } from "./types.ts"
 
 export { globalName, Member, NAME_SERVER } from "./global_address.ts";
 export type { IsolateReading } from "./meters/isolate.ts";
+export type { Activity } from "./info.ts";
 export { beamletOnly } from "./rpc/call.ts";
 export type { ProcessCall } from "./rpc/exposed.ts";
 export { Spawnable, spawnable } from "./rpc/spawnable.ts";
@@ -213,6 +214,21 @@ export function compress(self: Process, scope: "process" | "node", how: Compress
 /** Describes the processes of the node, without those of groups that do not answer in time. */
 export function answeringProcesses(self: Process, timeout: number): Promise<ProcessInfo[]> {
   return info.answeringProcesses(processOf(self), timeout);
+}
+
+/** Surveys a scheduler for `beamlet top`, however long that takes. Undefined if it has ended. */
+export function surveyScheduler(
+  self: Process,
+  id: number,
+  options: Parameters<typeof info.surveyScheduler>[2],
+): Promise<info.Activity | undefined> {
+  return info.surveyScheduler(processOf(self), id, options);
+}
+
+/** Calls a behaviour's handler as the turn of its process, which names the process if it blocks. */
+export function inTurn<T>(self: Process, handler: () => T): T {
+  const process = processOf(self);
+  return process.scheduler.turns.run(process, handler, undefined, undefined);
 }
 
 /** Copies of the oldest messages that wait for a process of the node. */

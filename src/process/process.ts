@@ -56,7 +56,7 @@ export class Proc implements Owner {
   subject: { view(): Term } | undefined = undefined;
   /** Hears of each exit signal that it traps, as the message is put in its mailbox. */
   onTrapped: ((from: Pid, reason: Term) => void) | undefined = undefined;
-  call: CurrentCall | undefined = undefined;
+  call: (CurrentCall & { readonly name?: string }) | undefined = undefined;
   #hasRemoteLinks = false;
   #reason: Term = ATOMS.normal;
   #exitError: ExitError | undefined;
@@ -89,6 +89,16 @@ export class Proc implements Owner {
       const { pid, name } = this;
       this.scheduler.log(level, message, { pid, ...name && { name: name.name }, ...fields });
     });
+  }
+
+  /** What its turns are charged to. */
+  get account(): number | string {
+    return this.call?.name ?? this.id;
+  }
+
+  /** Calls code of the process's, in its scope and as its turn. */
+  turn<T>(code: (process: Proc) => T): T {
+    return this.scheduler.turns.run(this, runIn<Proc, T>, this, code);
   }
 
   /** What the waits of a process that has exited reject with. */
@@ -149,7 +159,7 @@ export class Proc implements Owner {
   runCallback(callback: () => unknown): void {
     if (!this.alive) return;
     try {
-      const result = runIn(this, () => callback());
+      const result = this.turn(() => callback());
       if (isThenable(result)) {
         (result as PromiseLike<unknown>).then(undefined, (error) => this.uncaught(error));
       }

@@ -20,6 +20,7 @@ import {
 import { type Hub, MAIN } from "../ring/hub.ts";
 import { lastCopySize, PID_MAKERS } from "../term/internal.ts";
 import { Atom, atom, Pid, Ref, type Term, Tuple } from "../term/mod.ts";
+import { Turns } from "./activity/turns.ts";
 import { ATOMS, nameOf } from "./atoms.ts";
 import { checkMailbox } from "./backpressure/congestion.ts";
 import { type Probe, probe, report } from "./backpressure/deadlock.ts";
@@ -33,7 +34,7 @@ import { CompressionSettings } from "./peer/compression.ts";
 import { copySignal, type Peer, type PeerOwner } from "./peer/peer.ts";
 import { Peers } from "./peer/peers.ts";
 import { Proc } from "./process.ts";
-import { routeUncaughtErrors, runIn } from "./scope.ts";
+import { routeUncaughtErrors } from "./scope.ts";
 import {
   answerFor,
   handlePeerDown,
@@ -81,6 +82,7 @@ export class Scheduler implements PeerOwner {
   readonly peers: Peers = new Peers(this);
   readonly globals: GlobalAddresses = new GlobalAddresses(this);
   readonly timers: Timers = new Timers();
+  readonly turns: Turns;
   readonly processes: Map<number, Proc> = new Map();
   readonly names: Map<Atom, Proc> = new Map();
   readonly watches: Map<number, Watch> = new Map();
@@ -117,6 +119,7 @@ export class Scheduler implements PeerOwner {
     this.creation = config.creation;
     this.limits = config.limits;
     this.directory = new Directory(config.directory);
+    this.turns = new Turns(this.directory.turnCell(this.id));
     this.compression = new CompressionSettings(config.compression);
     hub.bind(schedulerEndpoint(config.node), this.peers);
     PID_MAKERS.add(this);
@@ -361,7 +364,7 @@ export class Scheduler implements PeerOwner {
 function run(process: Proc, code: (process: Proc) => unknown): void {
   if (!process.alive) return;
   try {
-    const result = runIn(process, code);
+    const result = process.turn(code);
     if (!isThenable(result)) return process.terminate(ATOMS.normal);
     (result as PromiseLike<unknown>).then(
       () => process.terminate(ATOMS.normal),

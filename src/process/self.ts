@@ -116,6 +116,10 @@ export class Self implements api.Process {
   }
 
   receive<T>(first?: Match | api.WaitOptions, second?: api.WaitOptions): Promise<T> {
+    return this.#scheduler.turns.resuming(this.#process, this.#receive(first, second));
+  }
+
+  #receive<T>(first?: Match | api.WaitOptions, second?: api.WaitOptions): Promise<T> {
     if (!this.#process.alive) return this.#refuse();
     const selects = typeof first === "function" || (first as Matcher<T> | undefined)?.[MATCH];
     const match = selects ? first as Match : undefined;
@@ -129,7 +133,8 @@ export class Self implements api.Process {
   }
 
   [Symbol.asyncIterator](): AsyncIterator<Term> {
-    return { next: () => this.receive<Term>().then(yielded) };
+    const { turns } = this.#scheduler;
+    return { next: () => turns.resuming(this.#process, this.#receive<Term>().then(yielded)) };
   }
 
   spawn(code: api.ProcessFunction, options?: api.SpawnOptions): Pid {

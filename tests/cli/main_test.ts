@@ -5,7 +5,7 @@ import { temporaryFolder } from "../support/run.ts";
 import { cli, exec, MAIN } from "./helpers.ts";
 
 Deno.test("--help lists the commands, and each has its own", async () => {
-  const names = ["call", "epmd", "ping", "serve"];
+  const names = ["call", "epmd", "ping", "serve", "top"];
   const [all, ...each] = await Promise.all(
     [[], ...names.map((name) => [name])].map((args) => cli([...args, "--help"])),
   );
@@ -20,10 +20,12 @@ Deno.test("--help lists the commands, and each has its own", async () => {
 Deno.test("a mistake gets a message on stderr, with no stack trace and no cookie", async () => {
   const cases: [string[], number, RegExp][] = [
     [[], 2, /^Usage/],
-    [["--cookie=hush"], 2, /the commands are call, epmd, ping, serve/],
+    [["--cookie=hush"], 2, /the commands are call, epmd, ping, serve, top/],
     [["ping", "a@127.0.0.1", "--cokie=hush"], 2, /--cokie.*\nSee "beamlet ping --help"/],
     [["ping", "a@127.0.0.1", "hush"], 2, /give one NODE, not 2/],
     [["ping", "a"], 2, /not a node name/],
+    [["top", "a@127.0.0.1", "--sort", "age"], 2, /--sort: it is "age", and must be/],
+    [["top", "absent@127.0.0.1", "--cookie", "hush"], 1, /absent@127.0.0.1.*\n.*beamlet ping/],
     [["serve", "m.ts", "--workers", "0"], 2, /--workers: it is "0"/],
     [["serve", "absent.ts", "--cookie", "hush"], 1, /absent.ts: there is no such file/],
   ];

@@ -8,6 +8,8 @@ import { ROOT } from "./run.ts";
 /** Folders and files under `tests` whose subject does not depend on the OTP release. */
 export const ANY_RELEASE = [
   "cli/serve_test.ts",
+  "cli/top/slow_calls_test.ts",
+  "cli/top/terminal_test.ts",
   "connection/direct/",
   "containment/",
   "docs/",

@@ -4,6 +4,7 @@ import { basename, parse, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { LONGEST_TIMER } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
+import { exposeObserver } from "../../cluster/observer/observer.ts";
 import { MIN_HEAP } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ISOLATIONS, MAX_GROUPS } from "../../otp/pool/expose.ts";
@@ -28,6 +29,7 @@ const FLAGS = {
   "max-heap": { type: "string" },
   metrics: { type: "string" },
   watch: { type: "boolean" },
+  observer: { type: "boolean" },
   "allow-eval": { type: "boolean" },
   "log-to": { type: "string" },
   ...NODE_FLAGS,
@@ -55,6 +57,7 @@ Options:
   --max-heap SIZE  Replace a worker that holds more: bytes, or as 256M or 2G
   --metrics PORT   Serve /metrics for Prometheus, on 127.0.0.1 unless it is given as HOST:PORT
   --watch          Load the code anew when a source file changes
+  --observer       Let "beamlet top" and OTP's observer look into this node
   --allow-eval     Let Beamlet.eval run any code on this node
   --log-to NODE    Send the log to the logger of this BEAM, and to stderr only when that fails
 
@@ -101,6 +104,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const { cookie } = flags;
     await using node = await startNode({ name, cookie, listen: { port }, tls, logger, logTo });
     using metrics = metricsAt && await serveMetrics(node, metricsAt);
+    if (flags.observer) exposeObserver(node);
     const options = { plain: true, groups, timeout, isolation, maxHeap };
     const exposed = isFolder ? undefined : new ExposedModule(node, module, url, options);
     await exposed?.load().catch((cause) => {

@@ -17,6 +17,7 @@ import {
   ProcessDetails,
   proplist,
 } from "./process.ts";
+import { exposeTop } from "./top/backend.ts";
 
 const BACKEND = atom("observer_backend");
 const PROCS_INFO = atom("procs_info");
@@ -58,6 +59,7 @@ export function exposeObserver(node: Node): void {
     fetch_stats: spawnable((to: Term, ms: Term) => (self) => sendLoad(node, self, pidOf(to), ms)),
     get_table_list: () => [],
   });
+  exposeTop(node);
   node.expose("appmon_info", {
     start_link2: (_starter: Term, client: Term) =>
       tuple(ATOMS.ok, startAppmon(node, pidOf(client))),

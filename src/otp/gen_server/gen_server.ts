@@ -6,7 +6,7 @@ import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
-import { setSubject } from "../../process/internal.ts";
+import { inTurn, setSubject } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
@@ -245,7 +245,7 @@ class Server<State> implements Subject {
         this.#waiting = false;
         this.#timeout = undefined;
         if (this.debug !== undefined) recordMessage(this, message);
-        result = this.#handle(message, caller);
+        result = inTurn(self, () => this.#handle(message!, caller));
         if (isThenable(result)) result = await result;
         if (this.#stopReason !== undefined) break;
         if (result !== noReply) caller?.answer(result);

@@ -8,6 +8,7 @@ import { brief } from "../../process/errors.ts";
 import { setSubject } from "../../process/internal.ts";
 import type { From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
+import { inTurn } from "../../process/internal.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { atom, type Pid, type Term, tuple } from "../../term/mod.ts";
@@ -290,7 +291,7 @@ class Machine implements Subject {
     const schema = this.#callbacks.schemas?.[type as "call" | "cast" | "info"];
     const content = schema ? schema.fromTerm(event.content as Term) : event.content;
     const context = caller ? new Context(this, caller) : this.#context;
-    const result = await this.#dispatch(type, content, context);
+    const result = await inTurn(this.self, () => this.#dispatch(type, content, context));
     if (result === unhandled) {
       const what = brief(viewEvent(event));
       throw new TypeError(`Cannot handle ${what} in the state ${previous}: no handler takes it`);

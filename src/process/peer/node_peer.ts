@@ -47,6 +47,9 @@ export class NodePeer extends Peer implements Wire {
   ranCode = false;
   /** The bytes given to the connection that it has not yet confirmed. */
   queued = 0;
+  /** The bytes that this scheduler has had from the node, and has sent to it. */
+  bytesIn = 0;
+  bytesOut = 0;
   /** Called when the connection is up, or with the error when it will not be. */
   readonly waiters: Set<(error?: Error) => void> = new Set();
   readonly #table: PeerTable;
@@ -172,6 +175,7 @@ export class NodePeer extends Peer implements Wire {
 
   write(bytes: Uint8Array, start: number, end: number, hasControl: boolean): void {
     this.#table.traffic.bytesOut += end - start;
+    this.bytesOut += end - start;
     // The connection must see a group's links and monitors, to settle them if the group dies.
     const needsConnection = hasControl && this.owner.id !== MAIN;
     if (!needsConnection && this.#direct?.write(bytes, start, end, this.#sent)) return;
@@ -190,6 +194,7 @@ export class NodePeer extends Peer implements Wire {
 
   /** Takes frames from the node. It throws at the first bad one. */
   read(bytes: Uint8Array, start: number, end: number): void {
+    this.bytesIn += end - start;
     if (this.#direct !== undefined) this.#direct.heard = true;
     this.decoder!.read(bytes, start, end);
   }

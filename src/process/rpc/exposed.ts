@@ -5,7 +5,7 @@
 import { checkOptions } from "../../base/check.ts";
 import { Space } from "../../connection/directory.ts";
 import { Kind, type SignalOf } from "../../protocol/signal.ts";
-import { copyTerm, fieldsOf } from "../../term/internal.ts";
+import { copyTerm, fieldsOf, toAtom } from "../../term/internal.ts";
 import { type Atom, atom, Pid, type Ref, type Term, tuple } from "../../term/mod.ts";
 import { ATOMS, nameOf } from "../atoms.ts";
 import type { Peer } from "../peer/peer.ts";
@@ -35,12 +35,20 @@ const MONITOR_DELAY = 100;
 export class ProcessCall extends ServedCall {
   /** Runs just before the answer is sent, which then leaves before any other code can run. */
   beforeAnswer: (() => void) | undefined = undefined;
+  /** The module and the function that were asked for, which need not be atoms. */
+  module: Term = null;
+  fun: Term = null;
   readonly #process: Proc;
 
   /** `monitor` is the caller's own, if it has one. It is also the reference of the request. */
   constructor(process: Proc, caller: Pid | undefined, readonly monitor?: Ref) {
     super(caller);
     this.#process = process;
+  }
+
+  /** The function, as `module:function`. */
+  get name(): string {
+    return `${toAtom(this.module)?.name}:${toAtom(this.fun)?.name}`;
   }
 
   protected get scope(): Proc {
@@ -136,14 +144,17 @@ export class ExposedModules {
     const [a, b, c, d] = args;
     let code: (process: Proc) => unknown;
     const isCall = module === ATOMS.erpc && fun === ATOMS.execute_call && args.length === 4;
+    const isCast = module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3;
     if (isCall) {
       code = (process) => this.#answer(process, from, peer, running, a, b, c, d);
-    } else if (module === ATOMS.erpc && fun === ATOMS.execute_cast && args.length === 3) {
+    } else if (isCast) {
       code = (process) => this.#run(process, from, running, a, b, c);
     } else code = (process) => this.#run(process, from, running, module, fun, args);
     const child = scheduler.spawnFor(request, peer, code);
     if (!child.alive) return;
     const call = isCall ? callOf(child, request) : new ProcessCall(child, undefined);
+    call.module = isCall ? b : isCast ? a : module;
+    call.fun = isCall ? c : isCast ? b : fun;
     const running: Running = new Running(child, call, this.#tally);
   }
 
