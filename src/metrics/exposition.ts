@@ -88,9 +88,9 @@ function labelsText(labels: Labels): string {
   return pairs.length > 0 ? `{${pairs.join(",")}}` : "";
 }
 
-// Prometheus 2's scraper takes a NUL for the end of the text, and the format has no escape for one.
+// The text is sent as UTF-8, in which lone surrogates would all become the same character.
 function escaped(value: string): string {
-  return value.toWellFormed().replaceAll("\0", "\uFFFD").replace(/["\\]/g, "\\$&")
+  return value.toWellFormed().replace(/["\\]/g, "\\$&")
     .replaceAll("\n", "\\n");
 }
 

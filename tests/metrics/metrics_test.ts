@@ -203,6 +203,7 @@ Deno.test("labels", async (t) => {
     const names = [
       ...[`"`, `\\`, `\\n`, "a\nb", "\r\n\t", `"} 1\nbeamlet_groups{x="`, "# é 日本\u2028", "$&"],
       "😀".repeat(255),
+      "a\0b",
     ];
     for (const name of names) {
       await node.start(supervisor({ children: [{ id: name, name, start: pool({ start }) }] }));
@@ -217,8 +218,8 @@ Deno.test("labels", async (t) => {
 
   await t.step("names that the format cannot tell apart make one series", () => {
     const out = new Exposition();
-    for (const pool of ["\ud800", "\udc00", "\0", "\ufffd"]) out.add("pool_size", { pool }, 1);
-    assert.match(String(out), /gauge\nbeamlet_pool_size\{pool="\ufffd"\} 4\n$/);
+    for (const pool of ["\ud800", "\udc00", "\ufffd"]) out.add("pool_size", { pool }, 1);
+    assert.match(String(out), /gauge\nbeamlet_pool_size\{pool="\ufffd"\} 3\n$/);
   });
 
   await t.step("a child that is added later has no label of its own", async () => {
