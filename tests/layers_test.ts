@@ -5,9 +5,9 @@ const SOURCE = new URL("../src/", import.meta.url);
 const LAYERS = [
   ...["base", "term", "ring", "net", "epmd", "protocol", "connection", "process", "node", "otp"],
   ...["stage", "web", "saga", "cluster", "start_node.ts", "proxy", "compression", "cnode"],
-  ...["entity", "registry", "raft", "port", "metrics", "testing", "cli"],
+  ...["entity", "registry", "raft", "otel", "port", "metrics", "testing", "cli"],
 ];
-const OPTIONAL = ["entity", "saga", "raft", "proxy", "compression", "metrics", "testing"];
+const OPTIONAL = ["entity", "saga", "raft", "proxy", "compression", "otel", "metrics", "testing"];
 
 function* filesIn(folder: URL): Generator<URL> {
   for (const { name, isDirectory } of Deno.readDirSync(folder)) {

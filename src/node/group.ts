@@ -9,6 +9,7 @@ import { exitReasonOf } from "../process/exception.ts";
 import type { ExposeOptions } from "../process/rpc/functions.ts";
 import { runIn } from "../process/scope.ts";
 import { GroupExport } from "../process/start.ts";
+import { tracer } from "../process/trace/tracer.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
 import type { BehaviourArgs, BehaviourName, ExposableName } from "./group_exports.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
@@ -127,7 +128,7 @@ export class HostedGroup implements Group {
     let worker: GroupWorker | undefined;
     try {
       worker = this.#worker = this.#runtime.addGroup(this.#url, this.#maxHeap);
-      this.#exports = await worker.until(worker.api.load(this.#url));
+      this.#exports = await worker.until(worker.api.load(this.#url, tracer?.url));
       for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));
     } catch (cause) {
       if (worker) this.#runtime.removeGroup(worker, exitReasonOf(cause));

@@ -42,6 +42,7 @@ import {
   type SignalInterceptor,
 } from "./signals/signals.ts";
 import { Timers } from "./timers.ts";
+import { keepToken } from "./trace/carriers.ts";
 import type { Address, LogFields, Process } from "./types.ts";
 import type { Watch } from "./wait/watch.ts";
 
@@ -326,6 +327,7 @@ export class Scheduler implements PeerOwner {
   }
 
   receive(signal: Signal, peer: Peer, size: number): void {
+    if (signal.token !== undefined) keepToken(signal, signal.token);
     handleSignal(this, signal, peer, size);
   }
 

@@ -8,6 +8,7 @@ import { asyncVariable } from "../base/async_variable.ts";
 import { isInstance } from "../base/values.ts";
 import type { Pid } from "../term/mod.ts";
 import { OwnExit } from "./exception.ts";
+import { tracer, untraced } from "./trace/tracer.ts";
 
 /** The call that an exposed function is serving. */
 export interface CurrentCall {
@@ -27,9 +28,17 @@ export interface Scope {
 
 const storage = asyncVariable<Scope | undefined>();
 
-/** Calls `code` in a scope, or in none. All that it sets off is in that scope too. */
+/**
+ * Calls `code` in a scope, or in none. All that it sets off is in that scope too. It starts outside
+ * any trace, since a process outlives the request that spawned it or that set its timer.
+ */
 export function runIn<S extends Scope | undefined, T>(scope: S, code: (scope: S) => T): T {
-  return storage.run(scope, code, scope);
+  return tracer === undefined ? storage.run(scope, code, scope) : runUntraced(scope, code);
+}
+
+// A closure in `runIn` itself would cost every call of it an allocation.
+function runUntraced<S extends Scope | undefined, T>(scope: S, code: (scope: S) => T): T {
+  return untraced(() => storage.run(scope, code, scope));
 }
 
 /** The scope of the code that is running. */

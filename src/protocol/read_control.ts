@@ -40,21 +40,25 @@ export function readControl(decoder: Decoder): Signal | undefined {
   const c = arity > 3 ? decoder.term() : null;
   const d = arity > 4 ? decoder.term() : null;
   const e = arity > 5 ? decoder.term() : null;
-  for (let rest = arity - 6; rest > 0; rest--) decoder.term();
+  const f = arity > 6 ? decoder.term() : null;
+  for (let rest = arity - 7; rest > 0; rest--) decoder.term();
 
   switch (op) {
     case Op.SEND:
     case Op.SEND_TT:
       return message(undefined, pid(b));
     case Op.SEND_SENDER:
-    case Op.SEND_SENDER_TT:
       return message(pid(a), pid(b));
+    case Op.SEND_SENDER_TT:
+      return traced(message(pid(a), pid(b)), c);
     case Op.REG_SEND:
-    case Op.REG_SEND_TT:
       return message(pid(a), name(c));
+    case Op.REG_SEND_TT:
+      return traced(message(pid(a), name(c)), d);
     case Op.ALIAS_SEND:
-    case Op.ALIAS_SEND_TT:
       return message(pid(a), ref(b));
+    case Op.ALIAS_SEND_TT:
+      return traced(message(pid(a), ref(b)), c);
     case Op.MONITOR_P:
       return { kind: Kind.monitor, from: pid(a), to: pidOrName(b), ref: ref(c), body: undefined };
     case Op.DEMONITOR_P:
@@ -87,8 +91,9 @@ export function readControl(decoder: Decoder): Signal | undefined {
     case Op.PAYLOAD_EXIT2_TT:
       return exit(Kind.exit2, a, b, PAYLOAD_FOLLOWS);
     case Op.SPAWN_REQUEST:
-    case Op.SPAWN_REQUEST_TT:
       return spawnRequest(a, b, c, d, e);
+    case Op.SPAWN_REQUEST_TT:
+      return traced(spawnRequest(a, b, c, d, e), f);
     case Op.SPAWN_REPLY:
     case Op.SPAWN_REPLY_TT:
       return { kind: Kind.spawnReply, from: pidOrName(d), to: pid(b), ref: ref(a), body: bits(c) };
@@ -99,6 +104,11 @@ export function readControl(decoder: Decoder): Signal | undefined {
 
 function message(from: Pid | undefined, to: Pid | Atom | Ref): Signal {
   return { kind: Kind.message, from, to, ref: undefined, body: PAYLOAD_FOLLOWS };
+}
+
+// Beamlet's token is a list. That of a BEAM's `seq_trace` is a tuple, and means nothing here.
+function traced(signal: Signal, token: Term): Signal {
+  return Array.isArray(token) ? { ...signal, token } : signal;
 }
 
 function exit(kind: typeof Kind["exit" | "exit2"], from: Term, to: Term, body: Term): Signal {

@@ -38,6 +38,8 @@ interface Shape<K, From, To, R, Body> {
   to: To;
   ref: R;
   body: Body;
+  /** The context of a trace, which only a call or an rpc between Beamlet's schedulers can have. */
+  token?: readonly Term[];
 }
 
 type K = typeof Kind;

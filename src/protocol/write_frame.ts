@@ -96,7 +96,9 @@ function writeControl(out: Encoder, signal: Outgoing, features: Features): boole
     }
     case Kind.spawnRequest: {
       const { module, function: fun, args, options } = signal.body;
-      control(out, Op.SPAWN_REQUEST, ref, from, to, tuple(module, fun, args.length), options);
+      const mfa = tuple(module, fun, args.length);
+      if (signal.token === undefined) control(out, Op.SPAWN_REQUEST, ref, from, to, mfa, options);
+      else control(out, Op.SPAWN_REQUEST_TT, ref, from, to, mfa, options, signal.token);
       return true;
     }
     case Kind.spawnReply:
@@ -106,10 +108,14 @@ function writeControl(out: Encoder, signal: Outgoing, features: Features): boole
 }
 
 function writeSend(out: Encoder, signal: SignalOf<"message", unknown>, features: Features): void {
-  const { to } = signal;
+  const { to, token } = signal;
   // Only a message from a peer can lack a sender.
   const from = signal.from!;
-  if (to instanceof Ref) {
+  if (token !== undefined) {
+    if (to instanceof Ref) control(out, Op.ALIAS_SEND_TT, from, to, token);
+    else if (to instanceof Pid) control(out, Op.SEND_SENDER_TT, from, to, token);
+    else control(out, Op.REG_SEND_TT, from, UNUSED, to, token);
+  } else if (to instanceof Ref) {
     if (!features.alias) return control(out, Op.ALTACT_SIG_SEND, Altact.alias, from, to);
     open(out, 3, Op.ALIAS_SEND);
     out.pid(from);

@@ -2,7 +2,7 @@
 // Each way has an empty DENO_DIR, so `selfsigned` comes from npm as it would for a user.
 
 import assert from "node:assert/strict";
-import { cpSync } from "node:fs";
+import { cpSync, existsSync } from "node:fs";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
 import manifest from "../../deno.json" with { type: "json" };
@@ -14,7 +14,9 @@ import { filesIn, startJsr } from "./jsr.ts";
 
 const DENO = Deno.execPath();
 const SUBPATHS = Object.keys(manifest.exports).map((path) => manifest.name + path.slice(1));
-const LIBRARIES = SUBPATHS.filter((path) => !path.endsWith("/cli"));
+// `traced.ts` imports `otel`, which needs a package that the others must do without.
+const LIBRARIES = SUBPATHS.filter((path) => !/\/(cli|otel)$/.test(path));
+const PEER = "@opentelemetry/api";
 const SHIPPED = /^(mod\.\w.*|README\.md|LICENSE|(deno|package)\.json|(src|docs|examples)\/.*)$/;
 
 /** Commits the working tree, which need not be a repository itself, and clones that. */
@@ -107,7 +109,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
 
   async function fromTarball() {
     const tarball = `${clone}/beamlet-node-${manifest.version}.tgz`;
-    await run(DENO, ["pack", "--allow-dirty"], { cwd: clone, env: common });
+    await run(DENO, ["task", "pack", "--allow-dirty"], { cwd: clone, env: common });
     const user = project("tarball", {
       "package.json": "{}",
       "plain.ts": "export const square = (n: number) => n * n;",
@@ -115,20 +117,24 @@ Deno.test("the package works wherever it is installed", async (t) => {
     await user.exec("npm", "install", "--prefer-offline", "--no-audit", "--no-fund", tarball);
     const installed = `${user.cwd}/node_modules/${manifest.name}`;
     assertShipped(filesIn(installed));
-    const { dependencies } = JSON.parse(Deno.readTextFileSync(`${installed}/package.json`));
-    assert.deepEqual(Object.keys(dependencies), ["selfsigned"]);
+    const packed = JSON.parse(Deno.readTextFileSync(`${installed}/package.json`));
+    assert.deepEqual(Object.keys(packed.dependencies), ["selfsigned"]);
+    assert.equal(`npm:${PEER}@${packed.peerDependencies[PEER]}`, manifest.imports[PEER]);
+    assert.ok(!existsSync(`${user.cwd}/node_modules/${PEER}`));
     // Only here are the types not the source. With --all, a declaration that is missing is an error.
     await Promise.all([
       user.exec(DENO, "check", "--all", "all.ts", "main.ts", "work.ts"),
       user.runNode().then(() => user.useCommand("plain.ts", `${installed}/src/cli/main.js`)),
     ]);
+    await user.exec("npm", "install", "--prefer-offline", "--no-audit", "--no-fund", PEER);
+    assert.equal(await user.exec(DENO, "run", "traced.ts"), "tracing\n");
   }
 
   async function fromClone() {
     const user = project("linked", { "deno.json": `{ "links": ["../beamlet"] }` });
     await user.exec(DENO, "install");
     const { specifiers } = JSON.parse(Deno.readTextFileSync(`${user.cwd}/deno.lock`));
-    assert.deepEqual(Object.keys(specifiers), [manifest.imports.selfsigned]);
+    assert.deepEqual(Object.keys(specifiers), Object.values(manifest.imports));
     await user.runNode();
     await user.useCommand(
       "work.ts",
@@ -178,6 +184,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
     await user.exec(DENO, "add", `jsr:${manifest.name}`);
     await user.runNode();
     await user.useCommand("work.ts", "--config", "deno.json", `jsr:${manifest.name}/cli`);
+    assert.equal(await user.exec(DENO, "run", "traced.ts"), "tracing\n");
 
     await jsr.stop();
     await user.runNode("--cached-only");

@@ -9,6 +9,7 @@ import type { ExposeOptions } from "../../process/rpc/functions.ts";
 import type { Scheduler } from "../../process/scheduler.ts";
 import { scopeTimers } from "../../process/scope.ts";
 import { startScheduler } from "../../process/start_scheduler.ts";
+import { inheritTracer } from "../../process/trace/tracer.ts";
 import type { Failure } from "../../protocol/errors.ts";
 import type { ChannelMemory } from "../../ring/channel.ts";
 import type { Hub } from "../../ring/hub.ts";
@@ -47,7 +48,8 @@ export class GroupAgent {
   }
 
   /** Imports the user's module, and gives the names of the functions that it exports. */
-  async load(url: string): Promise<string[]> {
+  async load(url: string, tracer: string | undefined): Promise<string[]> {
+    if (tracer !== undefined) await inheritTracer(tracer);
     const exports = this.#exports = await import(url);
     return Object.keys(exports).filter((name) => typeof exports[name] === "function");
   }

@@ -6,7 +6,7 @@ import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts
 import { isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
-import { inTurn, setSubject } from "../../process/internal.ts";
+import { inTurn, registeredName, setSubject } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
@@ -245,7 +245,7 @@ class Server<State> implements Subject {
         this.#waiting = false;
         this.#timeout = undefined;
         if (this.debug !== undefined) recordMessage(this, message);
-        result = inTurn(self, () => this.#handle(message!, caller));
+        result = inTurn(self, () => this.#serve(message!, caller));
         if (isThenable(result)) result = await result;
         if (this.#stopReason !== undefined) break;
         if (result !== noReply) caller?.answer(result);
@@ -282,6 +282,15 @@ class Server<State> implements Subject {
       if (step % STEPS_PER_TURN === 0) await yieldTurn(this.self);
     }
     this.#continues = undefined;
+  }
+
+  #serve(message: Term, caller: Caller | undefined): unknown {
+    return caller?.isTraced ? this.#trace(message, caller) : this.#handle(message, caller);
+  }
+
+  #trace(message: Term, caller: Caller): unknown {
+    const name = registeredName(this.self) || "genServer";
+    return caller.trace(name, elementsOf(message)[2], () => this.#handle(message, caller));
   }
 
   #handle(message: Term, caller: Caller | undefined): unknown {

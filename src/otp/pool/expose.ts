@@ -6,6 +6,7 @@ import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { currentProcess, directoryOf, type ProcessCall } from "../../process/internal.ts";
 import { currentCall } from "../../process/rpc/current_call.ts";
 import { type ExposeOptions, plainOf, relayed } from "../../process/rpc/functions.ts";
+import { untraced } from "../../process/trace/tracer.ts";
 import type { Name, Startable } from "../../process/types.ts";
 import { atom, type Pid, type Term, type Tuple, tuple } from "../../term/mod.ts";
 import type { ChildSettings } from "./child/child.ts";
@@ -170,10 +171,11 @@ async function exportsOf(node: Node, worker: Startable): Promise<Uint8Array[]> {
 
 /** Runs in the process of the rpc, whose exit tells the pool and the worker that it is given up. */
 export async function applyOnPool(pool: Pid, fun: Term, args: Term[]): Promise<Term> {
-  const [self, { caller, signal, monitor }] = [currentProcess()!, currentCall() as ProcessCall];
-  const request = tuple(fun, args, caller, self.pid, monitor);
-  // The pool applies its own timeouts.
-  const reply = await self.call(pool, request, { timeout: Infinity, signal });
+  const self = currentProcess()!;
+  const { caller, signal, monitor, carrier } = currentCall() as ProcessCall;
+  const request = tuple(fun, args, caller, self.pid, monitor, carrier);
+  // The pool applies its own timeouts. The worker continues the trace, with no spans on the way there.
+  const reply = await untraced(() => self.call(pool, request, { timeout: Infinity, signal }));
   const [tag, value] = (reply as Tuple).elements;
   if (tag !== ATOMS.ok) throw poolError(value);
   const [outcome, result] = (value as Tuple).elements;

@@ -1,11 +1,14 @@
-// The module of the groups behind `exposePool`. A worker takes `{Function, Args, Caller, Relay}` and
-// answers `{return, Value}` or `{error, Exception}`, or takes `exports`, answers with their names, and
-// stops. Relay is the process that waits on Caller's behalf, and exits if the call is given up.
+// The module of the groups behind `exposePool`. A worker takes
+// `{Function, Args, Caller, Relay, Monitor, Carrier}` and answers `{return, Value}` or
+// `{error, Exception}`, or takes `exports`, answers with their names, and stops. Relay is the process
+// that waits on Caller's behalf, and exits if the call is given up.
 
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
 import { runIn } from "../../process/scope.ts";
+import { traceWork } from "../../process/trace/spans.ts";
+import { type Carrier, carrierIn } from "../../process/trace/tracer.ts";
 import type { Behaviour, Process } from "../../process/types.ts";
 import { relativeTo } from "../../term/internal.ts";
 import { type Atom, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
@@ -40,12 +43,14 @@ export async function functionWorker(
     self: Process,
     fun: Term,
     args: Term,
+    carrier: Carrier | undefined,
     call: Omit<WorkerCall, "describe">,
   ): Promise<unknown> {
+    const work = (): unknown => applyExposed(() => functions, module, fun, args);
     return runInWorker(self, {
       ...call,
       describe: () => `A call of ${brief(module)}:${brief(fun)}`,
-    }, () => applyExposed(() => functions, module, fun, args));
+    }, () => traceWork(carrier, module, fun, self.pid, work));
   }
 
   return genServer({
@@ -56,7 +61,7 @@ export async function functionWorker(
         module,
         slots,
         (fun, args, outer, waiter) =>
-          apply(self, fun, args, { caller: outer.caller, waiter, outer }),
+          apply(self, fun, args, outer.carrier, { caller: outer.caller, waiter, outer }),
       );
     },
     async handleCall(request, { from, self, stop }): Promise<unknown> {
@@ -66,9 +71,9 @@ export async function functionWorker(
       }
       let result: unknown;
       try {
-        const [fun, args, caller, relay] = request.elements;
+        const [fun, args, caller, relay, , carrier] = request.elements;
         const call = { caller: caller instanceof Pid ? caller : undefined, waiter: relay as Pid };
-        result = await apply(self, fun, args, call);
+        result = await apply(self, fun, args, carrierIn(carrier), call);
         // Replying here makes a result that is no term the function's error, and not a crash.
         from.reply(tuple(ATOMS.return, result));
         return noReply;

@@ -17,6 +17,7 @@ import {
 } from "../../process/internal.ts";
 import type { Caller } from "../../process/rpc/caller.ts";
 import type { Releasable } from "../../process/rpc/current_call.ts";
+import { untraced } from "../../process/trace/tracer.ts";
 import type {
   Address,
   Behaviour,
@@ -169,7 +170,9 @@ class Pool {
   async #run(job: Job, worker: Worker, started: number): Promise<void> {
     try {
       const { timeout } = this.#limits;
-      const reply = await this.#self.call(worker.pid, job.request, { timeout });
+      const call = (): Promise<Term> => this.#self.call(worker.pid, job.request, { timeout });
+      // A job that has waited is started by the end of another, whose trace is not its own.
+      const reply = await (job.from ? job.from.resume(call) : untraced(call));
       this.#counters.ended("answered", timeOf(this.#self) - started);
       job.from?.replyOrWarn(tuple(ATOMS.ok, reply));
       this.workers.release(worker);

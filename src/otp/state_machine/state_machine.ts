@@ -5,10 +5,9 @@
 import { check, checkCallbacks, checkFunction, checkOptions, show } from "../../base/check.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
-import { setSubject } from "../../process/internal.ts";
-import type { From } from "../../process/rpc/caller.ts";
+import { inTurn, registeredName, setSubject } from "../../process/internal.ts";
+import type { Caller, From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
-import { inTurn } from "../../process/internal.ts";
 import type { Behaviour, Process, Startup } from "../../process/types.ts";
 import { copyTerm } from "../../term/internal.ts";
 import { atom, type Pid, type Term, tuple } from "../../term/mod.ts";
@@ -230,7 +229,7 @@ class Machine implements Subject {
         if (this.#hasOwnEvent() && ++steps % STEPS_PER_TURN === 0) await yieldTurn(self);
         event = this.#ownEvent() ?? await this.#receive();
         signal.throwIfAborted();
-        if (event !== undefined && this.#stopReason === undefined) await this.#handle(event);
+        if (event !== undefined && this.#stopReason === undefined) await this.#serve(event);
       }
       cause = { reason: this.#stopReason };
     } catch (error) {
@@ -280,6 +279,15 @@ class Machine implements Subject {
     if (reason !== undefined) this.#stopReason = reason;
     if (reason !== undefined || system) return undefined;
     return this.#arrived(messageEvent(this.self, message, this.#callbacks.schemas?.reply));
+  }
+
+  #serve(event: MachineEvent): unknown {
+    return event.caller?.isTraced ? this.#trace(event, event.caller) : this.#handle(event);
+  }
+
+  #trace(event: MachineEvent, caller: Caller): unknown {
+    const name = registeredName(this.self) || "stateMachine";
+    return caller.trace(name, event.content, () => this.#handle(event));
   }
 
   async #handle(event: MachineEvent): Promise<void> {

@@ -2,8 +2,9 @@
 // `Beamlet.Pool`. `Args`, `Value` and `Error` are encoded terms, which only the two ends read.
 //
 // To the service:
-//   {call | stream, Id, Module, Function, Data, Args, Caller}   Data is json or terms
-//   {eval, Id, nil, Source, Data, Args, Caller}                 Args is [[Name, Value], ...]
+//   {call | stream, Id, Module, Function, Data, Args, Caller, Carrier}   Data is json or terms
+//   {eval, Id, nil, Source, Data, Args, Caller, Carrier}                 Args is [[Name, Value], ...]
+//                               Carrier is the context of the caller's trace, as a list of headers
 //   {pull, Id}, {close, Id}     ask for a stream's next item, or end it. `stream` is the first pull
 //   {abandon, Id, Why}          aborts the call's signal
 //   {load, [Module, ...]}       imports modules ahead of their calls
@@ -17,12 +18,14 @@
 //   {beam, Request}             on a node, what `send` and `callErlang` write to a port
 
 import { setImmediate } from "node:timers";
-import { isThenable, reportOf } from "../../base/values.ts";
+import { isInstance, isThenable, reportOf } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { metadataOf } from "../../process/log/metadata.ts";
 import { type CallServer, ScopedCall } from "../../process/rpc/current_call.ts";
 import { currentScope, runIn } from "../../process/scope.ts";
+import { errorType, operation } from "../../process/trace/spans.ts";
+import { carrierIn, type Span, tracer } from "../../process/trace/tracer.ts";
 import type { LogFields } from "../../process/types.ts";
 import { elementsOf, type TermLimits, WIDEST_LIMITS } from "../../term/internal.ts";
 import { type Atom, atom, encode, Pid, type Term, tuple } from "../../term/mod.ts";
@@ -57,6 +60,7 @@ type Items = AsyncIterator<unknown> | Iterator<unknown>;
 /** A call or a stream that has not had its last word. */
 class Request extends ScopedCall {
   items: Items | undefined = undefined;
+  span: Span | undefined = undefined;
 
   constructor(
     readonly service: Service,
@@ -66,6 +70,12 @@ class Request extends ScopedCall {
     server: CallServer,
   ) {
     super(caller, server);
+  }
+
+  /** Calls `code` in the request's scope and span. */
+  run<T>(code: () => T): T {
+    const { span } = this;
+    return span === undefined ? runIn(this, code) : runIn(this, () => span.run(code));
   }
 }
 
@@ -99,7 +109,7 @@ export class Service {
     const [tag, id, ...rest] = elementsOf(message);
     if (tag === LOAD && Array.isArray(id)) return void this.#load(id);
     if (typeof id === "number") {
-      if ((tag === CALL || tag === STREAM || tag === EVAL) && rest.length === 5) {
+      if ((tag === CALL || tag === STREAM || tag === EVAL) && rest.length === 6) {
         return this.#begin(tag, id, rest);
       }
       // A request may have had its last word while this message was on its way.
@@ -107,6 +117,7 @@ export class Service {
       if (tag === PULL) return request && this.#pull(request);
       if (tag === CLOSE) return request && this.#end(request, "its stream was halted");
       if (tag === ABANDON) {
+        request?.span?.fail(rest[0] === ATOMS.timeout ? "timeout" : "abandoned");
         const why = rest[0] === ATOMS.timeout ? "it has timed out" : "its caller has gone";
         return request?.items ? this.#end(request, why) : request?.abandon(why);
       }
@@ -155,7 +166,7 @@ export class Service {
     return exports;
   }
 
-  #begin(kind: Term, id: number, [module, fun, data, args, caller]: Term[]): void {
+  #begin(kind: Term, id: number, [module, fun, data, args, caller, carrier]: Term[]): void {
     const text = utf8.decode(fun as Uint8Array);
     const moduleName = module instanceof Uint8Array ? utf8.decode(module) : "";
     const log = (error: unknown): void => {
@@ -173,12 +184,29 @@ export class Service {
       { fail: (error) => this.#fail(request, error), log, watch: () => undefined },
     );
     this.#requests.set(id, request);
-    const apply = (exports: object | undefined): unknown =>
-      runIn(request, () => {
+    const trace = (): void => {
+      if (tracer === undefined || request.span !== undefined || request.isOver) return;
+      // The source of an eval is no name, and may hold anything.
+      const names = kind === EVAL
+        ? { service: undefined, method: "eval" }
+        : { service: moduleName, method: text };
+      const served = operation("server", {
+        system: "beamlet",
+        ...names,
+        peer: request.caller?.node,
+      });
+      request.span = tracer.start(served, carrierIn(carrier) ?? []);
+    };
+    trace();
+    const apply = (exports: object | undefined): unknown => {
+      // The module that has just been loaded may be the one that turns tracing on.
+      trace();
+      return request.run(() => {
         const values = request.data.read(args as Uint8Array, this.#host.limits ?? WIDEST_LIMITS);
         if (kind === EVAL) return evaluate(text, values as [unknown, unknown][]);
         return request.data.apply(findExport(moduleName, exports, text), values);
       });
+    };
     this.#step(request, () => {
       if (kind === EVAL && this.#host.refusesEval) {
         const message =
@@ -194,7 +222,7 @@ export class Service {
   #step<T>(request: Request, code: () => T | PromiseLike<T>, next: (value: T) => void): void {
     const failed = (error: unknown): void =>
       void (request.claimAnswer() && this.#fail(request, error));
-    runIn(request, () => {
+    request.run(() => {
       try {
         const result = code();
         if (isThenable(result)) Promise.resolve(result).then(next).catch(failed);
@@ -246,6 +274,7 @@ export class Service {
   }
 
   #fail(request: Request, error: unknown): void {
+    request.span?.fail(isInstance(error, Refusal) ? error.code : errorType(error));
     this.#finish(request, ATOMS.error, encode(describeError(error)));
     // An item that cannot be sent, or a stray error, leaves the generator suspended.
     if (request.items !== undefined) this.#end(request, "its stream has failed");
@@ -256,7 +285,10 @@ export class Service {
     try {
       this.#host.send(tuple(request.id, tag, body));
     } catch (error) {
+      request.span?.fail(errorType(error));
       this.#host.send(tuple(request.id, ATOMS.error, encode(describeError(error))));
+    } finally {
+      request.span?.end();
     }
   }
 }

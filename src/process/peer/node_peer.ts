@@ -13,6 +13,7 @@ import { MAIN } from "../../ring/hub.ts";
 import { Atom, EncodeError, formatTerm, Pid, Ref, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { Pressure } from "../backpressure/pressure.ts";
+import { withoutToken, withToken } from "../trace/carriers.ts";
 import { copySignal, Peer, type PeerOwner } from "./peer.ts";
 
 const KINDS = Object.keys(Kind);
@@ -122,6 +123,7 @@ export class NodePeer extends Peer implements Wire {
       this.#pending.push([copySignal(signal), sender, this.owner.compressionOf(sender)]);
       return this.connect();
     }
+    signal = this.features!.beamlet ? withToken(signal) : withoutToken(signal);
     if (!this.#accepts(signal)) return;
     if (this.features!.compression) compression ??= this.owner.compressionOf(sender);
     this.encoder.send(signal, sender, this.features!.compression ? compression : undefined);

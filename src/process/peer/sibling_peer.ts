@@ -5,6 +5,7 @@ import { Kind, type Outgoing } from "../../protocol/signal.ts";
 import { WIDEST_LIMITS } from "../../term/internal.ts";
 import { type Atom, Pid, type Ref } from "../../term/mod.ts";
 import { mailboxFull, Pressure } from "../backpressure/pressure.ts";
+import { withToken } from "../trace/carriers.ts";
 import { Peer, type PeerOwner, SIBLING_FEATURES } from "./peer.ts";
 
 /** Another scheduler of this node. The rings to it are always there. */
@@ -37,7 +38,7 @@ export class SiblingPeer extends Peer implements Wire {
 
   send(signal: Outgoing, sender: number): void {
     if (this.gone) return;
-    this.encoder!.send(signal, sender);
+    this.encoder!.send(withToken(signal), sender);
     this.#sent(this, signal.kind === Kind.message);
   }
 

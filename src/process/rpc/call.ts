@@ -11,6 +11,8 @@ import { globalNameIn } from "../global_address.ts";
 import { NodePeer } from "../peer/node_peer.ts";
 import type { Proc } from "../process.ts";
 import type { Target } from "../scheduler.ts";
+import { operation, tagOf } from "../trace/spans.ts";
+import { type Operation, tracer } from "../trace/tracer.ts";
 import type { Address, CallOptions } from "../types.ts";
 import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
 import { PendingRequest } from "../wait/watch.ts";
@@ -127,6 +129,14 @@ export function failCall(owner: Proc, from: Term, reason: unknown): void {
   scheduler.post({ kind: Kind.down, from: pid, to, ref, body }, id, scheduler.peerOf(to));
 }
 
+// The request has no part in the name: for an entity, its first element is the key.
+function describe({ pid }: Proc, server: Target | Tuple): Operation {
+  const isGlobal = server instanceof Tuple;
+  const service = isGlobal ? tagOf(server.elements[1]) : server.name?.name;
+  const peer = isGlobal ? undefined : server.peer?.node ?? pid.node;
+  return operation("client", { system: "gen_call", service, pid, peer }, "call");
+}
+
 /** Makes a call for a process. */
 export function call(
   owner: Proc,
@@ -145,6 +155,7 @@ export function call(
     const target = server ?? tuple(atom("global"), globalNameIn(to));
     pending = new Call(owner, target, timeout, options?.signal);
     pending.beamletOnly = options !== undefined && BEAMLET_ONLY in options;
+    if (tracer?.isInTrace) pending.trace(tracer.start(describe(owner, target)));
     if (target instanceof Tuple) pending.sendToGlobal(target.elements[1], copyTerm(request));
     else pending.send(target, request);
     return pending.as(options?.reply);

@@ -3,6 +3,9 @@ import { relativeTo } from "../../term/internal.ts";
 import { ImproperList, Pid, Ref, type Schema, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
 import { QueueFullError } from "../errors.ts";
+import { takeCarrier } from "../trace/carriers.ts";
+import { inSpan, operation, reasonType, tagOf } from "../trace/spans.ts";
+import { type Carrier, type Span, tracer, untraced } from "../trace/tracer.ts";
 import type { Process } from "../types.ts";
 
 /** Who made a call, and the way to answer it. */
@@ -18,11 +21,14 @@ export class Caller implements From {
   readonly #server: Process;
   readonly #tag: Term;
   readonly #schema: Schema<unknown> | undefined;
+  readonly #carrier: Carrier | undefined;
+  #span: Span | undefined = undefined;
 
   private constructor(server: Process, readonly pid: Pid, tag: Term, schema?: Schema<unknown>) {
     this.#schema = schema;
     this.#server = server;
     this.#tag = tag;
+    this.#carrier = takeCarrier(tag, pid, server.pid);
   }
 
   /** The caller that a term names, or undefined if it is not `{Pid, Tag}`. `schema` is the reply's. */
@@ -49,8 +55,26 @@ export class Caller implements From {
     return this.#schema ? this.#schema.toTerm(value) : value;
   }
 
+  /** Whether the handler of the call is to run through `trace`. */
+  get isTraced(): boolean {
+    return tracer !== undefined && this.#carrier !== undefined;
+  }
+
+  /** Runs the handler of a request in a span. `service` is the server's name, or else its kind. */
+  trace(service: string, request: unknown, handler: () => unknown): unknown {
+    const names = { service, method: tagOf(request), pid: this.#server.pid, peer: this.pid.node };
+    const served = operation("server", { system: "gen_call", ...names });
+    return inSpan(this.#span = tracer!.start(served, this.#carrier), handler);
+  }
+
+  /** Calls `code` as part of the call's trace, if it has one, even after its handler has returned. */
+  resume<T>(code: () => T): T {
+    return this.#span === undefined ? untraced(code) : this.#span.run(code);
+  }
+
   /** Fails the call, and leaves the server alive. */
   fail(reason: unknown): void {
+    this.#span?.fail(reasonType(reason));
     this.#server.failCall(this.term, reason);
   }
 

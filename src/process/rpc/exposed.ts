@@ -12,6 +12,9 @@ import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Scheduler } from "../scheduler.ts";
 import { ProcessTimer } from "../signals/monitors.ts";
+import { takeCarrier } from "../trace/carriers.ts";
+import { errorType, inSpan, operation, tagOf } from "../trace/spans.ts";
+import { type Carrier, type Span, tracer } from "../trace/tracer.ts";
 import type { Name } from "../types.ts";
 import { Resource } from "../wait/resource.ts";
 import { CallerWatch } from "./caller_watch.ts";
@@ -38,6 +41,9 @@ export class ProcessCall extends ServedCall {
   /** The module and the function that were asked for, which need not be atoms. */
   module: Term = null;
   fun: Term = null;
+  /** The context of its trace, for a pool's worker to continue. */
+  carrier: Carrier | undefined = undefined;
+  span: Span | undefined = undefined;
   readonly #process: Proc;
 
   /** `monitor` is the caller's own, if it has one. It is also the reference of the request. */
@@ -92,6 +98,9 @@ class Running extends Resource<Proc> {
 
   override orphaned(): void {
     this.release();
+    // Its function may never settle.
+    this.call.span?.fail(errorType(this.owner.exitError));
+    this.call.span?.end();
     this.call.abandon("its process has exited");
   }
 }
@@ -155,11 +164,20 @@ export class ExposedModules {
     const call = isCall ? callOf(child, request) : new ProcessCall(child, undefined);
     call.module = isCall ? b : isCast ? a : module;
     call.fun = isCall ? c : isCast ? b : fun;
+    if (isCall) call.carrier = takeCarrier(ref, from, child.pid);
     const running: Running = new Running(child, call, this.#tally);
   }
 
   #apply(module: Term, fun: Term, args: Term): unknown {
     return applyExposed(this.#find, module, fun, args);
+  }
+
+  #applyInSpan(process: Proc, call: ProcessCall, module: Term, fun: Term, args: Term): unknown {
+    const names = { service: tagOf(module), method: tagOf(fun), peer: call.caller?.node };
+    const served = operation("server", { system: "erpc", pid: process.pid, ...names });
+    const span = call.span = tracer!.start(served, call.carrier);
+    call.carrier = span.carrier;
+    return inSpan(span, () => this.#apply(module, fun, args));
   }
 
   async #run(
@@ -196,8 +214,12 @@ export class ExposedModules {
   ): Promise<void> {
     let outcome: Term;
     try {
-      let result = await this.#apply(module, fun, args);
-      if (result instanceof Spawnable) result = await result.startLink(process.self, from);
+      let result = await (tracer !== undefined && running.call.carrier !== undefined
+        ? this.#applyInSpan(process, running.call, module, fun, args)
+        : this.#apply(module, fun, args));
+      if (result instanceof Spawnable) {
+        result = await result.startLink(process.self, from);
+      }
       outcome = tuple(tag, ATOMS.return, copyTerm(result));
     } catch (error) {
       // The tools that load code on every node hide the answer, or do not wait for it.

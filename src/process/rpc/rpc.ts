@@ -7,6 +7,8 @@ import { type Atom, atom, equals, Pid, type Term, tuple } from "../../term/mod.t
 import { ATOMS, nameOf } from "../atoms.ts";
 import { brief, RpcError, type RpcErrorKind } from "../errors.ts";
 import type { Proc } from "../process.ts";
+import { operation } from "../trace/spans.ts";
+import { tracer } from "../trace/tracer.ts";
 import type { Name, RpcOptions } from "../types.ts";
 import { checkWait, WAIT_OPTIONS } from "../wait/wait.ts";
 import { PendingRequest } from "../wait/watch.ts";
@@ -99,6 +101,10 @@ export function rpc(
     checkSchema("result", options?.result);
     if (options?.args !== undefined) args = argsToTerms(options.args, args);
     pending = new Rpc(owner, { node, module, fun, arity: args.length }, options);
+    if (tracer?.isInTrace) {
+      const names = { service: module.name, method: fun.name, pid: owner.pid, peer: node };
+      pending.trace(tracer.start(operation("client", { system: "erpc", ...names }, "rpc")));
+    }
     if (options?.output) pending.ioServer = spawnIoServer(scheduler, options.output);
     const leader = pending.ioServer?.pid ?? owner.groupLeader ?? standardOutput(scheduler);
     pending.watch.requestSpawn(scheduler.peerThatRuns(node, module), leader, {

@@ -6,6 +6,9 @@ import { Atom, Pid, type Ref, type Schema, type Term } from "../../term/mod.ts";
 import type { Peer } from "../peer/peer.ts";
 import type { Proc } from "../process.ts";
 import type { Target } from "../scheduler.ts";
+import { keepCarrier } from "../trace/carriers.ts";
+import { errorType } from "../trace/spans.ts";
+import type { Span } from "../trace/tracer.ts";
 import type { Awaiting } from "./resource.ts";
 import { Wait } from "./wait.ts";
 
@@ -15,6 +18,7 @@ import { Wait } from "./wait.ts";
  */
 export abstract class PendingRequest<T> extends Wait<T, Proc> implements WatchListener {
   readonly watch: Watch;
+  #span: Span | undefined = undefined;
 
   constructor(owner: Proc, timeout: number, signal: AbortSignal | undefined) {
     super(owner, timeout, signal);
@@ -32,8 +36,20 @@ export abstract class PendingRequest<T> extends Wait<T, Proc> implements WatchLi
     return schema ? this.promise.then((term) => schema.fromTerm(term)) : this.promise;
   }
 
+  /** Makes a span last as long as the wait, and the parent of the span that serves the request. */
+  trace(span: Span): void {
+    this.#span = span;
+    keepCarrier(this.watch.ref, span.carrier);
+  }
+
+  override reject(error: unknown): void {
+    this.#span?.fail(errorType(error));
+    super.reject(error);
+  }
+
   protected override released(): void {
     super.released();
+    this.#span?.end();
     this.watch.close();
   }
 }

@@ -9,9 +9,9 @@ import { writeStdout } from "../../../net/pipes.ts";
 import { decodeWithin, elementsOf, WIDEST_LIMITS } from "../../../term/internal.ts";
 import { type Atom, atom, type Term } from "../../../term/mod.ts";
 
-/** To the child, first of all: `{load, Marker, Parent, Module, Url, Plain, MaxHeap}`. */
+/** To the child, first of all: `{load, Marker, Parent, Module, Url, Plain, MaxHeap, Tracer}`. */
 export const LOAD: Atom = atom("load");
-/** To the child: `{call, Id, Function, Args, Caller}`. */
+/** To the child: `{call, Id, Function, Args, Caller, Carrier}`. */
 export const CALL: Atom = atom("call");
 /** To the child: `{abort, Id, Why}`, when nobody waits for that call any more. */
 export const ABORT: Atom = atom("abort");

@@ -6,6 +6,7 @@ import { ATOMS } from "../../../process/atoms.ts";
 import { brief, ExitError } from "../../../process/errors.ts";
 import { watchCaller } from "../../../process/internal.ts";
 import { unpack } from "../../../process/log/portable.ts";
+import { tracer } from "../../../process/trace/tracer.ts";
 import type { Logger, Process } from "../../../process/types.ts";
 import { textOf } from "../../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../../../term/mod.ts";
@@ -53,7 +54,7 @@ export class Child {
     const write = (bytes: Uint8Array): void => void stdin.write(bytes.slice()).catch(() => {});
     this.#writer = new PacketWriter(4, false, write);
     const marker = newMarker();
-    this.#writer.send(tuple(LOAD, marker, Deno.pid, module, url, plain, maxHeap));
+    this.#writer.send(tuple(LOAD, marker, Deno.pid, module, url, plain, maxHeap, tracer?.url));
     this.loaded = this.#answer(LOADING);
     this.loaded.catch(() => this.kill());
     this.ended = this.#watch(marker).finally(() => stdin.abort().catch(() => {}));
@@ -68,11 +69,12 @@ export class Child {
    * Runs a worker's request. If the pool kills the worker first, the child takes no more calls. It
    * is killed once its other calls have ended, and this one has had `killTimeout` to end.
    */
-  async call(worker: Process, { elements: [fun, args, caller, relay] }: Tuple): Promise<Term> {
+  async call(worker: Process, request: Tuple): Promise<Term> {
+    const [fun, args, caller, relay, , carrier] = request.elements;
     const overrun = worker.signal;
     overrun.throwIfAborted();
     const id = ++this.#lastId;
-    this.#writer.send(tuple(CALL, id, fun, args, caller));
+    this.#writer.send(tuple(CALL, id, fun, args, caller, carrier));
     const answer = this.#answer(id);
     const abort = (why: string): void => this.#writer.send(tuple(ABORT, id, why));
     const watch = relay instanceof Pid ? watchCaller(worker, relay, abort) : undefined;

@@ -15,6 +15,8 @@ import {
   toRelay,
 } from "../../../process/rpc/functions.ts";
 import { routeUncaughtErrors, runIn, type Scope, scopeTimers } from "../../../process/scope.ts";
+import { traceWork } from "../../../process/trace/spans.ts";
+import { carrierIn, inheritTracer } from "../../../process/trace/tracer.ts";
 import { relativeTo, textOf } from "../../../term/internal.ts";
 import { type Atom, Pid, type Term, tuple } from "../../../term/mod.ts";
 import {
@@ -68,20 +70,22 @@ export function serveParent(): Promise<never> {
   let functions: Functions;
   const running = new Map<Term, Running>();
 
-  async function load([mark, parent, name, url, plain, maxHeap]: Term[]): Promise<void> {
+  async function load([mark, parent, name, url, plain, maxHeap, tracer]: Term[]): Promise<void> {
     marker = mark as Uint8Array;
     module = name as Atom;
     const watchdog = new WorkerHandle<Watchdog>(WATCHDOG, {});
     const limit = typeof maxHeap === "number" ? maxHeap : undefined;
     await watchdog.until(watchdog.api.watch(parent as number, limit, marker));
     watchdog.ended.then(die);
+    if (tracer instanceof Uint8Array) await inheritTracer(textOf(tracer)!);
     functions = functionsOf(module.name, await import(textOf(url as Uint8Array)!), plain === true);
     writer.send(tuple(REPLY, LOADING, [...functions.keys()]));
   }
 
-  async function call([id, fun, args, caller]: Term[]): Promise<void> {
+  async function call([id, fun, args, caller, carrier]: Term[]): Promise<void> {
     const state: Running = {};
     running.set(id, state);
+    const work = (): unknown => applyExposed(() => functions, module, fun, args);
     let result: unknown;
     try {
       result = await runCall(caller instanceof Pid ? caller : undefined, {
@@ -90,7 +94,7 @@ export function serveParent(): Promise<never> {
           if (state.abandoned !== undefined) call.abandon(state.abandoned);
         },
         log: logInParent,
-      }, () => applyExposed(() => functions, module, fun, args));
+      }, () => traceWork(carrierIn(carrier), module, fun, undefined, work));
       // Sending here makes a result that is no term the function's error.
       writer.send(tuple(REPLY, id, tuple(ATOMS.return, result)));
     } catch (error) {

@@ -35,6 +35,10 @@ defmodule Beamlet do
   If `:telemetry` is there, `call/5` and `eval/4` emit `[:beamlet, :call, :start]`, and then
   `[:beamlet, :call, :stop]` or, for any `Beamlet.Error`, `[:beamlet, :call, :exception]`. They have the
   measurements of `:telemetry.span/3`, and the metadata `:pool`, `:module` and `:function`.
+
+  If `:opentelemetry_api` is there, a call takes the caller's trace with it, and a module that has
+  called `enableTracing` of `@beamlet/node/otel` continues that trace. The option `:traceparent`, a W3C
+  header of that name, gives a call another parent.
   """
 
   alias Beamlet.{Client, Error, Options, Pool}
@@ -48,8 +52,9 @@ defmodule Beamlet do
   @typedoc ~s(An export's name. `"Shop.total"` is a function of an exported class or object.)
   @type function_name :: String.t() | atom()
 
-  @typedoc "Both default to the pool's options of the same names."
-  @type call_option :: {:timeout, timeout()} | {:data, :json | :terms}
+  @typedoc "`:timeout` and `:data` default to the pool's options of the same names."
+  @type call_option ::
+          {:timeout, timeout()} | {:data, :json | :terms} | {:traceparent, String.t() | nil}
 
   @typedoc "What `bytes/1` returns."
   @opaque bytes :: {:"$bytes", binary()}

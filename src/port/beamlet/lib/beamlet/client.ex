@@ -8,7 +8,7 @@ defmodule Beamlet.Client do
 
   require Logger
 
-  @compile {:no_warn_undefined, :telemetry}
+  @compile {:no_warn_undefined, [:telemetry, :otel_propagator_text_map]}
 
   @typep target :: {:call | :stream | :eval, String.t() | nil, String.t()}
 
@@ -30,9 +30,15 @@ defmodule Beamlet.Client do
   end
 
   defp request({kind, module, function}, args, options, defaults) do
-    %{data: data, timeout: timeout} = Options.of_call(options, defaults)
-    {{kind, module, function, data, Data.encode(args, data)}, timeout}
+    %{data: data, timeout: timeout, traceparent: parent} = Options.of_call(options, defaults)
+    carrier = carrier(parent || defaults.traceparent)
+    {{kind, module, function, data, Data.encode(args, data), carrier}, timeout}
   end
+
+  # The context of the caller's trace, as the headers that an HTTP request would have.
+  defp carrier(nil), do: []
+  defp carrier(:current), do: :otel_propagator_text_map.inject([])
+  defp carrier(traceparent), do: [{"traceparent", traceparent}]
 
   defp submit(nil, _), do: nil
 

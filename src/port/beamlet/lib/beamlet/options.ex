@@ -56,6 +56,8 @@ defmodule Beamlet.Options do
   defp check(:data, data), do: refuse(:data, ":json or :terms", data)
   defp check(:watch, watch) when is_boolean(watch), do: watch
   defp check(:watch, watch), do: refuse(:watch, "a boolean", watch)
+  defp check(:traceparent, text) when is_binary(text) or text == nil, do: text
+  defp check(:traceparent, other), do: refuse(:traceparent, "a string or nil", other)
   defp check(:nodes, nil), do: nil
 
   defp check(:nodes, nodes) do

@@ -47,8 +47,11 @@ defmodule Beamlet.Pool do
     :exit, _ -> settings(nil)
   end
 
-  defp settings_of(options),
-    do: {Map.take(options, [:data, :timeout]), Code.ensure_loaded?(:telemetry)}
+  defp settings_of(options) do
+    traceparent = if Code.ensure_loaded?(:otel_propagator_text_map), do: :current
+    defaults = options |> Map.take([:data, :timeout]) |> Map.put(:traceparent, traceparent)
+    {defaults, Code.ensure_loaded?(:telemetry)}
+  end
 
   @impl true
   def init(options) do
@@ -265,9 +268,11 @@ defmodule Beamlet.Pool do
     end
   end
 
-  defp dispatch(state, id, %{body: {kind, module, function, data, args}} = request, pid) do
+  defp dispatch(state, id, request, pid) do
+    {kind, module, function, data, args, carrier} = request.body
+
     state
-    |> tell(pid, {kind, id, module, function, data, args, request.caller})
+    |> tell(pid, {kind, id, module, function, data, args, request.caller, carrier})
     |> put(id, %{request | body: nil, instance: pid})
   end
 

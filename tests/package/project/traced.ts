@@ -1,0 +1,4 @@
+import { enableTracing } from "@beamlet/node/otel";
+
+enableTracing();
+console.log("tracing");
