@@ -47,8 +47,10 @@ Deno.test("serve", async (t) => {
     await beam.eval(`Shell = self(), logger:add_primary_filter(keep, {fun
       (#{meta := #{kind := _, node := From}}, _) -> Shell ! {logged, From}, stop;
       (_, _) -> ignore end, []})`);
-    assert.match(await beam.eval(spin), /pool_error,timeout/);
+    // A cast that fails is logged, whether it throws or overruns its time.
+    await beam.eval("erpc:cast('hasty@127.0.0.1', 'my-text', shout, [1])");
     assert.equal(await beam.eval("receive {logged, Who} -> Who end"), "'hasty@127.0.0.1'");
+    assert.match(await beam.eval(spin), /pool_error,timeout/);
   });
 
   await t.step("a reload under load fails no call, and later calls reach new workers", async () => {
