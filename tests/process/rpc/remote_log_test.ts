@@ -57,8 +57,8 @@ Deno.test("what remote code logs is once in each of the BEAM's logs", async () =
     "error: by a C node",
     "error: just before closing",
   ];
-  for (const part of expected) await until(async () => (await read("filtered")).includes(part));
   for (const id of handlers) {
+    for (const part of expected) await until(async () => (await read(id)).includes(part));
     const text = await read(id);
     assert.deepEqual(expected.filter((part) => count(text, part) !== 1), [], text);
   }
