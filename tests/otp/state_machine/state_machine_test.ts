@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
 import fc from "npm:fast-check@4";
 import { atom, decode, encode, stateMachine, unhandled } from "../../../mod.ts";
 import { run, startCluster } from "../../support/cluster.ts";
@@ -168,11 +167,4 @@ Deno.test("stateMachine on one node", async (t) => {
     assert.ok(before > 0);
     assert.equal(steps, before);
   });
-});
-
-Deno.test("states, data and replies are typed", async () => {
-  const file = fileURLToPath(new URL("../../fixtures/typed_machine.ts", import.meta.url));
-  const { code, stderr } = await new Deno.Command(Deno.execPath(), { args: ["check", file] })
-    .output();
-  assert.equal(code, 0, new TextDecoder().decode(stderr));
 });

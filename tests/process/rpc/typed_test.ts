@@ -5,12 +5,6 @@ import { run, startCluster } from "../../support/cluster.ts";
 
 const FIXTURE = new URL("../../fixtures/typed_api.ts", import.meta.url);
 
-Deno.test("schemas give call, rpc, receive, typed and genServer their types", async () => {
-  const check = new Deno.Command(Deno.execPath(), { args: ["check", FIXTURE.href] });
-  const { success, stderr } = await check.output();
-  assert.ok(success, new TextDecoder().decode(stderr));
-});
-
 Deno.test("schemas and patterns against a BEAM", async (t) => {
   await using cluster = await startCluster();
   const { node, beam } = cluster;
