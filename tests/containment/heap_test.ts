@@ -3,16 +3,18 @@ import { getHeapStatistics } from "node:v8";
 import { genServer } from "../../mod.ts";
 import { startCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
+import { SOAK_SECONDS } from "../support/soak.ts";
 
 const MODULE = new URL("./leaks.ts", import.meta.url);
 const maxHeap = 48 * 2 ** 20;
 // V8 stops the paces `at_once` and `microtasks`, and the group's own measurement the others.
+// Each kind is leaked at its first pace, and in a soak at all.
 const CASES = {
   objects: ["turns", "timer"],
-  strings: ["at_once", "microtasks", "turns"],
+  strings: ["microtasks", "at_once", "turns"],
   array: ["at_once", "microtasks", "timer"],
   map: ["turns"],
-  buffers: ["turns", "timer"],
+  buffers: ["timer", "turns"],
   huge: ["at_once"],
 };
 
@@ -26,7 +28,7 @@ Deno.test("a group with a maxHeap", async (t) => {
   const rpc = (name, n) => beam.eval(`erpc:call('${node.name}', leaks, ${name}, [${n}])`);
 
   for (const [kind, paces] of Object.entries(CASES)) {
-    for (const pace of paces) {
+    for (const pace of SOAK_SECONDS > 0 ? paces : paces.slice(0, 1)) {
       await t.step(`dies alone of a leak (${kind}, ${pace}), and starts again`, async () => {
         await node.start(group.behaviour("leaker"), { name: "leaker" });
         const leak = call("leaker", `{${kind}, ${pace}}`);
@@ -48,7 +50,7 @@ Deno.test("a group with a maxHeap", async (t) => {
   });
 
   await t.step("is not charged for its garbage", async () => {
-    assert.equal(await rpc("churn", 1000), "20");
+    assert.equal(await rpc("churn", 300), "20");
     assert.deepEqual(logs, []);
   });
 

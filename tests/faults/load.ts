@@ -1,11 +1,11 @@
-// The program of load_test.ts. It keeps four nodes under mixed load, and prints their figures as JSON.
+// The program of load_test.ts. It keeps several nodes under mixed load, and prints their figures as JSON.
 
 import { setTimeout as delay } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { atom, type NodeOptions, startNode } from "../../mod.ts";
 import { selfSignedCertificate } from "../../src/cluster/certificate.ts";
 import { COOKIE, PLACEMENTS, run, startCluster } from "../support/cluster.ts";
-import { rounds, SEED } from "../support/soak.ts";
+import { rounds, SEED, SOAK_SECONDS } from "../support/soak.ts";
 import { startTlsBeam } from "../support/tls.ts";
 import { heaps, leakEverywhere } from "./probe.ts";
 import { attempt, DIALLERS, Rig, startTalkingBeam, TALKERS } from "./rig.ts";
@@ -22,6 +22,8 @@ await using stack = new AsyncDisposableStack();
 const lasting: { rig: Rig; tls: NodeOptions["tls"] }[] = [];
 for (const connections of PLACEMENTS) {
   for (const [beam, tls] of [[plain], [secure.beam, certificate]]) {
+    // Outside a soak, one placement has TLS and the other has not.
+    if (SOAK_SECONDS === 0 && (connections === "inline") !== (tls === undefined)) continue;
     lasting.push({ rig: stack.use(await Rig.direct(cluster, beam, { connections, tls })), tls });
   }
 }

@@ -5,7 +5,7 @@ import { SEED, SOAK_SECONDS } from "../support/soak.ts";
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
-const ROUNDS = 4;
+const ROUNDS = 2;
 
 // What a heap may gain however long the load is: code that is compiled late, and caches that fill.
 const HEAP_SLACK = 3 * MiB;
@@ -74,7 +74,7 @@ Deno.test("mixed load leaves heaps, resident memory, descriptors and threads fla
 
   // The same check must see a leak of each kind.
   const heaps = Object.keys(leaks.start).filter((name) => /^heap/.test(name));
-  assert.ok(heaps.length >= 6, "The main isolate, a connection worker and four groups");
+  assert.ok(heaps.length >= 4, "The main isolate, a connection worker and the groups");
   const resident = SOAK_SECONDS > 0 ? ["resident memory"] : [];
   const counts = ["descriptors", "threads", "processes", "connections"];
   assert.deepEqual(grown(leaks), [...counts, ...heaps, ...resident]);

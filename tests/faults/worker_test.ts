@@ -27,13 +27,16 @@ Deno.test("a group that ends under traffic", async (t) => {
     for (const round of rounds(1, 0.5)) {
       await using rig = await Rig.direct(cluster, beam, { connections });
       for (const [index, [how, [end, reason]]] of Object.entries(GROUP_ENDS).entries()) {
-        const dialler = DIALLERS[(SEED + index + round) % 2];
+        // The placements share the ends between them, and swap in each round.
+        if ((index + round) % 2 !== PLACEMENTS.indexOf(connections)) continue;
+        const dialler = DIALLERS[(SEED + (index >> 1) + (round >> 1)) % 2];
         await attempt({ round, how, dialler }, async () => {
           const traffic = await rig.flowing(dialler, [rig.inMain, rig.inGroup]);
           await end(rig);
           await traffic.check({ kills: [rig.inGroup], reason });
         });
       }
+      await rig.group.close();
       await rig.startGroup();
       await rig.serves("beam");
     }

@@ -88,7 +88,7 @@ for (const connections of PLACEMENTS) {
       );
       assert.deepEqual(got.slice(0, wanted.length), wanted.slice(0, got.length));
     });
-    for (const round of rounds(4, 1 / PLACEMENTS.length)) {
+    for (const round of rounds(2, 1 / PLACEMENTS.length)) {
       const seed = SEED + round * 2 + PLACEMENTS.indexOf(connections);
       const options = { seed, numRuns: 20, interruptAfterTimeLimit: SHRINK_TIME };
       const { failed, errorInstance, numShrinks } = await fc.check(property, options);

@@ -6,13 +6,14 @@ import { together } from "../../connection/helpers.ts";
 import { COOKIE, startBeam } from "../../support/beam.ts";
 import { startEpmd } from "../../support/epmd.ts";
 import { Output } from "../../support/output.ts";
+import { SOAK_SECONDS } from "../../support/soak.ts";
 
 const MiB = 1024 * 1024;
 const PROGRAM = fileURLToPath(new URL("./flooded_node.ts", import.meta.url));
 const NODE = "'flooded@127.0.0.1'";
 const LONG = { timeout: 120_000 };
 
-// Decoded, these take over ten times their size.
+// Decoded, these take several times their size.
 const MAPS = `[#{id => I, name => <<"someone">>, tags => [a, b]} || I <- lists:seq(1, 100)]`;
 const BINARY = "binary:copy(<<0>>, 16384)";
 
@@ -22,7 +23,7 @@ async function startFlooded(options = {}) {
   const beam = stack.use(await startBeam({ epmdPort: epmd.port }));
   const given = { name: NODE.slice(1, -1), cookie: COOKIE, epmd: { port: epmd.port }, ...options };
   const child = stack.use(new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", "--no-check", PROGRAM, JSON.stringify(given)],
+    args: ["run", "-A", "--no-check", "--v8-flags=--expose-gc", PROGRAM, JSON.stringify(given)],
     ...{ stdin: "piped", stdout: "piped", stderr: "piped" },
   }).spawn());
   const logs = new Output(child.stderr);
@@ -54,13 +55,15 @@ const BACKLOGS = [
 ];
 
 for (const [who, how, payload] of BACKLOGS) {
-  Deno.test(`200 MB wait for ${who} in little memory, and others are served`, async () => {
+  // Even the smaller backlog would be over the heap's bound if it were decoded.
+  const megabytes = payload === MAPS && SOAK_SECONDS === 0 ? 50 : 200;
+  Deno.test(`${megabytes} MB wait for ${who} in little memory, and others are served`, async () => {
     const connections = how === "stuck" ? "inline" : "workers";
     await using flooded = await startFlooded({ connections });
     const { beam } = flooded;
     await beam.eval(
       `Server = erpc:call(${NODE}, test, start, [server, ${how}, ${how === "blocked"}]),
-      Payload = ${payload}, Count = 200000000 div erlang:external_size(Payload)`,
+      Payload = ${payload}, Count = ${megabytes * 1e6} div erlang:external_size(Payload)`,
     );
     if (how === "none") await beam.eval("sys:suspend(Server)");
     await beam.eval(
@@ -68,8 +71,9 @@ for (const [who, how, payload] of BACKLOGS) {
       LONG,
     );
     await othersAreServed(beam);
-    const rss = await beam.eval(`element(1, erpc:call(${NODE}, test, memory, []))`);
-    assert.ok(Number(rss) < 600 * MiB, `${Math.round(rss / MiB)} MiB are resident`);
+    const memory = await beam.eval(`erpc:call(${NODE}, test, memory, [])`);
+    const [rss, heap] = memory.match(/\d+/g).map((bytes) => Math.round(bytes / MiB));
+    assert.ok(rss < 600 && heap < 100, `${rss} MiB are resident, and ${heap} on the heap`);
     if (how === "none") await beam.eval("sys:resume(Server, infinity)");
     await beam.eval(`erpc:call(${NODE}, test, open, [])`);
     assert.equal(await beam.eval("gen_server:call(Server, last, infinity) - Count", LONG), "0");

@@ -48,7 +48,11 @@ if (import.meta.main) {
       return await node.start(group ? group.behaviour("server", how) : server(how), { name });
     },
     open: () => node.whereis("gate") ?? node.spawn((self) => self.receive(), { name: "gate" }),
-    memory: () => tuple(Deno.memoryUsage().rss, Deno.memoryUsage().heapUsed),
+    memory() {
+      const { rss } = Deno.memoryUsage();
+      globalThis.gc();
+      return tuple(rss, Deno.memoryUsage().heapUsed);
+    },
   });
   console.log("ready");
   await Deno.stdin.readable.pipeTo(new WritableStream());

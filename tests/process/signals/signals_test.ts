@@ -3,11 +3,14 @@
 import assert from "node:assert/strict";
 import { atom, tuple } from "../../../mod.ts";
 import { PLACEMENTS } from "../../support/cluster.ts";
+import { SOAK_SECONDS } from "../../support/soak.ts";
 import { down, exit, freshName, handle, same, startStage } from "../stage.ts";
 
 const [normal, kill, killed, noproc, timeout] = ["normal", "kill", "killed", "noproc", "timeout"]
   .map((name) => atom(name));
 const why = tuple(atom("why"), [1, "two"]);
+// Every 25,000th message is larger than a ring.
+const FLOOD = SOAK_SECONDS > 0 ? 100_000 : 26_000;
 const named = (name, puppet) => tuple(name, puppet.pid.node);
 
 const SCENARIOS = {
@@ -174,14 +177,14 @@ for (const placement of PLACEMENTS) {
     const FLOODS = bothWays([["beam", "main"], ["beam", "group"]]);
     FLOODS.push(placement === "workers" ? ["group", "sibling"] : ["main", "far group"]);
     for (const [here, there] of FLOODS) {
-      await t.step(`100,000 messages arrive whole and in order, ${here} to ${there}`, async () => {
+      await t.step(`${FLOOD} messages arrive whole and in order, ${here} to ${there}`, async () => {
         const [a, b, name] = [await stage.at(here), await stage.at(there), freshName()];
         await b.do("register", name);
         const [count] = await Promise.all([
-          b.do("count", 100_000),
-          a.do("flood", b.pid, named(name, b), 100_000),
+          b.do("count", FLOOD),
+          a.do("flood", b.pid, named(name, b), FLOOD),
         ]);
-        same(count, 100_000);
+        same(count, FLOOD);
       });
     }
 
