@@ -53,7 +53,9 @@ Deno.test("each part runs with the permissions that are documented", async (t) =
       assert.equal(await run([NET, files[1]], ...args()), trace);
       assert.equal(Deno.readTextFileSync(`${folder.path}/idle.log`), trace);
     },
-    async "beamlet ping and epmd"() {
+    async "beamlet ping, top and epmd"() {
+      const top = ["top", beam.name, "--cookie", COOKIE, "--once", "--interval", "1"];
+      assert.match(await run([NET, EPMD], MAIN, ...top, "--timeout", "60000"), /kernel_sup/);
       assert.match(await run([NET, EPMD], MAIN, "ping", beam.name, "--cookie", COOKIE), /pong/);
       assert.match(await run([NET], MAIN, "epmd", "-port", String(epmd.port), "-names"), /name /);
     },

@@ -59,10 +59,10 @@ export class HostedNode implements Node {
     return node.#state === "stopped" ? undefined : isolatesOf(node.#runtime, node.#groups);
   }
 
-  /** The URL of the module of each group that runs, by the id of its scheduler. */
-  static groupsOf(node: Node): Map<number, string> {
+  /** The groups that run, each by the id of its scheduler. */
+  static groupsOf(node: Node): Map<number, HostedGroup> {
     const groups = [...(node as HostedNode).#groups].filter(({ worker }) => worker);
-    return new Map(groups.map(({ worker, url }) => [worker!.address.isolate, url]));
+    return new Map(groups.map((group) => [group.worker!.address.isolate, group]));
   }
 
   /** The milliseconds since a node started. */

@@ -119,9 +119,8 @@ function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: P
 
 function activityOf(scheduler: Scheduler, args: Term[], asker?: Proc): Term[] {
   const [limit, interval, viewer] = args as [number, number, Pid];
-  const all = [...scheduler.processes.values()]
-    .filter((each) => each !== asker && each.pid !== viewer);
-  const survey = surveyOf(scheduler, all, { limit, interval }, (each) => detailsOf(each)[0]);
+  const isLeftOut = (each: Proc): boolean => each === asker || each.pid === viewer;
+  const survey = surveyOf(scheduler, isLeftOut, { limit, interval }, (each) => detailsOf(each)[0]);
   return [figuresOf(scheduler, [true], asker), SURVEY.toTerm(survey) as Term];
 }
 

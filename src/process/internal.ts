@@ -153,12 +153,12 @@ export function registeredName(self: Process): string {
   return processOf(self).name?.name ?? "";
 }
 
-/** Has metrics read the state of the pool that `self` runs, for as long as it lives. */
+/** Has metrics and `top` read the state of the pool that `self` runs, for as long as it lives. */
 export function showPool(self: Process, read: () => PoolGauges): void {
   const { scheduler } = processOf(self);
-  const pools = POOL_GAUGES.get(scheduler) ?? new Set();
-  POOL_GAUGES.set(scheduler, pools.add(read));
-  self.signal.addEventListener("abort", () => pools.delete(read));
+  const pools = POOL_GAUGES.get(scheduler) ?? new Map();
+  POOL_GAUGES.set(scheduler, pools.set(self.pid, read));
+  self.signal.addEventListener("abort", () => pools.delete(self.pid));
 }
 
 /** Has this group serve the calls of a pool's module that the connections bring it. */

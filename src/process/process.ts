@@ -53,7 +53,7 @@ export class Proc implements Owner {
   mailboxLimit: MailboxLimit | undefined = undefined;
   details: (() => unknown) | undefined = undefined;
   /** The behaviour that it runs, once that has a state to show. */
-  subject: { view(): Term } | undefined = undefined;
+  subject: { view(): Term; readonly parent?: Pid } | undefined = undefined;
   /** Hears of each exit signal that it traps, as the message is put in its mailbox. */
   onTrapped: ((from: Pid, reason: Term) => void) | undefined = undefined;
   call: (CurrentCall & { readonly name?: string }) | undefined = undefined;

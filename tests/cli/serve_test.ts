@@ -23,7 +23,10 @@ Deno.test("serve", async (t) => {
     return `${folder.path}/${name}`;
   };
   const path = write("my-text.ts", MODULE);
-  await using server = startCli(["serve", path, "--workers", "2", "--metrics", "0"], env);
+  await using server = startCli(
+    ["serve", path, "--workers", "2", "--metrics", "0", "--observer"],
+    env,
+  );
   // A server of its own, since on a busy machine any call can overrun so short a timeout.
   const hurry = ["--name", "hasty@127.0.0.1", "--workers", "1", "--timeout", "500"];
   await using hasty = startCli(["serve", path, ...hurry, "--log-to", "app@127.0.0.1"], env);
@@ -36,6 +39,12 @@ Deno.test("serve", async (t) => {
     assert.equal(await beam.eval(`Args = [<<"hi">>], ${line("Erlang")}`), `<<"HI">>`);
     await using elixir = await startElixir({ epmdPort: epmd.port });
     assert.equal(await elixir.eval(`args = ["hi"]; ${line("Elixir")}`), `"HI"`);
+  });
+
+  await t.step("--observer lets top in", async () => {
+    const pools = `#{pools := Pools} = erpc:call('my-text@127.0.0.1', beamlet_top, sample, [1, 1]),
+      [{Name, Size} || #{name := Name, size := Size} <- Pools]`;
+    assert.equal(await beam.eval(pools), `[{<<"my-text">>,2}]`);
   });
 
   await t.step("--workers and --timeout reach the pool, and --log-to the node", async () => {

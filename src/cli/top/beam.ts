@@ -10,7 +10,7 @@ import { atom, chardataToText, charlist, equals, Pid, Port, type Term } from "..
 import { type Beam, functionName, type Info, nameIn, numberOf } from "./beam_calls.ts";
 import { treeOf } from "./beam_tree.ts";
 
-const DETAILS = ["registered_name", "initial_call", "memory", "status", "current_function"];
+const DETAILS = ["registered_name", "initial_call", "memory", "current_function"];
 const COUNTERS = ["recv_oct", "send_oct", "send_pend"] as const;
 const INET_DRIVER = charlist("tcp_inet");
 
@@ -35,9 +35,9 @@ export class BeamSampler {
   async sample(limit: number): Promise<Snapshot> {
     const beam = this.#beam;
     const all = await this.#scan();
-    const [processes, tree, connections, release, clock, start, memory, runQueue] = await Promise
+    const processes = await this.#describe(leading(all, limit));
+    const [tree, connections, release, clock, start, memory, runQueue] = await Promise
       .all([
-        this.#describe(leading(all, limit)),
         treeOf(beam),
         this.#connections(),
         beam.apply("erlang", "system_info", atom("otp_release")),
@@ -93,6 +93,8 @@ export class BeamSampler {
   async #describe(rows: Scanned[]): Promise<ProcessRow[]> {
     const beam = this.#beam;
     const pids = rows.map(({ pid }) => pid);
+    // A process runs in order to give its other details, so its status is read before them.
+    const statuses = await beam.info(pids, ["status"]);
     const [infos, calls] = await Promise.all([beam.info(pids, DETAILS), beam.initialCalls(pids)]);
     const callees = await this.#callees(
       pids.filter((pid) => functionName(infos.get(pid)?.current_function) === "gen:do_call/4"),
@@ -110,7 +112,7 @@ export class BeamSampler {
         taken: null,
         busy: null,
         memory: numberOf(info.memory),
-        status: waitsFor === null ? toAtom(info.status)?.name ?? "" : "calling",
+        status: waitsFor === null ? toAtom(statuses.get(pid)?.status)?.name ?? "" : "calling",
         waitsFor,
         function: functionName(info.current_function),
       };

@@ -9,6 +9,7 @@ import { fit } from "./text.ts";
 // The alternate screen, with no cursor, and no wrapping in case a character is wider than thought.
 const ENTER = "\x1b[?1049h\x1b[?25l\x1b[?7l";
 const LEAVE = "\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l";
+const STOP_TIME = 100;
 const COLOURED: Record<Tone, string> = { title: "1", heading: "7", warning: "33", alarm: "1;31" };
 const COLOURLESS: Record<Tone, string> = { ...COLOURED, warning: "0", alarm: "1" };
 
@@ -33,18 +34,18 @@ export class Screen implements Disposable {
     this.#on(process, "exit", () => this.#leave());
     this.#on(stdout, "resize", () => listener.changed());
     const hasJobControl = process.platform !== "win32";
-    if (hasJobControl) {
-      this.#on(process, "SIGCONT", () => {
-        this.#enter();
-        listener.changed();
-      });
-    }
+    const resume = (): void => {
+      if (this.#cleanup.disposed) return;
+      this.#enter();
+      listener.changed();
+    };
+    if (hasJobControl) this.#on(process, "SIGCONT", resume);
     if (stdin.isTTY) {
       emitKeypressEvents(stdin);
       this.#on(stdin, "keypress", (_: unknown, { name = "", ctrl }: Key = {}) => {
         if (ctrl ? name === "c" : name === "q") listener.quit();
         else if (!ctrl) listener.pressed(name);
-        else if (name === "z" && hasJobControl) this.#suspend();
+        else if (name === "z" && hasJobControl) this.#suspend(resume);
         else listener.changed();
       });
       this.#on(stdin, "end", () => listener.quit());
@@ -93,9 +94,15 @@ export class Screen implements Disposable {
   }
 
   // In raw mode Ctrl-Z is only a key. The signal goes to the whole job, as the terminal's would.
-  #suspend(): void {
+  #suspend(resume: () => void): void {
     this.#leave();
-    process.kill(0, "SIGTSTP");
+    // With no shell to continue it, as under `ssh -t`, a job is not stopped and gets no SIGCONT.
+    setTimeout(resume, STOP_TIME);
+    try {
+      process.kill(0, "SIGTSTP");
+    } catch {
+      // Deno wants --allow-run for that, and the view goes on.
+    }
   }
 
   [Symbol.dispose](): void {

@@ -4,6 +4,7 @@ import { randomUUID } from "node:crypto";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
 import { LONGEST_TIMER, withDeadline } from "../../base/deadline.ts";
+import { grantedVariable } from "../../base/permissions.ts";
 import { messageOf } from "../../base/values.ts";
 import {
   LONGEST_INTERVAL,
@@ -73,7 +74,7 @@ Exit codes: 0 success or stopped, 1 failure, 2 wrong arguments.`,
       throw new UsageError(`Cannot use --sort: it is ${given}, and must be queue, rate or busy`);
     }
     const isLive = !flags.once && !flags.json && process.stdout.isTTY &&
-      process.env.TERM !== "dumb";
+      grantedVariable("TERM") !== "dumb";
     const limit = wholeNumber("--limit", flags.limit, MOST_ROWS) ??
       DEFAULTS[isLive ? "live" : "printed"];
     const interval = wholeNumber("--interval", flags.interval, LONGEST_INTERVAL) ??

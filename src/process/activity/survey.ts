@@ -14,9 +14,9 @@ import {
   type Term,
   TermMap,
 } from "../../term/mod.ts";
+import { POOL_GAUGES } from "../meters/isolate.ts";
 import { NodePeer } from "../peer/node_peer.ts";
 import type { Proc } from "../process.ts";
-import { POOLED } from "../rpc/exposed.ts";
 import type { Scheduler } from "../scheduler.ts";
 import { runIn } from "../scope.ts";
 import { SUPERVISING } from "../shutdown.ts";
@@ -45,13 +45,12 @@ const ROW = s.map({
 export const SURVEY = s.map({
   /** The share of the time since the last survey that the isolate was at work. */
   load: s.number,
-  /** The module of the pool whose group this is. */
-  pooled: s.nullable(s.text),
   /** The leaders by each measure, and the processes that are mentioned anywhere else. */
   rows: s.list(ROW),
   functions: s.list(s.map({ name: s.text, running: s.integer, busy: s.number })),
   pools: s.list(s.map({
     pid: s.pid,
+    name: s.nullable(s.text),
     size: s.integer,
     busy: s.integer,
     queued: s.integer,
@@ -75,6 +74,7 @@ export const SURVEY = s.map({
 /** What a scheduler tells of its processes. */
 export type Survey = Infer<typeof SURVEY>;
 type Row = Infer<typeof ROW>;
+type Describe = (process: Proc) => Term | undefined;
 
 /** The counters at one moment. A process that has had no message is left out. */
 interface Counts {
@@ -147,7 +147,7 @@ function leaders(all: Proc[], limit: number, measure: (process: Proc) => number)
 function awaitedBy(process: Proc): Row["waitsFor"] {
   for (let resource = process.resources; resource !== undefined; resource = resource.next) {
     const { target, peer } = resource.awaited ?? {};
-    if (target instanceof Pid) return target;
+    if (target instanceof Pid) return target.node === process.pid.node ? target : String(target);
     if (!(target instanceof Atom)) continue;
     return peer instanceof NodePeer ? `${target.name} on ${peer.node.name}` : target.name;
   }
@@ -160,48 +160,45 @@ function labelOf(id: Term): string | null {
   return (text ?? formatTerm(id, { maxLength: 255 })).slice(0, 255).toWellFormed();
 }
 
-/** The pools and supervisors, which are known by how they describe themselves. */
-function structureOf(
-  all: Proc[],
-  describe: (process: Proc) => Term | undefined,
-): Pick<Survey, "pools" | "supervisors"> {
-  const found: Pick<Survey, "pools" | "supervisors"> = { pools: [], supervisors: [] };
-  for (const process of all) {
-    const { pid, self, details, trapsExits } = process;
-    if (details === undefined || !trapsExits) continue;
-    const supervises = SUPERVISING.has(self);
-    if (supervises && found.supervisors.length >= MOST_SUPERVISORS) continue;
-    const links = (process.links?.entries() ?? [])
-      .filter(([to, state]) => state === ACTIVE && to.node === pid.node).map(([to]) => to);
-    const described = supervises && links.length > MOST_LINKS ? undefined : describe(process);
-    const field = (key: string): Term | undefined =>
-      described instanceof TermMap ? described.get(atom(key)) : undefined;
-    if (supervises) {
-      // Without a list of children the links stand for them, though one of those is the parent.
-      const [listed, name] = [field("children"), field("name")];
-      const specs = Array.isArray(listed) ? listed.map(elementsOf).reverse() : undefined;
-      const children = (specs ?? links.map((to) => [atom("undefined"), to]))
-        .slice(0, MOST_CHILDREN)
-        .map(([id, child]) => ({ id: labelOf(id), pid: child instanceof Pid ? child : null }));
-      const omitted = (specs ?? links).length - children.length;
-      const application = name === undefined ? null : labelOf(name);
-      found.supervisors.push({ pid, application, children, omitted });
-      continue;
-    }
-    const counts = ["size", "busy", "queued", "idle"].map(field);
-    if (!counts.every(Number.isSafeInteger)) continue;
-    const [size, busy, queued] = counts as number[];
-    found.pools.push({ pid, size, busy, queued, workers: links.slice(0, MOST_LINKS) });
-  }
-  return found;
+function poolsOf(scheduler: Scheduler): Survey["pools"] {
+  return Array.from(POOL_GAUGES.get(scheduler) ?? [], ([pid, read]) => {
+    const { row, size, busy, queued } = read();
+    const [name] = scheduler.directory.counters.pools.namesOf(row);
+    const workers = childrenOf(scheduler.processAt(pid)!).slice(0, MOST_LINKS);
+    return { pid, name: name || null, size, busy, queued, workers };
+  });
 }
 
-/** Surveys `all` of a scheduler's processes. The next survey is expected in `interval` ms. */
+/** The processes of this node that a behaviour is linked to, but for its parent. */
+function childrenOf({ pid, links, subject }: Proc): Pid[] {
+  return (links?.entries() ?? [])
+    .filter(([to, state]) => state === ACTIVE && to.node === pid.node && to !== subject?.parent)
+    .map(([to]) => to);
+}
+
+/** A supervisor describes its children, and an application its name. */
+function supervisorOf(process: Proc, describe: Describe): Survey["supervisors"][number] {
+  const linked = childrenOf(process);
+  const described = linked.length > MOST_LINKS ? undefined : describe(process);
+  const [listed, name] = ["children", "name"].map((key) =>
+    described instanceof TermMap ? described.get(atom(key)) : undefined
+  );
+  const all = Array.isArray(listed) ? listed.toReversed() : linked;
+  const children = all.slice(0, MOST_CHILDREN).map((child) => {
+    if (child instanceof Pid) return { id: null, pid: child };
+    const [id, pid] = elementsOf(child);
+    return { id: labelOf(id), pid: pid instanceof Pid ? pid : null };
+  });
+  const application = name === undefined ? null : labelOf(name);
+  return { pid: process.pid, application, children, omitted: all.length - children.length };
+}
+
+/** Surveys a scheduler's processes. The next survey is expected in `interval` ms. */
 export function surveyOf(
   scheduler: Scheduler,
-  all: Proc[],
+  isLeftOut: (process: Proc) => boolean,
   { limit, interval }: { limit: number; interval: number },
-  describe: (process: Proc) => Term | undefined,
+  describe: Describe,
 ): Survey {
   const before = History.of(scheduler).advance(interval);
   const spent = scheduler.turns.spent!;
@@ -213,25 +210,38 @@ export function surveyOf(
 
   const running = new Map<string, number>();
   for (const account of spent.keys()) if (typeof account === "string") running.set(account, 0);
-  for (const { account } of all) {
+  // Most of very many processes are idle, and those are passed over once.
+  const [first, active, supervising]: Proc[][] = [[], [], []];
+  for (const process of scheduler.processes.values()) {
+    if (isLeftOut(process)) continue;
+    const { id, account, mailbox, details } = process;
+    if (first.length < limit) first.push(process);
     if (typeof account === "string") running.set(account, (running.get(account) ?? 0) + 1);
+    if (mailbox.length > 0 || (mailbox.count > 0 && came(process) > 0) || spent.has(id)) {
+      active.push(process);
+    }
+    if (details !== undefined && SUPERVISING.has(process.self)) supervising.push(process);
   }
   const functions = [...running]
     .map(([name, running]) => ({ name, running, busy: busy(name) }))
     .filter((each) => each.running > 0 || each.busy > 0)
     .sort((a, b) => b.busy - a.busy || b.running - a.running).slice(0, limit);
 
-  const { pools, supervisors } = structureOf(all, describe);
+  const pools = poolsOf(scheduler);
+  const supervisors = supervising.slice(0, MOST_SUPERVISORS).map((process) =>
+    supervisorOf(process, describe)
+  );
   const chosen = new Set([
-    ...leaders(all, limit, ({ mailbox }) => mailbox.length),
-    ...leaders(all, limit, came),
-    ...leaders(all, limit, ({ id }) => busy(id)),
+    ...leaders(active, limit, ({ mailbox }) => mailbox.length),
+    ...leaders(active, limit, came),
+    ...leaders(active, limit, ({ id }) => busy(id)),
     ...scheduler.names.values().take(limit),
-    ...all.slice(0, limit),
+    ...first,
   ]);
   const mentioned = [
     ...[...pools, ...supervisors].map(({ pid }) => pid),
     ...supervisors.flatMap(({ children }) => children.map(({ pid }) => pid)).slice(0, MOST_LINKS),
+    ...pools.flatMap(({ workers }) => workers.slice(0, MOST_CHILDREN)),
     ...chosen.values().map(awaitedBy),
   ];
   for (const pid of mentioned) {
@@ -255,7 +265,6 @@ export function surveyOf(
     const { node, visible, bytesIn, bytesOut, knownUnsent } = peer;
     return { node: node.name, visible, bytesIn, bytesOut, queuedBytes: knownUnsent };
   });
-  const pooled = POOLED.get(scheduler)?.module ?? null;
   const load = Math.min(1, perSecond(eventLoop.busyTime - before.busyTime) / 1000);
-  return { load, pooled, rows, functions, pools, supervisors, peers };
+  return { load, rows, functions, pools, supervisors, peers };
 }

@@ -1,6 +1,7 @@
 // What an isolate says of itself when it is asked for metrics.
 
 import { getHeapStatistics } from "node:v8";
+import type { Pid } from "../../term/mod.ts";
 import type { Scheduler } from "../scheduler.ts";
 import { eventLoop } from "./event_loop.ts";
 
@@ -25,7 +26,7 @@ export interface IsolateReading {
 }
 
 /** By scheduler, what reads each of its pools. */
-export const POOL_GAUGES: WeakMap<Scheduler, Set<() => PoolGauges>> = new WeakMap();
+export const POOL_GAUGES: WeakMap<Scheduler, Map<Pid, () => PoolGauges>> = new WeakMap();
 
 /** Reads this isolate, and the pools of one of its schedulers. It keeps the event loop watched. */
 export function readIsolate(scheduler?: Scheduler): IsolateReading {
@@ -34,6 +35,6 @@ export function readIsolate(scheduler?: Scheduler): IsolateReading {
     delay: eventLoop.longestDelay(),
     busyTime: eventLoop.busyTime,
     heapUsed: getHeapStatistics().used_heap_size,
-    pools: Array.from((scheduler && POOL_GAUGES.get(scheduler)) ?? [], (read) => read()),
+    pools: Array.from((scheduler && POOL_GAUGES.get(scheduler)) ?? [], ([, read]) => read()),
   };
 }

@@ -38,6 +38,7 @@ Deno.test("top shows a BEAM", async (t) => {
       assert.ok(processCount > 6000);
       const stock = named(processes, "stock");
       assert.deepEqual([stock.pid, stock.queue, stock.function], [pid, 41, "shop:stall/0"]);
+      assert.equal(stock.status, "waiting");
       assert.equal(named(processes, "checkout").waitsFor, "stock");
       assert.ok(named(processes, "ticker").rate > 0);
       const own = connections.find((each) => each.node === node.name);

@@ -1,7 +1,14 @@
 // Follows docs/production/slow-calls.md against a node with planted faults, which a BEAM calls.
 
 import assert from "node:assert/strict";
-import { atom } from "../../../mod.ts";
+import {
+  application,
+  atom,
+  genServer,
+  pool as workerPool,
+  startApplication,
+  supervisor,
+} from "../../../mod.ts";
 import { Sampler } from "../../../src/cli/top/sampler.ts";
 import { exposeObserver } from "../../../src/cluster/mod.ts";
 import { blockIn } from "../../docs/pages.ts";
@@ -125,6 +132,25 @@ Deno.test("top leads from slow calls to the process at fault", async (t) => {
       assert.deepEqual([stock.rate, stock.busy], [0, 0]);
       assert.ok(named(functions, "report:sum").busy > 0);
     });
+  });
+
+  await t.step("the tree has applications, pools, and the first of many children", async () => {
+    const idle = (self) => self.receive();
+    const crowd = Array.from({ length: 2001 }, (_, id) => ({ id, start: idle }));
+    const start = supervisor({
+      children: [
+        { id: "crowd", start: supervisor({ children: crowd }) },
+        { id: "clerks", start: workerPool({ start: genServer({}), size: 1 }) },
+      ],
+    });
+    await startApplication(node, application({ name: "office", start: () => start }));
+    const outline = ({ name, children, omitted }) =>
+      omitted ? [name, children.length, omitted] : [name, ...children.map(outline)];
+    const { tree } = await sampler.sample(1);
+    assert.deepEqual(outline(named(tree, "application office")), [
+      "application office",
+      [null, ["crowd", 100, 1901], ["clerks", ["worker of clerks"]]],
+    ]);
   });
 
   await t.step("bad arguments are refused", async () => {

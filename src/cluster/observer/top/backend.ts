@@ -4,6 +4,7 @@
 import { atMost } from "../../../base/deadline.ts";
 import { HostedNode } from "../../../node/node.ts";
 import type { Node } from "../../../node/types.ts";
+import { POOL_FUNCTIONS } from "../../../otp/pool/function_worker.ts";
 import {
   type Activity,
   currentProcess,
@@ -68,12 +69,17 @@ async function groupsOf(
   const asked = ids.map((id) => probes.get(id) ?? probes.set(id, new Probe()).get(id)!);
   asked.forEach((probe, at) => probe.ask(node, ids[at], request));
   await Promise.all(asked.map((probe) => probe.wait()));
-  const urls = HostedNode.groupsOf(node);
+  const hosted = HostedNode.groupsOf(node);
+  const nameOf = (id: number): string => {
+    const group = hosted.get(id);
+    if (group === undefined) return id === root.pid.serial ? "main" : "starting";
+    return group.url === POOL_FUNCTIONS ? `pool ${group.name}` : group.name;
+  };
   return asked.flatMap(({ latest, pending, failure }, at): GroupState[] => {
     const id = ids[at];
     if (id !== root.pid.serial && !directory.hasGroup(id)) return [];
     if (failure) throw failure.error;
-    const group = { id, url: urls.get(id), activity: latest };
+    const group = { id, name: nameOf(id), activity: latest };
     const waited = pending ? Math.round(performance.now() - pending.since) : 0;
     if (waited < PATIENCE) return [group];
     const running = Atomics.load(directory.turnCell(id), 0);

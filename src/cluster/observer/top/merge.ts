@@ -1,8 +1,6 @@
 // Joins the surveys of a node's schedulers into one snapshot.
 
-import { posix } from "node:path";
 import { memoryUsage } from "node:process";
-import { POOL_FUNCTIONS } from "../../../otp/pool/function_worker.ts";
 import type { Activity } from "../../../process/internal.ts";
 import { Pid } from "../../../term/mod.ts";
 import { labelOf } from "../process.ts";
@@ -15,7 +13,7 @@ const DEEPEST = 50;
 /** What is known of a scheduler. While it is blocked, `activity` is its last answer, if it gave one. */
 export interface GroupState {
   readonly id: number;
-  readonly url: string | undefined;
+  readonly name: string;
   readonly activity: Activity | undefined;
   readonly blockedFor?: number;
   /** The process whose turn it is. */
@@ -32,23 +30,19 @@ class Surveys {
   /** What to call a process that has no registered name. */
   readonly #names = new Map<Pid, string>();
 
-  constructor(readonly groups: GroupState[]) {
+  constructor(groups: GroupState[]) {
     const all = groups.flatMap(({ activity }) => activity ?? []);
     const byPid = <T extends { pid: Pid }>(list: T[]): Map<Pid, T> =>
       new Map(list.map((each) => [each.pid, each]));
     this.rows = byPid(all.flatMap(({ rows }) => rows));
     this.supervisors = byPid(all.flatMap(({ supervisors }) => supervisors));
     this.pools = byPid(all.flatMap(({ pools }) => pools));
-    const pooled = new Map(groups.map(({ id, activity }) => [id, activity?.pooled]));
-    for (const { pid, workers } of this.pools.values()) {
-      const module = workers.map(({ serial }) => pooled.get(serial)).find(Boolean);
-      if (module) this.#names.set(pid, module);
-    }
     for (const { pid, application, children } of this.supervisors.values()) {
       if (application !== null) this.#names.set(pid, `application ${application}`);
       for (const { pid, id } of children) if (pid && id !== null) this.#names.set(pid, id);
     }
-    for (const { pid, workers } of this.pools.values()) {
+    for (const { pid, name, workers } of this.pools.values()) {
+      if (name !== null) this.#names.set(pid, name);
       for (const worker of workers) this.#names.set(worker, `worker of ${this.labelOf(pid)}`);
     }
     for (const { blocker } of groups) {
@@ -82,26 +76,11 @@ function processesOf(
   const rows = (activity?.rows ?? []).map(
     ({ pid, name: _, receiving, waitsFor: to, ...figures }) => {
       const status = to !== null ? "calling" : receiving ? "receiving" : "awaiting";
-      const waitsFor = !(to instanceof Pid)
-        ? to
-        : to.node === pid.node
-        ? all.labelOf(to)
-        : String(to);
+      const waitsFor = to instanceof Pid ? all.labelOf(to) : to;
       return { ...rowOf(pid, status), ...figures, waitsFor };
     },
   );
   return blocker && !all.rows.has(blocker.pid) ? [rowOf(blocker.pid, "blocking"), ...rows] : rows;
-}
-
-function groupName({ id, url, activity }: GroupState, all: Surveys): string {
-  if (id === 0) return "main";
-  if (url === undefined) return "starting";
-  if (url !== POOL_FUNCTIONS) {
-    const { protocol, pathname } = new URL(url);
-    return protocol === "data:" || protocol === "blob:" ? protocol : posix.basename(pathname);
-  }
-  const pool = all.pools.values().find(({ workers }) => workers.some((pid) => pid.serial === id));
-  return `pool ${pool ? all.labelOf(pool.pid) : activity?.pooled ?? ""}`.trimEnd();
 }
 
 function treeOf(all: Surveys): Branch[] {
@@ -155,11 +134,11 @@ export function merged(groups: GroupState[], limit: number, uptime: number): Sna
     runQueue: null,
     processes: leading(groups.flatMap((group) => processesOf(group, all)), limit),
     groups: groups.map((group) => {
-      const { id, activity, blockedFor = null, blocker } = group;
+      const { id, name, activity, blockedFor = null, blocker } = group;
       const now = blockedFor === null ? activity : undefined;
       return {
         id,
-        name: groupName(group, all),
+        name,
         processes: activity?.reading.processes ?? null,
         queued: activity?.reading.queuedMessages ?? null,
         load: now?.load ?? null,
