@@ -77,6 +77,15 @@ Deno.test("no folder has more than twenty files side by side", () => {
   assert.deepEqual([...folders.keys()].filter((folder) => folders.get(folder).length > 20), []);
 });
 
+Deno.test("nothing but the subpath otel names OpenTelemetry's package, or imports that subpath", () => {
+  const naming = IMPORTS.keys().filter((file) =>
+    /"(npm:)?@opentelemetry\//.test(Deno.readTextFileSync(new URL(file, SOURCE)))
+  );
+  assert.deepEqual([...naming], ["otel/tracer.ts"]);
+  const importers = importsWhere((_, to) => to.startsWith("otel/"));
+  assert.deepEqual(importers, ["otel/mod.ts -> otel/tracer.ts"]);
+});
+
 Deno.test("a program that imports mod.ts loads none of the optional subpaths", async () => {
   const optionalIn = async (entry: string) => {
     const { modules } = JSON.parse(await run(Deno.execPath(), ["info", "--json", ROOT + entry]));

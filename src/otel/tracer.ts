@@ -1,10 +1,17 @@
 // Beamlet's tracer on OpenTelemetry's API. The program's own provider, context manager and
 // propagator do the work, and may be registered later than this is.
 
-import * as api from "@opentelemetry/api";
-import type { Carrier, Operation, Span, Tracer } from "../process/trace/tracer.ts";
+// Behind a port no import map of Beamlet's applies, so a bare name would not be found.
+import * as api from "npm:@opentelemetry/api@^1.9.0";
+import {
+  type Carrier,
+  MAX_CARRIER,
+  type Operation,
+  type Span,
+  type Tracer,
+} from "../process/trace/tracer.ts";
 import { fieldsOf, textOf } from "../term/internal.ts";
-import { tuple } from "../term/mod.ts";
+import { encodedSize, type Term, tuple } from "../term/mod.ts";
 
 const KINDS = {
   client: api.SpanKind.CLIENT,
@@ -12,20 +19,17 @@ const KINDS = {
   internal: api.SpanKind.INTERNAL,
 };
 
-// A carrier is part of a control message, which must fit the first fragment of its frame.
-const MAX_CARRIER = 16 * 1024;
 const utf8 = new TextEncoder();
 
 function inject(context: api.Context): Carrier {
   const fields: Record<string, string> = {};
   api.propagation.inject(context, fields);
-  let room = MAX_CARRIER;
-  return Object.entries(fields).flatMap((field) => {
-    const [name, value] = field.map((text) => utf8.encode(text));
-    if (name.length + value.length > room) return [];
-    room -= name.length + value.length;
-    return [tuple(name, value)];
-  });
+  const carrier: Term[] = [];
+  for (const [name, value] of Object.entries(fields)) {
+    carrier.push(tuple(utf8.encode(name), utf8.encode(value)));
+    if (encodedSize(carrier) > MAX_CARRIER) carrier.pop();
+  }
+  return carrier;
 }
 
 function extract(carrier: Carrier): api.Context {

@@ -1,7 +1,7 @@
 // A traced node: program.ts NAME COOKIE EPMD_PORT. The test applies the functions of `script` by rpc,
 // which begins a trace, and `script:run` gives that trace's id. It ends with its standard input.
 
-import { context, propagation, trace } from "@opentelemetry/api";
+import { context, propagation, trace } from "npm:@opentelemetry/api@^1.9.0";
 import * as beamlet from "../../mod.ts";
 import { entities } from "../../src/entity/mod.ts";
 import { enableTracing } from "../../src/otel/mod.ts";

@@ -1,7 +1,7 @@
 // What the traced nodes run in their main isolates, groups and child processes. It does not turn
 // tracing on: a group and a child must get that from their parent.
 
-import { propagation, trace } from "@opentelemetry/api";
+import { propagation, trace } from "npm:@opentelemetry/api@^1.9.0";
 import { currentCall, genServer } from "../../mod.ts";
 
 export const activeTrace = () => trace.getActiveSpan()?.spanContext().traceId ?? "none";

@@ -119,7 +119,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
     assertShipped(filesIn(installed));
     const packed = JSON.parse(Deno.readTextFileSync(`${installed}/package.json`));
     assert.deepEqual(Object.keys(packed.dependencies), ["selfsigned"]);
-    assert.equal(`npm:${PEER}@${packed.peerDependencies[PEER]}`, manifest.imports[PEER]);
+    assert.match(packed.peerDependencies[PEER], /^\^1\./);
     assert.ok(!existsSync(`${user.cwd}/node_modules/${PEER}`));
     // Only here are the types not the source. With --all, a declaration that is missing is an error.
     await Promise.all([
@@ -134,7 +134,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
     const user = project("linked", { "deno.json": `{ "links": ["../beamlet"] }` });
     await user.exec(DENO, "install");
     const { specifiers } = JSON.parse(Deno.readTextFileSync(`${user.cwd}/deno.lock`));
-    assert.deepEqual(Object.keys(specifiers), Object.values(manifest.imports));
+    assert.deepEqual(Object.keys(specifiers), [manifest.imports.selfsigned]);
     await user.runNode();
     await user.useCommand(
       "work.ts",

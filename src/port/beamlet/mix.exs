@@ -10,8 +10,11 @@ defmodule Beamlet.MixProject do
       elixir: "~> 1.14",
       description: "Calls JavaScript and TypeScript from Elixir, on a supervised pool of Deno",
       consolidate_protocols: Mix.env() != :test,
-      # Only the install task uses these, so a release need not hold them.
-      xref: [exclude: [:crypto, :httpc, :inets, :public_key]],
+      # Only the install task uses the first four, so a release need not hold them. The others are
+      # used if the application has them.
+      xref: [
+        exclude: [:crypto, :httpc, :inets, :public_key, :otel_propagator_text_map, :telemetry]
+      ],
       deps: [deno()],
       package: [
         licenses: ["MIT"],

@@ -5,9 +5,9 @@
 
 import { Kind, type Outgoing, type Signal } from "../../protocol/signal.ts";
 import { fieldsOf } from "../../term/internal.ts";
-import { ImproperList, type Pid, Ref, Tuple } from "../../term/mod.ts";
+import { encodedSize, ImproperList, type Pid, Ref, Tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
-import type { Carrier } from "./tracer.ts";
+import { type Carrier, MAX_CARRIER } from "./tracer.ts";
 
 // Nobody takes the context of a call that is lost, or that a plain `receive` answers. So contexts are
 // kept in two generations of this many, and the older is dropped when the newer is full.
@@ -73,5 +73,5 @@ export function withoutToken(signal: Outgoing): Outgoing {
 /** Keeps the context that a signal from a peer has brought. */
 export function keepToken(signal: Signal, token: Carrier): void {
   const ref = requestOf(signal);
-  if (ref !== undefined) keepCarrier(ref, token);
+  if (ref !== undefined && encodedSize(token) <= MAX_CARRIER) keepCarrier(ref, token);
 }

@@ -9,6 +9,9 @@ import type { Term } from "../../term/mod.ts";
  */
 export type Carrier = readonly Term[];
 
+/** The most bytes of an encoded carrier. Its control message must fit a frame's first fragment. */
+export const MAX_CARRIER = 16 * 1024;
+
 /** The carrier in a field of one of Beamlet's own messages, which may have none. */
 export function carrierIn(field: Term | undefined): Carrier | undefined {
   return Array.isArray(field) ? field : undefined;

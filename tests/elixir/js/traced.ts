@@ -1,5 +1,5 @@
 import { enableTracing } from "@beamlet/node/otel";
-import { trace } from "@opentelemetry/api";
+import { trace } from "npm:@opentelemetry/api@^1.9.0";
 
 enableTracing();
 

@@ -8,8 +8,6 @@ defmodule Beamlet.Client do
 
   require Logger
 
-  @compile {:no_warn_undefined, [:telemetry, :otel_propagator_text_map]}
-
   @typep target :: {:call | :stream | :eval, String.t() | nil, String.t()}
 
   @spec call(Beamlet.pool(), target(), [term()], keyword()) :: {:ok, term()} | {:error, Error.t()}
