@@ -3,7 +3,19 @@ import { ROOT, run } from "./support/run.ts";
 
 const SOURCE = new URL("../src/", import.meta.url);
 const LAYERS = [
-  ...["base", "term", "ring", "net", "epmd", "protocol", "connection", "process", "node", "otp"],
+  ...[
+    "platform",
+    "base",
+    "term",
+    "ring",
+    "net",
+    "epmd",
+    "protocol",
+    "connection",
+    "process",
+    "node",
+    "otp",
+  ],
   ...["stage", "web", "saga", "cluster", "start_node.ts", "proxy", "compression", "cnode"],
   ...["entity", "registry", "raft", "otel", "port", "metrics", "testing", "cli"],
 ];
@@ -63,6 +75,33 @@ Deno.test("the layers above node reach the scheduler only through process/intern
     ),
   ].map((found) => found.startsWith("cnode/") ? "cnode" : found));
   assert.deepEqual([...reachers], ["cnode"]);
+});
+
+/** The files in whose code, without comments and texts in double quotes, a pattern is found. */
+function filesWith(pattern: RegExp): string[] {
+  return [...IMPORTS.keys()].filter((file) =>
+    pattern.test(
+      Deno.readTextFileSync(new URL(file, SOURCE))
+        .replace(/"(\\.|[^"\\\n])*"|\/\/.*|\/\*[^]*?\*\//g, ""),
+    )
+  );
+}
+
+Deno.test("only src/platform names the globals of Deno or Bun", () => {
+  const folders = filesWith(/\b(Deno|Bun)\s*(\??\.\w|[[,)])|(typeof|=) (Deno|Bun)\b/)
+    .map((file) => file.split("/")[0]);
+  assert.deepEqual([...new Set(folders)], ["platform"]);
+});
+
+// `deno pack` leaves syntax as it is.
+Deno.test("the source uses nothing of the language that Node.js 22 lacks", () => {
+  const lacked = [
+    /\busing \w+ =|DisposableStack|SuppressedError|\bTemporal\./,
+    /Promise\.try|Error\.isError|RegExp\.escape|Math\.(sumPrecise|f16round)|Atomics\.pause/,
+    /\.(to|from|setFrom)(Hex|Base64)\(|\.[gs]etFloat16|Float16Array|\.getOrInsert/,
+  ];
+  assert.deepEqual(lacked.flatMap(filesWith), []);
+  assert.ok(filesWith(/Promise\.withResolvers/).length > 0);
 });
 
 Deno.test("no import circle has more than a dozen files", () => {

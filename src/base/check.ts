@@ -1,6 +1,8 @@
+import { inspect } from "../platform/inspect.ts";
+
 /** A value as it stands in an error about an argument. */
 export function show(value: unknown): string {
-  return Deno.inspect(value, { depth: 1, strAbbreviateSize: 80, iterableLimit: 8 });
+  return inspect(value, { depth: 1, maxStringLength: 80, maxArrayLength: 8 });
 }
 
 /** Throws unless `options` is an object with none but the `known` keys. */

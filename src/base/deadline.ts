@@ -26,6 +26,15 @@ export function setDeadline(
   };
 }
 
+/** Settles as `promise` does, and ends a deadline first. Node.js 22 has no `using` to do it with. */
+export async function disposeAfter<T>(promise: Promise<T>, deadline: Disposable): Promise<T> {
+  try {
+    return await promise;
+  } finally {
+    deadline[Symbol.dispose]();
+  }
+}
+
 /**
  * Runs `work` with a signal that aborts when `signal` does or `timeout` passes, and rejects at that
  * moment even if the work cannot be interrupted. `late` makes the error for a timeout.
@@ -43,8 +52,12 @@ export async function withDeadline<T>(
     aborted.reject(reason);
     controller.abort(reason);
   };
-  using _deadline = setDeadline({ timeout, signal }, () => abort(late()), abort);
-  return await Promise.race([aborted.promise, work(controller.signal)]);
+  const deadline = setDeadline({ timeout, signal }, () => abort(late()), abort);
+  try {
+    return await Promise.race([aborted.promise, work(controller.signal)]);
+  } finally {
+    deadline[Symbol.dispose]();
+  }
 }
 
 /** Settles as `promise` does, or with undefined after `timeout`, or with the reason of `signal`. */
@@ -54,8 +67,8 @@ export async function within<T>(
   signal?: AbortSignal,
 ): Promise<T | undefined> {
   const early = Promise.withResolvers<undefined>();
-  using _deadline = setDeadline({ timeout, signal }, () => early.resolve(undefined), early.reject);
-  return await Promise.race([promise, early.promise]);
+  const deadline = setDeadline({ timeout, signal }, () => early.resolve(undefined), early.reject);
+  return await disposeAfter(Promise.race([promise, early.promise]), deadline);
 }
 
 /** Whether `work` settles within `timeout` milliseconds. It never rejects. */

@@ -1,3 +1,5 @@
+import { inspect } from "../platform/inspect.ts";
+
 /** Whether what a user's function returned must be awaited. */
 export function isThenable(value: unknown): boolean {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
@@ -16,10 +18,15 @@ export function messageOf(error: unknown): string {
 export function reportOf(error: unknown): string {
   try {
     // An error's fields may hold all the arguments of a call. Its message and stack are never cut.
-    return Deno.inspect(error, error instanceof Error ? { strAbbreviateSize: 500 } : {});
+    return inspect(error, error instanceof Error ? { maxStringLength: 500 } : {});
   } catch {
     return "a value that cannot be printed";
   }
+}
+
+/** The `code` of anything that was thrown, such as `ENOENT`. */
+export function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | null | undefined)?.code;
 }
 
 /** A field of an error, or undefined if its getter throws. */

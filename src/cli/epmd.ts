@@ -2,6 +2,7 @@
 // depend on them: a port that is already served counts as success.
 
 import { LONGEST_TIMER } from "../base/deadline.ts";
+import { codeOf } from "../base/values.ts";
 import { askLocal, defaultEpmdPort } from "../epmd/client.ts";
 import { EVERY_INTERFACE, isRelaxed, listedAddresses } from "../epmd/environment.ts";
 import { EpmdError } from "../epmd/error.ts";
@@ -115,7 +116,7 @@ async function serve(port: number, settings: Settings): Promise<number> {
     await startDaemon(options);
     return 0;
   }
-  const server = listen(options);
+  const server = await listen(options);
   if (!server) console.error(`epmd: port ${port} is taken, probably by another epmd`);
   else if (settings.debug) console.error(`epmd: listening on port ${port}`);
   await server?.closed;
@@ -127,7 +128,7 @@ async function ask(port: number, request: number[]): Promise<number> {
   try {
     reply = await askLocal(port, request);
   } catch (error) {
-    if (!(error instanceof EpmdError && error.cause instanceof Deno.errors.ConnectionRefused)) {
+    if (!(error instanceof EpmdError && codeOf(error.cause) === "ECONNREFUSED")) {
       throw error;
     }
     console.error("epmd: Cannot connect to local epmd");

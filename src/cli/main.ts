@@ -10,11 +10,16 @@
  * @module
  */
 
+import process from "node:process";
+import { withResources } from "../base/resources.ts";
 import { messageOf } from "../base/values.ts";
+import { checkRuntime } from "../platform/runtime.ts";
 import { type Command, UsageError } from "./command.ts";
 
 // It is not read from deno.json, which `deno pack` leaves out.
 const VERSION = "0.1.0";
+
+const ARGS = process.argv.slice(2);
 
 // Each is loaded on demand, so that a command does not wait for the code of the others.
 const COMMANDS = new Map<string, () => Promise<{ command: Command }>>([
@@ -44,6 +49,7 @@ Exit codes: 0 success, 1 failure, 2 wrong arguments. A command's help lists its 
 }
 
 async function dispatch([name, ...args]: string[]): Promise<number> {
+  checkRuntime();
   if (name === undefined) {
     console.error(await overview());
     return 2;
@@ -59,7 +65,7 @@ async function dispatch([name, ...args]: string[]): Promise<number> {
   const { command } = await load();
   // To erl_call, -h names a host.
   const help = args.includes("--help") || (name !== "call" && args.includes("-h"));
-  return help ? print(command.help) : await command.run(args);
+  return help ? print(command.help) : await withResources((use) => command.run(args, use));
 }
 
 function print(text: string): number {
@@ -68,11 +74,11 @@ function print(text: string): number {
 }
 
 function fail(error: unknown): never {
-  const prefix = COMMANDS.has(Deno.args[0]) ? `beamlet ${Deno.args[0]}` : "beamlet";
+  const prefix = COMMANDS.has(ARGS[0]) ? `beamlet ${ARGS[0]}` : "beamlet";
   console.error(`${prefix}: ${messageOf(error)}`);
   if (error instanceof UsageError) console.error(`See "${prefix} --help".`);
-  Deno.exit(error instanceof UsageError ? 2 : 1);
+  process.exit(error instanceof UsageError ? 2 : 1);
 }
 
 // A served module may leave timers behind, so the program does not wait to run dry.
-if (import.meta.main) dispatch(Deno.args).then(Deno.exit, fail);
+if (import.meta.main) dispatch(ARGS).then(process.exit, fail);

@@ -2,9 +2,12 @@
 
 import { randomUUID } from "node:crypto";
 import { LONGEST_TIMER, withDeadline } from "../base/deadline.ts";
+import type { Use } from "../base/resources.ts";
 import { messageOf } from "../base/values.ts";
 import { defaultEpmdPort, lookUp } from "../epmd/client.ts";
 import { formatAddress, resolveHost } from "../net/addresses.ts";
+import { streamsOf } from "../net/streams.ts";
+import { connectTcp, type TcpConnection } from "../platform/tcp.ts";
 import { ConnectionError, type ConnectionErrorCode } from "../protocol/errors.ts";
 import { startNode } from "../start_node.ts";
 import type { Command } from "./command.ts";
@@ -57,7 +60,7 @@ ${TLS_HELP}
 Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that failed:
 3 name lookup, 4 EPMD, 5 connect, 6 TLS, 7 handshake, 8 cookie.`,
 
-  async run(args: string[]): Promise<number> {
+  async run(args: string[], use: Use): Promise<number> {
     const { flags, operand: peer } = readArguments(args, NODE_FLAGS, "NODE");
     const { alive, host } = nodeName(peer);
     const name = flags.name ?? `beamlet_ping_${randomUUID().slice(0, 8)}@${host}`;
@@ -67,17 +70,19 @@ Exit codes: 0 pong, 1 another failure, 2 wrong arguments, or the step that faile
     const epmdPort = port ? undefined : defaultEpmdPort();
     const tls = await readTls(flags);
     // The socket is opened here, so that a node that stays silent is told from a filtered port.
-    let conn: Deno.TcpConn;
-    await using node = await startNode({
-      name,
-      cookie: flags.cookie,
-      tls,
-      listen: false,
-      transport: { connect: () => Promise.resolve(conn) },
-      connections: "inline",
-      // The failure is reported once, below.
-      logger: { error: console.error, warn(): void {} },
-    });
+    let conn: TcpConnection;
+    const node = use(
+      await startNode({
+        name,
+        cookie: flags.cookie,
+        tls,
+        listen: false,
+        transport: { connect: () => Promise.resolve(streamsOf(conn)) },
+        connections: "inline",
+        // The failure is reported once, below.
+        logger: { error: console.error, warn(): void {} },
+      }),
+    );
 
     let step: Step = "name lookup";
     try {
@@ -118,11 +123,11 @@ function passedHandshake(secured: boolean): void {
   passed("handshake");
 }
 
-async function connect(addresses: string[], port: number, timeout: number): Promise<Deno.TcpConn> {
+async function connect(addresses: string[], port: number, timeout: number): Promise<TcpConnection> {
   const failures: string[] = [];
   for (const hostname of addresses) {
     try {
-      const open = (signal: AbortSignal) => Deno.connect({ hostname, port, signal });
+      const open = (signal: AbortSignal) => connectTcp({ hostname, port }, signal);
       return await withDeadline(timeout, undefined, open);
     } catch (error) {
       failures.push(`${formatAddress(hostname, port)} (${messageOf(error)})`);

@@ -1,5 +1,6 @@
 // The flags that call, serve, ping and top share, most of them for TLS.
 
+import { readFile } from "node:fs/promises";
 import { decodeText } from "../base/text.ts";
 import { messageOf } from "../base/values.ts";
 import type { TlsOptions } from "../connection/tls/tls.ts";
@@ -50,7 +51,7 @@ export async function readTls(flags: TlsFlags): Promise<TlsOptions | undefined> 
     const path = flags[`tls-${part}`];
     if (path === undefined) continue;
     try {
-      tls[part] = decodeText(await Deno.readFile(path));
+      tls[part] = decodeText(await readFile(path));
     } catch (cause) {
       throw new Error(`Cannot read the file of --tls-${part}: ${messageOf(cause)}`, { cause });
     }

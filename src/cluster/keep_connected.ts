@@ -10,6 +10,7 @@ import { messageOf } from "../base/values.ts";
 import { resolveHost } from "../net/addresses.ts";
 import { checkAddress } from "../node/options/settings.ts";
 import type { Node } from "../node/types.ts";
+import { askNameServer } from "../platform/dns.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 
@@ -177,9 +178,9 @@ class Keeper implements PeerList {
 
 async function addressesOf({ query, server }: DnsPeers, signal: AbortSignal): Promise<string[]> {
   if (!server) return await resolveHost(query, { signal });
-  const options = { signal, nameServer: { ipAddr: server.hostname, port: server.port ?? 53 } };
+  const address = { hostname: server.hostname, port: server.port ?? 53 };
   const answers = await Promise.allSettled(
-    (["A", "AAAA"] as const).map((type) => Deno.resolveDns(query, type, options)),
+    (["A", "AAAA"] as const).map((type) => askNameServer(address, query, type, signal)),
   );
   const addresses = answers.flatMap((answer) => answer.status === "fulfilled" ? answer.value : []);
   if (addresses.length === 0 && answers[0].status === "rejected") throw answers[0].reason;

@@ -4,6 +4,7 @@ import { messageOf } from "../base/values.ts";
 import { lookUp } from "../epmd/client.ts";
 import { EpmdError } from "../epmd/error.ts";
 import { resolveHost } from "../net/addresses.ts";
+import { isNotCapable } from "../platform/permissions.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 
@@ -69,7 +70,7 @@ async function connectToAny(
 
 /** Whether Deno refused something for want of a permission. */
 export function isPermissionError(error: unknown): boolean {
-  return error instanceof Deno.errors.NotCapable || /Requires \w+ access/.test(messageOf(error));
+  return isNotCapable(error) || /Requires \w+ access/.test(messageOf(error));
 }
 
 function explain(error: unknown): ConnectionError {

@@ -1,26 +1,18 @@
 // Asks an EPMD where a node listens, and registers a node with the local one.
 
 import { Buffer } from "node:buffer";
-import { setDeadline, withDeadline } from "../base/deadline.ts";
-import { grantedVariable } from "../base/permissions.ts";
+import { disposeAfter, setDeadline, withDeadline } from "../base/deadline.ts";
 import {
   formatAddress,
   loopbackAddresses,
   resolveHost,
   type ResolveOptions,
 } from "../net/addresses.ts";
+import { writeAll } from "../net/streams.ts";
+import { grantedVariable, isNotCapable } from "../platform/permissions.ts";
+import { closeQuietly, connectTcp, type TcpConnection } from "../platform/tcp.ts";
 import { EpmdError } from "./error.ts";
-import {
-  closeQuietly,
-  isAliveName,
-  NodeType,
-  readUpTo,
-  Tag,
-  uintAt,
-  uintBytes,
-  untilEnd,
-  writeAll,
-} from "./wire.ts";
+import { isAliveName, NodeType, readUpTo, Tag, uintAt, uintBytes, untilEnd } from "./wire.ts";
 
 const DEFAULT_PORT = 4369;
 const DEFAULT_TIMEOUT = 5000;
@@ -160,9 +152,9 @@ export async function register(
   let closing: Promise<void> | undefined;
   const unregister = async (): Promise<void> => {
     // EPMD frees the name before it closes its side, so its close is the acknowledgement.
-    using _deadline = setDeadline({ timeout: UNREGISTER_TIMEOUT }, () => closeQuietly(conn));
-    await conn.closeWrite().catch(() => closeQuietly(conn));
-    await closed;
+    const deadline = setDeadline({ timeout: UNREGISTER_TIMEOUT }, () => closeQuietly(conn));
+    conn.closeWrite().catch(() => closeQuietly(conn));
+    await disposeAfter(closed, deadline);
   };
   return { creation, closed, close: () => closing ??= unregister() };
 }
@@ -173,7 +165,7 @@ class Exchange {
   #received = 0;
 
   private constructor(
-    readonly conn: Deno.TcpConn,
+    readonly conn: TcpConnection,
     readonly address: string,
     port: number,
     private readonly action: string,
@@ -199,7 +191,7 @@ class Exchange {
       const share = Math.max(1, Math.round((end - performance.now()) / (addresses.length - index)));
       try {
         const conn = await withDeadline(share, signal, async (signal) => {
-          const conn = await Deno.connect({ hostname, port, signal });
+          const conn = await connectTcp({ hostname, port }, signal);
           if (signal.aborted) conn.close();
           return conn;
         });
@@ -284,7 +276,7 @@ class Exchange {
 
 function rethrowUnlessNetwork(error: unknown, signal: AbortSignal | undefined): void {
   signal?.throwIfAborted();
-  if (error instanceof Deno.errors.NotCapable) throw error;
+  if (isNotCapable(error)) throw error;
 }
 
 function reasonOf(error: unknown): string {

@@ -56,7 +56,7 @@ class Embedded {
     const loopback = [...this.members].every((member) => member.loopback);
     const hostnames = listedAddresses(local) ?? (loopback ? local : EVERY_INTERFACE);
     if (!this.#server) {
-      this.#server = startEpmdServer({ port: this.port, hostnames, relaxed: isRelaxed() });
+      this.#server = await startEpmdServer({ port: this.port, hostnames, relaxed: isRelaxed() });
       this.#server.closed.then(() => this.#server = undefined);
     } else if (hostnames.join() !== this.#hostnames.join()) await this.#server.listenOn(hostnames);
     this.#hostnames = hostnames;

@@ -1,7 +1,7 @@
 // The variables that OTP's epmd reads, which the embedded EPMD and the command obey alike.
 
 import { isIP } from "node:net";
-import { grantedVariable } from "../base/permissions.ts";
+import { grantedVariable } from "../platform/permissions.ts";
 
 /** Every interface, where `epmd` listens unless it is given addresses. */
 export const EVERY_INTERFACE: string[] = ["::", "0.0.0.0"];

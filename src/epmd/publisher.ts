@@ -5,6 +5,8 @@
 
 import { setTimeout as delay } from "node:timers/promises";
 import { backoff } from "../base/backoff.ts";
+import { codeOf } from "../base/values.ts";
+import { isNotCapable } from "../platform/permissions.ts";
 import { register, type Registration } from "./client.ts";
 import { type Share, shareEmbedded } from "./embedded.ts";
 import { EpmdError } from "./error.ts";
@@ -46,7 +48,7 @@ export async function publish(options: PublishOptions): Promise<Publication> {
   try {
     // If another program takes the port while the server moves, the node registers with that one.
     await share.fit().catch((error) => {
-      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+      if (codeOf(error) !== "EADDRINUSE") throw error;
     });
     first = await registerOrEmbed(options, share, stop.signal);
   } catch (error) {
@@ -84,8 +86,8 @@ async function registerOrEmbed(
     try {
       await share.start();
     } catch (cause) {
-      if (cause instanceof Deno.errors.NotCapable || cause instanceof RangeError) throw cause;
-      if (cause instanceof Deno.errors.AddrInUse) continue;
+      if (isNotCapable(cause) || cause instanceof RangeError) throw cause;
+      if (codeOf(cause) === "EADDRINUSE") continue;
       throw new EpmdError(
         "unreachable",
         `Cannot register the node "${options.alive}": no EPMD runs on port ${options.epmdPort}, ` +

@@ -1,18 +1,26 @@
 // An EPMD that runs inside this program, for machines that have none. Real nodes use it as they
 // would the real one.
 
-import { setTimeout as delay } from "node:timers/promises";
 import { setDeadline } from "../base/deadline.ts";
+import { codeOf } from "../base/values.ts";
 import { isLoopback } from "../net/addresses.ts";
 import { outOfDescriptors, PendingSockets } from "../net/pending_sockets.ts";
+import { writeAll } from "../net/streams.ts";
+import { isNotCapable } from "../platform/permissions.ts";
+import {
+  closeQuietly,
+  listenTcp,
+  type TcpConnection,
+  type TcpHandlers,
+  type TcpListener,
+} from "../platform/tcp.ts";
 import { type Client, MAX_REQUEST_SIZE, Registry } from "./registry.ts";
-import { closeQuietly, readUpTo, uintAt, untilEnd, writeAll } from "./wire.ts";
+import { readUpTo, uintAt, untilEnd } from "./wire.ts";
 
 const DEFAULT_IDLE_TIMEOUT = 10_000;
 /** A client that is never idle for long is still closed after this many idle timeouts. */
 const MOST_IDLE_TIMEOUTS = 10;
 const MAX_WAITING = 512;
-const ACCEPT_PAUSE = 50;
 
 /** Options of {@linkcode startEpmdServer}. */
 export interface EpmdServerOptions {
@@ -37,18 +45,21 @@ export interface EpmdServer extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Starts an EPMD. Throws `Deno.errors.AddrInUse` when the port is taken. */
-export function startEpmdServer(options: EpmdServerOptions): EpmdServer {
-  return new Server(options);
+/** Starts an EPMD. When the port is taken, it rejects with the code `EADDRINUSE`. */
+export async function startEpmdServer(options: EpmdServerOptions): Promise<EpmdServer> {
+  const server = new Server(options);
+  await server.listenOn(options.hostnames);
+  return server;
 }
 
 class Server implements EpmdServer {
-  readonly port: number;
+  port: number;
   #ended = Promise.withResolvers<void>();
   readonly closed = this.#ended.promise;
-  #registry: Registry;
+  #registry: Registry | undefined;
+  #relaxed: boolean;
   #idleTimeout: number;
-  #listeners = new Map<Deno.TcpListener, Promise<void>>();
+  #listeners = [] as TcpListener[];
   #sessions = new Map<Client, Promise<void>>();
   /** The clients that hold no name. */
   #waiting = new PendingSockets<Client>(MAX_WAITING, (client) => client.close());
@@ -57,18 +68,19 @@ class Server implements EpmdServer {
   #closing = false;
 
   constructor(options: EpmdServerOptions) {
-    const listeners = listenAll(options.hostnames, options.port);
-    this.port = listeners[0].addr.port;
-    this.#registry = new Registry(this.port, options.relaxed ?? false);
+    this.port = options.port;
+    this.#relaxed = options.relaxed ?? false;
     this.#idleTimeout = options.idleTimeout ?? DEFAULT_IDLE_TIMEOUT;
-    this.#adopt(listeners);
   }
 
   async listenOn(hostnames: string[]): Promise<void> {
     const moved = this.#moving.then(async () => {
       // A wildcard address and a specific one cannot share a port, so the old ones go first.
       await this.#stopListening();
-      if (!this.#closing) this.#adopt(listenAll(hostnames, this.port));
+      if (this.#closing) return;
+      const accepted = (conn: TcpConnection): void => this.#admit(conn);
+      this.#listeners = await listenAll(hostnames, this.port, { accepted, failed });
+      this.port = this.#listeners[0].addr.port;
     });
     this.#moving = moved.catch(() => {});
     try {
@@ -99,32 +111,11 @@ class Server implements EpmdServer {
     await Promise.all(this.#sessions.values());
   }
 
-  #adopt(listeners: Deno.TcpListener[]): void {
-    for (const listener of listeners) this.#listeners.set(listener, this.#accept(listener));
-  }
-
   async #stopListening(): Promise<void> {
-    for (const listener of this.#listeners.keys()) listener.close();
-    await Promise.all(this.#listeners.values());
-    this.#listeners.clear();
+    await Promise.all(this.#listeners.splice(0).map((listener) => listener.close()));
   }
 
-  async #accept(listener: Deno.TcpListener): Promise<void> {
-    for (;;) {
-      try {
-        this.#admit(await listener.accept());
-      } catch (error) {
-        if (error instanceof Deno.errors.BadResource) return;
-        // Running out of descriptors, or a client that left while it was queued, passes.
-        if (/^E[MN]FILE$/.test((error as { code?: string }).code ?? "")) {
-          outOfDescriptors();
-        }
-        await delay(ACCEPT_PAUSE);
-      }
-    }
-  }
-
-  #admit(conn: Deno.TcpConn): void {
+  #admit(conn: TcpConnection): void {
     const peer = conn.remoteAddr.hostname;
     const client: Client = {
       local: isLoopback(peer) || peer === conn.localAddr.hostname,
@@ -135,7 +126,8 @@ class Server implements EpmdServer {
     this.#sessions.set(client, this.#serve(conn, client));
   }
 
-  async #serve(conn: Deno.TcpConn, client: Client): Promise<void> {
+  async #serve(conn: TcpConnection, client: Client): Promise<void> {
+    const registry = this.#registry ??= new Registry(conn.localAddr.port, this.#relaxed);
     const timeout = this.#idleTimeout;
     const overall = setDeadline({ timeout: timeout * MOST_IDLE_TIMEOUTS }, client.close);
     let idle = setDeadline({ timeout }, client.close);
@@ -147,7 +139,7 @@ class Server implements EpmdServer {
     try {
       const request = await readRequest(conn, progress);
       if (!request) return;
-      const { reply, next } = this.#registry.answer(request, client);
+      const { reply, next } = registry.answer(request, client);
       await writeAll(conn, reply);
       if (next === "kill") this.close();
       if (next === "hold") {
@@ -159,7 +151,7 @@ class Server implements EpmdServer {
       // The connection broke or timed out, which concerns only that client.
     } finally {
       stopTiming();
-      this.#registry.release(client);
+      registry.release(client);
       this.#waiting.leave(client);
       this.#sessions.delete(client);
       client.close();
@@ -167,7 +159,10 @@ class Server implements EpmdServer {
   }
 }
 
-async function readRequest(conn: Deno.Conn, progress: () => void): Promise<Uint8Array | undefined> {
+async function readRequest(
+  conn: TcpConnection,
+  progress: () => void,
+): Promise<Uint8Array | undefined> {
   const head = await readUpTo(conn, 2, progress);
   const size = uintAt(head, 0, 2);
   if (head.length < 2 || size > MAX_REQUEST_SIZE) return undefined;
@@ -175,25 +170,36 @@ async function readRequest(conn: Deno.Conn, progress: () => void): Promise<Uint8
   return request.length === size ? request : undefined;
 }
 
+// Running out of descriptors, or a client that left while it was queued, passes.
+function failed(error: unknown): void {
+  if (codeOf(error) === "EMFILE" || codeOf(error) === "ENFILE") outOfDescriptors();
+}
+
 /** Listens on all of the addresses or on none. */
-function listenAll(hostnames: string[], port: number): Deno.TcpListener[] {
+async function listenAll(
+  hostnames: string[],
+  port: number,
+  handlers: TcpHandlers,
+): Promise<TcpListener[]> {
   if (hostnames.length === 0) throw new TypeError("Cannot start EPMD: hostnames is empty");
-  const listeners: Deno.TcpListener[] = [];
+  const listeners: TcpListener[] = [];
   let skipped: unknown;
   // On most systems "::" takes IPv4 too. It goes first, and "0.0.0.0" is then already served.
   const ordered = new Set(hostnames.includes("::") ? ["::", ...hostnames] : hostnames);
   for (const hostname of ordered) {
     try {
-      listeners.push(Deno.listen({ hostname, port: listeners[0]?.addr.port ?? port }));
+      listeners.push(
+        await listenTcp({ hostname, port: listeners[0]?.addr.port ?? port }, handlers),
+      );
     } catch (error) {
       const ipv6 = hostname === "::" || hostname === "::1";
-      const taken = error instanceof Deno.errors.AddrInUse;
+      const taken = codeOf(error) === "EADDRINUSE";
       if (taken && listeners[0]?.addr.hostname === "::") continue;
-      if (ipv6 && !taken && !(error instanceof Deno.errors.NotCapable)) {
+      if (ipv6 && !taken && !isNotCapable(error)) {
         skipped = error;
         continue;
       }
-      for (const listener of listeners) listener.close();
+      await Promise.all(listeners.map((listener) => listener.close()));
       throw error;
     }
   }

@@ -2,6 +2,8 @@
 // 2-byte length, a tag and a body. The reply has no length. EPMD then closes the connection, except
 // after ALIVE2, where the name stays registered for as long as the connection stays open.
 
+import type { TcpConnection } from "../platform/tcp.ts";
+
 /** The first byte of a request or a reply. */
 export const Tag = {
   DUMP: 100,
@@ -25,7 +27,7 @@ export function isAliveName(alive: string): boolean {
 
 /** Reads `size` bytes, or fewer if the stream ends first. `progress` hears of each part. */
 export async function readUpTo(
-  conn: Deno.Conn,
+  conn: TcpConnection,
   size: number,
   progress?: () => void,
 ): Promise<Uint8Array> {
@@ -40,27 +42,13 @@ export async function readUpTo(
   return bytes.subarray(0, filled);
 }
 
-/** Writes all of `bytes`. */
-export async function writeAll(conn: Deno.Conn, bytes: Uint8Array): Promise<void> {
-  for (let sent = 0; sent < bytes.length;) sent += await conn.write(bytes.subarray(sent));
-}
-
 /** Discards input until the connection ends, however it does. */
-export async function untilEnd(conn: Deno.Conn): Promise<void> {
+export async function untilEnd(conn: TcpConnection): Promise<void> {
   const scrap = new Uint8Array(256);
   try {
     while (await conn.read(scrap) !== null);
   } catch {
     // A reset, or a close from this side, is an end too.
-  }
-}
-
-/** Closes a socket that may be closed already. */
-export function closeQuietly(socket: { close(): void }): void {
-  try {
-    socket.close();
-  } catch (error) {
-    if (!(error instanceof Deno.errors.BadResource)) throw error;
   }
 }
 

@@ -1,7 +1,9 @@
 import { lookup } from "node:dns/promises";
+import { readFileSync } from "node:fs";
 import { BlockList, isIP } from "node:net";
+import { hostname as osHostname } from "node:os";
 import { withDeadline } from "../base/deadline.ts";
-import { grantedVariable, isGranted } from "../base/permissions.ts";
+import { grantedVariable, isGranted, isNotCapable, notCapable } from "../platform/permissions.ts";
 
 const RESOLVE_TIMEOUT = 5000;
 
@@ -34,7 +36,7 @@ export async function resolveHost(
     return [...new Set(addresses)];
   } catch (cause) {
     signal?.throwIfAborted();
-    if (cause instanceof Deno.errors.NotCapable) throw cause;
+    if (isNotCapable(cause)) throw cause;
     if (isThisMachine(hostname, ownHost)) return ["127.0.0.1", "::1"];
     throw new Error(
       `Cannot resolve the host "${hostname}": ${(cause as Error).message}. ` +
@@ -75,7 +77,7 @@ async function systemResolver(hostname: string): Promise<string[]> {
   } catch (error) {
     // node:dns reports a missing permission as a failure of the resolver.
     if ((error as { code?: string }).code !== "EPERM") throw error;
-    throw new Deno.errors.NotCapable(
+    throw notCapable(
       `Requires net access to "${hostname}", run again with the --allow-net flag`,
     );
   }
@@ -90,12 +92,12 @@ function isThisMachine(hostname: string, ownHost: string | undefined): boolean {
 
 /** This machine's name, from whichever source the program already has permission for. */
 function machineName(): string | undefined {
-  if (isGranted({ name: "sys", kind: "hostname" })) return Deno.hostname();
+  if (isGranted({ name: "sys", kind: "hostname" })) return osHostname();
   const name = grantedVariable("HOSTNAME") || grantedVariable("COMPUTERNAME");
   if (name) return name;
   if (!isGranted({ name: "read", path: "/etc/hostname" })) return undefined;
   try {
-    return Deno.readTextFileSync("/etc/hostname").trim();
+    return readFileSync("/etc/hostname", "utf8").trim();
   } catch {
     return undefined;
   }

@@ -2,6 +2,8 @@
 // This rests on methods that Deno does not document, so every use of them is in this file.
 
 import { type OnReadOpts, type Server, Socket, type SocketConstructorOpts } from "node:net";
+import process from "node:process";
+import { IS_DENO } from "../platform/runtime.ts";
 import { outOfDescriptors } from "./pending_sockets.ts";
 
 const BACKLOG = 511;
@@ -10,17 +12,17 @@ interface WithHandle {
   _handle?: { fdForIpc?: () => number; listen?: (backlog: number) => number };
 }
 
-/** A second descriptor of a socket, or undefined if Deno gives none. */
+/** A second descriptor of a socket, or undefined if the runtime gives none, as all but Deno do. */
 export function duplicateDescriptor(socket: Socket): number | undefined {
   const descriptor = (socket as WithHandle)._handle?.fdForIpc?.();
   if (descriptor === undefined || descriptor >= 0) return descriptor;
-  if (Deno.build.os !== "windows") outOfDescriptors();
+  if (process.platform !== "win32") outOfDescriptors();
   return undefined;
 }
 
 /** Has a server accept again. Deno's stops for good, without a word, once an accept has failed. */
 export function resumeAccepting(server: Server): void {
-  (server as WithHandle)._handle?.listen?.(BACKLOG);
+  if (IS_DENO) (server as WithHandle)._handle?.listen?.(BACKLOG);
 }
 
 /** The socket for such a descriptor, which it then owns. */

@@ -2,8 +2,9 @@
 // `nouse_stdio`. A `node:net` socket adopts one with no permission, and reads it on the event loop's
 // own thread, in a fraction of the time that `Deno.stdin.read` takes.
 
-import { writeSync } from "node:fs";
 import { Socket, type SocketConstructorOpts } from "node:net";
+import { codeOf } from "../base/values.ts";
+import { writeDescriptor } from "../platform/stdout.ts";
 
 /** What the input is read into. */
 export interface PipeSink {
@@ -50,7 +51,8 @@ export function openPipes(stdio: boolean, sink: PipeSink): Pipes {
     write(bytes: Uint8Array): void {
       if (output) return void (output.writable && output.write(bytes.slice()));
       try {
-        writeStdout(bytes);
+        // At once, so nothing is unsent at an exit. A BEAM always reads its ports, so it is brief.
+        writeDescriptor(1, bytes);
       } catch (error) {
         end(error);
       }
@@ -74,19 +76,4 @@ function adopt(fd: number, options: object): Socket {
     const problem = `descriptor ${fd} is not a pipe; start this program with ${how}`;
     throw new Error(`Cannot open the port: ${problem}`, { cause });
   }
-}
-
-/** Writes at once, so nothing is unsent at an exit. A BEAM always reads its ports, so it is brief. */
-export function writeStdout(bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length;) {
-    try {
-      at += writeSync(1, bytes, at);
-    } catch (error) {
-      if (codeOf(error) !== "EAGAIN") throw error;
-    }
-  }
-}
-
-function codeOf(error: unknown): unknown {
-  return (error as { code?: unknown } | undefined)?.code;
 }

@@ -5,6 +5,7 @@
 import { clock } from "../base/clock.ts";
 import { atMost } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
+import { onExit } from "../platform/exit.ts";
 import { loggerOf, type LogLevel } from "../process/log/fields.ts";
 import { metadataOf } from "../process/log/metadata.ts";
 import { applyByRex } from "../process/rpc/remote_log.ts";
@@ -54,6 +55,7 @@ export class LogForwarder {
   #missed = 0;
   #closing = false;
   #wake: (() => void) | undefined;
+  #unlisten: (() => void) | undefined;
   readonly #onExit = (): void => this.#giveUp("the program ends");
   readonly #onFatal = (): void => this.#giveUp("an uncaught error may end the program");
 
@@ -65,7 +67,7 @@ export class LogForwarder {
   /** Starts to send, once the node can. */
   begin(scheduler: Scheduler): void {
     this.#scheduler = scheduler;
-    addEventListener("unload", this.#onExit);
+    this.#unlisten = onExit(this.#onExit);
     FATAL_OBSERVERS.add(this.#onFatal);
   }
 
@@ -76,7 +78,7 @@ export class LogForwarder {
     if (this.#sending && this.#retryAt !== Infinity) await atMost(ANSWER_TIME, this.#sending);
     this.#scheduler = undefined;
     this.#giveUp("the node closes");
-    removeEventListener("unload", this.#onExit);
+    this.#unlisten?.();
     FATAL_OBSERVERS.delete(this.#onFatal);
   }
 

@@ -214,7 +214,7 @@ function keepCheckingHeap(group: GroupWorker): void {
     answered = false;
     group.api.checkHeap().then(() => answered = true, group.fail);
   }, HEAP_CHECK_PERIOD);
-  Deno.unrefTimer(timer);
+  timer.unref();
   group.ended.then(() => clearInterval(timer));
 }
 

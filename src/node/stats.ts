@@ -1,5 +1,6 @@
 // A node's figures. Each scheduler counts for itself, and they are summed only when someone asks.
 
+import process from "node:process";
 import { type Reading, readScheduler } from "../process/info.ts";
 import { Traffic } from "../process/peer/node_peer.ts";
 import type { Proc } from "../process/process.ts";
@@ -86,7 +87,7 @@ export class Stats {
       queuedBytes: sum("queuedBytes"),
       heapUsed: sum("heapUsed"),
       heapTotal: sum("heapTotal"),
-      rss: Deno.memoryUsage().rss,
+      rss: process.memoryUsage.rss(),
     };
   }
 

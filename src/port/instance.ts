@@ -99,7 +99,7 @@ export async function callErlang(
   const id = nextId++;
   write(tuple(CALL, id, m, f, options.args ? argsToTerms(options.args, args) : args));
   const { promise, resolve, reject } = Promise.withResolvers<Term[]>();
-  using _deadline = setDeadline(options, () => resolve([atom("rpc"), ATOMS.timeout]), reject);
+  const deadline = setDeadline(options, () => resolve([atom("rpc"), ATOMS.timeout]), reject);
   calls.set(id, resolve);
   try {
     const [tag, value, stack = []] = await promise;
@@ -112,5 +112,6 @@ export async function callErlang(
     });
   } finally {
     calls.delete(id);
+    deadline[Symbol.dispose]();
   }
 }

@@ -1,8 +1,10 @@
 // Makes a release's copy of some modules run with no network and no writes. `Beamlet.Release` runs it:
 // pack.ts HOME FOLDER..., where HOME has the deno.json or package.json of the modules in the folders.
 
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join, relative, sep } from "node:path";
+import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import importMap from "./import_map.json" with { type: "json" };
 
@@ -23,7 +25,7 @@ interface Graph {
 
 /** Reads JSON that may have comments and trailing commas. */
 function readJsonc(file: string): Config {
-  const text = Deno.readTextFileSync(file)
+  const text = readFileSync(file, "utf8")
     .replace(/("(?:\\.|[^"\\])*")|\/\/.*|\/\*[^]*?\*\//g, "$1")
     .replace(/("(?:\\.|[^"\\])*")|,(?=\s*[\]}])/g, "$1");
   return text.trim() ? JSON.parse(text) : {};
@@ -59,20 +61,25 @@ function modulesIn(folder: string): string[] {
 
 function deno(cwd: string, ...args: string[]): string {
   // Beamlet.Release turns package.json off for this script only.
-  const { DENO_NO_PACKAGE_JSON: _, ...env } = Deno.env.toObject();
-  const options = { args, cwd, env, clearEnv: true, stderr: "inherit" } as const;
-  const { success, stdout } = new Deno.Command(Deno.execPath(), options).outputSync();
-  if (!success) throw new Error(`deno ${args[0]} failed in ${cwd}`);
-  return new TextDecoder().decode(stdout);
+  const { DENO_NO_PACKAGE_JSON: _, ...env } = process.env;
+  const { status, stdout } = spawnSync(process.execPath, args, {
+    cwd,
+    env,
+    stdio: ["ignore", "pipe", "inherit"],
+    encoding: "utf8",
+    maxBuffer: Infinity,
+  });
+  if (status !== 0) throw new Error(`deno ${args[0]} failed in ${cwd}`);
+  return stdout;
 }
 
 function pack(home: string, folders: string[]): void {
   const config = configOf(home);
   const configure = (more: Config) =>
-    Deno.writeTextFileSync(join(home, "deno.json"), JSON.stringify({ ...config, ...more }));
+    writeFileSync(join(home, "deno.json"), JSON.stringify({ ...config, ...more }));
   const entry = join(home, ".beamlet-entry.js");
   const importAll = (modules: string[]) =>
-    Deno.writeTextFileSync(entry, modules.map((m) => `import ${JSON.stringify(m)};\n`).join(""));
+    writeFileSync(entry, modules.map((m) => `import ${JSON.stringify(m)};\n`).join(""));
   const graph = (...flags: string[]): Graph =>
     JSON.parse(deno(home, "info", "--json", "--quiet", ...flags, entry));
   configure({});
@@ -102,9 +109,9 @@ function pack(home: string, folders: string[]): void {
 
 if (import.meta.main) {
   try {
-    pack(Deno.args[0], Deno.args.slice(1));
+    pack(process.argv[2], process.argv.slice(3));
   } catch (error) {
     console.error(error instanceof Error ? error.message : error);
-    Deno.exit(1);
+    process.exit(1);
   }
 }

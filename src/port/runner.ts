@@ -4,6 +4,8 @@
 import process from "node:process";
 import { isThenable, reportOf } from "../base/values.ts";
 import { type PacketSize, PacketWriter } from "../net/packets.ts";
+import { onExit, program } from "../platform/exit.ts";
+import { requireDeno } from "../platform/runtime.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
@@ -72,13 +74,13 @@ export class Runner {
         () => tuple(CRASH, tuple(this.#shortened(error), [])),
       );
     } finally {
-      Deno.exit(1);
+      program.exit(1);
     }
   }
 
   exiting(): void {
     try {
-      this.#writer.send(tuple(ATOMS.exit, Deno.exitCode));
+      this.#writer.send(tuple(ATOMS.exit, program.exitCode));
     } catch {
       // The port has closed, so nobody waits for the news.
     }
@@ -259,9 +261,10 @@ function unknown(term: Term): Error {
 }
 
 if (import.meta.main) {
-  const runner = new Runner(Deno.args);
+  requireDeno("serve a port");
+  const runner = new Runner(process.argv.slice(2));
   captureOutput((text) => runner.print(text));
-  addEventListener("unload", () => runner.exiting());
+  onExit(() => runner.exiting());
   scopeTimers();
   // An error waits for the program's own listeners, which may call `preventDefault`.
   const uncaught = (event: Event, error: unknown): void => {

@@ -1,6 +1,7 @@
 // Looking into processes. Another scheduler is asked by a spawn request that only a sibling may send,
 // and answers with the exit reason of the process that it spawns.
 
+import { memoryUsage } from "node:process";
 import { show } from "../base/check.ts";
 import type { SignalOf } from "../protocol/signal.ts";
 import { copyTerm } from "../term/internal.ts";
@@ -103,7 +104,7 @@ function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: P
   if (watches) eventLoop.watch();
   let queuedMessages = 0;
   for (const { mailbox } of processes.values()) queuedMessages += mailbox.length;
-  const { heapUsed, heapTotal } = Deno.memoryUsage();
+  const { heapUsed, heapTotal } = memoryUsage();
   const reading: Reading = {
     ...peers.traffic,
     processes: processes.size - (asker ? 1 : 0),

@@ -1,11 +1,11 @@
 // Whose code is running, and so whose mistake an error is that nobody catches. A process's code runs
 // in its scope, which an async variable carries across every `await`. Code in no scope is the
-// program's own, and its errors are left to Deno.
+// program's own, and its errors are left to the runtime.
 
-import process from "node:process";
 import { setImmediate } from "node:timers";
-import { asyncVariable } from "../base/async_variable.ts";
 import { isInstance } from "../base/values.ts";
+import { asyncVariable } from "../platform/async_variable.ts";
+import { onUncaught, TIMERS_LOSE_CONTEXT } from "../platform/uncaught.ts";
 import type { Pid } from "../term/mod.ts";
 import { OwnExit } from "./exception.ts";
 import { tracer, untraced } from "./trace/tracer.ts";
@@ -55,25 +55,15 @@ export const FATAL_OBSERVERS: Set<(error: unknown) => void> = new Set();
 export function routeUncaughtErrors(): void {
   if (listening) return;
   listening = true;
-  addEventListener("error", (event) => route(event, event.error));
-  addEventListener("unhandledrejection", (event) => route(event, event.reason));
-}
-
-function route(event: Event, error: unknown): void {
-  // A process can exit while it has a call in flight that it does not await, or call `exit` in a
-  // callback. Neither is a mistake.
-  if (isInstance(error, OwnExit)) {
-    event.preventDefault();
-    return event.stopImmediatePropagation();
-  }
-  const scope = currentScope();
-  if (scope === undefined) return FATAL_OBSERVERS.forEach((observer) => observer(error));
-  // Deno calls the handlers of `process.on` only for a rejection that is not yet prevented, and then
-  // prevents it itself.
-  const isHandled = event.type === "unhandledrejection" &&
-    process.listenerCount("unhandledRejection") + process.listenerCount("uncaughtException") > 0;
-  if (!isHandled) event.preventDefault();
-  scope.uncaught(error);
+  onUncaught((error) => {
+    // A process can exit while it has a call in flight that it does not await, or call `exit` in a
+    // callback. Neither is a mistake.
+    if (isInstance(error, OwnExit)) return "hidden";
+    const scope = currentScope();
+    if (scope === undefined) return void FATAL_OBSERVERS.forEach((observer) => observer(error));
+    scope.uncaught(error);
+    return "taken";
+  });
 }
 
 /**
@@ -82,6 +72,7 @@ function route(event: Event, error: unknown): void {
  * alone. It works on their prototypes, which covers what is imported from `node:timers` too.
  */
 export function scopeTimers(): void {
+  if (!TIMERS_LOSE_CONTEXT) return;
   const [timeout, immediate] = [setTimeout(() => {}), setImmediate(() => {})];
   for (const [timer, key] of [[timeout, "_onTimeout"], [immediate, "_onImmediate"]] as const) {
     const stored = Symbol(key);

@@ -353,7 +353,7 @@ export class Self implements api.Process {
   }
 
   /** Shows a process by its pid. */
-  [Symbol.for("Deno.customInspect")](): string {
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
     return `Process ${this.pid}`;
   }
 }

@@ -6,6 +6,7 @@
 import { setDeadline } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
 import type { Node } from "../node/types.ts";
+import { connectTcp } from "../platform/tcp.ts";
 import type { Process } from "../process/types.ts";
 import { ConnectionError } from "../protocol/errors.ts";
 import { atom, pattern, type Pid, schema, tuple } from "../term/mod.ts";
@@ -47,7 +48,7 @@ export async function openOnward(
   const [next, ...ahead] = plan(policy, behind, wanted);
   const timeout = OPEN_TIME - HOP_STEP * behind.length;
   const late = new AbortController();
-  using _deadline = setDeadline({ timeout }, () => late.abort());
+  const deadline = setDeadline({ timeout }, () => late.abort());
   const either = AbortSignal.any([signal, late.signal]);
   try {
     const address = ahead.length === 0 ? policy.tcp.get(next) : undefined;
@@ -56,7 +57,7 @@ export async function openOnward(
       throw new ConnectionError("unreachable", why);
     };
     if (address) {
-      const socket = await Deno.connect({ ...address, signal: either }).catch(unreachable);
+      const socket = await connectTcp(address, either).catch(unreachable);
       return sideOf(socket, `${policy.name} lost its connection to ${next}`, proxy.server.signal);
     }
     await proxy.node.connect(next, { signal: either }).catch(unreachable);
@@ -65,6 +66,8 @@ export async function openOnward(
     if (!late.signal.aborted) throw error;
     const why = `${policy.name} had no answer from ${next} for ${timeout} ms`;
     throw new ConnectionError("timeout", why);
+  } finally {
+    deadline[Symbol.dispose]();
   }
 }
 

@@ -59,17 +59,14 @@ export async function startProxy(node: Node, options: ProxyOptions): Promise<Clo
     connect: (name, { signal }) => openOnward(proxy, [], [name], signal),
     listen: policy.accept ? () => arrivals : undefined,
   };
-  const stack = new AsyncDisposableStack();
-  stack.defer(() => stop(proxy.server));
-  try {
-    const nodes = [...policy.routes.keys()];
-    stack.use(await node.addTransport(transport, { nodes, tls: options.tls }));
-  } catch (error) {
-    await stack.disposeAsync();
+  const nodes = [...policy.routes.keys()];
+  const added = await node.addTransport(transport, { nodes, tls: options.tls }).catch((error) => {
+    stop(proxy.server);
     throw error;
-  }
+  });
   let closing: Promise<void> | undefined;
-  const close = (): Promise<void> => closing ??= stack.disposeAsync();
+  const close = (): Promise<void> =>
+    closing ??= Promise.resolve(added[Symbol.asyncDispose]()).finally(() => stop(proxy.server));
   return { close, [Symbol.asyncDispose]: close };
 }
 

@@ -3,8 +3,9 @@
 
 import { atMost, SHUTDOWN_TIME } from "../base/deadline.ts";
 import { messageOf } from "../base/values.ts";
-import { writeAll } from "../epmd/wire.ts";
+import { streamsOf } from "../net/streams.ts";
 import type { TransportConnection } from "../node/net_kernel/transport.ts";
+import { closeQuietly, type TcpConnection } from "../platform/tcp.ts";
 
 /** A connection on one side of a relay. */
 export interface Side extends TransportConnection {
@@ -26,36 +27,12 @@ export async function splice(before: Side, onward: Side, ended: Promise<void>): 
   onward.end();
 }
 
-/**
- * A socket as a side, until `signal` aborts. Its own streams would close both directions with the first,
- * and a reset could then cost the peer our last bytes. `lost` begins the message of its errors.
- */
-export function sideOf(socket: Deno.TcpConn, lost: string, signal: AbortSignal): Side {
-  let open = true;
+/** A socket as a side, until `signal` aborts. `lost` begins the message of its errors. */
+export function sideOf(socket: TcpConnection, lost: string, signal: AbortSignal): Side {
   const end = (): void => {
-    if (open) socket.close();
-    open = false;
+    closeQuietly(socket);
     signal.removeEventListener("abort", end);
   };
-  const explain = (error: unknown): never => {
-    throw new Error(`${lost} (${messageOf(error)})`);
-  };
-  socket.setNoDelay(true);
   signal.addEventListener("abort", end);
-  const buffer = new Uint8Array(64 * 1024);
-  return {
-    end,
-    readable: new ReadableStream({
-      async pull(controller): Promise<void> {
-        const count = await socket.read(buffer).catch(explain);
-        if (count === null) controller.close();
-        else controller.enqueue(buffer.slice(0, count));
-      },
-    }),
-    writable: new WritableStream({
-      write: (bytes) => writeAll(socket, bytes),
-      close: () => socket.closeWrite(),
-      abort: end,
-    }),
-  };
+  return { end, ...streamsOf(socket, (error) => new Error(`${lost} (${messageOf(error)})`)) };
 }

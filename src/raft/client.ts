@@ -3,7 +3,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkOptions, show } from "../base/check.ts";
-import { setDeadline } from "../base/deadline.ts";
+import { disposeAfter, setDeadline } from "../base/deadline.ts";
 import { nameOf } from "../process/atoms.ts";
 import { CallError, QueueFullError } from "../process/errors.ts";
 import { beamletOnly } from "../process/internal.ts";
@@ -159,13 +159,13 @@ class Client<Command, Reply, Query, Answer> implements RaftClient<Command, Reply
     // A request that gives up leaves the queue at once, or it could get a session and never return it.
     const take = (session: Session): void => (this.#queue.delete(take), resolve(session));
     const fail = (error: unknown): void => (this.#queue.delete(take), reject(error));
-    using _deadline = setDeadline(
+    const deadline = setDeadline(
       pending,
       () => fail(this.#timedOut(pending, "it was never sent")),
       fail,
     );
     this.#queue.add(take);
-    return await promise;
+    return await disposeAfter(promise, deadline);
   }
 
   async #ask(pending: PendingRequest, request: unknown): Promise<Term> {

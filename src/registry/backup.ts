@@ -40,7 +40,7 @@ export class Backups {
     const ending = new AbortController();
     const { signal } = ending;
     const end = (reason: unknown): void => ending.abort(reason);
-    using _deadline = setDeadline(options, () => end(TIMED_OUT), end);
+    const deadline = setDeadline(options, () => end(TIMED_OUT), end);
     const mnesia = new Mnesia(via, node, table, action, signal);
     const earlier = this.#last;
     const done = Promise.withResolvers<void>();
@@ -64,6 +64,7 @@ export class Backups {
       if (error !== TIMED_OUT) throw error;
       throw mnesia.error(atom("timeout"), `no result came within ${options.timeout} ms`);
     } finally {
+      deadline[Symbol.dispose]();
       this.#pending--;
       done.resolve();
     }

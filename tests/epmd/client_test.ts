@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { listNames, lookUp, register } from "../../src/epmd/client.ts";
 import { startEpmdServer } from "../../src/epmd/server.ts";
-import { untilEnd, writeAll } from "../../src/epmd/wire.ts";
+import { untilEnd } from "../../src/epmd/wire.ts";
+import { writeAll } from "../../src/net/streams.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { at, fakeEpmd, runDeno, source, trickle } from "./helpers.ts";
@@ -63,7 +64,7 @@ Deno.test("the client works with the real epmd", async (t) => {
 });
 
 Deno.test("a host that gives ::1 first is reached on IPv4", async () => {
-  await using server = startEpmdServer({ port: freePort(), hostnames: ["127.0.0.1"] });
+  await using server = await startEpmdServer({ port: freePort(), hostnames: ["127.0.0.1"] });
   const registration = await register(NODE, server.port);
   const resolver = () => Promise.resolve(["::1", "127.0.0.1"]);
   assert.deepEqual(await lookUp("js", at(server.port, "localhost"), { resolver }), INFO);

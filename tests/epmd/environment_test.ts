@@ -44,7 +44,11 @@ Deno.test("the embedded EPMD obeys the variables as the real one does", async ()
 });
 
 Deno.test("the packet timeout is for idleness, within an overall bound", async () => {
-  await using server = startEpmdServer({ port: 0, hostnames: ["127.0.0.1"], idleTimeout: 2000 });
+  await using server = await startEpmdServer({
+    port: 0,
+    hostnames: ["127.0.0.1"],
+    idleTimeout: 2000,
+  });
   using time = new ManualClock();
   /** Sends `count` bytes of a lookup, one each 1.4 seconds. */
   const slowly = async (nameSize: number, count: number) => {

@@ -1,6 +1,8 @@
 import { Buffer } from "node:buffer";
 import { setTimeout as delay } from "node:timers/promises";
-import { closeQuietly, readUpTo, writeAll } from "../../src/epmd/wire.ts";
+import { readUpTo } from "../../src/epmd/wire.ts";
+import { writeAll } from "../../src/net/streams.ts";
+import { closeQuietly } from "../../src/platform/tcp.ts";
 import { findProgram } from "../support/programs.ts";
 
 export const at = (port: number, hostname = "127.0.0.1") => ({ hostname, port });

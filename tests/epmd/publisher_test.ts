@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { listNames, lookUp, register } from "../../src/epmd/client.ts";
 import { publish } from "../../src/epmd/publisher.ts";
 import { startEpmdServer } from "../../src/epmd/server.ts";
-import { readUpTo, writeAll } from "../../src/epmd/wire.ts";
+import { readUpTo } from "../../src/epmd/wire.ts";
+import { writeAll } from "../../src/net/streams.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { eventually } from "../support/eventually.ts";
@@ -99,12 +100,12 @@ Deno.test("without embed it warns, and registers when an EPMD returns", async ()
 
 Deno.test("a name that another node took meanwhile is regained when it is free", async () => {
   const options = { port: freePort(), hostnames: ["127.0.0.1"] };
-  await using first = startEpmdServer(options);
+  await using first = await startEpmdServer(options);
   await using a = await node("a", options.port, { embed: false });
   await first.close();
   await eventually(() => assert.equal(a.warnings.length, 1));
   // The rival registers at another address, where the node's next attempt cannot come first.
-  await using second = startEpmdServer({ ...options, hostnames: ["127.0.0.2"] });
+  await using second = await startEpmdServer({ ...options, hostnames: ["127.0.0.2"] });
   const rival = await Deno.connect(at(options.port, "127.0.0.2"));
   await writeAll(rival, Uint8Array.from(framed(alive2("a"))));
   assert.equal((await readUpTo(rival, 6))[1], 0);
@@ -148,7 +149,7 @@ Deno.test("a program exits by itself after a close between retries", async () =>
   const code = `
     import { publish } from ${source("epmd/publisher.ts")};
     import { startEpmdServer } from ${source("epmd/server.ts")};
-    const server = startEpmdServer({ port: ${port}, hostnames: ["127.0.0.1"] });
+    const server = await startEpmdServer({ port: ${port}, hostnames: ["127.0.0.1"] });
     const options = ${JSON.stringify({ ...DEFAULTS, alive: "a", epmdPort: port, embed: false })};
     const lost = Promise.withResolvers();
     const publication = await publish({ ...options, warn: lost.resolve });

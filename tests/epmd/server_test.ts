@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { listNames, lookUp, register } from "../../src/epmd/client.ts";
 import { startEpmdServer } from "../../src/epmd/server.ts";
-import { readUpTo, untilEnd, writeAll } from "../../src/epmd/wire.ts";
+import { readUpTo, untilEnd } from "../../src/epmd/wire.ts";
+import { writeAll } from "../../src/net/streams.ts";
 import { startBeam } from "../support/beam.ts";
 import { freePort, startEpmd } from "../support/epmd.ts";
 import { eventually } from "../support/eventually.ts";
@@ -12,7 +13,7 @@ const start = (options = {}) =>
   startEpmdServer({ port: freePort(), hostnames: ["127.0.0.1", "::1"], ...options });
 
 Deno.test("real nodes find each other through it, and the real epmd reads it", async () => {
-  await using server = start();
+  await using server = await start();
   for (const ipv6 of [false, true]) {
     await using a = await startBeam({ epmdPort: server.port, name: "a", ipv6 });
     await using b = await startBeam({ epmdPort: server.port, name: "b", ipv6 });
@@ -29,7 +30,7 @@ Deno.test("real nodes find each other through it, and the real epmd reads it", a
 
 Deno.test("it answers as the real epmd does", async () => {
   await using real = await startEpmd();
-  await using server = start();
+  await using server = await start();
   const transcript = async (port: number) => {
     using held = await Deno.connect(at(port));
     await trickle(held, framed(alive2("é")));
@@ -51,7 +52,7 @@ Deno.test("it answers as the real epmd does", async () => {
 });
 
 Deno.test("KILL waits for the nodes to go, and STOP is ignored", async () => {
-  await using server = start();
+  await using server = await start();
   const registration = await register(NODE, server.port);
   await epmdCommand(server.port, "-stop", "js");
   assert.match(await epmdCommand(server.port, "-kill"), /not allowed/);
@@ -61,7 +62,7 @@ Deno.test("KILL waits for the nodes to go, and STOP is ignored", async () => {
 });
 
 Deno.test("a relaxed server obeys STOP and KILL", async () => {
-  await using server = start({ relaxed: true });
+  await using server = await start({ relaxed: true });
   const first = await register(NODE, server.port);
   assert.match(await epmdCommand(server.port, "-stop", "other"), /NOEXIST/);
   assert.match(await epmdCommand(server.port, "-stop", "js"), /STOPPED/);
@@ -73,7 +74,7 @@ Deno.test("a relaxed server obeys STOP and KILL", async () => {
 });
 
 Deno.test("idle and oversized requests are dropped, and registrations stay", async () => {
-  await using server = start({ idleTimeout: 2500 });
+  await using server = await start({ idleTimeout: 2500 });
   const registration = await register(NODE, server.port);
   const bad = [[], [0], [0, 9, 122], [255, 255], [0, 0]];
   for (const reply of await Promise.all(bad.map((bytes) => ask(server.port, bytes)))) {
@@ -87,7 +88,7 @@ Deno.test("idle and oversized requests are dropped, and registrations stay", asy
 });
 
 Deno.test("a crowd of idle clients does not shut others out", async () => {
-  await using server = start({ idleTimeout: 600_000 });
+  await using server = await start({ idleTimeout: 600_000 });
   const registration = await register(NODE, server.port);
   const crowd = [];
   for (let i = 0; i < 520; i++) crowd.push(await Deno.connect(at(server.port)));
@@ -100,6 +101,6 @@ Deno.test("a crowd of idle clients does not shut others out", async () => {
 Deno.test("a port that is taken on one address is not kept on another", async () => {
   const port = freePort();
   using _taken = Deno.listen(at(port, "::1"));
-  assert.throws(() => start({ port }), Deno.errors.AddrInUse);
+  await assert.rejects(start({ port }), { code: "EADDRINUSE" });
   assert.equal(await accepts(port, "127.0.0.1"), false);
 });

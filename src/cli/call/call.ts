@@ -1,9 +1,11 @@
 // `beamlet call`: erl_call, with the same steps in the same order, and its messages and exit codes.
 
 import type { Buffer } from "node:buffer";
+import { hostname } from "node:os";
 import { withDeadline } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
 import { findCookie } from "../../node/options/cookie.ts";
+import { print } from "../../platform/stdout.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { parseNodeName } from "../../protocol/node_name.ts";
 import { atom, charlist, formatTerm, type Term, Tuple } from "../../term/mod.ts";
@@ -84,7 +86,19 @@ async function call(flags: CallFlags): Promise<void> {
     if (!flags.start || !absent) throw new CallFailure(flags.halt ? 0 : 1, message);
     session = await (await import("./start_erl.ts")).startErlang(flags, target);
   }
-  await using _node = session.node;
+  try {
+    await perform(session, flags, where, source);
+  } finally {
+    await session.node.close();
+  }
+}
+
+async function perform(
+  session: Session,
+  flags: CallFlags,
+  where: string,
+  source: Buffer | undefined,
+): Promise<void> {
   // The answer to a halt is the end of the connection.
   if (flags.halt) return void await rex(session, "erlang", "halt", []).catch(() => {});
   if (flags.verbose) {
@@ -109,7 +123,7 @@ async function call(flags: CallFlags): Promise<void> {
 
 async function targetOf(flags: CallFlags): Promise<Target> {
   const { node = "unknown", address, hiddenName, longNames } = flags;
-  const ownHost = longNames ? Deno.hostname() : Deno.hostname().split(".")[0];
+  const ownHost = longNames ? hostname() : hostname().split(".")[0];
   const full = (name: string, host: string): string =>
     name.includes("@") ? name : `${name}@${host}`;
   const ownName = hiddenName === undefined ? undefined : full(hiddenName, ownHost);
@@ -127,8 +141,8 @@ async function apply(
   fun: string,
   args: Term,
 ): Promise<void> {
-  const result = await rex(session, module, fun, args, flags.fetchStdout ? write : undefined);
-  if (!flags.noResultTerm) write(flags.json ? printJson(result) : printTerm(result));
+  const result = await rex(session, module, fun, args, flags.fetchStdout ? print : undefined);
+  if (!flags.noResultTerm) print(flags.json ? printJson(result) : printTerm(result));
 }
 
 // erl_call goes on in silence when a module cannot be compiled. This goes on too, but says so.
@@ -148,8 +162,4 @@ async function compile(session: Session, source: Buffer): Promise<void> {
   const why = typeof result === "string" ? result : formatTerm(result);
   const text = await new Blob(report as BlobPart[]).text();
   console.error(`erl_call: can't compile file ${file}\n${text.trimEnd() || why}`);
-}
-
-function write(bytes: Uint8Array): void {
-  for (let done = 0; done < bytes.length;) done += Deno.stdout.writeSync(bytes.subarray(done));
 }

@@ -1,6 +1,7 @@
 // What a call is made of: the text after -a, and the source on standard input.
 
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import { messageOf } from "../../base/values.ts";
 import { ParseError, problemOf } from "../../term/errors.ts";
 import { parseTerm } from "../../term/parse/parse.ts";
@@ -68,7 +69,7 @@ export function normalizeSource(input: Uint8Array): Buffer {
 
 /** All of standard input, normalized. */
 export async function readSource(): Promise<Buffer> {
-  return normalizeSource(Buffer.concat(await Array.fromAsync(Deno.stdin.readable)));
+  return normalizeSource(Buffer.concat(await Array.fromAsync(process.stdin)));
 }
 
 /** The name in a module's `-module` attribute, if that can be the name of a file. */

@@ -1,6 +1,7 @@
 // Prints a result as libei's ei_print_term does, which is not as `~p` does, or as JSON.
 
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import {
   BitString,
   Float,
@@ -21,7 +22,7 @@ const BYTES_SHOWN = 30;
 const LONGEST_STRING = 65_535;
 const ESCAPES: Record<number, string> = { 8: "b", 9: "t", 10: "n", 11: "v", 12: "f", 13: "r" };
 /** libei tests a C `char`, so what it prints for a byte above 127 depends on the platform. */
-const SIGNED_CHAR = !(Deno.build.arch === "aarch64" && Deno.build.os === "linux");
+const SIGNED_CHAR = !(process.arch === "arm64" && process.platform === "linux");
 
 /** The bytes that erl_call prints for a term. It keeps its own stack, so depth is no limit. */
 export function printTerm(term: Term): Uint8Array {

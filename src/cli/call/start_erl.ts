@@ -2,8 +2,9 @@
 
 import { spawn } from "node:child_process";
 import { closeSync, openSync, writeSync } from "node:fs";
-import { homedir } from "node:os";
+import { homedir, networkInterfaces } from "node:os";
 import { join } from "node:path";
+import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../base/values.ts";
 import { isLoopback, resolveHost } from "../../net/addresses.ts";
@@ -20,7 +21,8 @@ function failure(why: string): CallFailure {
 
 async function isThisMachine({ host, ownHost }: Target): Promise<boolean> {
   return (await resolveHost(host, { ownHost })).some((address) =>
-    isLoopback(address) || Deno.networkInterfaces().some((own) => own.address === address)
+    isLoopback(address) ||
+    Object.values(networkInterfaces()).flat().some((own) => own?.address === address)
   );
 }
 
@@ -31,7 +33,7 @@ export async function startErlang(flags: CallFlags, target: Target): Promise<Ses
   }
   const { script = "erl", node = "", longNames } = flags;
   // A cookie from the file is left for erl to read, which keeps it out of the list of processes.
-  const cookie = (flags.cookie ?? Deno.env.get("RELEASE_COOKIE")) && target.cookie;
+  const cookie = (flags.cookie ?? process.env.RELEASE_COOKIE) && target.cookie;
   if (node.startsWith("-") || /^[-+]/.test(cookie ?? "")) {
     throw failure("erl would take a name or cookie that starts with - or + for a flag");
   }

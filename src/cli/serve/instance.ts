@@ -3,6 +3,7 @@
 
 import { reportOf } from "../../base/values.ts";
 import { logInParent, tellParent } from "../../otp/pool/child/main.ts";
+import { onUncaught } from "../../platform/uncaught.ts";
 import { attach, type Instance } from "../../port/instance.ts";
 import { Modules } from "../../port/runner/modules.ts";
 import { captureConsole } from "../../port/service/console.ts";
@@ -75,13 +76,11 @@ function finder({ source }: Served): NonNullable<typeof exportsOf> {
 /** Gives modules what they have behind a port. Only a call knows which pool is meant. */
 function prepareIsolate(report: Report): void {
   captureConsole(logForCall);
-  const uncaught = (event: Event, error: unknown): void => {
-    if (currentScope() !== undefined) return;
-    event.preventDefault();
+  onUncaught((error) => {
+    if (currentScope() !== undefined) return undefined;
     report(error);
-  };
-  addEventListener("error", (event) => uncaught(event, event.error));
-  addEventListener("unhandledrejection", (event) => uncaught(event, event.reason));
+    return "taken";
+  });
   const refuse = (what: string): never => {
     throw new Error(`Cannot ${what}: a node that serves modules may have many pools`);
   };

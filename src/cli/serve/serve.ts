@@ -1,13 +1,17 @@
 // `beamlet serve`: a node whose only job is to run the functions of a module, or of a folder of them.
 
+import { stat } from "node:fs/promises";
 import { basename, parse, resolve } from "node:path";
+import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { LONGEST_TIMER } from "../../base/deadline.ts";
-import { messageOf } from "../../base/values.ts";
+import type { Use } from "../../base/resources.ts";
+import { codeOf, messageOf } from "../../base/values.ts";
 import { exposeObserver } from "../../cluster/observer/observer.ts";
 import { MIN_HEAP } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ISOLATIONS, MAX_GROUPS } from "../../otp/pool/expose.ts";
+import { addSignalListener } from "../../platform/signals.ts";
 import { isLongName } from "../../protocol/node_name.ts";
 import { startNode } from "../../start_node.ts";
 import { atom, formatTerm } from "../../term/mod.ts";
@@ -65,7 +69,7 @@ ${TLS_HELP}
 
 Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
 
-  async run(args: string[]): Promise<number> {
+  async run(args: string[], use: Use): Promise<number> {
     const { flags, operand } = readArguments(args, FLAGS, "MODULE");
     const groups = wholeNumber("--workers", flags.workers, MAX_GROUPS);
     const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER);
@@ -91,9 +95,9 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     if (flags.watch && url.protocol !== "file:") {
       throw new UsageError("Cannot use --watch: MODULE must be a path");
     }
-    using cleanup = new DisposableStack();
-    const { signal } = cleanup.adopt(new AbortController(), (controller) => controller.abort());
-    const edits = flags.watch ? await watchSources(fileURLToPath(url), signal) : [];
+    const watching = new AbortController();
+    use({ [Symbol.dispose]: () => watching.abort() });
+    const edits = flags.watch ? await watchSources(fileURLToPath(url), watching.signal) : [];
 
     // A module that does not load crashes every worker, and is reported once, below.
     let loaded = false;
@@ -102,8 +106,8 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
       warn: console.warn,
     };
     const { cookie } = flags;
-    await using node = await startNode({ name, cookie, listen: { port }, tls, logger, logTo });
-    using metrics = metricsAt && await serveMetrics(node, metricsAt);
+    const node = use(await startNode({ name, cookie, listen: { port }, tls, logger, logTo }));
+    const metrics = metricsAt && use(await serveMetrics(node, metricsAt));
     if (flags.observer) exposeObserver(node);
     const options = { plain: true, groups, timeout, isolation, maxHeap };
     const exposed = isFolder ? undefined : new ExposedModule(node, module, url, options);
@@ -118,7 +122,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     const served = { source, allowsEval: flags["allow-eval"] ?? false };
     const worker = isolation === "process" ? childWorker : groupWorker;
     const count = groups ?? navigator.hardwareConcurrency;
-    await using broker = new Broker(node, count, () => worker(node, served, maxHeap));
+    const broker = use(new Broker(node, count, () => worker(node, served, maxHeap)));
     // One reload follows another, so that the newest code is the one that stays.
     let reloading = Promise.resolve();
     const reload = (): Promise<void> =>
@@ -142,7 +146,7 @@ Exit codes: 0 stopped by a signal, 1 failure, 2 wrong arguments.`,
     console.log("%s", exposed ? banner(node, module, exposed.names) : folderBanner(node, operand));
     if (metrics) console.log("%s", `Metrics are at ${metrics.url}`);
     await Promise.race([stopped, exposed?.failed ?? stopped]);
-    cleanup.dispose();
+    watching.abort();
     return 0;
   },
 };
@@ -165,11 +169,11 @@ function isUrl(operand: string): boolean {
 
 async function locate(operand: string): Promise<{ url: URL; isFolder: boolean }> {
   if (isUrl(operand)) return { url: new URL(operand), isFolder: false };
-  const info = await Deno.stat(operand).catch((error) => {
-    if (!(error instanceof Deno.errors.NotFound)) throw error;
+  const info = await stat(operand).catch((error) => {
+    if (codeOf(error) !== "ENOENT") throw error;
   });
   if (!info) throw new Error(`Cannot serve ${operand}: there is no such file`);
-  return { url: pathToFileURL(resolve(operand)), isFolder: info.isDirectory };
+  return { url: pathToFileURL(resolve(operand)), isFolder: info.isDirectory() };
 }
 
 /** Resolves on a signal or when the node is stopped. */
@@ -178,11 +182,11 @@ function untilStopped(node: Node): Promise<void> {
   let stopping = false;
   const stop = (): void => {
     // A second signal does not wait for the node to close.
-    if (stopping) Deno.exit(1);
+    if (stopping) process.exit(1);
     stopping = true;
     resolve();
   };
-  for (const signal of SIGNALS) Deno.addSignalListener(signal, stop);
+  for (const signal of SIGNALS) addSignalListener(signal, stop);
   node.closed.then(resolve, reject);
   return promise;
 }

@@ -1,6 +1,7 @@
-// Notices edits to source files. It polls, since a recursive `Deno.watchFs` cannot leave out
+// Notices edits to source files. It polls, since a recursive watch cannot leave out
 // node_modules, and a watch of one file is lost when an editor saves by renaming.
 
+import { readdir, readFile, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 
@@ -15,15 +16,16 @@ type Snapshot = Map<string, { stamp: string; imports: string[] }>;
 async function visit(path: string, before: Snapshot, now: Snapshot): Promise<void> {
   if (now.has(path)) return;
   try {
-    const { isDirectory, isFile, mtime, ctime, size, ino } = await Deno.stat(path);
-    if (isDirectory) {
-      for await (const { name, isDirectory } of Deno.readDir(path)) {
-        if (SKIPPED.test(name) || !(isDirectory || SOURCE.test(name))) continue;
+    const info = await stat(path);
+    if (info.isDirectory()) {
+      for (const entry of await readdir(path, { withFileTypes: true })) {
+        const { name } = entry;
+        if (SKIPPED.test(name) || !(entry.isDirectory() || SOURCE.test(name))) continue;
         await visit(join(path, name), before, now);
       }
     }
-    if (!isFile) return;
-    const stamp = [mtime?.getTime(), ctime?.getTime(), size, ino].join();
+    if (!info.isFile()) return;
+    const stamp = [info.mtimeMs, info.ctimeMs, info.size, info.ino].join();
     const known = before.get(path);
     const imports = known?.stamp === stamp ? known.imports : await importsOf(path);
     now.set(path, { stamp, imports });
@@ -34,7 +36,7 @@ async function visit(path: string, before: Snapshot, now: Snapshot): Promise<voi
 }
 
 async function importsOf(path: string): Promise<string[]> {
-  return [...(await Deno.readTextFile(path)).matchAll(RELATIVE_IMPORT)]
+  return [...(await readFile(path, "utf8")).matchAll(RELATIVE_IMPORT)]
     .filter(([, specifier]) => SOURCE.test(specifier) && !specifier.includes("/node_modules/"))
     .map(([, specifier]) => resolve(dirname(path), specifier));
 }

@@ -25,7 +25,7 @@ export interface ScreenListener {
 
 /** Takes the terminal over, and gives it back when it is disposed of or the program exits. */
 export class Screen implements Disposable {
-  readonly #cleanup = new DisposableStack();
+  readonly #cleanup: (() => void)[] = [];
   readonly #styles = process.env.NO_COLOR ? COLOURLESS : COLOURED;
   #isOpen = false;
 
@@ -35,7 +35,7 @@ export class Screen implements Disposable {
     this.#on(stdout, "resize", () => listener.changed());
     const hasJobControl = process.platform !== "win32";
     const resume = (): void => {
-      if (this.#cleanup.disposed) return;
+      if (this.#cleanup.length === 0) return;
       this.#enter();
       listener.changed();
     };
@@ -50,9 +50,9 @@ export class Screen implements Disposable {
       });
       this.#on(stdin, "end", () => listener.quit());
       this.#on(stdin, "error", () => listener.quit());
-      this.#cleanup.defer(() => void stdin.pause());
+      this.#cleanup.push(() => void stdin.pause());
     }
-    this.#cleanup.defer(() => this.#leave());
+    this.#cleanup.push(() => this.#leave());
     this.#enter();
   }
 
@@ -73,7 +73,7 @@ export class Screen implements Disposable {
 
   #on(emitter: NodeJS.EventEmitter, event: string, listener: (...args: never[]) => void): void {
     emitter.on(event, listener as () => void);
-    this.#cleanup.defer(() => void emitter.off(event, listener as () => void));
+    this.#cleanup.push(() => void emitter.off(event, listener as () => void));
   }
 
   #enter(): void {
@@ -106,6 +106,6 @@ export class Screen implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    this.#cleanup.dispose();
+    for (const undo of this.#cleanup.splice(0).reverse()) undo();
   }
 }

@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import process from "node:process";
 import { setTimeout as delay } from "node:timers/promises";
 import { LONGEST_TIMER, withDeadline } from "../../base/deadline.ts";
-import { grantedVariable } from "../../base/permissions.ts";
+import type { Use } from "../../base/resources.ts";
 import { messageOf } from "../../base/values.ts";
 import {
   LONGEST_INTERVAL,
@@ -13,6 +13,7 @@ import {
   ORDERS,
   ranked,
 } from "../../cluster/observer/top/snapshot.ts";
+import { grantedVariable } from "../../platform/permissions.ts";
 import { startNode } from "../../start_node.ts";
 import { type Command, UsageError } from "../command.ts";
 import { nodeName, readArguments, wholeNumber } from "../flags.ts";
@@ -63,7 +64,7 @@ tree, and a all of them. m, r and b sort by queue, rate and busy. Arrows and pag
 
 Exit codes: 0 success or stopped, 1 failure, 2 wrong arguments.`,
 
-  async run(args: string[]): Promise<number> {
+  async run(args: string[], use: Use): Promise<number> {
     const { flags, operand: peer } = readArguments(args, FLAGS, "NODE");
     const name = flags.name ?? `beamlet_top_${randomUUID().slice(0, 8)}@${nodeName(peer).host}`;
     for (const each of [peer, name]) nodeName(each);
@@ -81,16 +82,18 @@ Exit codes: 0 success or stopped, 1 failure, 2 wrong arguments.`,
       DEFAULTS.interval;
     const timeout = wholeNumber("--timeout", flags.timeout, LONGEST_TIMER) ?? DEFAULTS.timeout;
     const port = wholeNumber("--port", flags.port, 65535);
-    await using node = await startNode({
-      name,
-      cookie: flags.cookie,
-      tls: await readTls(flags),
-      listen: false,
-      routes: port === undefined ? undefined : { [peer]: { port } },
-      connections: "inline",
-      // Every failure also reaches the sampler, and a log would be written over the view.
-      logger: { error(): void {}, warn(): void {} },
-    });
+    const node = use(
+      await startNode({
+        name,
+        cookie: flags.cookie,
+        tls: await readTls(flags),
+        listen: false,
+        routes: port === undefined ? undefined : { [peer]: { port } },
+        connections: "inline",
+        // Every failure also reaches the sampler, and a log would be written over the view.
+        logger: { error(): void {}, warn(): void {} },
+      }),
+    );
     const sampler = new Sampler(node, peer, { interval, timeout });
     await sampler.connect().catch((cause) => {
       const advice = `"beamlet ping" with the same arguments says which step fails.`;
@@ -103,7 +106,7 @@ Exit codes: 0 success or stopped, 1 failure, 2 wrong arguments.`,
         : plainText(report, order, limit) + (flags.once ? "" : "\n");
     try {
       if (flags.once) await print(format(await once(sampler, limit)));
-      else if (isLive) await untilStopped((stop) => watch(sampler, order, limit, stop));
+      else if (isLive) await untilStopped((stop) => watch(sampler, order, limit, stop, use));
       else await untilStopped((stop) => stream(sampler, limit, format, stop));
     } catch (cause) {
       // The node chooses some of the text in an error.
@@ -211,19 +214,22 @@ async function watch(
   order: Order,
   limit: number,
   stop: AbortController,
+  use: Use,
 ): Promise<void> {
   const view = new View(sampler.peer, order, limit);
   let trouble: string | undefined;
   const draw = (): void =>
     screen.draw(view.lines(...screen.size, overdue(sampler, SILENCE) ?? trouble));
-  using screen: Screen = new Screen({
-    pressed(key): void {
-      view.press(key);
-      draw();
-    },
-    changed: draw,
-    quit: () => stop.abort(),
-  });
+  const screen: Screen = use(
+    new Screen({
+      pressed(key): void {
+        view.press(key);
+        draw();
+      },
+      changed: draw,
+      quit: () => stop.abort(),
+    }),
+  );
   const timer = setInterval(() => overdue(sampler, SILENCE) && draw(), 500);
   stop.signal.addEventListener("abort", () => clearInterval(timer));
   draw();

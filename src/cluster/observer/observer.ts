@@ -1,8 +1,10 @@
 // What OTP's observer asks of a node that it shows. A figure that has no meaning here is left out,
 // or is zero where observer needs a number.
 
+import process from "node:process";
 import type { NodeStats } from "../../node/stats.ts";
 import type { Node } from "../../node/types.ts";
+import { RUNTIME } from "../../platform/runtime.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { answeringProcesses, spawnable } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
@@ -73,8 +75,8 @@ function nodeOf(id: Term): Term {
 async function systemInfo(node: Node): Promise<unknown> {
   const stats = await node.stats({ timeout: GROUP_TIMEOUT });
   return proplist({
-    otp_release: charlist(`Beamlet on Deno ${Deno.version.deno}`),
-    system_architecture: charlist(Deno.build.target),
+    otp_release: charlist(`Beamlet on ${RUNTIME.name} ${RUNTIME.version}`),
+    system_architecture: charlist(`${process.arch}-${process.platform}`),
     wordsize_external: WORD_SIZE,
     logical_processors_available: navigator.hardwareConcurrency,
     schedulers: 1 + stats.groups,

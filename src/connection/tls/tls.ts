@@ -70,7 +70,7 @@ export async function secure(
   const closing = (): void => void (grace = setTimeout(closed, CLOSE_GRACE));
   promise.catch(() => {});
   socket.on("error", fail);
-  using _cancel = setDeadline({ signal }, () => {}, reject);
+  const cancel = setDeadline({ signal }, () => {}, reject);
   let advice = CHECK_TLS;
   try {
     // It takes a while to load, and most nodes never need it.
@@ -119,6 +119,7 @@ export async function secure(
   } finally {
     socket.off("close", closing);
     clearTimeout(grace);
+    cancel[Symbol.dispose]();
   }
 }
 

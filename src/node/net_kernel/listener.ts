@@ -1,10 +1,10 @@
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { isGranted } from "../../base/permissions.ts";
 import { messageOf } from "../../base/values.ts";
 import { isPermissionError } from "../../connection/dial.ts";
 import { formatAddress, isLoopback, resolveHost } from "../../net/addresses.ts";
 import { resumeAccepting } from "../../net/descriptor.ts";
+import { isGranted, notCapable, requestPermission } from "../../platform/permissions.ts";
 import { runIn } from "../../process/scope.ts";
 import type { Logger } from "../../process/types.ts";
 import { runCallback } from "../options/callbacks.ts";
@@ -108,11 +108,9 @@ export function listenOnTransport(
 function bind(host: string, port: number, accept: (socket: Socket) => void): Promise<Server> {
   return new Promise((resolve, reject) => {
     // Without the permission, `listen` throws later, where nothing can catch it.
-    const { state } = Deno.permissions.requestSync({
-      name: "net",
-      host: formatAddress(host, port),
-    });
-    if (state !== "granted") throw new Deno.errors.NotCapable(`Requires net access to ${host}`);
+    if (!requestPermission({ name: "net", host: formatAddress(host, port) })) {
+      throw notCapable(`Requires net access to ${host}`);
+    }
     // A socket that has been read from could not be handed on whole.
     const server = createServer({ pauseOnConnect: true }, accept);
     server.on("error", reject).listen({ host, port }, () => resolve(server));
@@ -121,7 +119,7 @@ function bind(host: string, port: number, accept: (socket: Socket) => void): Pro
 
 function explain(cause: unknown, host: string, port: number): Error {
   if (isPermissionError(cause) || (cause as { code?: string }).code === "EACCES" && port === 0) {
-    return new Deno.errors.NotCapable(`Cannot listen on ${host}: add --allow-net`);
+    return notCapable(`Cannot listen on ${host}: add --allow-net`);
   }
   const why = (cause as { code?: string }).code === "EADDRINUSE"
     ? "the port is taken. Stop what listens there, or choose another with listen.port"

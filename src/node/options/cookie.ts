@@ -2,10 +2,12 @@
 // agree without being told. No error here holds the cookie or any part of it.
 
 import { randomInt } from "node:crypto";
+import { readFileSync, type Stats, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { grantedVariable } from "../../base/permissions.ts";
+import process from "node:process";
 import { decodeText } from "../../base/text.ts";
-import { messageOf } from "../../base/values.ts";
+import { codeOf, messageOf } from "../../base/values.ts";
+import { grantedVariable, isNotCapable, notCapable } from "../../platform/permissions.ts";
 import { isMisreadUtf16, MISREAD_UTF16 } from "../../term/internal.ts";
 
 const RELEASE_COOKIE = "RELEASE_COOKIE";
@@ -32,7 +34,7 @@ export function findCookie(option: string | undefined): string {
   if (cookie) return cookie;
   const config = configFolder(home);
   if (!config) {
-    const unset = Deno.build.os === "windows" ? "USERPROFILE" : "HOME";
+    const unset = process.platform === "win32" ? "USERPROFILE" : "HOME";
     throw new Error(`Cannot find a cookie file: ${unset} is not set. Set it, ${OR_PASS}`);
   }
   const inConfig = join(config, "erlang", FILE_NAME);
@@ -59,8 +61,8 @@ export function checkCookie(given: unknown, source: string): string {
 }
 
 /** The home folder of `erl`. On Windows that can be a network drive, apart from the profile. */
-export function homeFolder(os: string = Deno.build.os): string | undefined {
-  if (os !== "windows") return variable("HOME");
+export function homeFolder(os: string = process.platform): string | undefined {
+  if (os !== "win32") return variable("HOME");
   // Without the permission they count as unset, so that a program that may read only USERPROFILE works.
   const [drive, path] = ["HOMEDRIVE", "HOMEPATH"].map(grantedVariable);
   return drive && path ? drive + path : variable("USERPROFILE");
@@ -68,8 +70,8 @@ export function homeFolder(os: string = Deno.build.os): string | undefined {
 
 /** Erlang's `filename:basedir(user_config, ...)`. */
 function configFolder(home: string | undefined): string | undefined {
-  switch (Deno.build.os) {
-    case "windows":
+  switch (process.platform) {
+    case "win32":
       return variable("APPDATA") ?? (home && join(home, "Roaming"));
     case "darwin":
       return home && join(home, "Library", "Application Support");
@@ -80,7 +82,7 @@ function configFolder(home: string | undefined): string | undefined {
 
 function variable(name: string): string | undefined {
   try {
-    return Deno.env.get(name) || undefined;
+    return process.env[name] || undefined;
   } catch (error) {
     throw failure("find the cookie file", error, "--allow-env");
   }
@@ -94,19 +96,19 @@ function readCookie(path: string): string | undefined {
     try {
       return read();
     } catch (error) {
-      if (error instanceof Deno.errors.NotFound) return undefined;
+      if (codeOf(error) === "ENOENT") return undefined;
       throw failure(action, error, "--allow-read");
     }
   };
 
   const info = attempt(() => statOnceWritten(path));
   if (!info) return undefined;
-  if (!info.isFile) throw refuse("it is not a regular file. Replace it with one");
-  if (Deno.build.os !== "windows" && ((info.mode ?? 0) & 0o077) !== 0) {
+  if (!info.isFile()) throw refuse("it is not a regular file. Replace it with one");
+  if (process.platform !== "win32" && (info.mode & 0o077) !== 0) {
     throw refuse('it must be accessible by its owner only. Run "chmod 400" on it');
   }
   if (info.size > MAX_FILE_SIZE) throw refuse(`it has ${info.size} bytes. Keep only the cookie`);
-  const bytes = attempt(() => Deno.readFileSync(path));
+  const bytes = attempt(() => readFileSync(path));
   if (!bytes) return undefined;
 
   const text = decodeText(bytes);
@@ -129,10 +131,10 @@ function readCookie(path: string): string | undefined {
 }
 
 /** Gives a program that has just created the file a moment to fill it. */
-function statOnceWritten(path: string): Deno.FileInfo {
+function statOnceWritten(path: string): Stats {
   for (let waits = 0;; waits++) {
-    const info = Deno.statSync(path);
-    if (!info.isFile || info.size > 0 || waits === 20) return info;
+    const info = statSync(path);
+    if (!info.isFile() || info.size > 0 || waits === 20) return info;
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
   }
 }
@@ -141,11 +143,11 @@ function createCookie(path: string): string {
   const letters = Array.from({ length: NEW_LENGTH }, () => 65 + randomInt(26));
   const cookie = String.fromCharCode(...letters);
   try {
-    Deno.writeTextFileSync(path, cookie, { createNew: true, mode: 0o400 });
+    writeFileSync(path, cookie, { flag: "wx", mode: 0o400 });
     return cookie;
   } catch (error) {
     // Another program got there first, and both must end up with the same cookie.
-    const theirs = error instanceof Deno.errors.AlreadyExists && readCookie(path);
+    const theirs = codeOf(error) === "EEXIST" && readCookie(path);
     if (theirs) return theirs;
     const action = `create a cookie file in ${dirname(path)}`;
     throw failure(action, error, "--allow-write");
@@ -153,15 +155,15 @@ function createCookie(path: string): string {
 }
 
 function failure(action: string, cause: unknown, flag: string): Error {
-  if (!(cause instanceof Deno.errors.NotCapable)) {
+  if (!isNotCapable(cause)) {
     return new Error(`Cannot ${action}: ${messageOf(cause)}. Fix that, ${OR_PASS}`, { cause });
   }
   // Naming both flags at once saves a second failed run.
   const flags = flag === "--allow-env" ? "--allow-env=HOME,XDG_CONFIG_HOME and --allow-read" : flag;
-  const wanted = Deno.build.os === "windows"
+  const wanted = process.platform === "win32"
     ? flags.replace(/=\S+/, "=HOMEDRIVE,HOMEPATH,USERPROFILE,APPDATA")
     : flags;
-  return new Deno.errors.NotCapable(
+  return notCapable(
     `Cannot ${action}: Deno has not granted the permission. Run with ${wanted}, ${OR_PASS}`,
     { cause },
   );

@@ -8,6 +8,8 @@
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import type { ResourceLimits } from "node:worker_threads";
+import { program } from "../../platform/exit.ts";
+import { CAPS_HEAPS, RUNTIME } from "../../platform/runtime.ts";
 
 const MIB = 2 ** 20;
 // To make room for the allocation that reaches the cap, Deno doubles the cap up to three times, and V8
@@ -28,6 +30,10 @@ export interface HeapLimit {
 
 /** A limit for one worker. */
 export function heapLimit(maxHeap: number | undefined): HeapLimit {
+  if (maxHeap !== undefined && !CAPS_HEAPS) {
+    const advice = `Leave it out, or use a pool with isolation: "process"`;
+    throw new Error(`Cannot use maxHeap: ${RUNTIME.name} cannot cap a worker's heap. ${advice}`);
+  }
   return { maxHeap, outgrown: new Int32Array(new SharedArrayBuffer(4)) };
 }
 
@@ -37,6 +43,7 @@ function bytesOf({ maxHeap }: HeapLimit): number {
 
 /** V8's part of a limit. A worker with no cap of its own aborts the program when its heap is full. */
 export function resourceLimitsOf(limit: HeapLimit): ResourceLimits {
+  if (!CAPS_HEAPS) return {};
   return { maxOldGenerationSizeMb: Math.ceil(Math.max(bytesOf(limit), LEAST_CAP) / MIB) };
 }
 
@@ -48,6 +55,7 @@ export function whyOutgrown(limit: HeapLimit, error?: Error & { code?: unknown }
 
 /** Ends this worker once it has outgrown its limit. Returns the check, which a timer also runs. */
 export function watchHeap({ maxHeap = Infinity, outgrown }: HeapLimit): () => void {
+  if (!CAPS_HEAPS) return () => {};
   const cap = getHeapStatistics().heap_size_limit;
   let nextCollection = 0;
   const isOutgrown = (): boolean => {
@@ -62,7 +70,7 @@ export function watchHeap({ maxHeap = Infinity, outgrown }: HeapLimit): () => vo
     if (!isOutgrown()) return;
     Atomics.store(outgrown, 0, 1);
     // In a worker, this ends only the worker.
-    Deno.exit(1);
+    program.exit(1);
   };
   setInterval(check, CHECK_PERIOD);
   return check;

@@ -4,6 +4,7 @@ import { backoff } from "../../base/backoff.ts";
 import { clock } from "../../base/clock.ts";
 import { messageOf } from "../../base/values.ts";
 import type { HandshakePolicy, Proved } from "../../connection/connector.ts";
+import { openSignalPipe } from "../../platform/deno/free_descriptors.ts";
 import type { Logger } from "../../process/types.ts";
 import type { Failure } from "../../protocol/errors.ts";
 import type { Status } from "../../protocol/handshake.ts";
@@ -11,7 +12,6 @@ import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, join, MAIN } from "../../ring/hub.ts";
 import { nearby, type Remote } from "./bridge.ts";
 import { CONNECTION_WORKER, ConnectionAgent } from "./connection_worker.ts";
-import { openSignalPipe } from "./free_descriptors.ts";
 import { checkReadable, START_BACKOFF, WorkerHandle } from "./worker.ts";
 
 /** An isolate that runs connections. */

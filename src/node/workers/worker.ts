@@ -3,7 +3,8 @@
 
 import { fileURLToPath } from "node:url";
 import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
-import { isGranted } from "../../base/permissions.ts";
+import { checkFreeDescriptors } from "../../platform/deno/free_descriptors.ts";
+import { isGranted, notCapable, requestPermission } from "../../platform/permissions.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ErlangError } from "../../process/errors.ts";
 import { pack, unpack } from "../../process/log/portable.ts";
@@ -11,7 +12,6 @@ import { FATAL_OBSERVERS, routeUncaughtErrors } from "../../process/scope.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
 import { bridge, type Port, type Remote } from "./bridge.ts";
-import { checkFreeDescriptors } from "./free_descriptors.ts";
 import { type HeapLimit, resourceLimitsOf, whyOutgrown } from "./heap.ts";
 
 const PACKAGE = new URL("../../../", import.meta.url).href;
@@ -113,6 +113,6 @@ export function checkReadable(url: string, purpose: string): void {
   if (isGranted({ name: "read", path: new URL(url) })) return;
   // The worker reads what the module imports too, so one file would be the first of many prompts.
   const folder = fileURLToPath(url.startsWith(PACKAGE) ? PACKAGE : new URL(".", url));
-  if (Deno.permissions.requestSync({ name: "read", path: folder }).state === "granted") return;
-  throw new Deno.errors.NotCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
+  if (requestPermission({ name: "read", path: folder })) return;
+  throw notCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
 }

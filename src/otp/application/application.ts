@@ -4,6 +4,7 @@
 import { check, checkFunction, checkOptions, oneOf, show } from "../../base/check.ts";
 import { reportOf } from "../../base/values.ts";
 import type { Node } from "../../node/types.ts";
+import { program } from "../../platform/exit.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { brief, CallError, ErlangError, ExitError } from "../../process/errors.ts";
 import { shutDown, SUPERVISING } from "../../process/internal.ts";
@@ -196,7 +197,7 @@ function master(
       return node.logger.warn(report, { kind: "supervisor", error });
     }
     // Whatever runs the program must be able to tell this from an orderly stop.
-    Deno.exitCode ||= 1;
+    program.exitCode ||= 1;
     node.close();
     node.logger.error(`${report}, so the node ${node.name} closes`, { kind: "supervisor", error });
   }

@@ -4,7 +4,7 @@
 import { closeSync, constants, openSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { offAbort, onAbort } from "../../base/abort.ts";
-import { isGranted } from "../../base/permissions.ts";
+import { isGranted } from "../../platform/permissions.ts";
 import { debugFolderOf } from "../../process/internal.ts";
 import type { Process } from "../../process/types.ts";
 import { toAtom } from "../../term/internal.ts";

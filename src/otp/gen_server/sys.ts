@@ -1,6 +1,7 @@
 // What OTP's `sys` asks of a behaviour: `{system, {Pid, Tag}, Request}`, answered like a call.
 
 import { fieldOf, isInstance, messageOf } from "../../base/values.ts";
+import { inspect } from "../../platform/inspect.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief, RpcError } from "../../process/errors.ts";
 import { Caller } from "../../process/rpc/caller.ts";
@@ -47,7 +48,7 @@ export function view(get: () => unknown): Term {
     try {
       return copyTerm(value);
     } catch {
-      return copyTerm(Deno.inspect(value, { breakLength: Infinity }).toWellFormed());
+      return copyTerm(inspect(value, { breakLength: Infinity }).toWellFormed());
     }
   } catch (error) {
     // The state stays hidden, since hiding it may be what the callback was for.

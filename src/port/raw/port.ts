@@ -1,10 +1,11 @@
 // The program's end of `open_port`: terms in, terms out, and no protocol of its own.
 
 import { checkOption, checkOptions } from "../../base/check.ts";
-import { setDeadline } from "../../base/deadline.ts";
+import { disposeAfter, setDeadline } from "../../base/deadline.ts";
 import { Queue } from "../../base/queue.ts";
 import { PacketReader, type PacketSize, PacketWriter } from "../../net/packets.ts";
 import { openPipes, type Pipes, type PipeSink } from "../../net/pipes.ts";
+import { requireDeno } from "../../platform/runtime.ts";
 import { limitsOf } from "../../process/limits.ts";
 import { type ExposeOptions, functionsOf, plainOf } from "../../process/rpc/functions.ts";
 import type { WaitOptions } from "../../process/types.ts";
@@ -69,6 +70,7 @@ const opened = new Set<boolean>();
  * @throws {Error} If the descriptors are not pipes, or have been opened before.
  */
 export function openPort(options: PortOptions = {}): RawPort {
+  requireDeno("open a port");
   checkOptions("openPort", options, ["packet", "stdio", "compress", "limits"]);
   const { packet = 4, stdio = true, compress = false } = options;
   checkOption([1, 2, 4].includes(packet), "packet", "1, 2 or 4", packet);
@@ -153,8 +155,7 @@ export class OpenPort implements RawPort {
       if (signal?.aborted) receiver.reject(signal.reason);
       else receiver.resolve(undefined);
     };
-    using _deadline = setDeadline(options, giveUp, giveUp);
-    return await promise;
+    return await disposeAfter(promise, setDeadline(options, giveUp, giveUp));
   }
 
   #receive(): Promise<Term | undefined> {

@@ -2,6 +2,7 @@
 
 import { Console } from "node:console";
 import process from "node:process";
+import { redirectDenoStdout, writeDescriptor } from "../../platform/stdout.ts";
 
 /** Sends what this isolate prints to stderr, for good: the BEAM may read stdout until the exit. */
 export function divertStdout(): void {
@@ -12,7 +13,5 @@ export function divertStdout(): void {
     if (typeof method === "function") Reflect.set(console, name, method);
   }
   process.stdout.write = stderr.write.bind(stderr);
-  Deno.stdout.write = (bytes) => Deno.stderr.write(bytes);
-  Deno.stdout.writeSync = (bytes) => Deno.stderr.writeSync(bytes);
-  Object.defineProperty(Deno.stdout, "writable", { get: () => Deno.stderr.writable });
+  redirectDenoStdout((bytes) => writeDescriptor(2, bytes));
 }

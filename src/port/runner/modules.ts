@@ -1,5 +1,6 @@
 // Finds and loads the modules that `deno:call` names.
 
+import { statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { exposedOf, type Functions } from "../../process/rpc/functions.ts";
@@ -61,7 +62,7 @@ export class Modules {
 
 function isFile(path: string): boolean {
   try {
-    return Deno.statSync(path).isFile;
+    return statSync(path).isFile();
   } catch {
     return false;
   }

@@ -4,28 +4,24 @@ import type { Buffer } from "node:buffer";
 import { Console } from "node:console";
 import process from "node:process";
 import { Writable } from "node:stream";
+import { redirectDenoStdout, writeDescriptor } from "../../platform/stdout.ts";
 
 /** Sends the text of `console`, `Deno.stdout` and `process.stdout` to `print`. */
 export function captureOutput(print: (text: string) => void): void {
   const decoder = new TextDecoder();
-  const writeSync = (bytes: Uint8Array): number => {
-    print(decoder.decode(bytes, { stream: true }));
-    return bytes.length;
-  };
-  const write = (bytes: Uint8Array): Promise<number> => Promise.resolve(writeSync(bytes));
-  const writable = new WritableStream<Uint8Array>({ write: (bytes) => void writeSync(bytes) });
+  const take = (bytes: Uint8Array): void => print(decoder.decode(bytes, { stream: true }));
   const stdout = new Writable({
     write(chunk: Buffer, _encoding, done): void {
-      writeSync(chunk);
+      take(chunk);
       done();
     },
   });
-  replace(Deno.stdout, { write, writeSync, writable });
+  redirectDenoStdout(take);
   replace(process, { stdout });
 
   const stderr = new Writable({
     write(chunk: Buffer, _encoding, done): void {
-      for (let at = 0; at < chunk.length;) at += Deno.stderr.writeSync(chunk.subarray(at));
+      writeDescriptor(2, chunk);
       done();
     },
   });

@@ -6,7 +6,8 @@
 
 import { Socket, type SocketConstructorOpts } from "node:net";
 import { PacketReader, type PacketSize } from "../../net/packets.ts";
-import { writeStdout } from "../../net/pipes.ts";
+import { program } from "../../platform/exit.ts";
+import { writeDescriptor } from "../../platform/stdout.ts";
 
 const PROBE_INTERVAL = 500;
 
@@ -50,7 +51,7 @@ export function openWire(
   const options = { fd: stdio ? 0 : 3, readable: true, writable: false, onread };
   new Socket(options as SocketConstructorOpts).on("error", closed).on("end", closed).resume();
 
-  const write = stdio ? writeStdout : blockingWriter(4);
+  const write = stdio ? (bytes: Uint8Array) => writeDescriptor(1, bytes) : blockingWriter(4);
   const lock = new Int32Array(new SharedArrayBuffer(4));
   new Worker(`data:text/javascript,${encodeURIComponent(WATCHDOG)}`, { type: "module" })
     .postMessage({ lock, stdio, header });
@@ -66,7 +67,7 @@ export function openWire(
 }
 
 function closed(): void {
-  Deno.exit(0);
+  program.exit(0);
 }
 
 // `writeSync` knows no inherited descriptor above 2, and a socket would queue the end of a packet.

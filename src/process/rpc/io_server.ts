@@ -2,6 +2,7 @@
 // its `{io_request, From, ReplyAs, Request}` is answered. There is output only, and no input.
 
 import { Buffer } from "node:buffer";
+import { print } from "../../platform/stdout.ts";
 import { elementsOf, toAtom } from "../../term/internal.ts";
 import { atom, chardataToText, Pid, type Term, Tuple, tuple } from "../../term/mod.ts";
 import { ATOMS } from "../atoms.ts";
@@ -58,7 +59,7 @@ export function printFor({ self, scheduler, groupLeader: leader }: Proc, text: s
 
 function writeToStandardOutput(text: string): void {
   const bytes = Buffer.from(text);
-  for (let at = 0; at < bytes.length;) at += Deno.stdout.writeSync(bytes.subarray(at));
+  print(bytes);
 }
 
 function error(reason: string): Term {

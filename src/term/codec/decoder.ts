@@ -1,5 +1,6 @@
 // Reads whole terms of the external term format, keeping its own stack so that depth is no limit.
 
+import { hexOf } from "../../platform/binary.ts";
 import { MAX_LENGTH, pastLimit } from "../limits.ts";
 import type { Atom } from "../value/atom.ts";
 import { ImproperList, NativeRecord, type Term, Tuple } from "../value/classes.ts";
@@ -196,7 +197,7 @@ export class Decoder extends LeafDecoder {
     // The size is not needed to find the end, and OTP does not check it either.
     this.skip(4);
     const arity = this.u8();
-    const md5 = this.bytes.subarray(this.skip(16), this.offset).toHex();
+    const md5 = hexOf(this.bytes.subarray(this.skip(16), this.offset));
     const index = this.u32();
     const open = this.#open(parent, at, "closure", this.u32());
     const module = this.atom();

@@ -1,5 +1,6 @@
 // Writes the terms that are seldom sent, and so need none of the encoder's shortcuts.
 
+import { fromHex } from "../../platform/binary.ts";
 import type { BitString, NativeRecord } from "../value/classes.ts";
 import type { Fun } from "../value/fun.ts";
 import type { Port } from "../value/identifiers.ts";
@@ -53,7 +54,7 @@ export function openClosure(out: Encoder, frame: Frame): void {
   frame.sizeAt = out.length;
   out.u32(0);
   out.u8(arity);
-  out.raw(Uint8Array.fromHex(md5), 0, 16);
+  out.raw(fromHex(md5), 0, 16);
   out.u32(index);
   out.u32(frame.count);
   out.atom(module);

@@ -1,5 +1,6 @@
 // Builds the binaries and bitstrings of the bit syntax.
 
+import { toFloat16 } from "../../platform/binary.ts";
 import { BitString, Float, type Term } from "../value/classes.ts";
 import { isCodePoint } from "../value/text.ts";
 import { type Layout, WIDEST_INTEGER, widthOf } from "./bit_specifiers.ts";
@@ -91,7 +92,7 @@ export class BitWriter {
     const view = new DataView(new ArrayBuffer(8));
     if (width === 64) view.setFloat64(0, Number(value), layout.little);
     else if (width === 32) view.setFloat32(0, Number(value), layout.little);
-    else if (width === 16) view.setFloat16(0, Number(value), layout.little);
+    else if (width === 16) view.setUint16(0, toFloat16(Number(value)), layout.little);
     else throw this.#refuse(layout, `16, 32 or 64 bits, not ${width}`);
     this.#append(new Uint8Array(view.buffer), width);
   }

@@ -1,5 +1,6 @@
 // Takes a binary apart by the segments of a pattern.
 
+import { fromFloat16, hexOf } from "../../platform/binary.ts";
 import { type Layout, WIDEST_INTEGER, widthOf } from "../parse/bit_specifiers.ts";
 import { bitsOf } from "../parse/bits.ts";
 import { BitString, type Term } from "../value/classes.ts";
@@ -83,14 +84,17 @@ class BitReader {
     if (little) {
       bytes.reverse()[0] >>= spare;
     }
-    const value = BigInt(`0x0${bytes.toHex()}`) >> BigInt(little ? 0 : spare);
+    const value = BigInt(`0x0${hexOf(bytes)}`) >> BigInt(little ? 0 : spare);
     return integerTerm(signed ? BigInt.asIntN(width, value) : value);
   }
 
   #float(width: number, little: boolean): Term | undefined {
     const bytes = width === 16 || width === 32 || width === 64 ? this.#take(width) : undefined;
     if (!bytes) return undefined;
-    const value = new DataView(bytes.buffer)[`getFloat${width as 16 | 32 | 64}`](0, little);
+    const view = new DataView(bytes.buffer);
+    const value = width === 16
+      ? fromFloat16(view.getUint16(0, little))
+      : view[`getFloat${width as 32 | 64}`](0, little);
     return Number.isFinite(value) ? floatTerm(value) : undefined;
   }
 
@@ -101,7 +105,7 @@ class BitReader {
     if (!rest) return undefined;
     const code = utf8.decode(Uint8Array.of(first, ...rest)).codePointAt(0);
     // Malformed bytes decode to the replacement character, which can also stand for itself.
-    return code !== 0xfffd || (first === 0xef && rest.toHex() === "bfbd") ? code : undefined;
+    return code !== 0xfffd || (first === 0xef && hexOf(rest) === "bfbd") ? code : undefined;
   }
 
   #wide(width: 16 | 32, little: boolean): number | undefined {

@@ -1,5 +1,6 @@
 // The decoded forms of numbers, and the digits of big integers.
 
+import { fromHex, hexOf } from "../../platform/binary.ts";
 import { Float } from "./classes.ts";
 
 const MAX_SAFE = BigInt(Number.MAX_SAFE_INTEGER);
@@ -19,7 +20,7 @@ export function floatTerm(value: number): number | Float {
 /** The bytes of an integer's magnitude, lowest first. */
 export function digitsOf(value: bigint): Uint8Array {
   const hex = (value < 0n ? -value : value).toString(16);
-  return Uint8Array.fromHex(hex.length % 2 === 0 ? hex : `0${hex}`).reverse();
+  return fromHex(hex.length % 2 === 0 ? hex : `0${hex}`).reverse();
 }
 
 /** The integer whose magnitude is `bytes[start..end)`, lowest first, in its decoded form. */
@@ -35,6 +36,6 @@ export function fromDigits(
     for (let i = end - 1; i >= start; i--) sum = sum * 256 + bytes[i];
     if (sum <= Number.MAX_SAFE_INTEGER) return negative ? 0 - sum : sum;
   }
-  const magnitude = BigInt(`0x${new Uint8Array(bytes.subarray(start, end)).reverse().toHex()}`);
+  const magnitude = BigInt(`0x${hexOf(new Uint8Array(bytes.subarray(start, end)).reverse())}`);
   return integerTerm(negative ? -magnitude : magnitude);
 }

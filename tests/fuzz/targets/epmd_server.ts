@@ -13,7 +13,7 @@ const alive = (name: string, version: number) =>
 const REQUESTS = [alive("new", 6), alive("öld", 5), alive("held", 6)]
   .concat(["zheld", "znobody", "n", "d", "k", "sheld"].map(text));
 
-export function start(seed: number): Promise<Target> {
+export async function start(seed: number): Promise<Target> {
   let arrive: (conn: MemoryConn) => void;
   const accept = () => new Promise((resolve) => arrive = resolve);
   Deno.listen = (() => ({ addr: { hostname: "127.0.0.1", port: 1 }, accept })) as never;
@@ -27,7 +27,7 @@ export function start(seed: number): Promise<Target> {
       throw fault = error;
     }
   };
-  startEpmdServer({ port: 1, hostnames: ["127.0.0.1"] });
+  await startEpmdServer({ port: 1, hostnames: ["127.0.0.1"] });
   const plain = new Random(seed, -1);
   arrive!(new MemoryConn(plain, sized(REQUESTS[2], 2), new Promise(() => {})));
   const ask = async (conn: MemoryConn) => {

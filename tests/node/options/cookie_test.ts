@@ -76,7 +76,7 @@ Deno.test("on Windows the home drive comes before the profile, as in erlexec.c",
   const set = { USERPROFILE: "C:\\Users\\ann", HOMEDRIVE: "H:", HOMEPATH: "\\ann" };
   const homes = Object.entries(set).map(([name, value]) => {
     Deno.env.set(name, value);
-    return homeFolder("windows");
+    return homeFolder("win32");
   });
   for (const name of Object.keys(set)) Deno.env.delete(name);
   assert.deepEqual(homes, [set.USERPROFILE, set.USERPROFILE, "H:\\ann"]);

@@ -4,8 +4,9 @@
 // therefore cut into pieces that a pipe writes whole, and each starts with a random marker.
 
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import { PacketReader } from "../../../net/packets.ts";
-import { writeStdout } from "../../../net/pipes.ts";
+import { writeDescriptor } from "../../../platform/stdout.ts";
 import { decodeWithin, elementsOf, WIDEST_LIMITS } from "../../../term/internal.ts";
 import { type Atom, atom, type Term } from "../../../term/mod.ts";
 
@@ -27,7 +28,7 @@ export const CRASH: Atom = atom("crash");
 export const LOADING = 0;
 
 // POSIX's PIPE_BUF: a write of up to this many bytes is never mixed with another.
-const WHOLE_WRITE = Deno.build.os === "linux" ? 4096 : 512;
+const WHOLE_WRITE = process.platform === "linux" ? 4096 : 512;
 const NEWLINE = 10;
 
 /** Makes a marker. It starts with a byte that no UTF-8 has, so printed text is never held back. */
@@ -54,7 +55,7 @@ export function writeMarked(marker: Uint8Array, bytes: Uint8Array): void {
     piece.set(part, header);
     // Deno's stdout cuts a write in two after its last newline, unless that ends it.
     piece[header + part.length] = NEWLINE;
-    writeStdout(piece.subarray(0, header + part.length + 1));
+    writeDescriptor(1, piece.subarray(0, header + part.length + 1));
   } while (at < bytes.length);
 }
 

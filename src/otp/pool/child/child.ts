@@ -1,7 +1,15 @@
 // A pool's child process, as its parent sees it.
 
+import process from "node:process";
 import { atMost } from "../../../base/deadline.ts";
 import { PacketWriter } from "../../../net/packets.ts";
+import { printLater } from "../../../platform/stdout.ts";
+import {
+  type Command,
+  OUT_OF_HEAP,
+  spawnRuntime,
+  type Subprocess,
+} from "../../../platform/subprocess.ts";
 import { ATOMS } from "../../../process/atoms.ts";
 import { brief, ExitError } from "../../../process/errors.ts";
 import { watchCaller } from "../../../process/internal.ts";
@@ -11,7 +19,6 @@ import type { Logger, Process } from "../../../process/types.ts";
 import { textOf } from "../../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../../../term/mod.ts";
 import { ABORT, CALL, CAST, CRASH, LOAD, LOADING, newMarker, readMarked, TELL } from "./channel.ts";
-import type { ChildCommand } from "./command.ts";
 
 const SYSTEM_LIMIT = atom("system_limit");
 // How long stdout is read after the exit. A subprocess of the child's may hold it open for ever.
@@ -19,7 +26,7 @@ const LAST_OUTPUT = 1000;
 
 /** What a child runs, and within which limits. */
 export interface ChildSettings {
-  readonly command: ChildCommand;
+  readonly command: Command;
   readonly module: Atom;
   readonly url: string;
   readonly plain: boolean;
@@ -37,7 +44,7 @@ export class Child {
   /** Resolves once the process has gone, with the reason unless it was told to go. */
   readonly ended: Promise<Term | undefined>;
   readonly #settings: ChildSettings;
-  readonly #process: Deno.ChildProcess;
+  readonly #process: Subprocess;
   readonly #writer: PacketWriter;
   readonly #calls = new Map<Term, PromiseWithResolvers<Term>>();
   #lastId = LOADING;
@@ -47,14 +54,13 @@ export class Child {
 
   constructor(settings: ChildSettings) {
     const { command, module, url, plain, maxHeap } = this.#settings = settings;
-    const options = { ...command, stdin: "piped", stdout: "piped" } as const;
-    this.#process = new Deno.Command(Deno.execPath(), options).spawn();
+    this.#process = spawnRuntime(command);
     const stdin = this.#process.stdin.getWriter();
     // A write fails only when the child has gone, which `#watch` reports.
     const write = (bytes: Uint8Array): void => void stdin.write(bytes.slice()).catch(() => {});
     this.#writer = new PacketWriter(4, false, write);
     const marker = newMarker();
-    this.#writer.send(tuple(LOAD, marker, Deno.pid, module, url, plain, maxHeap, tracer?.url));
+    this.#writer.send(tuple(LOAD, marker, process.pid, module, url, plain, maxHeap, tracer?.url));
     this.loaded = this.#answer(LOADING);
     this.loaded.catch(() => this.kill());
     this.ended = this.#watch(marker).finally(() => stdin.abort().catch(() => {}));
@@ -158,8 +164,7 @@ export class Child {
     this.#state = "gone";
     await atMost(LAST_OUTPUT, reading);
     await stdout.cancel().catch(() => {});
-    // V8 ends a process with SIGTRAP when its heap is full.
-    const full = outOfMemory || signal === "SIGTRAP";
+    const full = outOfMemory || signal === OUT_OF_HEAP;
     const reason = full ? SYSTEM_LIMIT : expected ? ATOMS.killed : tuple(atom("exit_status"), code);
     for (const call of this.#calls.values()) call.reject(new ExitError(reason));
     if (expected) return undefined;
@@ -174,7 +179,7 @@ export class Child {
 
 async function print(bytes: Uint8Array): Promise<void> {
   try {
-    for (let at = 0; at < bytes.length;) at += await Deno.stdout.write(bytes.subarray(at));
+    await printLater(bytes);
   } catch {
     // A closed stdout is no reason to stop serving.
   }

@@ -1,102 +1,29 @@
 // The command line of a pool's child process. It holds flags and paths of source files, and no more:
 // the module's URL goes over the channel, and the cookie goes nowhere.
 
-import { fileURLToPath } from "node:url";
-import { isGranted } from "../../../base/permissions.ts";
+import { execPath } from "node:process";
 import { checkReadable } from "../../../node/workers/worker.ts";
+import { isGranted, notCapable } from "../../../platform/permissions.ts";
+import { type Command, commandLikeOwn } from "../../../platform/subprocess.ts";
 import type { Logger } from "../../../process/types.ts";
 import { CHILD_MAIN } from "./main.ts";
-import { childPermissions } from "./permissions.ts";
-
-// Deno's flags that bear on how a module is found and loaded.
-const WITH_VALUE = /^(-c|--(config|import-map|cert|conditions|location|node-modules-linker))$/;
-const ALONE = new RegExp(
-  "^--(no-(config|lock|npm|remote)|cached-only|frozen(-lockfile)?|lock|node-modules-dir|vendor|" +
-    "sloppy-imports|unstable-[a-z-]+)$",
-);
-
-/** How to start a child. */
-export interface ChildCommand {
-  readonly args: string[];
-  readonly cwd: string;
-}
 
 /** The command of a child that loads `url`. It warns if the child may get fewer permissions. */
 export async function childCommand(
   url: string,
   maxHeap: number | undefined,
   logger: Logger,
-): Promise<ChildCommand> {
-  const deno = Deno.execPath();
-  if (!isGranted({ name: "run", command: deno })) {
-    throw new Deno.errors.NotCapable(`Cannot start a child process: add --allow-run=${deno}`);
+): Promise<Command> {
+  if (!isGranted({ name: "run", command: execPath })) {
+    throw notCapable(`Cannot start a child process: add --allow-run=${execPath}`);
   }
-  const sources = [CHILD_MAIN, url];
-  for (const source of sources) checkReadable(source, "in a child process");
-  const cwd = Deno.cwd();
-  const words = await denoArguments();
-  const files = sources.filter(isFile).map((source) => fileURLToPath(source));
-  const { flags, unsure } = childPermissions(words, [cwd, ...files]);
-  if (unsure.length > 0) {
-    const why = words
-      ? "Deno's command line does not give the whole of their lists"
-      : "Deno's flags, --config too, cannot be read without ps in --allow-run";
-    const kinds = unsure.join(", ");
-    logger.warn(`Child processes may have fewer permissions than this program (${kinds}): ${why}`, {
-      kind: "system",
-    });
-  }
-  if (maxHeap !== undefined) {
-    const megabytes = Math.ceil(maxHeap / 2 ** 20);
-    flags.push(`--v8-flags=--max-old-space-size=${megabytes},--max-semi-space-size=16`);
-  }
-  const code = `import { serveParent } from ${JSON.stringify(CHILD_MAIN)}; await serveParent();`;
-  const program = `data:text/javascript,${encodeURIComponent(code)}`;
-  // Deno looks for deno.json and package.json from the main module's folder, so the child names a file
-  // there, which need not exist: the preloaded module never finishes. The main module itself would
-  // not do, since a child that imported it would find `import.meta.main` true.
-  const entry = isFile(Deno.mainModule)
-    ? [`--preload=${program}`, new URL("beamlet_child.js", Deno.mainModule).href]
-    : [program];
-  return { args: ["run", "--no-prompt", ...flags, ...loadingFlags(words ?? []), ...entry], cwd };
-}
-
-function isFile(url: string): boolean {
-  return url.startsWith("file:");
-}
-
-/** The arguments that Deno itself got, if the program's permissions let it find them out. */
-async function denoArguments(): Promise<string[] | undefined> {
-  try {
-    // Deno guards /proc with more than the permission to read, and would prompt for the rest.
-    const kinds = ["read", "write", "net", "env", "sys", "run", "ffi", "import"] as const;
-    if (kinds.every((name) => isGranted({ name }))) {
-      const words = (await Deno.readTextFile("/proc/self/cmdline")).split("\0");
-      return words.slice(1, -1 - Deno.args.length);
-    }
-  } catch {
-    // There is no /proc, or a deny flag keeps it closed.
-  }
-  if (!isGranted({ name: "run", command: "ps" })) return undefined;
-  try {
-    const args = ["-ww", "-o", "args=", "-p", String(Deno.pid)];
-    const { success, stdout } = await new Deno.Command("ps", { args }).output();
-    if (!success) return undefined;
-    const wordsOf = (text: string): string[] => text.match(/\S+/g) ?? [];
-    const words = wordsOf(new TextDecoder().decode(stdout));
-    return words.slice(1, words.length - wordsOf(Deno.args.join(" ")).length);
-  } catch {
-    // There is no ps.
-    return undefined;
-  }
-}
-
-function loadingFlags(words: string[]): string[] {
-  return words.flatMap((word, i) => {
-    const [flag] = word.split("=");
-    const next = words[i + 1] ?? "";
-    const takesNext = WITH_VALUE.test(word) || (word === "--lock" && /\.(lock|json)$/.test(next));
-    if (takesNext) return [word, next];
-    return WITH_VALUE.test(flag) || ALONE.test(flag) ? [word] : [];
+  for (const source of [CHILD_MAIN, url]) checkReadable(source, "in a child process");
+  const warn = (message: string): void => logger.warn(message, { kind: "system" });
+  return await commandLikeOwn({
+    module: CHILD_MAIN,
+    main: "serveParent",
+    imports: [url],
+    maxHeap,
+    warn,
   });
 }

@@ -1,9 +1,11 @@
 // The program of a pool's child process: it loads the module, and applies its functions.
 
+import process from "node:process";
 import { reportOf } from "../../../base/values.ts";
 import { PacketWriter } from "../../../net/packets.ts";
 import { openPipes } from "../../../net/pipes.ts";
 import { WorkerHandle } from "../../../node/workers/worker.ts";
+import { addSignalListener } from "../../../platform/signals.ts";
 import { ATOMS } from "../../../process/atoms.ts";
 import { exitReasonOf } from "../../../process/exception.ts";
 import { pack } from "../../../process/log/portable.ts";
@@ -120,8 +122,8 @@ export function serveParent(): Promise<never> {
   }
 
   // These reach a whole process group, and the parent may want its calls finished before it stops.
-  Deno.addSignalListener("SIGINT", () => {});
-  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGTERM", () => {});
+  addSignalListener("SIGINT", () => {});
+  if (process.platform !== "win32") addSignalListener("SIGTERM", () => {});
   routeUncaughtErrors();
   scopeTimers();
   const loading: Scope = { uncaught: (error) => report(LOADING, error) };

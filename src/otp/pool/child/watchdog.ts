@@ -27,11 +27,11 @@ export interface Watchdog {
 serveIfWorker(WATCHDOG, (): Watchdog => ({
   watch(parent, maxHeap, marker): void {
     // The system gives an orphan another parent.
-    setInterval(() => Deno.ppid === parent || die(), PERIOD.parent);
+    setInterval(() => process.ppid === parent || die(), PERIOD.parent);
     if (maxHeap === undefined) return;
-    const most = Deno.memoryUsage().rss + maxHeap + GARBAGE;
+    const most = process.memoryUsage.rss() + maxHeap + GARBAGE;
     setInterval(() => {
-      if (Deno.memoryUsage().rss <= most) return;
+      if (process.memoryUsage.rss() <= most) return;
       try {
         writeMarked(marker, new Uint8Array());
       } finally {

@@ -4,6 +4,7 @@
 // the value is kept in that directly. Anywhere else this is a plain `AsyncLocalStorage`.
 
 import { AsyncLocalStorage } from "node:async_hooks";
+import { IS_DENO } from "./runtime.ts";
 
 /** The part of an `AsyncLocalStorage` that Beamlet uses. */
 export interface AsyncVariable<T> {
@@ -53,6 +54,7 @@ function coexists(variable: AsyncVariable<unknown>): boolean {
 
 /** Makes the variable. An isolate has one. */
 export function asyncVariable<T>(): AsyncVariable<T> {
+  if (!IS_DENO) return new AsyncLocalStorage<T>();
   try {
     const variable = inDenoContext<T>(Reflect.get(Deno, Reflect.get(Deno, "internal")).core);
     if (coexists(variable)) return variable;

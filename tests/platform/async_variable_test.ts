@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { setImmediate as turn } from "node:timers/promises";
-import { asyncVariable } from "../../src/base/async_variable.ts";
+import { asyncVariable } from "../../src/platform/async_variable.ts";
 
 const variable = asyncVariable();
 

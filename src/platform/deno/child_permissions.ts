@@ -3,7 +3,7 @@
 // a wrong or missing candidate can only give the child less.
 
 import { dirname, resolve } from "node:path";
-import { isGranted } from "../../../base/permissions.ts";
+import { isGranted } from "../permissions.ts";
 
 /** For each kind of permission, its short flag and the key that narrows its descriptor. */
 const KINDS = {
