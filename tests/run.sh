@@ -19,7 +19,7 @@ trap 'rm -f "$failed" "$times"' EXIT
 
 run_file() {
   local output used start=$SECONDS
-  output=$(${limit:+$limit 300} deno test -A --no-check "$1" 2>&1 </dev/null) || echo "$1" >>"$failed"
+  output=$(${limit:+$limit 300} $command "$1" 2>&1 </dev/null) || echo "$1" >>"$failed"
   # The second line of `times` has the user and system time of this shell's children.
   times >"$times.$$"
   used=$(awk -F '[ms ]' 'END { printf "%.1f", 60 * ($1 + $4) + $2 + $5 }' "$times.$$")
@@ -30,10 +30,11 @@ run_file() {
 }
 export -f run_file
 limit=$(command -v timeout) || true
-export failed times limit
+command=${BEAMLET_TEST_COMMAND:-deno test -A --no-check}
+export failed times limit command
 
 jobs=$(nproc 2>/dev/null || echo 2)
-find "${@:-tests}" -name '*_test.ts' | sort -u |
+find "${@:-tests}" -name '*_test.[jt]s' | sort -u |
   awk -v slow="$SLOW" '$0 ~ slow { print; next } { rest = rest $0 "\n" } END { printf "%s", rest }' |
   xargs -P "$((jobs < 4 ? jobs + 1 : 4))" -I {} bash -c 'run_file "$1"' _ {}
 
