@@ -1,10 +1,8 @@
 import { isIP } from "node:net";
 import { checkOption, checkOptions } from "../base/check.ts";
-import { runIn } from "../process/scope.ts";
+import { altNames, basicConstraints, extendedKeyUsage, issue, keyUsage } from "./x509.ts";
 
 const DAY = 24 * 60 * 60 * 1000;
-const DNS_NAME = 2;
-const IP_ADDRESS = 7;
 
 /** Options of {@linkcode selfSignedCertificate}. */
 export interface CertificateOptions {
@@ -38,42 +36,29 @@ export async function selfSignedCertificate(
   checkOption(areHosts, "hosts", "host names or IP addresses", hosts);
   const isLifetime = typeof lifetime === "number" && lifetime > 0 && lifetime <= 36_500 * DAY;
   checkOption(isLifetime, "lifetime", "milliseconds, above 0 and up to 100 years", lifetime);
-  // Deno would leave the whole isolate in the scope of a process that imports a module.
-  const { generate } = await runIn(undefined, () => import("selfsigned"));
-  const common = {
-    keyType: "ec",
-    algorithm: "sha256",
-    // The clock of another machine may be behind.
-    notBeforeDate: new Date(Date.now() - DAY),
-    notAfterDate: new Date(Date.now() + lifetime),
-  } as const;
-  // Authorities are looked up by name, so no two may have the same.
-  const name = `Beamlet development CA ${crypto.randomUUID().slice(0, 8)}`;
-  const authority = await generate([{ name: "commonName", value: name }], {
-    ...common,
+  // The clock of another machine may be behind.
+  const dates = {
+    notBefore: new Date(Date.now() - DAY),
+    notAfter: new Date(Date.now() + lifetime),
+  };
+  const authority = await issue({
+    // Authorities are looked up by name, so no two may have the same.
+    commonName: `Beamlet development CA ${crypto.randomUUID().slice(0, 8)}`,
+    ...dates,
+    extensions: [basicConstraints(true), keyUsage("keyCertSignAndCrlSign")],
+  });
+  const { cert, key } = await issue({
+    commonName: "Beamlet development",
+    issuer: authority,
+    ...dates,
     extensions: [
-      { name: "basicConstraints", cA: true, critical: true },
-      { name: "keyUsage", keyCertSign: true, cRLSign: true, critical: true },
+      basicConstraints(false),
+      keyUsage("digitalSignature"),
+      extendedKeyUsage("serverAuth", "clientAuth"),
+      altNames(hosts),
     ],
   });
-  // A BEAM that dials an IPv4 address looks for it among the DNS names.
-  const altNames = hosts.flatMap((host) => [
-    ...isIP(host) ? [{ type: IP_ADDRESS, ip: host } as const] : [],
-    ...isIP(host) === 6 ? [] : [{ type: DNS_NAME, value: host } as const],
-  ]);
-  const issued = await generate([{ name: "commonName", value: "Beamlet development" }], {
-    ...common,
-    ca: { key: authority.private, cert: authority.cert },
-    extensions: [
-      { name: "basicConstraints", cA: false, critical: true },
-      { name: "keyUsage", digitalSignature: true, critical: true },
-      { name: "extKeyUsage", serverAuth: true, clientAuth: true },
-      { name: "subjectAltName", altNames },
-    ],
-  });
-  // With a last newline, the PEM texts can be joined into one file.
-  const pem = (text: string): string => `${text.trim()}\n`;
-  return { cert: pem(issued.cert), key: pem(issued.private), ca: pem(authority.cert) };
+  return { cert, key, ca: authority.cert };
 }
 
 function isHost(host: unknown): boolean {

@@ -16,10 +16,7 @@ const here = (path: string) => new URL(path, import.meta.url).href;
 
 /** Runs the load in a program of its own, whose descriptors and threads are its alone. */
 async function measure(...args: string[]) {
-  const { imports } = JSON.parse(await Deno.readTextFile(new URL(here("../../deno.json"))));
-  const map = {
-    imports: { ...imports, [here("../../src/node/workers/bridge.ts")]: here("probe.ts") },
-  };
+  const map = { imports: { [here("../../src/node/workers/bridge.ts")]: here("probe.ts") } };
   const flags = [
     "--v8-flags=--expose-gc",
     `--import-map=data:application/json,${encodeURIComponent(JSON.stringify(map))}`,

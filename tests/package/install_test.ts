@@ -1,5 +1,5 @@
 // Installs the package outside the checkout in each way that a user can, and uses it there.
-// Each way has an empty DENO_DIR, so `selfsigned` comes from npm as it would for a user.
+// Each way has an empty DENO_DIR, as a new user has.
 
 import assert from "node:assert/strict";
 import { cpSync, existsSync } from "node:fs";
@@ -118,7 +118,7 @@ Deno.test("the package works wherever it is installed", async (t) => {
     const installed = `${user.cwd}/node_modules/${manifest.name}`;
     assertShipped(filesIn(installed));
     const packed = JSON.parse(Deno.readTextFileSync(`${installed}/package.json`));
-    assert.deepEqual(Object.keys(packed.dependencies), ["selfsigned"]);
+    assert.deepEqual(packed.dependencies, {});
     assert.match(packed.peerDependencies[PEER], /^\^1\./);
     assert.ok(!existsSync(`${user.cwd}/node_modules/${PEER}`));
     // Only here are the types not the source. With --all, a declaration that is missing is an error.
@@ -132,9 +132,6 @@ Deno.test("the package works wherever it is installed", async (t) => {
 
   async function fromClone() {
     const user = project("linked", { "deno.json": `{ "links": ["../beamlet"] }` });
-    await user.exec(DENO, "install");
-    const { specifiers } = JSON.parse(Deno.readTextFileSync(`${user.cwd}/deno.lock`));
-    assert.deepEqual(Object.keys(specifiers), [manifest.imports.selfsigned]);
     await user.runNode();
     await user.useCommand(
       "work.ts",

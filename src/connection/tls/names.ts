@@ -75,6 +75,7 @@ function addressOf(bytes: Buffer): string {
   return shortestIpv6(bytes.toString("hex").match(/.{4}/g)!.join(":"));
 }
 
-function shortestIpv6(address: string): string {
+/** An IPv6 address in its one shortest spelling, which has no zone and no dotted part. */
+export function shortestIpv6(address: string): string {
   return new URL(`http://[${address.split("%")[0]}]`).hostname.slice(1, -1);
 }

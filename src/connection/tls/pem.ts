@@ -20,7 +20,7 @@ interface Block {
 
 /** The certificates of the option `tls.ca`, and nothing else of its text. */
 export function readAuthorities(ca: unknown): string {
-  return certificatesIn("ca", ca).map(({ raw }) => write("CERTIFICATE", raw)).join("");
+  return certificatesIn("ca", ca).map(({ raw }) => writePem("CERTIFICATE", raw)).join("");
 }
 
 /** The options `tls.cert` and `tls.key`, with the key's own certificate first. */
@@ -34,7 +34,7 @@ export function readIdentity(cert: unknown, key: unknown): { cert: string; key: 
     );
   }
   const ordered = [...new Set([own, ...chain])];
-  return { cert: ordered.map(({ raw }) => write("CERTIFICATE", raw)).join(""), key: pem };
+  return { cert: ordered.map(({ raw }) => writePem("CERTIFICATE", raw)).join(""), key: pem };
 }
 
 function refusal(option: string, why: string): TypeError {
@@ -68,14 +68,14 @@ function certificatesIn(option: string, text: unknown): X509Certificate[] {
     let why = "is damaged";
     try {
       const der = bytesOf(body);
-      if (label !== "TRUSTED CERTIFICATE") return new X509Certificate(write("CERTIFICATE", der));
+      if (label !== "TRUSTED CERTIFICATE") return new X509Certificate(writePem("CERTIFICATE", der));
       // OpenSSL puts the uses that it is trusted and distrusted for after the certificate.
       const [certificate, settings] = elementsIn(der);
       const listsTls = (list: number): boolean | undefined =>
         settings?.inner.find(({ tag }) => tag === list)?.inner
           .some(({ body }) => TLS_USES.includes(body.toString("hex")));
       if (listsTls(TRUSTED_USES) !== false && !listsTls(REJECTED_USES)) {
-        return new X509Certificate(write("CERTIFICATE", certificate.bytes));
+        return new X509Certificate(writePem("CERTIFICATE", certificate.bytes));
       }
       why = "is marked as not trusted for TLS";
     } catch {
@@ -91,7 +91,7 @@ function keyIn(text: unknown): { pem: string; object: KeyObject } {
     throw refusal("key", `it is encrypted. "openssl pkey -in FILE" prints it without a passphrase`);
   }
   try {
-    const pem = write(label, bytesOf(body));
+    const pem = writePem(label, bytesOf(body));
     return { pem, object: createPrivateKey(pem) };
   } catch {
     throw refusal("key", "it is damaged, or of a kind that Deno lacks");
@@ -104,7 +104,8 @@ function bytesOf(body: string): Buffer {
   return Buffer.from(base64, "base64");
 }
 
-function write(label: string, der: Buffer): string {
+/** One block of PEM, with a last newline, so that blocks can be joined into a file. */
+export function writePem(label: string, der: Buffer): string {
   const lines = der.toString("base64").replace(/.{1,64}/g, "$&\n");
   return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
 }

@@ -3,32 +3,34 @@ import { Buffer } from "node:buffer";
 import { X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
-import { generate } from "selfsigned";
+import {
+  altNames,
+  basicConstraints,
+  extendedKeyUsage,
+  issue,
+  type Issued,
+  keyUsage,
+} from "../../../src/cluster/x509.ts";
 import { secure } from "../../../src/connection/tls/tls.ts";
 import { startBeam } from "../../support/beam.ts";
 import { serve } from "../helpers.ts";
 
 const DAY = 86_400_000;
-const EXPIRED = {
-  notBeforeDate: new Date(Date.now() - 9 * DAY),
-  notAfterDate: new Date(Date.now() - DAY),
-};
-const NOT_CA = { name: "basicConstraints", cA: false };
-const HOST = { name: "subjectAltName", altNames: [{ type: 2, value: "localhost" }] };
-type Made = { cert: string; key: string; der: Buffer };
+const daysFromNow = (days: number) => new Date(Date.now() + days * DAY);
+const VALID = { notBefore: daysFromNow(-1), notAfter: daysFromNow(365) };
+const EXPIRED = { notBefore: daysFromNow(-9), notAfter: daysFromNow(-1) };
+const NOT_CA = basicConstraints(false);
+const HOST = altNames(["localhost"]);
+type Made = Issued & { der: Buffer };
 
-async function make(name: string, ca: Made | undefined, extensions: object[], more = {}) {
-  const options = { keyType: "ec", algorithm: "sha256", ca, extensions, ...more };
-  const { cert, private: key } = await generate(
-    [{ name: "commonName", value: name }],
-    { notBeforeDate: new Date(Date.now() - DAY), ...options } as never,
-  );
-  return { cert, key, der: Buffer.from(new X509Certificate(cert).raw) };
+async function make(name: string, ca: Made | undefined, extensions: Buffer[], dates = VALID) {
+  const issued = await issue({ commonName: name, issuer: ca, extensions, ...dates });
+  return { ...issued, der: Buffer.from(new X509Certificate(issued.cert).raw) };
 }
 
-const authority = (name: string, ca?: Made, limit = {}, more = {}) =>
-  make(name, ca, [{ name: "basicConstraints", cA: true, critical: true, ...limit }], more);
-const leaf = (ca: Made, more = {}) => make("leaf", ca, [NOT_CA, HOST], more);
+const authority = (name: string, ca?: Made, pathLength?: number, dates = VALID) =>
+  make(name, ca, [basicConstraints(true, pathLength)], dates);
+const leaf = (ca: Made, dates = VALID) => make("leaf", ca, [NOT_CA, HOST], dates);
 
 /** The same signed part and signature, in wrappings that only a lenient reader takes. */
 function rewrapped(made: Made): Record<string, Made> {
@@ -103,22 +105,19 @@ Deno.test("a peer's chain, shown by a BEAM as server and as client", async (t) =
   await step("issued by one that is no CA", REFUSED, [await leaf(own), own]);
   await step("issued by a trusted one that is no CA", REFUSED, [await leaf(own), own], [own]);
   await step("expired", REFUSED, [await leaf(root, EXPIRED), root]);
-  const old = await authority("old", root, {}, EXPIRED);
+  const old = await authority("old", root, undefined, EXPIRED);
   await step("with an expired intermediate", REFUSED, [await leaf(old), old]);
-  const oldRoot = await authority("old root", undefined, {}, EXPIRED);
+  const oldRoot = await authority("old root", undefined, undefined, EXPIRED);
   await step("with an expired root", /expired/, [await leaf(oldRoot), oldRoot], [oldRoot]);
-  const barred = await make("barred", root, [
-    { name: "basicConstraints", cA: true },
-    { name: "keyUsage", digitalSignature: true, critical: true },
-  ]);
+  const barred = await make("barred", root, [basicConstraints(true), keyUsage("digitalSignature")]);
   await step("from a CA whose key may not sign it", REFUSED, [await leaf(barred), barred]);
-  const last = await authority("last", root, { pathLenConstraint: 0 });
+  const last = await authority("last", root, 0);
   const beyond = await authority("beyond", last);
   const tooDeep = await leaf(beyond);
   await step("as deep as its CA allows", TRUSTED, [await leaf(last), last]);
   await step("deeper than its CA allows", REFUSED, [tooDeep, beyond, last]);
   await step("deeper than a trusted CA allows", REFUSED, [tooDeep, beyond], [last]);
-  const mail = { name: "extKeyUsage", emailProtection: true };
+  const mail = extendedKeyUsage("emailProtection");
   await step("for another use", REFUSED, [await make("leaf", root, [NOT_CA, HOST, mail]), root]);
   await step("without its key", REFUSED, [own, root], [root], stranger.key);
   for (const [how, copy] of Object.entries(rewrapped(own))) {

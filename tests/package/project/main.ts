@@ -25,7 +25,6 @@ for (
   ]
 ) console.log(formatTerm(await node.rpc(beam, module, "call", parseTerm(args) as unknown[])));
 
-// This alone loads a package from npm.
 console.log((await selfSignedCertificate()).cert.split("\n")[0]);
 
 /** Fails to check if the package's types have decayed to `any`. */
