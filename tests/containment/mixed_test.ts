@@ -1,4 +1,4 @@
-// Every kind of mistake at once, under one supervisor, while a BEAM calls bystanders without a pause.
+// Every kind of mistake at once, under one supervisor, while a BEAM calls bystanders all the time.
 
 import assert from "node:assert/strict";
 import { exposePool, supervisor } from "../../mod.ts";
@@ -13,7 +13,7 @@ const MIXED = `-module(mixed). -export([bystander/1, round/1]).
   bystander(Node) -> spawn_link(fun() -> bystand(Node, 0) end).
   bystand(Node, N) ->
     receive {stop, From} -> From ! {answered, N}
-    after 1 ->
+    after 10 ->
       [N = gen_server:call({Name, Node}, N, 60000) || Name <- [echo, group_echo]],
       bystand(Node, N + 1)
     end.

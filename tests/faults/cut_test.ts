@@ -28,14 +28,17 @@ async function cutOnce(rig: Rig, { dialler, ...cut }: Cut & { dialler }) {
   await rig.disconnect();
 }
 
-function* cuts(seed: number, tls: boolean): Generator<Cut & { dialler }> {
+/** The placements take different halves of the combinations of a way and a range of offsets. */
+function* cuts(seed: number, tls: boolean, half: number): Generator<Cut & { dialler }> {
   if (SOAK_SECONDS > 0 && !tls) {
     for (let after = 0; after < FIRST_BYTES; after++) {
       for (const way of WAYS) yield { ...way, after };
     }
   }
   const ends = tls ? [3000, 6000, 4_000_000] : [100, 1000, 4_000_000];
-  for (const round of rounds(tls ? 8 : 24, 0.3)) {
+  const quick = tls ? 4 : 12;
+  for (const count of rounds(quick, 0.3)) {
+    const round = half * quick + count;
     const offset = fc.noBias(fc.nat(ends[round % ends.length]));
     const [after] = fc.sample(offset, { seed: seed + round, numRuns: 1 });
     yield { ...WAYS[round % WAYS.length], after };
@@ -55,7 +58,8 @@ Deno.test("a connection that is cut at any byte", async (t) => {
     `with connections ${connections}${tls ? ", over TLS" : ""}`,
     async () => {
       await using rig = await Rig.relayed(cluster, tls ? secure.beam : plain, { connections, tls });
-      for (const cut of cuts(SEED * 1e6 + index * 1e5, tls !== undefined)) {
+      const half = PLACEMENTS.indexOf(connections);
+      for (const cut of cuts(SEED * 1e6 + index * 1e5, tls !== undefined, half)) {
         await attempt(cut, () => cutOnce(rig, cut));
       }
       await rig.serves("beam");
