@@ -1,11 +1,15 @@
 import assert from "node:assert/strict";
 import { atom } from "../../mod.ts";
 import { startCluster } from "../support/cluster.ts";
+import { eventually } from "../support/eventually.ts";
 
 const COUNTERS = ["messagesIn", "messagesOut", "bytesIn", "bytesOut"];
 // A group that has not answered in time counts as busy, with its old figures.
 const patience = { timeout: 30_000 };
 const counters = (stats) => COUNTERS.map((key) => stats[key]);
+// The word that the last bytes were written can come after the answer to them.
+const drained = (node) =>
+  eventually(async () => assert.equal((await node.stats(patience)).queuedBytes, 0));
 
 Deno.test("stats", async (t) => {
   const before = performance.now();
@@ -40,7 +44,8 @@ Deno.test("stats", async (t) => {
     assert.ok(messagesIn === 10 || messagesIn === 11, `${messagesIn}`);
     assert.equal(messagesOut, 10);
     for (const count of bytes) assert.ok(count > 100_000 && count < 102_000, `${count}`);
-    assert.deepEqual([stats.connections, stats.queuedBytes], [1, 0]);
+    assert.equal(stats.connections, 1);
+    await drained(node);
   });
 
   await t.step("shows the bytes that have not yet left", async () => {
@@ -49,9 +54,7 @@ Deno.test("stats", async (t) => {
     for (let n = 0; n < 8; n++) other.send({ name: "none", node: beam.name }, new Uint8Array(1e6));
     const { queuedBytes } = await other.stats();
     assert.ok(queuedBytes > 7.7e6 && queuedBytes < 8.1e6, `${queuedBytes}`);
-    // The word that the last bytes were written can come just after the first answer.
-    for (let n = 0; n < 3; n++) await other.rpc(beam.name, "erlang", "node");
-    assert.equal((await other.stats()).queuedBytes, 0);
+    await drained(other);
   });
 
   await t.step("keeps the figures of a busy group, and the counts of one that ends", async () => {

@@ -7,6 +7,7 @@ import { globalClient, selfSignedCertificate } from "../../src/cluster/mod.ts";
 import { WINDOW } from "../../src/proxy/leg.ts";
 import { startProxy } from "../../src/proxy/mod.ts";
 import { PLACEMENTS, run, startCluster } from "../support/cluster.ts";
+import { suspend } from "../support/suspend.ts";
 import { A, B, both, C, D, member, ping, spawnMember, VIA_B, watch } from "./helpers.ts";
 
 const tls = await selfSignedCertificate();
@@ -233,7 +234,7 @@ Deno.test("while C takes nothing, B takes no more than its windows", async () =>
   const [a, b] = [await member(cluster, A, { ...VIA_B[A], tls }), await member(cluster, B)];
   await using c = await spawnMember(cluster, C, { accept: true, tls });
   await a.connect(C);
-  c.child.kill("SIGSTOP");
+  await suspend(c.child.pid);
   const total = 64 * WINDOW;
   for (let i = 0; i < 64; i++) a.send({ name: "sink", node: C }, new Uint8Array(WINDOW));
   const taken = async (self: Process) => (await ping(self, B), (await b.stats()).bytesIn);

@@ -5,6 +5,7 @@ import { ELIXIR_DRIVER, ERLANG_DRIVER } from "./driver.ts";
 import { freePort } from "./epmd.ts";
 import { Output } from "./output.ts";
 import { findProgram } from "./programs.ts";
+import { suspend } from "./suspend.ts";
 
 export { erlCallPath } from "./programs.ts";
 
@@ -114,9 +115,10 @@ export class Beam implements AsyncDisposable {
     await this.#request(`load ${excerpt(source)}`, ["l", source]);
   }
 
-  /** Sends a signal. For SIGKILL, the default, it resolves once the BEAM is gone. */
+  /** Sends a signal, by default SIGKILL. That and SIGSTOP resolve once they have taken effect. */
   async kill(signal: Deno.Signal = "SIGKILL"): Promise<void> {
     if (signal === "SIGKILL") await this.stop();
+    else if (signal === "SIGSTOP") await suspend(this.osPid);
     else this.#signal(signal);
   }
 

@@ -3,8 +3,6 @@ import { atom, CallError, formatTerm, type Pid, type Process, tuple } from "../.
 import { pgScope } from "../../../src/cluster/mod.ts";
 import { erlCallPath } from "../../support/beam.ts";
 import { COOKIE, run, startCluster } from "../../support/cluster.ts";
-import { until } from "../../support/eventually.ts";
-import { run as exec } from "../../support/run.ts";
 
 const FIXTURE = new URL("../../fixtures/pg_member.ts", import.meta.url);
 // OTP 29.0 still lists a group that its last remote member has left.
@@ -145,8 +143,6 @@ Deno.test("pg with a BEAM", async (t) => {
 
   await t.step("sync times out on a node that hangs", async () => {
     await beam.kill("SIGSTOP");
-    // Its schedulers run on until the thread that takes the signal has had its turn.
-    await until(async () => /^\s*T/.test(await exec("ps", ["-o", "stat=", "-p", `${beam.osPid}`])));
     await assert.rejects(scope.sync({ timeout: 50 }), CallError);
     await beam.kill("SIGCONT");
     await scope.sync();
