@@ -12,6 +12,7 @@ import { setSubject } from "../process/internal.ts";
 import type { Process, Startup } from "../process/types.ts";
 import { copyTerm, fieldsOf } from "../term/internal.ts";
 import { atom, equals, type Pid, type Ref, type Term } from "../term/mod.ts";
+import { Backlog } from "./backlog.ts";
 import { type Callee, Callers } from "./callers.ts";
 import { Directory } from "./directory.ts";
 import {
@@ -38,7 +39,7 @@ interface Owner extends Callee {
 
 interface Route {
   readonly index: number;
-  held: Envelope[];
+  readonly held: Backlog;
   owner?: Owner;
   isSearching: boolean;
   /** How many owners in a row had exited before they took a message. */
@@ -51,10 +52,7 @@ export class Router implements Host, Subject {
   readonly directory: Directory;
   readonly callers: Callers;
   debug: Debug | undefined = undefined;
-  readonly #routes = Array.from(
-    { length: SHARDS },
-    (_, index): Route => ({ index, held: [], owner: undefined, isSearching: false, misses: 0 }),
-  );
+  readonly #routes: Route[];
   #leaving: { reason: Term; withdrawn: Promise<void> } | undefined;
 
   constructor(
@@ -64,6 +62,10 @@ export class Router implements Host, Subject {
   ) {
     this.directory = new Directory(self, settings.name);
     this.callers = new Callers(self, settings.name);
+    this.#routes = Array.from({ length: SHARDS }, (_, index) => {
+      const held = new Backlog(this.callers);
+      return { index, held, owner: undefined, isSearching: false, misses: 0 };
+    });
   }
 
   /** What `sys:get_state` shows: the shards that this node owns. */
@@ -117,7 +119,7 @@ export class Router implements Host, Subject {
     const { owner } = route;
     if (owner?.shard?.isOpen) return owner.shard.deliver(envelope);
     if (owner?.state !== "open" || owner.shard) {
-      route.held.push(envelope);
+      route.held.add(envelope);
       return void this.#search(route);
     }
     try {
@@ -150,7 +152,7 @@ export class Router implements Host, Subject {
   #open(route: Route): void {
     route.owner!.state = "open";
     route.misses = 0;
-    for (const envelope of route.held.splice(0)) this.#route(route, envelope);
+    for (const envelope of route.held.take()) this.#route(route, envelope);
   }
 
   async #search(route: Route): Promise<void> {
@@ -165,7 +167,7 @@ export class Router implements Host, Subject {
         await (this.#leaving ? this.#findSuccessor(route) : this.#findOwner(route));
       }
     } catch (error) {
-      if (!this.self.signal.aborted) this.callers.refuse(route.held.splice(0), error);
+      if (!this.self.signal.aborted) this.callers.refuse(route.held.take(), error);
     }
     route.isSearching = false;
     if (this.#leaving) this.self.send(this.self.pid, ATOMS.ok);

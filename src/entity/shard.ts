@@ -8,6 +8,7 @@ import { ExitError } from "../process/errors.ts";
 import type { Process } from "../process/types.ts";
 import { fieldsOf } from "../term/internal.ts";
 import { atom, equals, Pid, type Term, TermMap, tuple } from "../term/mod.ts";
+import { Backlog } from "./backlog.ts";
 import type { Callee, Callers } from "./callers.ts";
 import type { Directory } from "./directory.ts";
 import { controlOf, type Envelope, envelopeOf, type Settings, tell } from "./protocol.ts";
@@ -23,7 +24,7 @@ interface Entity extends Callee {
   pid: Pid | undefined;
   starting: AbortController | undefined;
   /** The messages that wait while it starts or stops. */
-  waiting: Envelope[] | undefined;
+  waiting: Backlog | undefined;
   /** The reason that it has been asked to stop with. */
   stopping: Term | undefined;
   idlePeriods: number;
@@ -91,9 +92,10 @@ export class Shard {
   /** Passes a message to its entity, which is started if need be. */
   deliver(envelope: Envelope): void {
     const entity = this.#byKey.get(envelope.key);
-    if (entity === undefined) this.#activate(envelope.key, [envelope]);
-    else if (entity.waiting) entity.waiting.push(envelope);
-    else this.#pass(entity, envelope);
+    if (entity !== undefined && !entity.waiting) return this.#pass(entity, envelope);
+    const waiting = entity?.waiting ?? new Backlog(this.#host.callers);
+    waiting.add(envelope);
+    if (entity === undefined) this.#activate(envelope.key, waiting);
   }
 
   /** Has every router hold its messages, lets the entities finish theirs, and exits. */
@@ -171,7 +173,7 @@ export class Shard {
   // The request waits its turn in the mailbox, where an exit signal would not.
   #stop(entity: Entity, reason: Term): void {
     if (entity.waiting) return;
-    entity.waiting = [];
+    entity.waiting = new Backlog(this.#host.callers);
     entity.stopping = reason;
     const self = this.#self;
     const ask = (): void => {
@@ -197,7 +199,7 @@ export class Shard {
     }
   }
 
-  async #activate(key: Term, waiting: Envelope[]): Promise<void> {
+  async #activate(key: Term, waiting: Backlog): Promise<void> {
     const starting = new AbortController();
     const entity: Entity = {
       key,
@@ -217,7 +219,7 @@ export class Shard {
       entity.pid = await self.start(this.#host.settings.start(key), { link: true, signal });
     } catch (error) {
       this.#byKey.delete(key);
-      this.#host.callers.refuse(waiting, error);
+      this.#host.callers.refuse(waiting.take(), error);
       return this.#wake();
     }
     entity.starting = undefined;
@@ -227,18 +229,19 @@ export class Shard {
       return (self.signal.aborted ? this.#host.self : self).exit(entity.pid, ATOMS.kill);
     }
     entity.waiting = undefined;
-    for (const envelope of waiting) this.#pass(entity, envelope);
+    for (const envelope of waiting.take()) this.#pass(entity, envelope);
     if (this.#isQuiet) this.#stop(entity, ATOMS.shutdown);
   }
 
   #ended(entity: Entity, reason: Term): void {
-    const { key, pid, waiting = [], stopping } = entity;
+    const { key, pid, waiting, stopping } = entity;
     const { callers } = this.#host;
     this.#byKey.delete(key);
     this.#byPid.delete(pid);
     if (reason !== stopping) callers.fail(entity, reason);
-    if (this.#failure !== undefined) callers.refuse(waiting, new ExitError(this.#failure));
-    else if (waiting.length > 0) this.#activate(key, waiting);
+    if (!waiting?.length) return;
+    if (this.#failure === undefined) this.#activate(key, waiting);
+    else callers.refuse(waiting.take(), new ExitError(this.#failure));
   }
 
   /** Ends the entities at once, for a shard that has lost its name or its router. */

@@ -82,6 +82,22 @@ Deno.test("a crash, a failed start and a bad request fail the caller and spare t
   assert.throws(() => entities({ name } as never), /start must be a function/);
 });
 
+Deno.test("a flood at an entity that does not start is given up, and the key lives on", async () => {
+  await using cluster = await startCluster({ beam: false, connections: "inline" });
+  const { node, logs } = cluster;
+  const gate = Promise.withResolvers<void>();
+  const start = () => genServer({ init: () => gate.promise, handleCall: () => 1, handleCast() {} });
+  await node.start(entities({ name, start }));
+  const call = () => node.call(name, tuple("key", "get"), { timeout: Infinity });
+  const refused = assert.rejects(call(), because("system_limit"));
+  const large = tuple("key", new Uint8Array(2 ** 24));
+  for (let i = 0; i < 16; i++) node.cast(name, large);
+  await refused;
+  assert.match(logs.join(), /drop 17 messages: over 256 MiB wait/);
+  gate.resolve();
+  assert.equal(await call(), 1);
+});
+
 Deno.test("an idle entity stops, and loses no message that races with that", async () => {
   await using cluster = await startCluster({ beam: false, connections: "inline" });
   const { node } = cluster;
