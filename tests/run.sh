@@ -42,7 +42,8 @@ if [[ ! -s $times ]]; then
   echo "There is no test file in ${*:-tests}." >&2
   exit 1
 fi
-printf '\n  wall      CPU\n%s\n%4d s  in all, side by side\n' "$(sort -n "$times")" "$SECONDS"
+printf '\n  wall      CPU\n%s\n%4d s %6s s  in all, side by side\n' "$(sort -n "$times")" "$SECONDS" \
+  "$(awk '{ sum += $3 } END { printf "%.1f", sum }' "$times")"
 
 if [[ -s $failed ]]; then
   printf '\nThese test files failed:\n%s\n' "$(sort "$failed")"
