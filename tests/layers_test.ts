@@ -121,7 +121,7 @@ Deno.test("nothing but the subpath otel names OpenTelemetry's package, or import
     /"(npm:)?@opentelemetry\//.test(Deno.readTextFileSync(new URL(file, SOURCE)))
   );
   assert.deepEqual([...naming], ["otel/tracer.ts"]);
-  const importers = importsWhere((_, to) => to.startsWith("otel/"));
+  const importers = importsWhere((from, to) => to.startsWith("otel/") && to !== from);
   assert.deepEqual(importers, ["otel/mod.ts -> otel/tracer.ts"]);
 });
 

@@ -11,13 +11,13 @@
  */
 
 import process from "node:process";
+import { VERSION } from "../base/own_modules.ts";
 import { withResources } from "../base/resources.ts";
 import { messageOf } from "../base/values.ts";
 import { checkRuntime } from "../platform/runtime.ts";
 import { type Command, UsageError } from "./command.ts";
 
 // It is not read from deno.json, which `deno pack` leaves out.
-const VERSION = "0.1.0";
 
 const ARGS = process.argv.slice(2);
 

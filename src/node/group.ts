@@ -13,6 +13,7 @@ import { tracer } from "../process/trace/tracer.ts";
 import type { GroupBehaviour, Name } from "../process/types.ts";
 import type { BehaviourArgs, BehaviourName, ExposableName } from "./group_exports.ts";
 import type { GroupWorker, Runtime } from "./runtime.ts";
+import { checkNotBundle } from "./workers/bundle/program.ts";
 import { GROUP_WORKER } from "./workers/group_worker.ts";
 import { checkReadable, START_BACKOFF } from "./workers/worker.ts";
 
@@ -21,6 +22,9 @@ export const MIN_HEAP = 32 * 2 ** 20;
 
 /** The key of an option for Beamlet's own groups: their name, in place of that of their file. */
 export const GROUP_NAME: unique symbol = Symbol("name");
+
+/** The key of another: the URL of the user's module that their own module imports. */
+export const USER_MODULE: unique symbol = Symbol("module");
 
 /** Options of `startGroup`. */
 export interface GroupOptions {
@@ -65,6 +69,7 @@ export interface Group<Module = unknown> extends AsyncDisposable {
 export class HostedGroup implements Group {
   readonly #runtime: Runtime;
   readonly #url: string;
+  readonly #userModule: string;
   readonly #maxHeap: number | undefined;
   /** Its row in the node's table of counters. */
   readonly #row: number;
@@ -88,6 +93,8 @@ export class HostedGroup implements Group {
     this.#maxHeap = options.maxHeap;
     this.#runtime = runtime;
     this.#url = String(module);
+    this.#userModule = Reflect.get(options, USER_MODULE) ?? this.#url;
+    checkNotBundle(this.#userModule);
     this.#onClosed = onClosed;
     const name = Reflect.get(options, GROUP_NAME) ?? fileOf(new URL(module));
     this.#row = this.#counters.rowOf(name);
@@ -127,7 +134,7 @@ export class HostedGroup implements Group {
     checkReadable(GROUP_WORKER, "for a group");
     let worker: GroupWorker | undefined;
     try {
-      worker = this.#worker = this.#runtime.addGroup(this.#url, this.#maxHeap);
+      worker = this.#worker = this.#runtime.addGroup(this.#url, this.#maxHeap, this.#userModule);
       this.#exports = await worker.until(worker.api.load(this.#url, tracer?.url));
       for (const exposed of this.#exposed) await worker.until(worker.api.expose(...exposed));
     } catch (cause) {

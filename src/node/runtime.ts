@@ -166,11 +166,11 @@ export class Runtime implements HostClient, NetKernelOwner {
     this.netKernel.connectionWorkerLost(lost, why);
   }
 
-  /** Starts the worker of a group, and joins it to the others. */
-  addGroup(url: string, maxHeap: number | undefined): GroupWorker {
+  /** Starts the worker of a group, and joins it to the others. `module` is the user's. */
+  addGroup(url: string, maxHeap: number | undefined, module: string): GroupWorker {
     const host = this.#hostFor(() => group.address.isolate, url);
     const heap = heapLimit(maxHeap);
-    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, heap);
+    const group: GroupWorker = new WorkerHandle(GROUP_WORKER, host, heap, module);
     this.scheduler.directory.addGroup(group.address.isolate);
     group.api.init(this.scheduler.config, heap);
     keepCheckingHeap(group);

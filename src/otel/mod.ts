@@ -5,8 +5,11 @@
  * @module
  */
 
+import { ownModule } from "../base/own_modules.ts";
 import { installTracer } from "../process/trace/tracer.ts";
 import { OtelTracer } from "./tracer.ts";
+
+const TRACING = ownModule("beamlet:otel", import.meta.url, () => import("./mod.ts"));
 
 /**
  * Turns tracing on for this isolate, and for the groups and child processes that it starts from now
@@ -14,5 +17,5 @@ import { OtelTracer } from "./tracer.ts";
  * twice.
  */
 export function enableTracing(): void {
-  installTracer(new OtelTracer(import.meta.url));
+  installTracer(new OtelTracer(TRACING));
 }

@@ -1,6 +1,7 @@
 // JavaScript's exceptions as Erlang's terms.
 
 import { fileURLToPath } from "node:url";
+import { OWN_SOURCE } from "../base/own_modules.ts";
 import { fieldOf, isInstance, reportOf } from "../base/values.ts";
 import { copyTerm } from "../term/internal.ts";
 import { atom, charlist, type Term, Tuple, tuple } from "../term/mod.ts";
@@ -9,9 +10,6 @@ import { CallError, ErlangError, ExitError, RpcError } from "./errors.ts";
 
 const FRAME = /^\s+at (?:async )?(?:(.*?) \()?(.+?):(\d+):\d+\)?$/;
 const [JS, CALL, FILE, LINE] = ["js", "call", "file", "line"].map((name) => atom(name));
-
-// The folder of Beamlet's own source, whose frames say nothing about the user's fault.
-const OWN_SOURCE = new URL("..", import.meta.url).href;
 
 /** `{js_error, Name, Message}` for anything that was thrown. */
 export function jsError(error: unknown): Term {
@@ -30,7 +28,10 @@ function textOf(value: unknown): string {
   return (typeof value === "string" ? value : reportOf(value)).toWellFormed();
 }
 
-/** The frames of an error's stack that are neither Beamlet's nor Deno's. */
+/**
+ * The frames of an error's stack that are neither Beamlet's nor Deno's. All those of a bundle stay,
+ * since Beamlet's cannot be told from the user's.
+ */
 export function userFrames(
   error: unknown,
 ): { text: string; name: string; file: string; line: number }[] {
@@ -38,7 +39,8 @@ export function userFrames(
   if (typeof stack !== "string") return [];
   return stack.toWellFormed().split("\n").flatMap((text) => {
     const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
-    const isOwn = !file || file.includes(OWN_SOURCE) || /^(ext|node):/.test(file);
+    const isOwn = !file || /^(ext|node|beamlet):/.test(file) ||
+      (OWN_SOURCE && file.includes(OWN_SOURCE));
     return isOwn ? [] : [{ text, name, file, line: +line }];
   });
 }

@@ -3,7 +3,7 @@
 import { isMainThread } from "node:worker_threads";
 import { bridge as plain } from "../../src/node/workers/bridge.ts?plain";
 
-export { nearby } from "../../src/node/workers/bridge.ts?plain";
+export { holding, nearby } from "../../src/node/workers/bridge.ts?plain";
 
 /** The bytes that this isolate holds after a full collection, on its heap and in its buffers. */
 async function heap(): Promise<number> {

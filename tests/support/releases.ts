@@ -7,6 +7,7 @@ import { ROOT } from "./run.ts";
 
 /** Folders and files under `tests` whose subject does not depend on the OTP release. */
 export const ANY_RELEASE = [
+  "bundle/",
   "cli/serve_test.ts",
   "cli/top/slow_calls_test.ts",
   "cli/top/terminal_test.ts",

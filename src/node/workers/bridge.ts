@@ -62,6 +62,19 @@ export function bridge<T>(port: Port, local: (method: string) => object): Remote
   });
 }
 
+/** A port that holds its messages until `open` is called. Deno drops those that find no listener. */
+export function holding(port: Port): Port & { open(): void } {
+  let held: unknown[] | undefined = [];
+  return {
+    on: (event, listener) => port.on(event, listener),
+    postMessage: (message) => held ? void held.push(message) : port.postMessage(message),
+    open(): void {
+      for (const message of held ?? []) port.postMessage(message);
+      held = undefined;
+    },
+  };
+}
+
 /** An object of this isolate behind the same interface, so that a call runs neither inside its caller nor in its scope. */
 export function nearby<T extends object>(target: T): Remote<T> {
   return proxy((method, args) =>

@@ -1,5 +1,6 @@
 // The host's agent in an isolate that runs connections: a worker of the pool, or the main isolate.
 
+import { ownModule } from "../../base/own_modules.ts";
 import {
   type ConnectionOverrides,
   Connector,
@@ -19,8 +20,12 @@ import { decode } from "../../term/mod.ts";
 import type { DialTarget } from "../net_kernel/find_route.ts";
 import { serveIfWorker } from "./worker.ts";
 
-/** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
-export const CONNECTION_WORKER: string = import.meta.url;
+/** This module, as a worker loads it. */
+export const CONNECTION_WORKER: string = ownModule(
+  "beamlet:connections",
+  import.meta.url,
+  () => import("./connection_worker.ts"),
+);
 
 /** Where a connection's bytes come from. A socket that the host holds already has its TLS. */
 export type Source = DialTarget | HandedDescriptor | { pumped: true };

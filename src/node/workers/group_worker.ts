@@ -1,6 +1,7 @@
 // The host's agent in a group's worker: a scheduler, and the user's module.
 
 import { atMost, SHUTDOWN_TIME } from "../../base/deadline.ts";
+import { importModule, ownModule } from "../../base/own_modules.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import type { SchedulerConfig, SchedulerHost } from "../../process/config.ts";
 import { type IsolateReading, readIsolate } from "../../process/meters/isolate.ts";
@@ -17,8 +18,12 @@ import { decode } from "../../term/mod.ts";
 import { type HeapLimit, watchHeap } from "./heap.ts";
 import { serveIfWorker } from "./worker.ts";
 
-/** This module, as a worker loads it. Naming it so keeps it in the module graph when packaged. */
-export const GROUP_WORKER: string = import.meta.url;
+/** This module, as a worker loads it. */
+export const GROUP_WORKER: string = ownModule(
+  "beamlet:group",
+  import.meta.url,
+  () => import("./group_worker.ts"),
+);
 
 /** Runs a group. */
 export class GroupAgent {
@@ -50,7 +55,7 @@ export class GroupAgent {
   /** Imports the user's module, and gives the names of the functions that it exports. */
   async load(url: string, tracer: string | undefined): Promise<string[]> {
     if (tracer !== undefined) await inheritTracer(tracer);
-    const exports = this.#exports = await import(url);
+    const exports = this.#exports = await importModule(url);
     return Object.keys(exports).filter((name) => typeof exports[name] === "function");
   }
 

@@ -3,6 +3,7 @@
 
 import { fileURLToPath } from "node:url";
 import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:worker_threads";
+import { BUNDLE, isOwnName, isSameModule, OWN_SOURCE } from "../../base/own_modules.ts";
 import { checkFreeDescriptors } from "../../platform/deno/free_descriptors.ts";
 import { isGranted, notCapable, requestPermission } from "../../platform/permissions.ts";
 import { ATOMS } from "../../process/atoms.ts";
@@ -11,10 +12,11 @@ import { pack, unpack } from "../../process/log/portable.ts";
 import { FATAL_OBSERVERS, routeUncaughtErrors } from "../../process/scope.ts";
 import { Doorbell } from "../../ring/doorbell.ts";
 import { Hub, type HubAddress, MAIN } from "../../ring/hub.ts";
-import { bridge, type Port, type Remote } from "./bridge.ts";
+import { bridge, holding, type Port, type Remote } from "./bridge.ts";
+import { runnerOf, scriptOf } from "./bundle/program.ts";
 import { type HeapLimit, resourceLimitsOf, whyOutgrown } from "./heap.ts";
 
-const PACKAGE = new URL("../../../", import.meta.url).href;
+const RUNS_SCRIPT = `import { workerData } from "node:worker_threads"; run(workerData.script);`;
 
 /** The pauses between attempts to start a worker that fails to. */
 export const START_BACKOFF = { min: 100, max: 5000 };
@@ -25,6 +27,8 @@ let lastIsolate = MAIN;
 interface Witness {
   /** Takes an error that may be about to end the worker, packed, or nothing once it has not. */
   noteFatal(packed?: string): void;
+  /** Hears that a bundled program's worker, which first has imports to wait for, now takes calls. */
+  noteServing(): void;
 }
 
 /** The host's handle on a worker, whose methods are `T`. */
@@ -40,21 +44,32 @@ export class WorkerHandle<T> {
   #death: Error | undefined;
   #fatal: string | undefined;
 
-  /** Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. */
-  constructor(url: string, host: object, heap?: HeapLimit) {
-    checkFreeDescriptors(url);
+  /**
+   * Starts the module at `url`, which calls `serveIfWorker` with it, and serves it `host`. `module` is
+   * the URL of the user's module that it will import, if any.
+   */
+  constructor(url: string, host: object, heap?: HeapLimit, module?: string) {
+    checkFreeDescriptors(BUNDLE ?? url);
+    const script = isOwnName(url) ? scriptOf(url, module) : undefined;
     // A worker can only start from a file or from data, but can then import from anywhere.
-    const entry = url.startsWith("file:")
+    const entry = script !== undefined
+      ? runnerOf(RUNS_SCRIPT)
+      : url.startsWith("file:")
       ? url
       : `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`;
     this.#worker = new Worker(new URL(entry), {
-      workerData: { url, address: this.address },
+      workerData: { url, script, address: this.address },
       // By default it gets a copy of the environment, for which Deno would prompt on a terminal.
       env: SHARE_ENV,
       resourceLimits: heap && resourceLimitsOf(heap),
     });
-    const witness: Witness = { noteFatal: (packed) => this.#fatal = packed };
-    this.api = bridge(this.#worker, (method) => Object.hasOwn(witness, method) ? witness : host);
+    const port = holding(this.#worker);
+    if (script === undefined) port.open();
+    const witness: Witness = {
+      noteFatal: (packed) => this.#fatal = packed,
+      noteServing: port.open,
+    };
+    this.api = bridge(port, (method) => Object.hasOwn(witness, method) ? witness : host);
     ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
     const end = (error?: Error): void => {
       const why = heap && whyOutgrown(heap, error);
@@ -96,7 +111,7 @@ export function serveIfWorker<Host>(
   url: string,
   make: (hub: Hub, host: Remote<Host>) => object,
 ): void {
-  if (isMainThread || workerData?.url !== url) return;
+  if (isMainThread || !isSameModule(workerData?.url, url)) return;
   const host = bridge<Host>(parentPort as Port, () => agent);
   const witness = host as unknown as Witness;
   routeUncaughtErrors();
@@ -105,14 +120,17 @@ export function serveIfWorker<Host>(
     setTimeout(() => witness.noteFatal());
   });
   const agent: object = make(new Hub(workerData.address), host);
+  if (workerData.script !== undefined) witness.noteServing();
 }
 
 /** Throws an error that names the flag to add, unless a worker may load the module at `url`. */
-export function checkReadable(url: string, purpose: string): void {
+export function checkReadable(module: string, purpose: string): void {
+  const url = isOwnName(module) ? BUNDLE ?? module : module;
   if (!url.startsWith("file:")) return;
   if (isGranted({ name: "read", path: new URL(url) })) return;
   // The worker reads what the module imports too, so one file would be the first of many prompts.
-  const folder = fileURLToPath(url.startsWith(PACKAGE) ? PACKAGE : new URL(".", url));
+  const own = OWN_SOURCE && new URL("..", OWN_SOURCE).href;
+  const folder = fileURLToPath(own && url.startsWith(own) ? own : new URL(".", url));
   if (requestPermission({ name: "read", path: folder })) return;
   throw notCapable(`Cannot start a worker ${purpose}: add --allow-read=${folder}`);
 }

@@ -1,6 +1,6 @@
 import { checkInteger, checkOptions, oneOf, show } from "../../base/check.ts";
 import type { Directory } from "../../connection/directory.ts";
-import { type Group, GROUP_NAME, MIN_HEAP } from "../../node/group.ts";
+import { type Group, GROUP_NAME, MIN_HEAP, USER_MODULE } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { ATOMS, nameOf } from "../../process/atoms.ts";
 import { currentProcess, directoryOf, type ProcessCall } from "../../process/internal.ts";
@@ -147,7 +147,7 @@ async function groupPlaces(
     timeout === Infinity ? null : timeout,
     lending?.slots.id ?? null,
   ];
-  const options = { maxHeap, [GROUP_NAME]: module.name };
+  const options = { maxHeap, [GROUP_NAME]: module.name, [USER_MODULE]: url };
   const starting = Array.from(
     { length: count },
     () => node.startGroup(POOL_FUNCTIONS, options),

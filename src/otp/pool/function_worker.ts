@@ -3,6 +3,7 @@
 // `{error, Exception}`, or takes `exports`, answers with their names, and stops. Relay is the process
 // that waits on Caller's behalf, and exits if the call is given up.
 
+import { importModule, ownModule } from "../../base/own_modules.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
 import { applyExposed, functionsOf, toRelay } from "../../process/rpc/functions.ts";
@@ -17,8 +18,12 @@ import { Interrupted, interruptible } from "./interruptible.ts";
 import { takeDirectCalls } from "./lent_worker.ts";
 import { runInWorker, type WorkerCall } from "./worker_call.ts";
 
-/** This module, as a group loads it. Naming it so keeps it in the module graph when packaged. */
-export const POOL_FUNCTIONS: string = import.meta.url;
+/** This module, as a group loads it. */
+export const POOL_FUNCTIONS: string = ownModule(
+  "beamlet:pool",
+  import.meta.url,
+  () => import("./function_worker.ts"),
+);
 
 /** A worker that applies the exports of the module at `url`. A `timeout` of null is none, and so are `slots`. */
 export async function functionWorker(
@@ -29,7 +34,7 @@ export async function functionWorker(
   slots: Term,
 ): Promise<Behaviour> {
   // A module outlives its importer, and Deno would leave the whole isolate in the importer's scope.
-  const exports = await runIn(undefined, () => import(new TextDecoder().decode(url)));
+  const exports = await runIn(undefined, () => importModule(new TextDecoder().decode(url)));
   const limited = (call: () => unknown): unknown =>
     interruptible(call, { timeout: Number(timeout) });
   const functions = functionsOf(

@@ -28,9 +28,9 @@ export function interruptible<T>(code: () => T, options: { timeout: number }): T
     throw new TypeError(`interruptible needs a function, not ${show(code)}`);
   }
   if (timeout > LONGEST_TIMER) return code();
-  // Under this module's name, the script's frame is left out of stack traces as Beamlet's own are.
+  // Under this name, the script's frame is left out of stack traces as Beamlet's own are.
   const { script, context } = runner ??= {
-    script: new Script("run()", { filename: import.meta.url }),
+    script: new Script("run()", { filename: "beamlet:interruptible" }),
     context: createContext({}),
   };
   let outcome: { value: T } | { error: unknown } | undefined;

@@ -1,6 +1,7 @@
 // What Beamlet asks of a tracer. An isolate has none until `enableTracing` of src/otel is called, and
 // until then each place that could make a span does no more than look at `tracer`.
 
+import { importModule } from "../../base/own_modules.ts";
 import type { Term } from "../../term/mod.ts";
 
 /**
@@ -57,7 +58,8 @@ export function installTracer(given: Tracer): void {
 
 /** Gives a group or a child process the tracer of its parent, which has this `url`. */
 export async function inheritTracer(url: string): Promise<void> {
-  (await import(url)).enableTracing();
+  const { enableTracing } = await importModule(url) as { enableTracing(): void };
+  enableTracing();
 }
 
 /** Calls `code` outside any trace. */

@@ -32,6 +32,10 @@ const SEED = crypto.getRandomValues(new Int32Array(1))[0];
 const utf8Encoder = new TextEncoder();
 const utf8Decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
+/** The event of `process` by which a bundled program's worker learns of each copy of these classes. */
+export const TERMS_LOADED = "beamlet:terms";
+(globalThis as { process?: { emit?(event: string): void } }).process?.emit?.(TERMS_LOADED);
+
 /** An Erlang atom. There is one object for each name, so compare atoms with `===`. */
 export class Atom {
   /** The atom's text. */

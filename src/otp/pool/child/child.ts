@@ -4,12 +4,7 @@ import process from "node:process";
 import { atMost } from "../../../base/deadline.ts";
 import { PacketWriter } from "../../../net/packets.ts";
 import { printLater } from "../../../platform/stdout.ts";
-import {
-  type Command,
-  OUT_OF_HEAP,
-  spawnRuntime,
-  type Subprocess,
-} from "../../../platform/subprocess.ts";
+import { OUT_OF_HEAP, spawnRuntime, type Subprocess } from "../../../platform/subprocess.ts";
 import { ATOMS } from "../../../process/atoms.ts";
 import { brief, ExitError } from "../../../process/errors.ts";
 import { watchCaller } from "../../../process/internal.ts";
@@ -19,6 +14,7 @@ import type { Logger, Process } from "../../../process/types.ts";
 import { textOf } from "../../../term/internal.ts";
 import { type Atom, atom, Pid, type Term, type Tuple, tuple } from "../../../term/mod.ts";
 import { ABORT, CALL, CAST, CRASH, LOAD, LOADING, newMarker, readMarked, TELL } from "./channel.ts";
+import type { ChildCommand } from "./command.ts";
 
 const SYSTEM_LIMIT = atom("system_limit");
 // How long stdout is read after the exit. A subprocess of the child's may hold it open for ever.
@@ -26,7 +22,7 @@ const LAST_OUTPUT = 1000;
 
 /** What a child runs, and within which limits. */
 export interface ChildSettings {
-  readonly command: Command;
+  readonly command: ChildCommand;
   readonly module: Atom;
   readonly url: string;
   readonly plain: boolean;
@@ -58,6 +54,7 @@ export class Child {
     const stdin = this.#process.stdin.getWriter();
     // A write fails only when the child has gone, which `#watch` reports.
     const write = (bytes: Uint8Array): void => void stdin.write(bytes.slice()).catch(() => {});
+    if (command.script) write(command.script);
     this.#writer = new PacketWriter(4, false, write);
     const marker = newMarker();
     this.#writer.send(tuple(LOAD, marker, process.pid, module, url, plain, maxHeap, tracer?.url));

@@ -1,6 +1,7 @@
 // The program of a pool's child process: it loads the module, and applies its functions.
 
 import process from "node:process";
+import { importModule, ownModule } from "../../../base/own_modules.ts";
 import { reportOf } from "../../../base/values.ts";
 import { PacketWriter } from "../../../net/packets.ts";
 import { openPipes } from "../../../net/pipes.ts";
@@ -35,8 +36,12 @@ import {
 } from "./channel.ts";
 import { die, WATCHDOG, type Watchdog } from "./watchdog.ts";
 
-/** This module, as a child loads it. Naming it so keeps it in the module graph when packaged. */
-export const CHILD_MAIN: string = import.meta.url;
+/** This module, as a child loads it. */
+export const CHILD_MAIN: string = ownModule(
+  "beamlet:child",
+  import.meta.url,
+  () => import("./main.ts"),
+);
 
 const NO_CALL = -1;
 
@@ -80,7 +85,11 @@ export function serveParent(): Promise<never> {
     await watchdog.until(watchdog.api.watch(parent as number, limit, marker));
     watchdog.ended.then(die);
     if (tracer instanceof Uint8Array) await inheritTracer(textOf(tracer)!);
-    functions = functionsOf(module.name, await import(textOf(url as Uint8Array)!), plain === true);
+    functions = functionsOf(
+      module.name,
+      await importModule(textOf(url as Uint8Array)!),
+      plain === true,
+    );
     writer.send(tuple(REPLY, LOADING, [...functions.keys()]));
   }
 

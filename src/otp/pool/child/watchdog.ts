@@ -2,11 +2,16 @@
 // holds too much memory. The main thread can do neither while the module's code is in a loop.
 
 import process from "node:process";
+import { ownModule } from "../../../base/own_modules.ts";
 import { serveIfWorker } from "../../../node/workers/worker.ts";
 import { writeMarked } from "./channel.ts";
 
 /** This module, as a worker loads it. */
-export const WATCHDOG: string = import.meta.url;
+export const WATCHDOG: string = ownModule(
+  "beamlet:watchdog",
+  import.meta.url,
+  () => import("./watchdog.ts"),
+);
 
 // Resident memory includes garbage: V8's young generation, and the 64 MiB of buffers that it lets
 // pile up before it collects them.

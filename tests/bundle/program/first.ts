@@ -1,0 +1,5 @@
+// It is imported before Beamlet is.
+
+import { ran } from "./count.ts";
+
+ran("first");

@@ -1,0 +1,3 @@
+import { atom } from "@beamlet/node/term";
+
+export const work = () => atom("other");

@@ -1,0 +1,3 @@
+import "@beamlet/node/otel";
+
+export * from "./full.ts";
