@@ -11,6 +11,8 @@
  * @module
  */
 
+import "./src/platform/supported.ts";
+
 export {
   Atom,
   atom,

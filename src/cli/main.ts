@@ -17,8 +17,6 @@ import { messageOf } from "../base/values.ts";
 import { checkRuntime } from "../platform/runtime.ts";
 import { type Command, UsageError } from "./command.ts";
 
-// It is not read from deno.json, which `deno pack` leaves out.
-
 const ARGS = process.argv.slice(2);
 
 // Each is loaded on demand, so that a command does not wait for the code of the others.
@@ -81,4 +79,5 @@ function fail(error: unknown): never {
 }
 
 // A served module may leave timers behind, so the program does not wait to run dry.
-if (import.meta.main) dispatch(ARGS).then(process.exit, fail);
+// A Node.js that is too old has no `import.meta.main`, and must be told so.
+if (import.meta.main !== false) dispatch(ARGS).then(process.exit, fail);

@@ -4,6 +4,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export {
   type CertificateOptions,
   type SelfSignedCertificate,

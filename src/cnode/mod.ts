@@ -12,6 +12,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { startCNode } from "./start.ts";
 export type {
   CNode,

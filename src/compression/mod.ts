@@ -12,4 +12,6 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { type CompressionOptions, setCompression } from "./set.ts";

@@ -15,4 +15,6 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { entities, type EntityOptions } from "./entities.ts";

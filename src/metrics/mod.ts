@@ -12,4 +12,6 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { metricsHandler } from "./handler.ts";

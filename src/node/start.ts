@@ -1,7 +1,6 @@
 import { randomInt } from "node:crypto";
 import type { Duplex } from "node:stream";
 import { type Publication, publish } from "../epmd/publisher.ts";
-import { checkRuntime } from "../platform/runtime.ts";
 import { runIn } from "../process/scope.ts";
 import { parseNodeName } from "../protocol/node_name.ts";
 import { listen, type Listener, listenOnTransport } from "./net_kernel/listener.ts";
@@ -21,7 +20,6 @@ export function startNodeWith(options: NodeOptions, services: Service[]): Promis
 }
 
 async function start(options: NodeOptions, services: Service[]): Promise<Node> {
-  checkRuntime();
   const runtime = new Runtime(settingsOf(options));
   const { settings } = runtime;
   // A peer that comes before the node has its creation waits here.

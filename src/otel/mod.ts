@@ -5,6 +5,7 @@
  * @module
  */
 
+import "../platform/supported.ts";
 import { ownModule } from "../base/own_modules.ts";
 import { installTracer } from "../process/trace/tracer.ts";
 import { OtelTracer } from "./tracer.ts";

@@ -13,12 +13,15 @@ export interface Runtime {
 // Deno and Bun claim a version of Node.js too.
 const { deno, bun, node } = process.versions;
 
+/** The oldest versions that work. Node.js 23 to 24.1 lack `import.meta.main`, which 22.18 has. */
+export const LEAST = { deno: "2.9.0", bun: "1.5.0", node22: "22.18.0", node: "24.2.0" } as const;
+
 /** The runtime of this program. */
 export const RUNTIME: Runtime = deno !== undefined
-  ? { name: "Deno", version: deno, least: "2.9.6" }
+  ? { name: "Deno", version: deno, least: LEAST.deno }
   : bun !== undefined
-  ? { name: "Bun", version: bun, least: "1.5.0" }
-  : { name: "Node.js", version: node, least: "22.18.0" };
+  ? { name: "Bun", version: bun, least: LEAST.bun }
+  : { name: "Node.js", version: node, least: parseInt(node) > 22 ? LEAST.node : LEAST.node22 };
 
 /** Whether the runtime is Deno. A library may have put a `Deno` of its own among the globals. */
 export const IS_DENO: boolean = RUNTIME.name === "Deno";
@@ -38,8 +41,7 @@ export function checkRuntime({ name, version, least }: Runtime = RUNTIME): void 
   throw new Error(`Beamlet needs ${name} ${least} or later, and this is ${name} ${version}`);
 }
 
-/** Throws unless the runtime is a Deno that is new enough. `action` is what needs that. */
+/** Throws unless the runtime is Deno. `action` is what needs that. */
 export function requireDeno(action: string): void {
-  if (IS_DENO) return checkRuntime();
-  throw new Error(`Cannot ${action} on ${RUNTIME.name}: only Deno can`);
+  if (!IS_DENO) throw new Error(`Cannot ${action} on ${RUNTIME.name}: only Deno can`);
 }

@@ -4,6 +4,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { openPort, type PortOptions, type RawPort } from "./raw/port.ts";
 export { currentCall } from "../process/rpc/current_call.ts";
 export type { CurrentCall } from "../process/scope.ts";

@@ -2,10 +2,10 @@
 // Its arguments: the packet size, the zlib level, whether to use stdio, then the module path.
 
 import process from "node:process";
-import { isThenable, reportOf } from "../base/values.ts";
+import { isThenable, messageOf, reportOf } from "../base/values.ts";
 import { type PacketSize, PacketWriter } from "../net/packets.ts";
 import { onExit, program } from "../platform/exit.ts";
-import { requireDeno } from "../platform/runtime.ts";
+import { checkRuntime, requireDeno } from "../platform/runtime.ts";
 import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import { exitReasonOf, jsError } from "../process/exception.ts";
@@ -33,6 +33,8 @@ const [CALL, CAST, MESSAGE, REPLY, START, READY, OUTPUT, LOG, CRASH] =
   "call cast message reply start ready output log crash".split(" ").map((name) => atom(name));
 const [WATCH, ABANDON, SERVICE] = [atom("watch"), atom("abandon"), atom("service")];
 const TERM_CLASSES = ["Atom", "Tuple", "TermMap", "Float"];
+// deno_instance.erl knows this exit status. An old Deno may be unable to write to the port.
+const TOO_OLD = 78;
 const utf8 = new TextDecoder();
 
 /** Serves the BEAM that owns this program, over the wire that `open` gives. */
@@ -262,6 +264,12 @@ function unknown(term: Term): Error {
 
 if (import.meta.main) {
   requireDeno("serve a port");
+  try {
+    checkRuntime();
+  } catch (error) {
+    console.error(messageOf(error));
+    program.exit(TOO_OLD);
+  }
   const runner = new Runner(process.argv.slice(2));
   captureOutput((text) => runner.print(text));
   onExit(() => runner.exiting());

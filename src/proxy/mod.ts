@@ -17,5 +17,7 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export type { ProxyOptions, RelayRule } from "./options.ts";
 export { startProxy } from "./proxy.ts";

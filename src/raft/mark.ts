@@ -7,7 +7,7 @@ import { randomInt } from "node:crypto";
 import * as fs from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
-import { crc32 } from "node:zlib";
+import zlib from "node:zlib";
 import { damaged } from "./refusal.ts";
 
 /** How far a database has come. */
@@ -25,7 +25,9 @@ const [WRITES_AT, CRC_AT, BYTES] = [4, 12, 16];
 export function readMark(path: string): Mark | undefined {
   if (!fs.existsSync(path)) return undefined;
   const bytes = fs.readFileSync(path);
-  if (bytes.length !== BYTES || bytes.readUInt32BE(CRC_AT) !== crc32(bytes.subarray(0, CRC_AT))) {
+  if (
+    bytes.length !== BYTES || bytes.readUInt32BE(CRC_AT) !== zlib.crc32(bytes.subarray(0, CRC_AT))
+  ) {
     throw damaged("its -mark fails its checksum");
   }
   return { id: bytes.readUInt32BE(0), writes: Number(bytes.readBigUInt64BE(WRITES_AT)) };
@@ -65,7 +67,7 @@ export class MarkFile {
     const bytes = Buffer.alloc(BYTES);
     bytes.writeUInt32BE(id, 0);
     bytes.writeBigUInt64BE(BigInt(writes), WRITES_AT);
-    bytes.writeUInt32BE(crc32(bytes.subarray(0, CRC_AT)), CRC_AT);
+    bytes.writeUInt32BE(zlib.crc32(bytes.subarray(0, CRC_AT)), CRC_AT);
     if (fs.writeSync(this.#fd, bytes, 0, BYTES, 0) !== BYTES) throw new Error("the disk is full");
     fs.fdatasyncSync(this.#fd);
   }

@@ -5,6 +5,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { raftClient } from "./client.ts";
 export { RaftError, type RaftErrorCode } from "./error.ts";
 export { raftMember } from "./member.ts";

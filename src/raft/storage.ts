@@ -5,8 +5,9 @@
 import { Buffer } from "node:buffer";
 import { existsSync, readFileSync, rmSync, statSync } from "node:fs";
 import { resolve } from "node:path";
-import { DatabaseSync, type StatementSync } from "node:sqlite";
-import { crc32 } from "node:zlib";
+import process from "node:process";
+import type { DatabaseSync, StatementSync } from "node:sqlite";
+import zlib from "node:zlib";
 import { type Changes, decodeMembers, encodeMembers, type Entry, type Saved } from "./log.ts";
 import { createMark, type Mark, MarkFile, readMark } from "./mark.ts";
 import { damaged, Refusal } from "./refusal.ts";
@@ -183,7 +184,7 @@ export class Storage {
     const ballot = { term: 0, vote: undefined };
     const snapshot = { index: 0, term: 0, members, data: NOTHING };
     this.#db.exec(TABLES);
-    if (members.length > 0) this.#origin = crc32(members.toSorted().join(" "));
+    if (members.length > 0) this.#origin = zlib.crc32(members.toSorted().join(" "));
     this.#run("INSERT INTO owner VALUES (?, ?, ?)", cluster, member, this.#origin ?? null);
     this.#write({ ballot, snapshot, from: 1, entries: [] });
     return { ballot, snapshot, entries: [] };
@@ -239,6 +240,8 @@ export class Storage {
 }
 
 function connect(path: string, readOnly: boolean): DatabaseSync {
+  // Imported, it would fail on an old runtime before that could be named as the cause.
+  const { DatabaseSync } = process.getBuiltinModule("node:sqlite");
   const db = new DatabaseSync(path, { readOnly });
   // By default Deno would block the isolate for five seconds on a file that is in use.
   db.exec("PRAGMA busy_timeout = 0");
@@ -247,8 +250,8 @@ function connect(path: string, readOnly: boolean): DatabaseSync {
 
 /** The CRC-32 of the numbers, in decimal and each followed by a space, and then the data. */
 function sum(data: Uint8Array | string, ...numbers: number[]): number {
-  const start = crc32(`${numbers.join(" ")} `);
-  return data.length === 0 ? start : crc32(data as string, start);
+  const start = zlib.crc32(`${numbers.join(" ")} `);
+  return data.length === 0 ? start : zlib.crc32(data as string, start);
 }
 
 /** The seal's column `total`. */

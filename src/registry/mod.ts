@@ -13,6 +13,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { BackupError } from "./error.ts";
 export { Registry } from "./registry.ts";
 export type {

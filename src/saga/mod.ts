@@ -22,6 +22,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { participant } from "./participant.ts";
 export { transaction } from "./transaction.ts";
 export type {

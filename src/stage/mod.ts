@@ -13,6 +13,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { type StageClient, stageClient, type StageSubscribeOptions } from "./client.ts";
 export { fromIterable, type IterableOptions, toIterable } from "./iterable.ts";
 export { consumer, producer, producerConsumer } from "./stage.ts";

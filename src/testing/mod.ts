@@ -14,6 +14,8 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export type { ExpectOptions } from "./arrivals.ts";
 export type { TestClock } from "./clock.ts";
 export { startTestNode, type TestNode, type TestNodeOptions } from "./node.ts";

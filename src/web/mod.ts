@@ -14,5 +14,7 @@
  * @module
  */
 
+import "../platform/supported.ts";
+
 export { webHandler, type WebHandlerOptions } from "./handler.ts";
 export { type WebCallback, type WebCallbacks, webWorker } from "./worker.ts";

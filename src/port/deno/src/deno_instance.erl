@@ -15,6 +15,9 @@
 
 -include_lib("kernel/include/logger.hrl").
 
+%% The exit status of a runner whose Deno is too old. It prints both versions on standard error.
+-define(TOO_OLD, 78).
+
 -record(call, {
     from :: gen_server:from(),
     timer :: reference() | undefined,
@@ -37,7 +40,7 @@
     crash :: undefined | {crash, term()}
 }).
 
-init(#{packet := Packet, start_timeout := Timeout} = Options) ->
+init(#{packet := Packet} = Options) ->
     %% So that even the normal exit of the parent ends the instance.
     process_flag(trap_exit, true),
     State = #state{
@@ -52,7 +55,7 @@ init(#{packet := Packet, start_timeout := Timeout} = Options) ->
     %% A crash report would show the arguments that wait in the mailbox.
     process_flag(sensitive, is_map_key(service, Options)),
     ok = write({start, self()}, State),
-    await_ready(State, Timeout).
+    await_ready(State, Options).
 
 open(#{deno := Deno, args := Args, cd := Cd, env := Env, packet := Packet} = Options) ->
     Stdio = case Options of #{nouse_stdio := true} -> nouse_stdio; _ -> use_stdio end,
@@ -99,10 +102,11 @@ guard(Instance, Port) ->
         {'DOWN', _, process, Instance, _} -> exit(Port, kill)
     end.
 
-await_ready(#state{port = Port} = State, Timeout) ->
+await_ready(#state{port = Port} = State, #{deno := Deno, start_timeout := Timeout}) ->
     Ready = term_to_binary(ready, [{minor_version, 2}]),
     receive
         {Port, {data, Ready}} -> {ok, State};
+        {Port, {exit_status, ?TOO_OLD}} -> {stop, {deno_too_old, Deno}};
         {Port, {exit_status, Status}} -> {stop, {deno_exited, Status}};
         {'DOWN', _, port, Port, Reason} -> {stop, {port_closed, Reason}}
     after Timeout -> {stop, start_timeout}

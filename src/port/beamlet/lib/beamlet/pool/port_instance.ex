@@ -16,6 +16,9 @@ defmodule Beamlet.Pool.PortInstance do
     "there is no executable #{name}. Run `mix beamlet.install`#{packing}, or put Deno on the PATH"
   end
 
+  defp explain({:deno_too_old, path}),
+    do: "the Deno at #{path} is too old. Upgrade it, or run `mix beamlet.install`"
+
   defp explain({:no_such_folder, {key, folder}}), do: "the #{key} #{folder} is no folder"
   defp explain({:bad_option, {key, _}}), do: "the option #{inspect(key)} is not valid"
   defp explain({:deno_exited, status}), do: "Deno exited with status #{status}"
