@@ -28,8 +28,10 @@ async function follow(page, otherPrompt) {
   let beam, program, answers = 0;
   stack.defer(() => Promise.all([beam?.stop("SIGKILL"), program?.stop("SIGKILL")]));
 
+  // tests/package/tarball.ts follows the section that is cut out.
   const text = ["install.md", page, "servers.md"]
-    .map((name) => Deno.readTextFileSync(`${ROOT}docs/start/${name}`)).join("\n");
+    .map((name) => Deno.readTextFileSync(`${ROOT}docs/start/${name}`)).join("\n")
+    .replace(/^## Node\.js and Bun\n[^]*?^## /m, "## ");
   for (const [, language, block] of text.matchAll(/^```(.*)\n([^]*?)^```/gm)) {
     if (language === "sh") {
       const done = await new Deno.Command("sh", { ...options, args: ["-ec", `${block}pwd`] })

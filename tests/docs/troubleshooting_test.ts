@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { genServer, supervisor } from "../../mod.ts";
+import { checkRuntime } from "../../src/platform/runtime.ts";
 import { startCluster } from "../support/cluster.ts";
 import { freePort } from "../support/epmd.ts";
 
@@ -55,6 +56,7 @@ Deno.test("each message of the troubleshooting page can be met", async () => {
   const evaluate = async (code, on = beam) => seen.push(await on.eval(`catch ${code}`));
   const connect = async (options, to = beam.name) => await (await startNode(options)).connect(to);
 
+  await fails(() => checkRuntime({ name: "Deno", version: "2.5.6", least: "2.9.0" }));
   await fails(() => startNode({ name: "js" }));
   await fails(() => startNode({ cokie: "a" }));
   await fails(() => startNode({ name: node.name }));

@@ -1,12 +1,13 @@
 // A user's program. It has the BEAM, whose name, cookie and EPMD port it is given, call it back.
 
+import process from "node:process";
 import { exposePool, formatTerm, type Node, parseTerm, startNode } from "@beamlet/node";
 import { selfSignedCertificate } from "@beamlet/node/cluster";
 
 Object.assign(globalThis, { isMain: true });
-const [beam, cookie, port] = Deno.args;
-const name = `user_${Deno.pid}@127.0.0.1`;
-await using node = await startNode({
+const [beam, cookie, port] = process.argv.slice(2);
+const name = `user_${process.pid}@127.0.0.1`;
+const node = await startNode({
   name,
   cookie,
   epmd: { port: Number(port), embedded: false },
@@ -26,6 +27,7 @@ for (
 ) console.log(formatTerm(await node.rpc(beam, module, "call", parseTerm(args) as unknown[])));
 
 console.log((await selfSignedCertificate()).cert.split("\n")[0]);
+await node.close();
 
 /** Fails to check if the package's types have decayed to `any`. */
 export function misuse(typed: Node): void {
