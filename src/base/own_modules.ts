@@ -1,11 +1,7 @@
 // Where Beamlet's own code is, for the workers and child processes that must load some of it. In a
 // bundle, `import.meta.url` is the user's whole program, so there a module goes by a name.
 
-import type { EventEmitter } from "node:events";
-import process from "node:process";
-
-/** The version of the package. */
-export const VERSION = "0.1.0";
+import { announce } from "./copies.ts";
 
 const isBundled = !/\/base\/own_modules\.[jt]s([?#]|$)/.test(import.meta.url);
 
@@ -16,9 +12,6 @@ export const OWN_SOURCE: string | undefined = isBundled
 
 /** The URL of the bundle that this copy is in, if any. It is empty in a CommonJS bundle. */
 export const BUNDLE: string | undefined = isBundled ? import.meta.url ?? "" : undefined;
-
-/** The event of `process` by which any copy of Beamlet tells of a module: `(name, load, version)`. */
-export const MODULE_LOADED = "beamlet:module";
 
 /** Imports a module. */
 export type Loader = () => Promise<Exports>;
@@ -39,7 +32,7 @@ const NAMES = new Map<string, string>();
 export function ownModule(name: `beamlet:${string}`, url: string, load: Loader): string {
   LOADERS.set(name, load);
   NAMES.set(url, name);
-  (process as EventEmitter).emit(MODULE_LOADED, name, load, VERSION);
+  announce(name, load);
   return isBundled ? name : url;
 }
 

@@ -11,7 +11,7 @@
  */
 
 import process from "node:process";
-import { VERSION } from "../base/own_modules.ts";
+import { VERSION } from "../base/copies.ts";
 import { withResources } from "../base/resources.ts";
 import { messageOf } from "../base/values.ts";
 import { checkRuntime } from "../platform/runtime.ts";

@@ -1,6 +1,6 @@
 // What the other layers use of terms, beyond the public API.
 
-export { atomFromUtf8, TERMS_LOADED, toAtom, WIRE } from "./value/atom.ts";
+export { atomFromUtf8, toAtom, WIRE } from "./value/atom.ts";
 export { AtomRefs } from "./codec/atom_refs.ts";
 export { copyBytes, moveBytes } from "./value/bytes.ts";
 export { COMPRESSED, compressFrom, decodeWithin, inflate, inflateStart } from "./codec/codec.ts";

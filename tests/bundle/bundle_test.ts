@@ -77,6 +77,7 @@ Deno.test("a bundled program", async (t) => {
     const runs = () => readFileSync(`${folder}/runs.txt`, "utf8").trim().split("\n");
     return {
       call,
+      serve,
       /** Expects a module to load once and to answer `expected`, and its error to name its line. */
       async serves(file, place, expected) {
         const before = runs().length;
@@ -103,7 +104,7 @@ Deno.test("a bundled program", async (t) => {
 
   await t.step("from deno bundle", async (t) => {
     using folder = temporaryFolder();
-    await denoBundle(folder.path, ["main", "plain", "full", "traced", "terms"]);
+    await denoBundle(folder.path, ["main", "plain", "full", "traced", "terms", "late"]);
     await using program = await start(folder.path);
 
     await t.step("answers in both placements, with the user's frames", async () => {
@@ -126,6 +127,9 @@ Deno.test("a bundled program", async (t) => {
       const full = readFileSync(`${folder.path}/full.js`, "utf8");
       writeFileSync(`${folder.path}/older.js`, full.replace(`"${version}"`, `"0.0.1"`));
       await program.refuses("older.js", "group", /has Beamlet 0\.0\.1, and the program /);
+      await program.refuses("plain.ts", "group", /There is no .*plain\.ts: bundle the module/);
+      const { module } = await program.serve("late.js", "group");
+      assert.match(await program.call(module, "work"), /A second copy of Beamlet cannot load/);
       await program.refuses("terms.js", "group", /add import \\+"@beamlet\/node\\+";/);
       await program.refuses("terms.js", "process", /add import \\+"@beamlet\/node\\+";/);
       for (const place of ["group", "pool", "process"]) {

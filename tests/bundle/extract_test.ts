@@ -3,12 +3,12 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { runInNewContext } from "node:vm";
-import { VERSION } from "../../src/base/own_modules.ts";
+import { VERSION } from "../../src/base/copies.ts";
 import { extract, IMPORT } from "../../src/node/workers/bundle/extract.ts";
 import { ROOT } from "../support/run.ts";
 
 const HELPERS = `var define=Object.defineProperty;
-var lazy=(f,r)=>()=>(f&&(r=f(f=0)),r),list=(to,all)=>{for(var k in all)define(to,k,{get:all[k]})};`;
+var lazy=(f,r)=>()=>(f&&(r=f(f=0)),r),list=(to,all)=>{for(var k in all)define(to,k,{get:all[k],enumerable:!0})};`;
 const OWN = `var exports={};list(exports,{value:()=>value});
 function own(name,url){return [name,url,"import.meta.url"].join()}
 var value,init=lazy(()=>{value=own("beamlet:x",import.meta.url,()=>Promise.resolve().then(()=>(init(),exports)))});`;
@@ -70,6 +70,7 @@ Deno.test("a bundle of another form gives nothing", () => {
     HELPERS + OWN.replace("(init(),exports)", "exports"),
     HELPERS + OWN.replace("init=lazy(", "init=now("),
     HELPERS + OWN + OWN,
+    HELPERS.replace("!0", "!0,configurable:!0") + OWN,
     `(()=>{${HELPERS}${OWN}})();`,
   ];
   for (const bundle of others) assert.equal(extract(bundle, String), undefined, bundle);

@@ -17,6 +17,10 @@ export async function childArguments(
   code: string,
   v8Flags: string[],
 ): Promise<string[]> {
+  if (Deno.build.standalone) {
+    // The executable is the program itself, whatever its arguments.
+    throw new Error("Cannot start a child process from an executable of deno compile");
+  }
   const words = await denoArguments();
   const files = [module, ...imports].filter(isFile).map((source) => fileURLToPath(source));
   const { flags, unsure } = childPermissions(words, [Deno.cwd(), ...files]);

@@ -1,5 +1,6 @@
 // Atoms, and the tables that make one object stand for each name.
 
+import { announce } from "../../base/copies.ts";
 import type { Term } from "./classes.ts";
 
 /** The key under which an atom keeps what the codec needs. */
@@ -32,9 +33,8 @@ const SEED = crypto.getRandomValues(new Int32Array(1))[0];
 const utf8Encoder = new TextEncoder();
 const utf8Decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
-/** The event of `process` by which a bundled program's worker learns of each copy of these classes. */
-export const TERMS_LOADED = "beamlet:terms";
-(globalThis as { process?: { emit?(event: string): void } }).process?.emit?.(TERMS_LOADED);
+// Another copy has other classes, so a worker must know which copies it has.
+announce("terms");
 
 /** An Erlang atom. There is one object for each name, so compare atoms with `===`. */
 export class Atom {

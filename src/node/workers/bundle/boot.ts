@@ -1,14 +1,16 @@
 // The first thing that a bundled program's worker or child process runs. It chooses the copy of Beamlet
 // that the isolate runs on. The user's module may bring one, whose atoms and tuples are of other
 // classes than those of the program's copy, so that module is imported first, and its copy is taken.
+// Nothing here may import `term`, which would count as a copy.
 
+import { existsSync } from "node:fs";
 import process from "node:process";
+import { COPY_LOADS, type Notice } from "../../../base/copies.ts";
 import {
   type Exports,
   incompleteCopy,
   type Loader,
   LOADERS,
-  MODULE_LOADED,
   ownModule,
 } from "../../../base/own_modules.ts";
 
@@ -23,41 +25,44 @@ export interface Start {
   readonly module: string | undefined;
   /** The version of the Beamlet that starts it. */
   readonly version: string;
-  /** The event by which a copy of `src/term` says that it has loaded. This module must not load one. */
-  readonly termsLoaded: string;
 }
 
 /** Loads `main`, and gives its exports. `loaders` are for the modules of the program's copy. */
 export async function boot(start: Start, loaders: Record<string, Loader>): Promise<Exports> {
-  const { main, module, version, termsLoaded } = start;
-  const brought = new Map<string, Loader>();
-  let hasTerms = false;
-  // What a listener throws ends the loading of the copy that emits.
-  process.on(MODULE_LOADED, (name: string, load: Loader, other: string) => {
-    brought.set(name, other === version ? load : refuseVersion(other, version));
-  });
-  process.on(termsLoaded, () => {
-    if (hasTerms) {
+  const { main, module, version } = start;
+  const parts = new Map<string, Loader | undefined>();
+  process.on(COPY_LOADS, (notice: Notice) => {
+    if (notice.version !== version) {
+      const versions = `The module has Beamlet ${notice.version}, and the program ${version}`;
+      notice.refusal = new Error(`${versions}: bundle both again`);
+    } else if (parts.has(notice.part)) {
       const advice = `import one copy of "@beamlet/node", at the top of the group's module`;
-      throw new Error(`A second copy of Beamlet cannot load in a group: ${advice}`);
-    }
-    hasTerms = true;
+      notice.refusal = new Error(`A second copy of Beamlet cannot load in a group: ${advice}`);
+    } else parts.set(notice.part, notice.load);
   });
   if (module !== undefined) {
     const loading = import(module).then((exports) => {
-      if (hasTerms && !brought.has(main)) throw incompleteCopy(main);
+      if (parts.size > 0 && !parts.has(main)) throw incompleteCopy(main);
       return exports;
+    }, (error) => {
+      throw isMissing(module, error) ? notBundled(module) : error;
     });
     // The agent imports the module again, and reports its failure as in any other program.
     await loading.catch(() => {});
-    if (brought.has(main)) return await brought.get(main)!();
+    const brought = parts.get(main);
+    if (brought) return await brought();
     LOADERS.set(module, () => loading);
-    hasTerms = false;
+    parts.clear();
   }
   for (const [name, load] of Object.entries(loaders)) LOADERS.set(name, load);
   return await loaders[main]();
 }
 
-function refuseVersion(other: string, version: string): never {
-  throw new Error(`The module has Beamlet ${other}, and the program ${version}: bundle both again`);
+function isMissing(url: string, error: { code?: unknown } | undefined): boolean {
+  const isFile = url.startsWith("file:");
+  return isFile && error?.code === "ERR_MODULE_NOT_FOUND" && !existsSync(new URL(url));
+}
+
+function notBundled(url: string): Error {
+  return new Error(`There is no ${url}: bundle the module, and give the URL of that bundle`);
 }

@@ -32,6 +32,8 @@ const ONE_CALL = /^([\w$]+)\( *\)$/;
 // These are for the text.
 const OF_FUNCTION =
   /^[\w$]+\(\s*(\{\s*(async\s*)?"[^"]*"\(|(async\s*)?(\([\w$,\s]*\)|[\w$]+)\s*=>)/;
+// Bun's bundler has another `__export`, and moves constants out of the initialisers.
+const ESBUILD_EXPORT = /\{\s*get:\s*[\w$]+\[[\w$]+\],\s*enumerable:\s*(true|!0)\s*\}/;
 const OF_EXPORTS = /^([\w$]+)\(([\w$]+),\s*\{/;
 
 /** Beamlet's code, as the body of an async function that has `IMPORT`. */
@@ -66,7 +68,7 @@ export function extract(
     if (loaders.has(name) || !variables.get(init)?.includes(`"${name}"`)) return undefined;
     loaders.set(name, `async () => (${init}(), ${exports})`);
   }
-  if (exporter === undefined) return undefined;
+  if (!exporter || !ESBUILD_EXPORT.test(variables.get(exporter) ?? "")) return undefined;
   const declarations = [
     ...importsIn(top, text, resolve),
     ...[...top.matchAll(FUNCTION)].map(textOf),
@@ -77,7 +79,7 @@ export function extract(
   return { declarations: declarations.join("\n"), loaders };
 }
 
-/** Each variable of the top level with the text of its value, which is empty if it could run code. */
+/** The variables of the top level whose values run no code, each with the text of its value, if any. */
 function variablesIn(top: string, text: string): Map<string, string> {
   const variables = new Map<string, string>();
   // Such as `__esm` and `__commonJS`.
@@ -88,7 +90,7 @@ function variablesIn(top: string, text: string): Map<string, string> {
       const value = text.slice(index + start, index + end);
       if (MAKES_FUNCTION.test(shape)) wrappers.add(name);
       const isLazy = wrappers.has(ONE_CALL.exec(shape)?.[1]) && OF_FUNCTION.test(value);
-      variables.set(name, isLazy || value === "{}" || HARMLESS.test(shape) ? value : "");
+      if (isLazy || ["", "{}"].includes(value) || HARMLESS.test(shape)) variables.set(name, value);
     }
   }
   return variables;

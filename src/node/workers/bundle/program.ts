@@ -2,18 +2,21 @@
 // not do, since the user's top level would run again.
 
 import { readFileSync } from "node:fs";
-import { BUNDLE, VERSION } from "../../../base/own_modules.ts";
-import { TERMS_LOADED } from "../../../term/internal.ts";
+import { VERSION } from "../../../base/copies.ts";
+import { BUNDLE } from "../../../base/own_modules.ts";
 import { BOOT, type Start } from "./boot.ts";
 import { type Extract, extract, IMPORT } from "./extract.ts";
 
 // It is kept, since a deployment may replace the file while the program runs.
 let extracted: Extract | undefined;
+// A script has no resolver of its own, and a child's script starts a worker too.
+const resolved: Record<string, string> = {};
 
 /** A script that loads Beamlet's module `main`, for an isolate that will import the user's `module`. */
 export function scriptOf(main: string, module: string | undefined): string {
   if (BUNDLE!.startsWith("file:")) {
-    const resolve = (specifier: string): string => import.meta.resolve(specifier);
+    const resolve = (specifier: string): string =>
+      resolved[specifier] = import.meta.resolve(specifier);
     extracted ??= extract(readFileSync(new URL(BUNDLE!), "utf8"), resolve);
   }
   if (!extracted?.loaders.has(main)) {
@@ -22,10 +25,12 @@ export function scriptOf(main: string, module: string | undefined): string {
     throw new Error(`Beamlet starts workers only from a bundle that is ${form}. ${advice}`);
   }
   const { declarations, loaders } = extracted;
-  const start: Start = { main, module, version: VERSION, termsLoaded: TERMS_LOADED };
+  const start: Start = { main, module, version: VERSION };
   const table = [...loaders].map(([name, load]) => `"${name}": ${load}`).join(", ");
   return `(async (${IMPORT}) => { "use strict";
-${IMPORT}.meta = { url: ${JSON.stringify(BUNDLE)}, resolve: (url) => url };
+${IMPORT}.meta = { url: ${JSON.stringify(BUNDLE)}, resolve: (name) => (${
+    JSON.stringify(resolved)
+  })[name] };
 ${declarations}
 return (await (${loaders.get(BOOT)})()).boot(${JSON.stringify(start)}, { ${table} });
 })`;
