@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { atom, formatTerm, toJS, tuple } from "../../mod.ts";
 import * as observed from "../fixtures/observed.ts";
-import { startCluster } from "../support/cluster.ts";
+import { run, startCluster } from "../support/cluster.ts";
 
 Deno.test("inspection", async (t) => {
   await using cluster = await startCluster();
@@ -49,4 +49,7 @@ Deno.test("inspection", async (t) => {
     const ask = `spawn_monitor('${node.name}', '$inspect', ok, []), receive D -> D end`;
     assert.match(await beam.eval(ask), /undef/);
   });
+
+  // It traps exits, so closing would wait five seconds for it.
+  await run(node, (self) => self.exit(node.whereis("main"), atom("kill")));
 });

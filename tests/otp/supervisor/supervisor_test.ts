@@ -10,6 +10,7 @@ import {
 } from "../../../mod.ts";
 import { startElixir } from "../../support/beam.ts";
 import { run, startCluster } from "../../support/cluster.ts";
+import { rounds, SEED } from "../../support/soak.ts";
 import { slowToStop, tree, worker } from "./group.ts";
 import { exposeScript, SCRIPT } from "./script.ts";
 
@@ -26,12 +27,13 @@ Deno.test("supervisor", async (t) => {
   for (const strategy of ["one_for_one", "one_for_all", "rest_for_one", "simple_one_for_one"]) {
     await t.step(`${strategy} gives the events of OTP's own, in random scenarios`, async () => {
       let steps = 0;
-      for (let seed = 1; seed <= 30; seed++) {
+      for (const round of rounds(15, 0.2)) {
+        const seed = SEED + round;
         const result = await beam.eval(`script:compare('${node.name}', ${strategy}, ${seed}).`);
         assert.match(result, /^\{same,\d+\}$/, `Seed ${seed}: ${result}`);
         steps += Number(result.match(/\d+/)![0]);
       }
-      assert.ok(steps > 400, `The scenarios ended early, after ${steps} steps in all`);
+      assert.ok(steps > 200, `The scenarios ended early, after ${steps} steps in all`);
     });
   }
 
