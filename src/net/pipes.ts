@@ -3,7 +3,9 @@
 // own thread, in a fraction of the time that `Deno.stdin.read` takes.
 
 import { Socket, type SocketConstructorOpts } from "node:net";
+import process from "node:process";
 import { codeOf } from "../base/values.ts";
+import { ADOPTS_PIPES } from "../platform/runtime.ts";
 import { writeDescriptor } from "../platform/stdout.ts";
 
 /** What the input is read into. */
@@ -38,7 +40,7 @@ export function openPipes(stdio: boolean, sink: PipeSink): Pipes {
     sink.ended(codeOf(error) === "EPIPE" ? undefined : error);
   };
   const output = stdio ? undefined : adopt(4, { readable: false, writable: true }).on("error", end);
-  const input = adopt(stdio ? 0 : 3, {
+  const input = stdio && !ADOPTS_PIPES ? readStdin(sink) : adopt(stdio ? 0 : 3, {
     readable: true,
     writable: false,
     onread: {
@@ -66,6 +68,18 @@ export function openPipes(stdio: boolean, sink: PipeSink): Pipes {
       output?.destroy();
     },
   };
+}
+
+function readStdin(sink: PipeSink): Socket {
+  return process.stdin.on("data", (bytes: Uint8Array) => {
+    for (let at = 0; at < bytes.length;) {
+      const space = sink.space();
+      const part = bytes.subarray(at, at + space.length);
+      space.set(part);
+      at += part.length;
+      sink.filled(part.length);
+    }
+  });
 }
 
 function adopt(fd: number, options: object): Socket {

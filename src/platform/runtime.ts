@@ -32,6 +32,12 @@ export const IS_BUN: boolean = RUNTIME.name === "Bun";
 /** Whether a worker's heap can be capped and measured. Bun would walk all of it for each measure. */
 export const CAPS_HEAPS: boolean = !IS_BUN;
 
+/** Whether a worker that never yields can be stopped. */
+export const STOPS_THREADS: boolean = !IS_DENO;
+
+/** Whether a socket of `node:net` can be made from a pipe's descriptor. Bun's would read nothing. */
+export const ADOPTS_PIPES: boolean = !IS_BUN;
+
 /** Throws if the runtime is too old, which would else show in some error that names another cause. */
 export function checkRuntime({ name, version, least }: Runtime = RUNTIME): void {
   const partsOf = (text: string): number[] => text.split(".", 3).map((part) => parseInt(part));

@@ -2,7 +2,7 @@
 
 import process from "node:process";
 import { setImmediate } from "node:timers";
-import { IS_DENO } from "./runtime.ts";
+import { IS_BUN, IS_DENO } from "./runtime.ts";
 
 /**
  * What becomes of such an error. One that is `taken` does not end the program, and the program's own
@@ -14,6 +14,9 @@ type Handler = (error: unknown) => Verdict;
 
 /** Whether the async context of a timer's callback is gone by the time that its error is reported. */
 export const TIMERS_LOSE_CONTEXT: boolean = IS_DENO;
+
+/** Whether a promise that follows a rejected one is reported without its async context. */
+export const FOLLOWERS_LOSE_CONTEXT: boolean = IS_BUN;
 
 const handlers: Handler[] = [];
 

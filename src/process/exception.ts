@@ -29,7 +29,7 @@ function textOf(value: unknown): string {
 }
 
 /**
- * The frames of an error's stack that are neither Beamlet's nor Deno's. All those of a bundle stay,
+ * The frames of an error's stack that are neither Beamlet's nor the runtime's. All those of a bundle stay,
  * since Beamlet's cannot be told from the user's.
  */
 export function userFrames(
@@ -39,8 +39,9 @@ export function userFrames(
   if (typeof stack !== "string") return [];
   return stack.toWellFormed().split("\n").flatMap((text) => {
     const [, name = "<anonymous>", file, line] = FRAME.exec(text) ?? [];
-    const isOwn = !file || /^(ext|node|beamlet):/.test(file) ||
-      (OWN_SOURCE && file.includes(OWN_SOURCE));
+    // Bun gives paths in place of URLs.
+    const isOwn = !file || /^((ext|node|internal|beamlet):|native$)/.test(file) ||
+      (OWN_SOURCE && (file.includes(OWN_SOURCE) || file.startsWith(pathOf(OWN_SOURCE))));
     return isOwn ? [] : [{ text, name, file, line: +line }];
   });
 }

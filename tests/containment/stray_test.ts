@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import process from "node:process";
 import { atom } from "../../mod.ts";
 import { run, startCluster } from "../support/cluster.ts";
 import { eventually } from "../support/eventually.ts";
@@ -97,12 +98,14 @@ Deno.test("a process's callbacks", async (t) => {
 });
 
 Deno.test("the program's own errors and handlers", async (t) => {
+  const isDeno = "deno" in process.versions;
+  const events = isDeno ? ["error", "unhandledrejection"] : [];
   const program = async (before: string, after: string) => {
     const code = `
       import process from "node:process";
       import { startNode } from "${new URL("../../mod.ts", import.meta.url)}";
       const listen = (when) => {
-        for (const type of ["error", "unhandledrejection"]) {
+        for (const type of ${JSON.stringify(events)}) {
           addEventListener(type, () => console.log(when, type));
         }
         for (const type of ["uncaughtException", "unhandledRejection"]) {
@@ -120,13 +123,13 @@ Deno.test("the program's own errors and handlers", async (t) => {
       }));
       const boom = () => { throw new Error("boom"); };
       ${after}`;
-    const { success, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
+    const { success, code: status, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
       args: ["eval", code],
       env: { NO_COLOR: "1" },
       signal: AbortSignal.timeout(30_000),
     }).output();
     const [out, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-    return { success, out, errors };
+    return { success, status, out, errors };
   };
 
   await t.step("handlers hear of a process's error, whenever they were added", async () => {
@@ -134,14 +137,14 @@ Deno.test("the program's own errors and handlers", async (t) => {
       `listen("before");`,
       `listen("after");
       await crash(async () => boom());
-      await crash(() => queueMicrotask(boom));
+      await crash(() => ${isDeno ? "queueMicrotask" : "process.nextTick"}(boom));
       await node.close();`,
     );
     assert.ok(success, errors);
     assert.equal(out.match(/crashed: Error: boom/g)?.length, 2, out);
     for (const when of ["before", "after"]) {
       for (
-        const type of ["error", "unhandledrejection", "uncaughtException", "unhandledRejection"]
+        const type of [...events, "uncaughtException", "unhandledRejection"]
       ) {
         assert.ok(out.includes(`${when} ${type}\n`), `no ${when} ${type} in ${out}`);
       }
@@ -158,13 +161,13 @@ Deno.test("the program's own errors and handlers", async (t) => {
   });
   for (const mistake of ["setTimeout(boom)", "Promise.resolve().then(boom)"]) {
     await t.step(`${mistake} outside any process ends the program`, async () => {
-      const { success, errors } = await program(
+      const { status, errors } = await program(
         "",
         `await new Promise((resolve) => node.spawn(() => resolve(node.startGroup("${MODULE}"))));
         ${mistake};`,
       );
-      assert.ok(!success);
-      assert.match(errors, /Uncaught .*Error: boom/);
+      assert.equal(status, 1);
+      assert.match(errors, isDeno ? /Uncaught .*Error: boom/ : /^error: boom$/im);
     });
   }
 });

@@ -6,6 +6,7 @@ import { type Group, GROUP_NAME } from "../../node/group.ts";
 import type { Node } from "../../node/types.ts";
 import { Child, type ChildSettings } from "../../otp/pool/child/child.ts";
 import { childCommand } from "../../otp/pool/child/command.ts";
+import { STOPS_THREADS } from "../../platform/runtime.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { runIn } from "../../process/scope.ts";
 import { elementsOf } from "../../term/internal.ts";
@@ -31,11 +32,9 @@ export function groupWorker(node: Node, served: Served, maxHeap?: number): Servi
   const options = { maxHeap, [GROUP_NAME]: "beamlet_service" };
   let group: Group | undefined;
   const kill = (): void => {
-    node.logger.warn(
-      "A stuck worker is replaced, but Deno cannot stop its thread, which may keep a core busy " +
-        "until this node ends. With --isolation process the core comes back",
-      { kind: "worker" },
-    );
+    const but = ", but Deno cannot stop its thread, which may keep a core busy until this node " +
+      "ends. With --isolation process the core comes back";
+    node.logger.warn(`A stuck worker is replaced${STOPS_THREADS ? "" : but}`, { kind: "worker" });
     group?.kill();
   };
   return {

@@ -6,11 +6,9 @@
 // - It takes anything in `ca` for a CA without limits or an end, and ignores what a CA's key is for.
 
 import { X509Certificate } from "node:crypto";
-import type { DetailedPeerCertificate } from "node:tls";
 import { type CertificateFields, fieldsOf } from "./certificate_fields.ts";
 import { isSignedBy, lackForKey, lackForSignature } from "./signature.ts";
 
-const LONGEST_CHAIN = 10;
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
 interface Certificate extends CertificateFields {
@@ -20,25 +18,26 @@ interface Certificate extends CertificateFields {
 /** A certificate is of X.509 version 1. */
 export class Version1Error extends Error {}
 
-/** Throws unless signatures lead from a peer's certificate to one in the PEM text `ca`. */
-export async function checkChain(shown: DetailedPeerCertificate | null, ca: string): Promise<void> {
-  const chain = chainOf(shown);
+/** The path of signatures from a peer's certificate to one in the PEM text `ca`. Throws without one. */
+export async function checkChain(chain: Uint8Array[], ca: string): Promise<Uint8Array[]> {
   if (chain.length === 0) throw new Error("it showed no certificate");
   const trusted = readable(ca.match(PEM) ?? []);
   // Peers send these in any order, and with others that have no part in the path.
   const unused = new Set(readable(chain.slice(1)));
   let certificate = read(chain[0]);
+  const path = [chain[0]];
   for (let below = 0, own = true;; own = false) {
     checkCertificate(certificate, own ? "its certificate" : "its CA's certificate");
     // A self-signed certificate in `ca` vouches for itself, though for no other.
     const { raw } = certificate.x509;
     const roots = await signersOf(certificate, trusted);
-    if (roots.some((root) => root.x509.raw.equals(raw))) return;
+    if (roots.some((root) => root.x509.raw.equals(raw))) return path;
     const issuers = [...roots, ...await signersOf(certificate, [...unused])];
     const faults = issuers.map((issuer) => faultAsIssuer(issuer, below));
     const issuer = issuers[faults.indexOf(undefined)];
     if (!issuer) throw new Error(faults[0] ?? "no trusted CA has signed its certificate");
-    if (roots.includes(issuer)) return;
+    path.push(issuer.x509.raw);
+    if (roots.includes(issuer)) return path;
     unused.delete(certificate = issuer);
     // A CA that certifies its own new key adds nothing to the length (RFC 5280, 6.1.4).
     if (!issuer.selfIssued) below++;
@@ -46,8 +45,8 @@ export async function checkChain(shown: DetailedPeerCertificate | null, ca: stri
 }
 
 /** Names what Deno lacks to check a chain, among the certificates of a peer or of PEM text. */
-export function lackIn(source: DetailedPeerCertificate | string | null): string | undefined {
-  const chain = readable(typeof source === "string" ? source.match(PEM) ?? [] : chainOf(source));
+export function lackIn(source: Uint8Array[] | string): string | undefined {
+  const chain = readable(typeof source === "string" ? source.match(PEM) ?? [] : source);
   const lacks = chain.map((certificate, index) => {
     // Nobody checks a root's own signature.
     if (!certificate.selfIssued) return lackForKey(certificate) ?? lackForSignature(certificate);
@@ -58,14 +57,6 @@ export function lackIn(source: DetailedPeerCertificate | string | null): string 
       (isRenewal ? "a self-issued CA below an intermediate one that has a pathlen" : undefined);
   });
   return lacks.find(Boolean);
-}
-
-function chainOf(shown: DetailedPeerCertificate | null): Uint8Array[] {
-  const chain: Uint8Array[] = [];
-  for (let at = shown; at?.raw && chain.length < LONGEST_CHAIN; at = at.issuerCertificate) {
-    chain.push(at.raw);
-  }
-  return chain;
 }
 
 function read(source: Uint8Array | string): Certificate {

@@ -94,7 +94,7 @@ function keyIn(text: unknown): { pem: string; object: KeyObject } {
     const pem = writePem(label, bytesOf(body));
     return { pem, object: createPrivateKey(pem) };
   } catch {
-    throw refusal("key", "it is damaged, or of a kind that Deno lacks");
+    throw refusal("key", "it is damaged, or of a kind that the runtime lacks");
   }
 }
 

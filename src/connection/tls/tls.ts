@@ -1,10 +1,20 @@
 // TLS under the distribution, as `-proto_dist inet_tls` has it: the handshake runs inside.
 
+import { createHash } from "node:crypto";
 import { isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
+import type { TLSSocket } from "node:tls";
 import { setDeadline } from "../../base/deadline.ts";
 import { messageOf } from "../../base/values.ts";
+import {
+  keepChain,
+  passDrainsOn,
+  peerChain,
+  prepareServer,
+  TLS_LIKE_DENO,
+  TLS_TAKES_MORE,
+  tlsMessageOf,
+} from "../../platform/tls.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { fieldsOf } from "./certificate_fields.ts";
 import { checkChain, lackIn, Version1Error } from "./chain.ts";
@@ -54,7 +64,7 @@ export async function secure(
 ): Promise<TLSSocket> {
   const { promise, resolve, reject } = Promise.withResolvers<TLSSocket>();
   let secured: TLSSocket | undefined;
-  let shown: DetailedPeerCertificate | undefined;
+  let shown: Uint8Array[] = [];
   const explain = (error: unknown, advice?: string): ConnectionError =>
     explainTls(error, advice, () => findLack(options, shown));
   const fail = (error: unknown): void => reject(explain(error));
@@ -77,14 +87,22 @@ export async function secure(
     const tls = await import("node:tls");
     signal.throwIfAborted();
     const { cert, key, ca, verify = true, serverName = host } = options;
-    const common = { cert, key, ca, rejectUnauthorized: verify, minVersion: "TLSv1.2" } as const;
+    const common = {
+      ...TLS_LIKE_DENO,
+      cert,
+      key,
+      ca,
+      rejectUnauthorized: verify,
+      minVersion: "TLSv1.2",
+    } as const;
     if (host === undefined) {
       const server = tls.createServer({ ...common, requestCert: verify });
+      prepareServer(server);
       server.on("secureConnection", resolve).on("tlsClientError", (error, client) => {
         // A certificate that was refused is reported as a hang-up, with the cause on the socket.
         const refusal = verify && client?.authorizationError;
         if (refusal) {
-          shown = client.getPeerCertificate(true);
+          shown = peerChain(client);
           reject(explain(`its certificate was refused: ${messageOf(refusal)}`, CHECK_CA));
         } else if ((error as { code?: string }).code === "ECONNRESET") closed();
         else fail(error);
@@ -95,14 +113,16 @@ export async function secure(
       // The host is checked below, against names that are read from the certificate's structure.
       const named = { host: serverName, servername, checkServerIdentity: () => undefined };
       secured = tls.connect({ ...common, ...named, socket: socket as Socket });
+      keepChain(secured);
       secured.on("secureConnect", () => resolve(secured!)).on("error", fail).on("close", closed);
     }
     secured = await promise;
     advice = CHECK_CA;
     if (verify) {
-      shown = secured.on("error", fail).getPeerCertificate(true);
-      await checkChain(shown, ca!);
-      if (host !== undefined) checkHost(shown.raw, serverName!);
+      shown = peerChain(secured.on("error", fail));
+      const path = await checkChain(shown, ca!);
+      if (TLS_TAKES_MORE && lackIn(path)) throw new Error("its certificate was refused");
+      if (host !== undefined) checkHost(shown[0], serverName!);
       // Checking a signature can take a turn of the event loop, in which the socket may end.
       signal.throwIfAborted();
       if (secured.destroyed) {
@@ -110,6 +130,7 @@ export async function secure(
       }
     }
     passPausesOn(secured, socket);
+    passDrainsOn(secured, socket);
     return secured;
   } catch (error) {
     const failure = signal.aborted ? signal.reason : explain(error, advice);
@@ -125,10 +146,11 @@ export async function secure(
 
 /** The certificate that the other side of a TLS socket showed. */
 export function certificateOf(socket: TLSSocket): PeerCertificate | undefined {
-  const { raw, fingerprint256 } = socket.getPeerCertificate() ?? {};
-  if (!fingerprint256) return undefined;
+  const [raw] = peerChain(socket);
+  if (!raw) return undefined;
+  const digest = createHash("sha256").update(raw).digest("hex").toUpperCase();
   const { commonNames, altNames } = readNames(raw);
-  return { commonName: commonNames[0], altNames, fingerprint: fingerprint256 };
+  return { commonName: commonNames[0], altNames, fingerprint: digest.match(/../g)!.join(":") };
 }
 
 /** A certificate whose names are not well-formed names nobody. */
@@ -148,30 +170,34 @@ function checkHost(der: Uint8Array, host: string): void {
 }
 
 /** Says which certificate has something that Deno cannot check, if one has. */
-function findLack({ ca, cert }: TlsOptions, shown?: DetailedPeerCertificate): string | undefined {
+function findLack({ ca, cert }: TlsOptions, shown: Uint8Array[]): string | undefined {
+  const elsewhere = TLS_TAKES_MORE ? ", so Beamlet takes it on no runtime" : "";
   for (
     const [where, chain] of [["Its chain", shown], ["tls.ca", ca], ["tls.cert", cert]] as const
   ) {
-    const lack = lackIn(chain ?? null);
-    if (lack) return `${where} uses ${lack}, which Deno cannot verify`;
+    const lack = lackIn(chain ?? []);
+    if (lack) return `${where} uses ${lack}, which Deno cannot verify${elsewhere}`;
   }
 }
 
-/** Adds advice to a failure of TLS. Deno tells most causes only in words, which are matched here. */
+/** Adds advice to a failure of TLS. The runtimes tell most causes only in words, which are matched here. */
 export function explainTls(
   error: unknown,
   advice: string = CHECK_TLS,
   findLack?: () => string | undefined,
 ): ConnectionError {
   if (error instanceof ConnectionError) return error;
-  const message = messageOf(error);
+  const message = tlsMessageOf(error);
   const code = String((error as { code?: string })?.code);
   const clue = `${code} ${message}`;
   if (error instanceof Version1Error) {
     advice = "Reissue it with extensions, such as subjectAltName";
-  } else if (/ProtocolVersion|InsufficientSecurity|incompatible/i.test(clue)) {
+  } else if (
+    /Protocol.?Version|Insufficient.?Security|incompatible|no.shared.cipher|unsupported.protocol/i
+      .test(clue)
+  ) {
     advice = "Check that it allows TLS 1.2 or 1.3, with ECDHE and AES-GCM or ChaCha20";
-  } else if (/alert.*CertificateExpired/i.test(clue)) {
+  } else if (/alert.*Certificate.?Expired/i.test(clue)) {
     advice = "It refused us: check the dates of tls.cert, and its clock";
   } else if (/alert|cert|issuer|signature|verify/i.test(clue)) {
     const lack = findLack?.();
@@ -179,7 +205,9 @@ export function explainTls(
       ? "It refused us: check that it trusts the CA of tls.cert"
       : CHECK_CA;
     if (lack) advice = `${lack}: reissue that certificate. Otherwise: ${advice}`;
-    else if (code === "UNABLE_TO_VERIFY_LEAF_SIGNATURE") advice += `. ${MAY_LACK}`;
+    else if (code === "UNABLE_TO_VERIFY_LEAF_SIGNATURE" && !TLS_TAKES_MORE) {
+      advice += `. ${MAY_LACK}`;
+    }
   }
   return new ConnectionError("tls", `TLS failed (${message}). ${advice}`);
 }

@@ -9,13 +9,16 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import type { ResourceLimits } from "node:worker_threads";
 import { program } from "../../platform/exit.ts";
-import { CAPS_HEAPS, RUNTIME } from "../../platform/runtime.ts";
+import { CAPS_HEAPS, IS_DENO, RUNTIME } from "../../platform/runtime.ts";
 
 const MIB = 2 ** 20;
 // To make room for the allocation that reaches the cap, Deno doubles the cap up to three times, and V8
 // aborts the program if that is too little. Eight times this holds a full heap and two objects of
 // V8's largest size, 1 GiB. A lower `maxHeap` is enforced by the worker's own measurement.
 const LEAST_CAP = 320 * MIB;
+// At the cap Node.js adds only 16 MiB, and aborts the program if that is too little. One collection
+// moves up to a third of the young generation into the old.
+const NODE_YOUNG_MIB = 24;
 const CHECK_PERIOD = 100;
 /** After a forced collection, this many times its duration passes before the next. */
 const COLLECTION_PAUSE = 10;
@@ -44,7 +47,8 @@ function bytesOf({ maxHeap }: HeapLimit): number {
 /** V8's part of a limit. A worker with no cap of its own aborts the program when its heap is full. */
 export function resourceLimitsOf(limit: HeapLimit): ResourceLimits {
   if (!CAPS_HEAPS) return {};
-  return { maxOldGenerationSizeMb: Math.ceil(Math.max(bytesOf(limit), LEAST_CAP) / MIB) };
+  const old = { maxOldGenerationSizeMb: Math.ceil(Math.max(bytesOf(limit), LEAST_CAP) / MIB) };
+  return IS_DENO ? old : { ...old, maxYoungGenerationSizeMb: NODE_YOUNG_MIB };
 }
 
 /** Says so if a worker has ended, with `error` or without, because it outgrew its limit. */

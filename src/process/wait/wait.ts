@@ -3,6 +3,7 @@
 import { offAbort, onAbort } from "../../base/abort.ts";
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { isInstance } from "../../base/values.ts";
+import { FOLLOWERS_LOSE_CONTEXT } from "../../platform/uncaught.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { EncodeError } from "../../term/mod.ts";
 import { ErlangError, QueueFullError } from "../errors.ts";
@@ -113,7 +114,7 @@ export abstract class Wait<T, O extends Owner = Owner> extends Resource<O> imple
   // If nobody awaits the promise, that is the owner's mistake, and not that of whoever rejects it.
   #fail(error: unknown): void {
     runIn(this.owner, () => {
-      if (this.#isOwn(error)) this.#resolve(throwInCaller(error) as T);
+      if (!FOLLOWERS_LOSE_CONTEXT && this.#isOwn(error)) this.#resolve(throwInCaller(error) as T);
       else this.#reject(error);
     });
   }

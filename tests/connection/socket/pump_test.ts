@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { atom } from "../../../mod.ts";
 import { PumpedStream } from "../../../src/connection/socket/pump.ts";
 import { PLACEMENTS, startCluster } from "../../support/cluster.ts";
-import { spyOnDescriptors } from "../descriptors.ts";
+import { HANDS_OVER, spyOnDescriptors } from "../descriptors.ts";
 import { PROCESSES, takeBurst } from "../helpers.ts";
 
 Deno.test("an accepted socket carries traffic, and is flushed by close", async (t) => {
@@ -26,7 +26,7 @@ Deno.test("an accepted socket carries traffic, and is flushed by close", async (
         await node.start(group.behaviour("burst", atom(beam.name), 100, 100_000));
         await node.close();
         assert.equal(await beam.eval(takeBurst(100, 100_000)), "ok");
-        assert.equal(spy.count, handOver ? 2 : 0);
+        assert.equal(spy.count, handOver && HANDS_OVER ? 2 : 0);
       });
     }
   }

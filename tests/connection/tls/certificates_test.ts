@@ -111,7 +111,7 @@ Deno.test("certificates from openssl, shown by a BEAM", async (t) => {
       [curve("P-384"), ["-sha256"]],
       [["ed25519"], []],
       [["rsa:2048"], pss("digest")],
-      [["rsa:2048"], pss("max"), /RSA-PSS .*Deno cannot verify/],
+      [["rsa:2048"], pss("max"), /RSA-PSS .*Deno cannot verify|\(certificate signature failure/],
       [["ed448"], [], /Ed448, which Deno cannot verify/],
       [curve("secp256k1"), [], /a curve other than .*Deno cannot verify/],
     ];
@@ -122,6 +122,21 @@ Deno.test("certificates from openssl, shown by a BEAM", async (t) => {
       assert.match(error, lack ?? /^trusted$/, `${key} ${flags}: ${error}`);
       assert.match((await dial([shown], { ca: impostor.cert })).error!, /^TLS failed/);
     }
+  });
+
+  await t.step("a short RSA key is refused, and so is a cipher without ECDHE", async () => {
+    const weak = authority("weak", { key: ["rsa:1024"] });
+    assert.match((await dial([leaf(weak)], { ca: weak.cert })).error!, /^TLS failed/);
+    const shown = [leaf(root, undefined, undefined, { key: ["rsa:2048"] })];
+    const offer = (cipher: string) =>
+      dial(
+        shown,
+        { ca: root.cert },
+        "localhost",
+        `, {versions, ['tlsv1.2']}, {ciphers, ["${cipher}"]}`,
+      );
+    assert.equal((await offer("ECDHE-RSA-AES128-GCM-SHA256")).error, undefined);
+    assert.match((await offer("AES128-GCM-SHA256")).error!, /^TLS failed/);
   });
 
   await t.step("a self-issued CA does not count against pathlen", async () => {

@@ -108,7 +108,7 @@ Deno.test("a peer's chain, shown by a BEAM as server and as client", async (t) =
   const old = await authority("old", root, undefined, EXPIRED);
   await step("with an expired intermediate", REFUSED, [await leaf(old), old]);
   const oldRoot = await authority("old root", undefined, undefined, EXPIRED);
-  await step("with an expired root", /expired/, [await leaf(oldRoot), oldRoot], [oldRoot]);
+  await step("with an expired root", /expired/i, [await leaf(oldRoot), oldRoot], [oldRoot]);
   const barred = await make("barred", root, [basicConstraints(true), keyUsage("digitalSignature")]);
   await step("from a CA whose key may not sign it", REFUSED, [await leaf(barred), barred]);
   const last = await authority("last", root, 0);

@@ -8,7 +8,7 @@ import {
 import type { Beam } from "../../support/beam.ts";
 import { COOKIE, PLACEMENTS, startCluster } from "../../support/cluster.ts";
 import { startTlsBeam } from "../../support/tls.ts";
-import { spyOnDescriptors } from "../descriptors.ts";
+import { HANDS_OVER, spyOnDescriptors } from "../descriptors.ts";
 import { PROCESSES, takeBurst } from "../helpers.ts";
 
 /** Chains for the key of `foreign`, with how each is refused, and the CA to trust if not `ours`. */
@@ -31,7 +31,7 @@ async function forge(beam: Beam, ours: SelfSignedCertificate, foreign: SelfSigne
   const leaf = await sign(`v3, "localhost", "middle"`);
   return [
     [await sign(`v3, "localhost", ca`), /^tls: .*from the CA/],
-    [await sign(`v1, "localhost", ca`), /^tls: .*version 1/],
+    [await sign(`v1, "localhost", ca`), /^tls: .*(version 1|signature failure)/],
     [leaf + await sign(`v1, "middle", ca`), /^tls: /],
     [leaf + await sign(`ca, "middle", "root"`), undefined, await sign(`ca, "root", "root"`)],
   ] as [string, RegExp?, string?][];
@@ -87,7 +87,7 @@ Deno.test("TLS", async (t) => {
         await node.start(group.behaviour("burst", atom(beam.name), 50, 100_000));
         await node.close();
         assert.equal(await beam.eval(takeBurst(50, 100_000)), "ok");
-        assert.equal(spy.count, way === "accepted" ? 1 : 0);
+        assert.equal(spy.count, way === "accepted" && HANDS_OVER ? 1 : 0);
         assert.equal(await Promise.race([node.warning, "none"]), "none");
         const [{ certificate, ...peer }] = peers;
         assert.deepEqual(peer, {

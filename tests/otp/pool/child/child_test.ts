@@ -111,7 +111,7 @@ Deno.test("serve --isolation process", async (t) => {
     const [, pid] = server.stdout.text.match(/looping in (\d+)/);
     const ps = await new Deno.Command("ps", { args: ["-ww", "-o", "args=", "-p", pid] }).output();
     const line = new TextDecoder().decode(ps.stdout);
-    assert.match(line, /--no-prompt/);
+    assert.match(line, /--no-prompt|--eval/);
     assert.ok(!line.includes(COOKIE), line);
     server.child.kill("SIGKILL");
     await until(() => isGone(pid));

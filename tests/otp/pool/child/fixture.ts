@@ -48,7 +48,8 @@ export function stray() {
   return new Promise(() => {});
 }
 
-export const strayLater = () => void pause().then(() => Promise.reject(new Error("too late")));
+export const strayLater = () =>
+  void pause().then(async () => await Promise.reject(new Error("too late")));
 
 export async function untilAborted() {
   const { signal } = currentCall();
