@@ -110,7 +110,7 @@ Deno.test("serve", async (t) => {
       [path, /name is taken/],
       [write("empty.ts", "export const one = 1;"), /no function/],
       [write("throws.ts", `throw new Error("no database");`), /throws.ts: no database\n$/],
-      [write("broken.ts", "export function ("), /broken\.ts/],
+      [write("broken.ts", "export function ("), /broken.ts/],
     ];
     await Promise.all(cases.map(async ([path, message]) => {
       const { code, stdout, stderr } = await cli(["serve", path, "--workers", "1"], env);

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { basename } from "node:path";
 import { readFileSync, writeFileSync } from "node:fs";
 import { atom, exposePool, genServer, pool, supervisor, supervisorClient } from "../../mod.ts";
 import { COUNTER_TABLES } from "../../src/connection/counters.ts";
@@ -57,7 +58,7 @@ Deno.test("the metrics of a node with a BEAM, pools and groups", async (t) => {
       try erpc:call('${node.name}', M, F, Args) catch error:{exception, W, _} -> W end end`),
   ]);
   await group.expose("far", ["block", "die"]);
-  const inGroup = { isolate: "group", group: "group.ts", index: "0" };
+  const inGroup = { isolate: "group", group: basename(GROUP.pathname), index: "0" };
 
   await t.step("calls are counted once, by whichever way they reach a worker", async () => {
     await beam.eval("[Try(work, echo, [I]) || I <- lists:seq(1, 200)], Try(work, nap, [40])");
@@ -131,7 +132,7 @@ Deno.test("the metrics of a node with a BEAM, pools and groups", async (t) => {
     const before = (await scrape()).get("event_loop_busy_seconds_total", inGroup);
     await assert.rejects(node.rpc(node.name, "far", "die", [], LONG));
     const samples = await scrapeUntil((now) =>
-      now.get("group_restarts_total", { group: "group.ts" }) === 1 &&
+      now.get("group_restarts_total", { group: basename(GROUP.pathname) }) === 1 &&
       now.get("event_loop_busy_seconds_total", inGroup) > before && now
     );
     assert.equal(samples.get("supervisor_restarts_total", { supervisor: "far_tree" }), 1);

@@ -6,7 +6,9 @@ import * as fs from "node:fs";
 import net from "node:net";
 import { constants, hostname, tmpdir } from "node:os";
 import process from "node:process";
-import { Readable, Writable } from "node:stream";
+import { Readable } from "node:stream";
+import { fileURLToPath } from "node:url";
+import { promisify } from "node:util";
 import { inspect } from "../../src/platform/inspect.ts";
 import { connectTcp } from "../../src/platform/tcp.ts";
 import { test } from "./runner.ts";
@@ -15,12 +17,19 @@ const STDIO = { piped: "pipe", null: "ignore", inherit: "inherit" };
 
 /** A command of Deno's own runs on this runtime: `run FLAGS FILE ...` becomes `FILE ...`. */
 function ownArguments(args) {
-  if (args[0] === "eval") return ["--input-type=module", "--eval", args.at(-1)];
-  const [file, ...rest] = args.slice(args.findIndex((word, i) => i > 0 && !word.startsWith("-")));
-  if (!file.startsWith("data:")) {
-    return [file.replace(/^file:\/\/(.*)/, (_, p) => decodeURI(p)), ...rest];
+  const [what, ...rest] = args.slice(args.findIndex((word, i) => i > 0 && !word.startsWith("-")));
+  if (args[0] === "eval") return [fileWith(what), ...rest];
+  if (args[0] !== "run") throw new Error(`Only Deno has the command ${args[0]}`);
+  if (what.startsWith("data:")) {
+    return [fileWith(decodeURIComponent(what.replace(/^[^,]*,/, ""))), ...rest];
   }
-  return ["--input-type=module", "--eval", decodeURIComponent(file.replace(/^[^,]*,/, ""))];
+  return [what.startsWith("file:") ? fileURLToPath(what) : what, ...rest];
+}
+
+function fileWith(code) {
+  const path = `${import.meta.dirname}/eval_${crypto.randomUUID()}.js`;
+  fs.writeFileSync(path, `import { Deno } from "./globals.js";${code}`);
+  return path;
 }
 
 class Command {
@@ -32,7 +41,7 @@ class Command {
     const child = spawn(this.program, words, {
       cwd,
       signal,
-      env: { ...!clearEnv && process.env, NODE_NO_WARNINGS: "1", ...env },
+      env: { ...!clearEnv && process.env, ...env },
       stdio: ["stdin", "stdout", "stderr"].map((name) => STDIO[pipes[name] ?? "inherit"]),
     });
     child.on("error", () => {});
@@ -48,7 +57,10 @@ class Command {
     const bytesOf = async (stream) => new Uint8Array(await new Response(stream).arrayBuffer());
     return {
       pid: child.pid,
-      stdin: child.stdin && Writable.toWeb(child.stdin.on("error", () => {})),
+      stdin: child.stdin?.on("error", () => {}) && new WritableStream({
+        write: (bytes) => promisify(child.stdin.write).call(child.stdin, bytes),
+        close: () => void child.stdin.end(),
+      }),
       stdout,
       stderr,
       status,
@@ -72,10 +84,11 @@ class AddrInUse extends Error {}
 function listen({ hostname, port }) {
   try {
     const server = globalThis.Bun?.listen({ hostname, port, socket: { data() {} } });
-    const handle = server ?? net._createServerHandle(hostname, port, 4);
+    const handle = server ?? net._createServerHandle(hostname, port, net.isIP(hostname));
     if (!server && handle.listen(1) !== 0) throw (handle.close(), new Error("It cannot listen"));
     handle.unref();
-    return { close: () => server ? server.stop(true) : handle.close() };
+    const close = () => server ? server.stop(true) : handle.close();
+    return { close, [Symbol.dispose]: close };
   } catch (cause) {
     throw new AddrInUse(`Cannot hold port ${port}`, { cause });
   }
@@ -94,6 +107,9 @@ const files = {
   stat: (path) => infoOf(fs.statSync(path)),
   readDir: (path) => fs.readdirSync(path, { withFileTypes: true }).map(infoOf),
   mkdir: fs.mkdirSync,
+  rename: fs.renameSync,
+  chmod: fs.chmodSync,
+  symlink: fs.symlinkSync,
   copyFile: fs.copyFileSync,
   realPath: fs.realpathSync,
 };
@@ -109,9 +125,17 @@ export const Deno = {
   args: process.argv.slice(2),
   execPath: () => process.execPath,
   exit: process.exit,
-  kill: process.kill,
+  get exitCode() {
+    return process.exitCode ?? 0;
+  },
+  set exitCode(code) {
+    process.exitCode = code;
+  },
+  kill: (pid, signal) => process.kill(pid, signal),
+  addSignalListener: (signal, listener) => process.on(signal, listener),
   memoryUsage: process.memoryUsage,
   stdin: {
+    readSync: (into) => fs.readSync(0, into),
     get readable() {
       return Readable.toWeb(process.stdin);
     },

@@ -226,6 +226,7 @@ Deno.test("-s starts a node without a shell, and -q halts it", async () => {
 
 // Deno's cache is under HOME unless it is told otherwise.
 async function denoDir() {
+  if (!Deno.version) return "";
   const { stdout } = await new Deno.Command(Deno.execPath(), { args: ["info", "--json"] }).output();
   return JSON.parse(Buffer.from(stdout).toString()).denoDir;
 }
