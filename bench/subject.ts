@@ -1,17 +1,17 @@
 // Runs the yardstick's server as a node. Usage: subject.ts NAME [--inline] [--group]
 
+import process from "node:process";
 import { parseArgs } from "node:util";
 import { startNode } from "../mod.ts";
 import { bench } from "./server.ts";
 
 const { values, positionals: [name] } = parseArgs({
-  args: Deno.args,
   allowPositionals: true,
   options: { inline: { type: "boolean" }, group: { type: "boolean" } },
 });
 if (!name) {
   console.error("Usage: subject.ts NAME [--inline] [--group]");
-  Deno.exit(2);
+  process.exit(2);
 }
 
 const node = await startNode({

@@ -1,6 +1,9 @@
-// Runs drive.escript against Beamlet in each placement and against the C node.
+// Runs drive.escript against Beamlet in each placement, against its packed package on Node.js 24, and
+// against the C node.
 // Usage: yardstick.ts [CHART.svg]
 
+import { build } from "../tests/runtimes/build.ts";
+import { installRuntime } from "../tests/runtimes/install.ts";
 import { drawChart } from "./yardstick/chart.ts";
 import { beside, figure, printTable } from "./measure.ts";
 import { pathOf, Stage } from "./stage.ts";
@@ -37,15 +40,24 @@ const folder = cleanup.adopt(
   await Deno.makeTempDir(),
   (path) => Deno.remove(path, { recursive: true }),
 );
+await build(folder, ["bench/subject.ts", "bench/server.ts"]);
+const node = await installRuntime("node24");
 const stage = cleanup.use(await Stage.open());
 const children = [
   stage.script("subject.ts", "inline", "--inline"),
   stage.script("subject.ts", "workers"),
   stage.script("subject.ts", "group", "--group"),
+  stage.run(node, [`${folder}/bench/subject.js`, "nodejs"]),
   stage.run(await buildCNode(folder), ["cnode"]),
 ];
 
-const subjects = { inline: "inline", workers: "workers", group: "workers, group", cnode: "C node" };
+const subjects = {
+  inline: "inline",
+  workers: "workers",
+  group: "workers, group",
+  nodejs: "workers, Node.js",
+  cnode: "C node",
+};
 const names = Object.keys(subjects).map((alive, i) => `${alive}@127.0.0.1=${children[i].pid}`);
 const report = await stage.run("escript", [pathOf("drive.escript"), ...names]).stdout.text();
 const results = report.trim().split("\n").slice(1).map((line) => {

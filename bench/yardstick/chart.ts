@@ -1,5 +1,5 @@
-const COLOURS = ["#6baed6", "#08519c", "#31a354", "#bdbdbd"];
-const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM, BAR] = [760, 340, 40, 64, 306, 28];
+const COLOURS = ["#6baed6", "#08519c", "#31a354", "#fd8d3c", "#bdbdbd"];
+const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM, BAR] = [760, 340, 40, 64, 306, 22];
 
 /** An SVG bar chart of rates as ratios to the BEAM's, with one bar for each series in each group. */
 export function drawChart(series: string[], groups: { label: string; ratios: number[] }[]): string {
@@ -15,7 +15,7 @@ export function drawChart(series: string[], groups: { label: string; ratios: num
     text(LEFT, 22, "Operations a second, as a ratio to a BEAM in the same run", `font-size="15"`),
   ];
   series.forEach((name, i) => {
-    const x = LEFT + i * 130;
+    const x = LEFT + i * 140;
     parts.push(box(x, 34, 12, 12, COLOURS[i]), text(x + 17, 44, name, `text-anchor="start"`));
   });
   for (let ratio = 0; ratio <= most; ratio += 0.5) {
@@ -30,7 +30,7 @@ export function drawChart(series: string[], groups: { label: string; ratios: num
       const x = middle + (i - ratios.length / 2) * BAR;
       parts.push(box(x + 1, y(ratio), BAR - 2, BOTTOM - y(ratio), COLOURS[i]));
       parts.push(
-        text(x + BAR / 2, y(ratio) - 4, ratio.toFixed(2), `text-anchor="middle" font-size="10"`),
+        text(x + BAR / 2, y(ratio) - 4, ratio.toFixed(2), `text-anchor="middle" font-size="9"`),
       );
     });
   });
