@@ -3,7 +3,6 @@
 import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { Server, TLSSocket } from "node:tls";
-import { messageOf } from "../base/values.ts";
 import { IS_BUN, IS_DENO } from "./runtime.ts";
 
 const IS_NODE = !IS_DENO && !IS_BUN;
@@ -62,10 +61,4 @@ export function passDrainsOn(secured: TLSSocket, plain: Duplex): void {
       });
     });
   }
-}
-
-/** The message of an error of TLS, without the codes and source lines that OpenSSL adds. */
-export function tlsMessageOf(error: unknown): string {
-  const { library, reason } = Object(error);
-  return library && typeof reason === "string" ? reason : messageOf(error);
 }

@@ -13,7 +13,6 @@ import {
   prepareServer,
   TLS_LIKE_DENO,
   TLS_TAKES_MORE,
-  tlsMessageOf,
 } from "../../platform/tls.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
 import { fieldsOf } from "./certificate_fields.ts";
@@ -187,7 +186,9 @@ export function explainTls(
   findLack?: () => string | undefined,
 ): ConnectionError {
   if (error instanceof ConnectionError) return error;
-  const message = tlsMessageOf(error);
+  // OpenSSL's own message has codes, a source file and a line break around this.
+  const { library, reason } = Object(error);
+  const message = library && typeof reason === "string" ? reason : messageOf(error);
   const code = String((error as { code?: string })?.code);
   const clue = `${code} ${message}`;
   if (error instanceof Version1Error) {

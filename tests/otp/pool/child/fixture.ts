@@ -49,7 +49,9 @@ export function stray() {
 }
 
 export const strayLater = () =>
-  void pause().then(async () => await Promise.reject(new Error("too late")));
+  void pause().then(() => {
+    throw new Error("too late");
+  });
 
 export async function untilAborted() {
   const { signal } = currentCall();
