@@ -63,13 +63,15 @@ export class WorkerHandle<T> {
       env: SHARE_ENV,
       resourceLimits: heap && resourceLimitsOf(heap),
     });
-    const port = holding(this.#worker);
-    if (script === undefined) port.open();
+    const held = script === undefined ? undefined : holding(this.#worker);
     const witness: Witness = {
       noteFatal: (packed) => this.#fatal = packed,
-      noteServing: port.open,
+      noteServing: () => held?.open(),
     };
-    this.api = bridge(port, (method) => Object.hasOwn(witness, method) ? witness : host);
+    this.api = bridge(
+      held ?? this.#worker,
+      (method) => Object.hasOwn(witness, method) ? witness : host,
+    );
     ({ promise: this.ended, resolve: this.fail } = Promise.withResolvers<Error | undefined>());
     const end = (error?: Error): void => {
       const why = heap && whyOutgrown(heap, error);
