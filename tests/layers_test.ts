@@ -100,8 +100,8 @@ Deno.test("the source uses nothing of the language that Node.js 22 lacks", () =>
     /Promise\.try|Error\.isError|RegExp\.escape|Math\.(sumPrecise|f16round)|Atomics\.pause/,
     /\.(to|from|setFrom)(Hex|Base64)\(|\.[gs]etFloat16|Float16Array|\.getOrInsert/,
   ];
-  assert.deepEqual(lacked.flatMap(filesWith), []);
-  assert.ok(filesWith(/Promise\.withResolvers/).length > 0);
+  // That file asks first whether the runtime has them.
+  assert.deepEqual(lacked.flatMap(filesWith), ["platform/binary.ts"]);
 });
 
 Deno.test("no import circle has more than a dozen files", () => {
@@ -137,4 +137,13 @@ Deno.test("a program that imports mod.ts loads none of the optional subpaths", a
   for (const folder of OPTIONAL) {
     assert.deepEqual(await optionalIn(`src/${folder}/mod.ts`), [folder]);
   }
+});
+
+Deno.test("the terms import nothing that a browser lacks", async () => {
+  const { modules } = JSON.parse(
+    await run(Deno.execPath(), ["info", "--json", `${ROOT}src/term/mod.ts`]),
+  );
+  const all = modules.map(({ specifier }) => specifier);
+  assert.ok(all.includes(`${SOURCE}platform/binary.ts`));
+  assert.deepEqual(all.filter((specifier) => !specifier.startsWith(SOURCE.href)), []);
 });

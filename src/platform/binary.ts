@@ -1,15 +1,18 @@
-// What the language has for bytes, and Node.js 22 lacks.
+// What the language has for bytes, and Node.js 22 lacks. Terms use it, and they run in browsers too,
+// so it imports nothing.
 
-import { Buffer } from "node:buffer";
+const DIGITS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+const HAS_HEX = "fromHex" in Uint8Array;
 
 /** As `Uint8Array.toHex`. */
 export function hexOf(bytes: Uint8Array): string {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString("hex");
+  return HAS_HEX ? bytes.toHex() : Array.from(bytes, (byte) => DIGITS[byte]).join("");
 }
 
 /** As `Uint8Array.fromHex`, for text that is known to be pairs of hexadecimal digits. */
 export function fromHex(hex: string): Uint8Array {
-  return new Uint8Array(Buffer.from(hex, "hex"));
+  if (HAS_HEX) return Uint8Array.fromHex(hex);
+  return new Uint8Array(hex.length / 2).map((_, i) => parseInt(hex.slice(2 * i, 2 * i + 2), 16));
 }
 
 /** The number that 16 bits stand for, as `DataView.getFloat16` reads it. */
