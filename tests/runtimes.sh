@@ -2,7 +2,7 @@
 # Runs tests on Node.js and Bun, against the packed package. Usage: runtimes.sh [RUNTIME...] [FILE...]
 #
 # Each runtime is installed from npm, once. Unless files are named, runtimes/chosen.ts chooses them,
-# and package/tarball.ts then installs the tarball as a user does.
+# and package/tarball.ts then installs the tarball as a user does, and bundle/ runs bundles.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -38,5 +38,7 @@ done
 if (($# == 0 && ${#executables[@]})); then
   echo "Testing on the installed tarball"
   deno test -A --no-check tests/package/tarball.ts -- "${executables[@]}" || status=1
+  echo "Testing on bundles"
+  deno test -A --no-check tests/bundle/bundle_test.ts -- "${executables[@]}" || status=1
 fi
 exit "$status"
