@@ -73,9 +73,11 @@ Deno.test("a crash, a failed start and a bad request fail the caller and spare t
     await assert.rejects(pidOf(node, 2), because("unwell"));
     await assert.rejects(pidOf(node, 3, "crash"), because("boom"));
     await assert.rejects(node.call(name, 5), because("badarg"));
-    await pidOf(node, 4);
+    const stopped = await pidOf(node, 4);
     const [, late] = await Promise.allSettled([pidOf(node, 4, "stop"), pidOf(node, 4)]);
-    assert.equal((late as PromiseRejectedResult).reason.reason, atom("normal"));
+    // The second call fails if it is in the mailbox by the stop. If it comes later, the key restarts.
+    if (late.status === "rejected") assert.equal(late.reason.reason, atom("normal"));
+    else assert.notDeepEqual(late.value, stopped);
     assert.deepEqual(await pidOf(node, 0), kept);
   }
   assert.throws(() => entities({ name, start, idleTimeout: 0 }), /idleTimeout/);

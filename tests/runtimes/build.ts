@@ -16,7 +16,7 @@ export async function build(
   const tarball = (await run(Deno.execPath(), pack, { cwd })).trim();
   await run("tar", ["xzf", tarball, "--strip-components=1"], { cwd });
   await Promise.all(files.map(async (file) => {
-    const source = readFileSync(ROOT + file, "utf8").replace(/(\/[\w-]+|\})\.ts(?=["`])/g, "$1.js")
+    const source = readFileSync(ROOT + file, "utf8").replace(/([/}][\w-]*)\.ts(?=["`])/g, "$1.js")
       .replaceAll("\\.ts", "\\.js")
       .replace(/from "npm:([\w-]+)@[^"]*"/g, 'from "$1"');
     const { code } = await transform(prelude(file) + source, { loader: "ts", target: "node22" });

@@ -7,7 +7,6 @@ const ALL = /./;
 const PERMISSIONS = "only Deno has these permissions";
 
 const CHOSEN: Record<string, LeftOut[]> = {
-  "cli/call/call": [],
   "cli/epmd": [],
   "cli/ping": [[ALL, PERMISSIONS, "name lookup"]],
   "cli/serve": [],
@@ -22,7 +21,6 @@ const CHOSEN: Record<string, LeftOut[]> = {
   ],
   "entity/entities": [],
   "epmd/server": [],
-  "metrics/metrics": [],
   "node/group": [
     [
       ALL,
@@ -44,7 +42,9 @@ const CHOSEN: Record<string, LeftOut[]> = {
     [/node/, "Node.js may abort at a worker's cap", "holds a group to maxHeap too"],
   ],
   "otp/pool/pool": [],
-  "process/log/fields": [],
+  "process/log/fields": [
+    [ALL, "a worker's error can overtake its full copy", "of a group's death have the whole error"],
+  ],
   "process/rpc/rpc": [],
   "process/signals/signals": [],
   "raft/member": [],
