@@ -1,20 +1,14 @@
-import { checkInteger, checkOptions } from "../base/check.ts";
 import { within } from "../base/deadline.ts";
+import type { WaitOptions } from "../process/types.ts";
+import { checkWaitOptions } from "../process/wait/wait.ts";
 import type { StoppedClock } from "./clock.ts";
-
-/** Bounds an expectation. */
-export interface ExpectOptions {
-  /** How long to wait once every process waits, in milliseconds of real time. */
-  timeout?: number;
-}
 
 /** How long an expectation waits by default. */
 export const EXPECT_TIME = 1000;
 
-/** The timeout of an expectation. */
-export function timeoutOf(what: string, options: ExpectOptions, otherwise: number): number {
-  checkOptions(what, options, ["timeout"]);
-  checkInteger("timeout", options.timeout, 0);
+/** Checks the options of an expectation, and gives its timeout. */
+export function timeoutOf(what: string, options: WaitOptions, otherwise: number): number {
+  checkWaitOptions(what, options);
   return options.timeout ?? otherwise;
 }
 
@@ -34,12 +28,12 @@ export class Arrivals<T> {
   }
 
   /** Waits until there is one, or the timeout passes. Gives whether there is. */
-  async wait(timeout: number): Promise<boolean> {
+  async wait(timeout: number, signal: AbortSignal | undefined): Promise<boolean> {
     await this.clock.settle();
-    const { closing } = this.clock;
+    const ended = AbortSignal.any([this.clock.closing, signal].filter((s) => s !== undefined));
     while (this.items.length === 0 && timeout > 0) {
-      closing.throwIfAborted();
-      if (!await within(this.#arrived.promise, timeout, closing)) break;
+      ended.throwIfAborted();
+      if (!await within(this.#arrived.promise, timeout, ended)) break;
     }
     return this.items.length > 0;
   }

@@ -1,5 +1,5 @@
 import { setImmediate as turn } from "node:timers/promises";
-import { checkOption } from "../base/check.ts";
+import { check } from "../base/check.ts";
 import { type Clock, clock as realClock, type Timer } from "../base/clock.ts";
 import { isAnyRunnable } from "../process/internal.ts";
 
@@ -39,7 +39,7 @@ export class StoppedClock implements Clock, TestClock {
 
   async advance(time: number): Promise<void> {
     const isWhole = Number.isSafeInteger(time) && time >= 0;
-    checkOption(isWhole, "time of advance", "a whole number of milliseconds, 0 or more", time);
+    check(isWhole, "The time of advance", "a whole number of milliseconds, 0 or more", time);
     // One after another, so that the time never goes back.
     await (this.#advanced = this.#advanced.then(() => this.#runTo(this.#now + time)));
   }

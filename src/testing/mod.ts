@@ -16,7 +16,6 @@
 
 import "../platform/supported.ts";
 
-export type { ExpectOptions } from "./arrivals.ts";
 export type { TestClock } from "./clock.ts";
 export { startTestNode, type TestNode, type TestNodeOptions } from "./node.ts";
 export type { Probe } from "./probe.ts";

@@ -1,5 +1,5 @@
 import { AssertionError } from "node:assert";
-import { checkInteger, checkOption, checkOptions } from "../base/check.ts";
+import { check, checkInteger, checkOptions } from "../base/check.ts";
 import { clock as realClock } from "../base/clock.ts";
 import { setDeadline } from "../base/deadline.ts";
 import { messageOf, reportOf } from "../base/values.ts";
@@ -7,10 +7,10 @@ import { HostedNode } from "../node/node.ts";
 import type { NodeOptions } from "../node/options/options.ts";
 import type { Node } from "../node/types.ts";
 import { onCrash, spawnService, useClock } from "../process/internal.ts";
-import type { Name } from "../process/types.ts";
+import type { Name, WaitOptions } from "../process/types.ts";
 import { startNode } from "../start_node.ts";
 import type { Term } from "../term/mod.ts";
-import { Arrivals, EXPECT_TIME, type ExpectOptions, timeoutOf } from "./arrivals.ts";
+import { Arrivals, EXPECT_TIME, timeoutOf } from "./arrivals.ts";
 import { StoppedClock, type TestClock } from "./clock.ts";
 import { type Probe, probeOf } from "./probe.ts";
 
@@ -30,10 +30,10 @@ export interface TestNode extends Node {
   /** Starts a probe, under a name if one is given. */
   probe(name?: Name): Probe;
   /**
-   * Takes the oldest crash, waiting 1000 ms for one by default, and gives what was thrown. The
+   * Takes the oldest crash, waiting 1000 ms of real time by default, and gives what was thrown. The
    * error's message must match `message`, if that is given.
    */
-  expectCrash(message?: RegExp, options?: ExpectOptions): Promise<unknown>;
+  expectCrash(message?: RegExp, options?: WaitOptions): Promise<unknown>;
 }
 
 /** Starts a node that has no network and needs no permission. Declare it with `await using`. */
@@ -111,10 +111,10 @@ export async function startTestNode(options: TestNodeOptions = {}): Promise<Test
     return probeOf(self, messages, throwCrashes);
   }
 
-  async function expectCrash(message = /(?:)/, options: ExpectOptions = {}): Promise<unknown> {
-    checkOption(message instanceof RegExp, "message of expectCrash", "a RegExp", message);
+  async function expectCrash(message = /(?:)/, options: WaitOptions = {}): Promise<unknown> {
+    check(message instanceof RegExp, "The message of expectCrash", "a RegExp", message);
     const time = timeoutOf("expectCrash", options, EXPECT_TIME);
-    if (!await crashes.wait(time)) {
+    if (!await crashes.wait(time, options.signal)) {
       throw new AssertionError({ message: `Expected a crash, but none came in ${time} ms` });
     }
     const error = crashes.items.shift();

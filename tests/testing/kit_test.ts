@@ -89,6 +89,11 @@ test("a probe's failure says what came", async () => {
   await assert.rejects(probe.expect(s.text), /but got 3\nSchemaError/);
   assert.equal((await probe.expect(pattern`{N}`)).N, 4);
   await assert.rejects(probe.expect(1, { timeout: 1 }), /none came in 1 ms/);
+  const giveUp = new AbortController();
+  const waits = { timeout: Infinity, signal: giveUp.signal };
+  const expected = [probe.expect(1, waits), probe.expectNone(waits), node.expectCrash(/./, waits)];
+  giveUp.abort();
+  await Promise.all(expected.map((each) => assert.rejects(each, { name: "AbortError" })));
   node.spawn(fail);
   await assert.rejects(probe.expect(1, { timeout: 1 }), isBoom);
   probe.self.exit(probe.pid, atom("kill"));
