@@ -3,9 +3,10 @@
 
 import { messageOf } from "../base/values.ts";
 import { ATOMS } from "../process/atoms.ts";
-import { brief, ErlangError, QueueFullError } from "../process/errors.ts";
+import { brief, QueueFullError } from "../process/errors.ts";
+import { exitReasonOf } from "../process/exception.ts";
 import type { Process } from "../process/types.ts";
-import type { Atom, Term } from "../term/mod.ts";
+import { type Atom, type Term, Tuple } from "../term/mod.ts";
 import type { Envelope } from "./protocol.ts";
 
 const REMEMBERED = 4096;
@@ -38,7 +39,7 @@ export class Callers {
   fail(callee: Callee, reason: Term): void {
     if ((callee.lastCall ?? -Infinity) < this.#count - REMEMBERED) return;
     const froms = this.#froms.filter((_, at) => this.#callees[at] === callee);
-    const fail = (): void => froms.forEach((from) => this.router.failCall(from, reason));
+    const fail = (): void => froms.forEach((from) => this.#failCall(from, reason));
     if (reason !== ATOMS.normal) fail();
     else if (!this.router.signal.aborted) this.router.setTimeout(fail, LAST_ANSWER_DELAY);
   }
@@ -46,16 +47,17 @@ export class Callers {
   /** Gives up messages that cannot be delivered: it fails the calls, and logs the loss. */
   refuse(envelopes: readonly Pick<Envelope, "from">[], error: unknown): void {
     if (envelopes.length === 0) return;
-    const reason = error instanceof ErlangError
-      ? error.reason
-      : error instanceof QueueFullError
-      ? ATOMS.system_limit
-      : messageOf(error).toWellFormed();
-    for (const { from } of envelopes) if (from !== undefined) this.router.failCall(from, reason);
+    const reason = error instanceof QueueFullError ? ATOMS.system_limit : exitReasonOf(error);
+    for (const { from } of envelopes) this.#failCall(from, reason);
     const what = envelopes.length === 1 ? "a message" : `${envelopes.length} messages`;
     this.router.logger.warn(`The entities ${brief(this.name)} drop ${what}: ${messageOf(error)}`, {
       kind: "message",
       error,
     });
+  }
+
+  // A cast has no `from`, and a peer may send any term as one.
+  #failCall(from: Term | undefined, reason: Term): void {
+    if (from instanceof Tuple) this.router.failCall(from, reason);
   }
 }

@@ -10,8 +10,8 @@ import { ATOMS } from "../process/atoms.ts";
 import { brief, ErlangError } from "../process/errors.ts";
 import { setSubject } from "../process/internal.ts";
 import type { Process, Startup } from "../process/types.ts";
-import { copyTerm, fieldsOf } from "../term/internal.ts";
-import { atom, equals, type Pid, type Ref, type Term } from "../term/mod.ts";
+import { copyTerm, elementsOf, fieldsOf } from "../term/internal.ts";
+import { atom, equals, type Pid, type Ref, type Term, tuple } from "../term/mod.ts";
 import { Backlog } from "./backlog.ts";
 import { type Callee, Callers } from "./callers.ts";
 import { Directory } from "./directory.ts";
@@ -107,7 +107,8 @@ export class Router implements Host, Subject {
     if (envelope === undefined) return this.#info(message);
     try {
       if (envelope.key === undefined) {
-        throw new ErlangError(ATOMS.badarg, `${brief(message)} has no {Key, Request}`);
+        const why = `${brief(elementsOf(message).at(-1))} is not {Key, Request}`;
+        throw new ErlangError(copyTerm(tuple(ATOMS.bad_request, why)), why);
       }
       this.#route(this.#routes[shardOf(envelope.key)], envelope);
     } catch (error) {

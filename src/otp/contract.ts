@@ -1,8 +1,9 @@
 // One declaration of a gen_server's requests, which gives both its server and its client. A request
 // is `{Name, Arg, ...}`, or the bare atom `Name` if it has no arguments.
 
-import { check, checkBoolean, checkFunction, checkOptions } from "../base/check.ts";
+import { check, checkBoolean, checkFunction, checkOption, checkOptions } from "../base/check.ts";
 import { isThenable } from "../base/values.ts";
+import { ATOMS } from "../process/atoms.ts";
 import { brief } from "../process/errors.ts";
 import type { From } from "../process/rpc/caller.ts";
 import { checkSchema, type Values } from "../process/rpc/typed.ts";
@@ -63,7 +64,7 @@ export type ContractClient<Requests> = {
 
 /** Options of a contract's client. `timeout` and `signal` bound each of its calls. */
 export interface ContractClientOptions extends WaitOptions {
-  /** An entity's key, which is any term. The client then sends `{Key, Request}`. */
+  /** An entity's key: any term but `undefined`. The client then sends `{Key, Request}`. */
   key?: unknown;
 }
 
@@ -86,6 +87,7 @@ export interface Contract<Requests extends ContractRequests> {
 /** One request of a contract. Its schema's value is `[name, ...args]`. */
 interface Request {
   name: string;
+  args: readonly Schema<unknown>[];
   schema: Schema<unknown[]>;
   result: Schema<unknown>;
   cast: boolean;
@@ -94,7 +96,6 @@ interface Request {
 type Handler = (...args: unknown[]) => unknown;
 
 const CALLBACKS = ["init", "handleInfo", "handleContinue", "formatState", "terminate", "schemas"];
-const BAD_REQUEST = atom("bad_request");
 const OK = s.transform<"ok", unknown>(s.atom("ok"), { from: () => undefined, to: () => "ok" });
 
 /**
@@ -137,7 +138,7 @@ function declare(name: string, declaration: ContractRequests[string]): Request {
   const schema = args.length > 0
     ? s.tuple<Schema<unknown>[]>(s.atom(name), ...args)
     : s.transform<string, unknown[]>(s.atom(name), { from: () => [name], to: () => name });
-  return { name, schema, result: result ?? OK, cast };
+  return { name, args, schema, result: result ?? OK, cast };
 }
 
 function server(requests: Request[], given: object): Behaviour {
@@ -178,13 +179,12 @@ function server(requests: Request[], given: object): Behaviour {
     handleCall(term, context) {
       const { from } = context;
       const found = read(term, false);
-      if (typeof found === "string") {
-        context.fail(tuple(BAD_REQUEST, found));
-        return noReply;
-      }
-      const [{ handler, result }, args] = found;
-      const typedFrom: From = { pid: from.pid, reply: (value) => from.reply(result.toTerm(value)) };
-      const toReply = (value: unknown): unknown => value === noReply ? value : result.toTerm(value);
+      if (typeof found === "string") return context.fail(tuple(ATOMS.bad_request, found));
+      const [{ name, handler, result }, args] = found;
+      const toTerm = (value: unknown): unknown =>
+        convert(() => result.toTerm(value), "result", name);
+      const typedFrom: From = { pid: from.pid, reply: (value) => from.reply(toTerm(value)) };
+      const toReply = (value: unknown): unknown => value === noReply ? value : toTerm(value);
       // Each call has a context of its own, and a copy would not follow the state.
       const value = handler(...args, Object.assign(context, { from: typedFrom }));
       return isThenable(value) ? Promise.resolve(value).then(toReply) : toReply(value);
@@ -207,12 +207,35 @@ function client(
   checkOptions("a contract's client", options, ["key", "timeout", "signal"]);
   const { key, ...wait } = options;
   const isBound = "key" in options;
-  return Object.fromEntries(requests.map(({ name, schema, result, cast }): [string, Handler] => {
-    const message = (args: unknown[]): unknown => {
-      const request = schema.toTerm([name, ...args]);
+  // Else every key that is missing by mistake would reach one entity, that of the atom `undefined`.
+  checkOption(!isBound || key !== undefined, "key", "an entity's key", key);
+  return Object.fromEntries(requests.map(({ name, args, result, cast }): [string, Handler] => {
+    const tag = atom(name);
+    const message = (values: unknown[]): unknown => {
+      if (values.length !== args.length) {
+        throw new TypeError(
+          `Cannot send ${name}: its arity is ${args.length}, not ${values.length}`,
+        );
+      }
+      const terms = args.map((arg, i) => convert(() => arg.toTerm(values[i]), i + 1, name));
+      const request = terms.length > 0 ? tuple(tag, ...terms) : tag;
       return isBound ? tuple(key, request) : request;
     };
-    if (cast) return [name, (...args) => sender.cast(to, message(args))];
-    return [name, async (...args) => result.fromTerm(await sender.call(to, message(args), wait))];
+    if (cast) return [name, (...values) => sender.cast(to, message(values))];
+    return [name, async (...values) => {
+      const reply = await sender.call(to, message(values), wait);
+      return convert(() => result.fromTerm(reply), "result", name);
+    }];
   }));
+}
+
+/** Runs a schema, and has its error name the request and the part: an argument's number, or the result. */
+function convert(run: () => unknown, part: number | "result", name: string): unknown {
+  try {
+    return run();
+  } catch (error) {
+    const where = part === "result" ? "the result" : `argument ${part}`;
+    if (error instanceof SchemaError) error.message += ` (in ${where} of ${name})`;
+    throw error;
+  }
 }

@@ -14,6 +14,7 @@ const NAMES = [
   "abandoned",
   "alias",
   "already_started",
+  "bad_request",
   "badarg",
   "calling_self",
   "erpc",

@@ -1,7 +1,7 @@
 // The `Process` that a process's code is given. It checks arguments and leaves the work to the
 // scheduler's parts, none of which can be reached through it.
 
-import { checkDuration, checkFunction, checkOptions, show } from "../base/check.ts";
+import { check, checkDuration, checkFunction, checkOptions, show } from "../base/check.ts";
 import { isInstance } from "../base/values.ts";
 import { Kind } from "../protocol/signal.ts";
 import { copyTerm, MATCH, relativeTo } from "../term/internal.ts";
@@ -290,6 +290,7 @@ export class Self implements api.Process {
   }
 
   failCall(from: Term, reason: unknown): void {
+    check(from instanceof Tuple, "The from of failCall", "a call's {Pid, Tag}", from);
     failCall(this.#process, from, reason);
   }
 

@@ -363,7 +363,7 @@ export interface Process extends Sender, AsyncIterable<Term> {
   unalias(alias: Ref): boolean;
   /**
    * Fails a call that was made to this process, as if it had exited with this reason. `from` is the
-   * call's `{Pid, Tag}`. It does nothing if the call is over.
+   * call's `{Pid, Tag}`. It does nothing if the call is over. A genServer has `fail` in its context.
    */
   failCall(from: Term, reason: unknown): void;
   /** Takes a name, which is free again when the process exits. Throws if the name is taken. */

@@ -69,10 +69,11 @@ Deno.test("a crash, a failed start and a bad request fail the caller and spare t
   const other = await join(cluster, entities({ name, start }));
   const kept = await pidOf(cluster.node, 0);
   for (const node of [cluster.node, other]) {
-    await assert.rejects(pidOf(node, 1), /no such room/);
+    await assert.rejects(pidOf(node, 1), /{{js_error,<<"Error">>,<<"no such room">>},/);
     await assert.rejects(pidOf(node, 2), because("unwell"));
     await assert.rejects(pidOf(node, 3, "crash"), because("boom"));
-    await assert.rejects(node.call(name, 5), because("badarg"));
+    await assert.rejects(node.call(name, 5), /{bad_request,<<"5 is not {Key, Request}">>}/);
+    node.send(name, tuple(atom("$gen_call"), atom("nobody"), 5));
     const stopped = await pidOf(node, 4);
     const [, late] = await Promise.allSettled([pidOf(node, 4, "stop"), pidOf(node, 4)]);
     // The second call fails if it is in the mailbox by the stop. If it comes later, the key restarts.

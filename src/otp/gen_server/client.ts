@@ -131,6 +131,8 @@ export function systemSession<T>(
   options: WaitOptions,
   use: (session: SystemSession) => Promise<T>,
 ): Promise<T> {
+  const isSender = typeof sender?.start === "function";
+  check(isSender, "The sender", "a node or a process", sender);
   const caller = sender as Partial<Process>;
   const signal = AbortSignal.any([options.signal, caller.signal].filter((s) => s !== undefined));
   signal.throwIfAborted();

@@ -3,9 +3,10 @@
 // not taken until the promise of an async callback has settled.
 
 import { checkCallbacks, checkDuration, checkOptions } from "../../base/check.ts";
-import { isThenable } from "../../base/values.ts";
+import { isInstance, isThenable } from "../../base/values.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { brief } from "../../process/errors.ts";
+import { exitReasonOf } from "../../process/exception.ts";
 import { inTurn, registeredName, setSubject } from "../../process/internal.ts";
 import { Caller, type From } from "../../process/rpc/caller.ts";
 import { checkSchemaTable } from "../../process/rpc/typed.ts";
@@ -53,8 +54,11 @@ export interface ServerContext<State> extends ServerInitContext {
 export interface ServerCallContext<State, Reply = unknown> extends ServerContext<State> {
   /** The caller. */
   readonly from: From<Reply>;
-  /** Fails the call, now or later, as if the server had exited. Return `noReply` with it. */
-  readonly fail: (reason: unknown) => void;
+  /**
+   * Fails the call, now or later, as if the server had exited with this reason, or thrown this
+   * error. It gives `noReply`, so a handler can end with `return fail(reason)`.
+   */
+  readonly fail: (reason: unknown) => typeof noReply;
 }
 
 /** The callbacks of a gen_server. Each may be async, and an exception in one ends the server. */
@@ -162,8 +166,11 @@ class Context<State> implements ServerContext<State> {
     return (value) => this.#server.continueWith(value);
   }
 
-  get fail(): (reason: unknown) => void {
-    return (reason) => this.#caller?.fail(reason);
+  get fail(): (reason: unknown) => typeof noReply {
+    return (reason) => {
+      this.#caller?.fail(isInstance(reason, Error) ? exitReasonOf(reason) : reason);
+      return noReply;
+    };
   }
 }
 

@@ -10,6 +10,7 @@ const Store = contract({
   total: { result: s.integer },
   clear: {},
   deny: {},
+  divide: { args: [s.integer], result: s.integer },
   wrong: { result: s.integer },
   bump: { args: [s.integer], cast: true },
 });
@@ -22,7 +23,8 @@ const store = Store.server({
   later: ({ self, from }) => (self.setTimeout(() => from.reply("done"), 0), noReply),
   total: ({ state }) => state,
   clear: (context) => context.state = 0,
-  deny: ({ fail }) => (fail(atom("denied")), noReply),
+  deny: ({ fail }) => fail(atom("denied")),
+  divide: (by, { fail }) => by === 0 ? fail(new RangeError("by zero")) : 12 / by,
   wrong: () => "text",
   bump: (by, context) => context.state += by,
   handleInfo: (total, context) => context.state = total,
@@ -48,10 +50,20 @@ Deno.test("a contract's server", async (t) => {
     assert.equal(await client.total(), 4);
     assert.equal(await client.later(), "done");
     assert.equal(await client.clear(), undefined);
-    await assert.rejects(client.add(2, "3"), { name: "SchemaError" });
-    assert.throws(() => client.bump(), { name: "SchemaError" });
+    await assert.rejects(client.add(2, "3"), /^SchemaError: .* \(in argument 2 of add\)$/);
+    assert.throws(() => client.bump(), /^TypeError: Cannot send bump: its arity is 1, not 0$/);
+    assert.throws(() => Store.client(node, pid, { key: undefined }), /must be an entity's key/);
     await assert.rejects(client.deny(), failsWith(/^denied$/));
     await assert.rejects(node.call(pid, term`{add, 1}`), failsWith(/^{bad_request,<<"add: /));
+  });
+
+  await t.step("a plain process fails a call by its {Pid, Tag} alone", async () => {
+    const plain = node.spawn(async (self) => {
+      const [, from] = (await self.receive()).elements;
+      assert.throws(() => self.failCall(from.elements[0], 1), /must be a call's {Pid, Tag}/);
+      self.failCall(from, atom("denied"));
+    });
+    await assert.rejects(node.call(plain, 1), failsWith(/^denied$/));
   });
 
   await t.step("answers Elixir", async () => {
@@ -66,6 +78,8 @@ Deno.test("a contract's server", async (t) => {
       `{:bad_request, "add: Cannot convert term[2]" <> _} = exit_of.(s, {:add, 2, :x})
       {:bad_request, "bump is a cast"} = exit_of.(s, {:bump, 1})
       :denied = exit_of.(s, :deny)
+      {{:js_error, "RangeError", "by zero"}, [_ | _]} = exit_of.(s, {:divide, 0})
+      {:replied, 4} = exit_of.(s, {:divide, 3})
       for bad <- [:add, {:add, 1}, {:total}, {}, :toString, "total", 7] do
         {:bad_request, _} = exit_of.(s, bad)
       end
@@ -97,7 +111,10 @@ Deno.test("a contract's server", async (t) => {
   });
 
   await t.step("crashes over a result of its own that does not fit", async () => {
-    await assert.rejects(Store.client(node, pid).wrong(), failsWith(/SchemaError/));
+    await assert.rejects(
+      Store.client(node, pid).wrong(),
+      failsWith(/SchemaError.*result of wrong/s),
+    );
     assert.equal(node.whereis("store"), undefined);
   });
 });
@@ -123,7 +140,7 @@ Deno.test("a contract's client calls a BEAM's gen_server", async () => {
   assert.equal(await client.add(2, 3), 5);
   client.bump(2);
   assert.equal(await client.total(), 3);
-  await assert.rejects(client.wrong(), { name: "SchemaError" });
+  await assert.rejects(client.wrong(), /^SchemaError: .* \(in the result of wrong\)$/);
   await assert.rejects(client.clear(), { name: "SchemaError" });
   await assert.rejects(Store.client(node, to, { timeout: 1 }).later(), /within 1 ms/);
 

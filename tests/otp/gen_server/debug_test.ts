@@ -197,6 +197,7 @@ Deno.test("the debugging of sys", async (t) => {
     }
     const deaf = node.spawn((self) => self.receive(() => false));
     await assert.rejects(debugServer(node, deaf, {}, { timeout: 1 }), /no answer came within 1 ms/);
+    await assert.rejects(debugServer("ours", { log: true }), /must be a node or a process/);
     await assert.rejects(run(node, (self) => debugServer(self, self.pid)), /it is the caller/);
   });
 
