@@ -190,7 +190,10 @@ export class Runner {
       }
     };
     const run = (loaded: Loaded): unknown =>
-      runIn(call, () => applyExposed(() => functionsIn(loaded, !!plain), atom(name), fun, args));
+      runIn(
+        call,
+        () => applyExposed(() => functionsIn(name, loaded, !!plain), atom(name), fun, args),
+      );
     try {
       // A module's top level belongs to no call.
       const loaded = this.#modules.get(name);

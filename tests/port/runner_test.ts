@@ -36,6 +36,12 @@ Deno.test("the OTP application deno", async (t) => {
     await is(`{Call(raise, [true]), Call(raise, [false])}`, "{{exit,bye},{error,oops}}");
     await is(`{Call(missing, []), Call(repeat, [])}`, "{{error,undef},{error,undef}}");
     await is(`Try(fun() -> deno:call(P, missing, f, []) end)`, "{error,undef}");
+    const whyUndef = (module: string, fun: string) =>
+      `try deno:call(P, ${module}, ${fun}, [])
+       catch error:undef:S -> [{${module}, ${fun}, [], []}, {js, undef, [Why], []} | _] = S, Why end`;
+    await like(whyUndef("missing", "f"), /There is no module .*missing/);
+    await like(whyUndef("sample", "missing"), /has no function missing: it exports /);
+    await like(whyUndef("sample", "repeat"), /sample:repeat has the arity 2/);
     await like(`Try(fun() -> deno:call(P, "../application", run, []) end)`, /within the option/);
     await like(`Call(unencodable, [])`, /EncodeError.*Cannot encode value(?!\.elements)/s);
     await is(`Call(survive, [])`, "survived");

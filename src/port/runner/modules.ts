@@ -3,9 +3,10 @@
 import { statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { exposedOf, type Functions } from "../../process/rpc/functions.ts";
+import { type Callable, exposedOf, type Functions } from "../../process/rpc/functions.ts";
 import { signatureOf } from "../../process/rpc/typed.ts";
-import { lookUp } from "../service/exports.ts";
+import { Refusal } from "../service/errors.ts";
+import { lookUp, whyMissing } from "../service/exports.ts";
 
 const ENDINGS = [".ts", ".js", ".mts", ".mjs", ".tsx", ".jsx"];
 // What a name may stand for, in order. Each round tries every folder of the path.
@@ -20,8 +21,9 @@ export interface Loaded {
 }
 
 /** The functions of a module, for one way of passing arguments. */
-export function functionsIn({ exports }: Loaded, plain: boolean): Pick<Functions, "get"> {
+export function functionsIn(module: string, { exports }: Loaded, plain: boolean): Callable {
   return {
+    whyMissing: (name) => whyMissing(module, exports, name),
     get(name): ReturnType<Functions["get"]> {
       const method = exports && lookUp(exports, name);
       return method && exposedOf(method.holder, method.fun, plain);
@@ -52,7 +54,8 @@ export class Modules {
 
   #find(name: string): string | undefined {
     if (isAbsolute(name) || name.split(/[\\/]/).includes("..")) {
-      throw new TypeError(`Cannot load ${name}: a module is named from within the option path`);
+      const message = `Cannot load ${name}: a module is named from within the option path`;
+      throw new Refusal("TypeError", "no_module", message);
     }
     return ROUNDS.flatMap((endings) =>
       this.#path.flatMap((folder) => endings.map((ending) => join(folder, name + ending)))

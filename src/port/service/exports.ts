@@ -34,18 +34,20 @@ function follow(exports: object, name: string): Method | undefined {
 
 /** As `lookUp`, but it throws an error that names what is missing. */
 export function findExport(module: string, exports: object | undefined, name: string): Method {
-  if (exports === undefined) {
-    throw new Refusal(
-      "ReferenceError",
-      "no_module",
-      `There is no module ${JSON.stringify(module)} to call ${name} in`,
-    );
-  }
-  const method = lookUp(exports, name);
+  const method = exports && lookUp(exports, name);
   if (method !== undefined) return method;
+  const code = exports === undefined ? "no_module" : "no_function";
+  throw new Refusal("ReferenceError", code, whyMissing(module, exports, name));
+}
+
+/** Says why `lookUp` finds nothing. A module that is missing has no `exports`. */
+export function whyMissing(module: string, exports: object | undefined, name: string): string {
+  const quoted = JSON.stringify(module);
+  if (exports === undefined) return `There is no module ${quoted} to call ${name} in`;
   const names = new Set([commonJsOf(exports), exports].flatMap(Object.keys));
   names.delete("module.exports");
-  const has = [...names].join(", ") || "nothing";
-  const message = `The module ${JSON.stringify(module)} has no function ${name}: it exports ${has}`;
-  throw new Refusal("ReferenceError", "no_function", message);
+  const why = names.has(name)
+    ? "that export is something else"
+    : `it exports ${[...names].join(", ") || "nothing"}`;
+  return `The module ${quoted} has no function ${name}: ${why}`;
 }

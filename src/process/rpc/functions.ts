@@ -73,9 +73,15 @@ export function exposedOf(
   return { run: (args) => applySigned(signature, apply, args), arity: signature.args.length };
 }
 
+/** A module's functions, as `applyExposed` needs them. */
+export interface Callable extends Pick<Functions, "get"> {
+  /** Says why a function is not there, for a caller that may know what the module has. */
+  whyMissing?(name: string): string;
+}
+
 /** Applies a function of the module that `find` gives, or throws Erlang's `badarg` or `undef`. */
 export function applyExposed(
-  find: (module: string) => Pick<Functions, "get"> | undefined,
+  find: (module: string) => Callable | undefined,
   module: Term,
   fun: Term,
   args: Term,
@@ -84,14 +90,21 @@ export function applyExposed(
   if (moduleName === undefined || funName === undefined || !Array.isArray(args)) {
     throw badApply(module, fun, args);
   }
-  const exposed = find(moduleName)?.get(funName);
+  const functions = find(moduleName);
+  const exposed = functions?.get(funName);
   if (exposed && (exposed.arity ?? args.length) === args.length) return exposed.run(args);
   const name = `${brief(module)}:${brief(fun)}`;
+  const frame = tuple(module, fun, args, []);
+  if (functions?.whyMissing) {
+    // Elixir words `undef` by the first frame alone, as "module is not available". A second says why.
+    const why = exposed ? `${name} has the arity ${exposed.arity}` : functions.whyMissing(funName);
+    const cause = copyTerm(tuple(atom("js"), ATOMS.undef, [why.toWellFormed()], []));
+    throw new ApplyError(ATOMS.undef, [frame, cause], why);
+  }
   const loadsCode = LOADERS.has(name);
   const text = loadsCode || name === "erlang:apply"
     ? ", and a Beamlet node runs no Erlang code"
     : "";
-  const frame = tuple(module, fun, args, []);
   throw new ApplyError(ATOMS.undef, [frame], `${name} is not exposed${text}`, loadsCode);
 }
 
