@@ -34,7 +34,8 @@ defmodule Beamlet do
 
   If `:telemetry` is there, `call/5` and `eval/4` emit `[:beamlet, :call, :start]`, and then
   `[:beamlet, :call, :stop]` or, for any `Beamlet.Error`, `[:beamlet, :call, :exception]`. They have the
-  measurements of `:telemetry.span/3`, and the metadata `:pool`, `:module` and `:function`.
+  measurements of `:telemetry.span/3`, and the metadata `:pool`, `:module` and `:function`. The last two
+  are strings, and for an eval `nil` and `"eval"`. An exception's `:reason` is the `Beamlet.Error`.
 
   If `:opentelemetry_api` is there, a call takes the caller's trace with it, and a module that has
   called `enableTracing` of `@beamlet/node/otel` continues that trace. The option `:traceparent`, a W3C
@@ -71,12 +72,12 @@ defmodule Beamlet do
   ## Options
 
     * `:name` - registers the pool.
-    * `:path` - the folder of the modules, or a list of folders.
+    * `:path` - the folder of the modules, or a list of folders. By default the working directory.
     * `:pool_size` - how many instances run. By default one for each scheduler, up to 4.
     * `:timeout` - how long a call may take, its time in the queue included. 5000 ms by default.
     * `:data` - `:json`, the default, or `:terms`.
     * `:max_concurrency` - how many calls and open streams one instance has at once. 100 by default.
-    * `:max_queue` - how many more may wait. One more fails with `:overload`. 1000 by default.
+    * `:max_queued` - how many more may wait. One more fails with `:overload`. 1000 by default.
     * `:max_calls` - replaces an instance once it has had this many calls.
     * `:max_heap` - replaces an instance whose heap outgrows this many bytes, 32 MiB or more.
     * `:kill_timeout` - how long an instance may stay unresponsive after a call has timed out,
@@ -86,7 +87,8 @@ defmodule Beamlet do
     * `:nodes` - the names of nodes that run `beamlet serve`. Their workers are then the instances,
       and no Deno runs here, so `:pool_size`, `:max_heap` and the options of `:deno` do nothing.
       The pool starts although nodes are down, and uses each whenever it is up.
-    * `:permissions`, `:env`, `:cd`, `:config`, `:deno`, `:start_timeout` - as for `:deno.start_link/1`.
+    * `:permissions`, `:env`, `:cd`, `:config`, `:deno`, `:beamlet`, `:start_timeout` - as for
+      `:deno.start_link/1`.
 
   A bad option raises `ArgumentError`. If Deno cannot start, the result is
   `{:error, %Beamlet.Error{}}`. Once it has started, the pool outlives any failure of its instances.
@@ -194,7 +196,7 @@ defmodule Beamlet do
   reached, the others still reload, and the error names it.
   """
   @spec reload(pool()) :: :ok | {:error, Error.t()}
-  def reload(pool), do: GenServer.call(pool, :reload, :infinity)
+  def reload(pool), do: Client.reload(pool)
 
   defp unwrap({:ok, value}), do: value
   defp unwrap({:error, error}), do: raise(error)

@@ -26,6 +26,7 @@ defmodule BeamletTest do
     test "a missing module is named", %{pool: pool} do
       assert {:error, %Error{code: :no_module} = error} = Beamlet.call(pool, "absent", :f)
       assert error.message =~ "absent"
+      assert {:error, %Error{code: :no_module}} = Beamlet.call(pool, "../js/text", :shout)
     end
   end
 
@@ -63,6 +64,16 @@ defmodule BeamletTest do
 
     test "a pool that does not run is one" do
       assert {:error, %Error{code: :no_pool}} = Beamlet.call(Absent, "text", :shout, ["secret"])
+      assert {:error, %Error{code: :no_pool}} = Beamlet.reload(Absent)
+    end
+
+    test "a server that is no pool is refused" do
+      other =
+        spawn_link(fn ->
+          receive do: ({:"$gen_call", from, _} -> GenServer.reply(from, {:error, :unknown}))
+        end)
+
+      assert_raise ArgumentError, ~r/is not a pool/, fn -> Beamlet.call(other, "text", :shout) end
     end
 
     test "a bad option is named", %{pool: pool} do
@@ -72,6 +83,18 @@ defmodule BeamletTest do
 
       assert_raise ArgumentError, ~r/:pool_size must be/, fn ->
         Beamlet.start_link(pool_size: 0)
+      end
+
+      for {key, value} <- [
+            path: 3,
+            cd: 3,
+            max_heap: 256,
+            permissions: [:nett],
+            env: [A: "secret"]
+          ] do
+        error = assert_raise ArgumentError, fn -> Beamlet.start_link([{key, value}]) end
+        assert error.message =~ "the option #{inspect(key)} must be"
+        refute error.message =~ "secret"
       end
     end
   end

@@ -1,7 +1,7 @@
 %% @private Checks options, and makes Deno's command line of them.
 -module(deno_options).
 
--export([to_map/1, of_call/1, of_start/1]).
+-export([to_map/1, of_call/1, of_start/1, is_valid/2]).
 
 %% Code written for Node.js or a bundler: CommonJS in .js files, and imports with no ending.
 -define(AS_NODE, ["--unstable-detect-cjs", "--unstable-sloppy-imports"]).
@@ -51,6 +51,16 @@ of_start(Given) ->
         {ok, Options#{deno := deno_files:executable(Deno), args => args(Options#{path := Folders})}}
     catch
         throw:Reason -> {error, Reason}
+    end.
+
+%% Whether the value of an option has the right form. What it names need not exist.
+-spec is_valid(atom(), term()) -> boolean().
+is_valid(Key, Value) ->
+    try check(Key, Value) of
+        _ -> true
+    catch
+        throw:{no_such_folder, _} -> true;
+        error:_ -> false
     end.
 
 start_option(Key, Value) ->

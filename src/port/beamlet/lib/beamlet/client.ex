@@ -27,6 +27,13 @@ defmodule Beamlet.Client do
     Stream.resource(fn -> {:start, request} end, &next(&1, pool), &close(&1, pool))
   end
 
+  @spec reload(Beamlet.pool()) :: :ok | {:error, Error.t()}
+  def reload(pool) do
+    GenServer.call(pool, :reload, :infinity)
+  catch
+    :exit, _ -> await(nil, pool)
+  end
+
   defp request({kind, module, function}, args, options, defaults) do
     %{data: data, timeout: timeout, traceparent: parent} = Options.of_call(options, defaults)
     carrier = carrier(parent || defaults.traceparent)

@@ -13,7 +13,7 @@ defmodule Beamlet.Error do
   | --- | --- |
   | `:timeout` | No answer came in time. The function may have run |
   | `:overload` | The queue is full. The function has not run |
-  | `:no_pool` | The pool is not running, or stopped during the call |
+  | `:no_pool` | The pool is not running, or stopped during the call or the reload |
   | `:instance_down` | The instance that had the call exited or was killed. The function may have run |
   | `:no_module`, `:no_function` | There is no such module, or it has no such function |
   | `:is_stream`, `:not_stream` | `Beamlet.call/5` got a stream, or `Beamlet.stream/5` got none |

@@ -76,7 +76,7 @@ defmodule Beamlet.Files do
     end
   end
 
-  # `:deno` refuses what is no name.
+  # Such as `config: :default`.
   defp find(_, other), do: other
 
   defp found!(_, {:ok, place}), do: place

@@ -2,7 +2,18 @@ defmodule Beamlet.Options do
   @moduledoc false
   # Checks the options of a pool and of a call. `:deno` checks those that are passed on to it.
 
-  @of_instance ~w(path permissions env cd config deno beamlet max_heap start_timeout)a
+  @wanted [
+    path: "a folder or a list of folders",
+    permissions: ~s(:all, or a list such as [:net, read: ["priv"]]),
+    env: "a list or a map of names and values that are strings",
+    cd: "a folder",
+    config: "the path of a deno.json",
+    deno: "the name or the path of an executable",
+    beamlet: "a folder",
+    max_heap: "a number of bytes, 32 MiB or more",
+    start_timeout: "an integer of 0 or more, or :infinity"
+  ]
+  @of_instance Keyword.keys(@wanted)
 
   @spec of_pool(keyword()) :: map()
   def of_pool(options) do
@@ -11,7 +22,7 @@ defmodule Beamlet.Options do
       timeout: 5000,
       data: :json,
       max_concurrency: 100,
-      max_queue: 1000,
+      max_queued: 1000,
       max_calls: :infinity,
       kill_timeout: 1000,
       watch: false,
@@ -19,6 +30,7 @@ defmodule Beamlet.Options do
     ]
 
     {instance, own} = Keyword.split(options, @of_instance)
+    for {key, value} <- instance, not :deno_options.is_valid(key, value), do: refuse(key, value)
 
     own
     |> merge(Map.new(defaults), [:name | @of_instance])
@@ -76,6 +88,10 @@ defmodule Beamlet.Options do
       do: value,
       else: refuse(key, "an integer of #{least} or more, or :infinity", value)
   end
+
+  # The environment may hold secrets.
+  defp refuse(:env, _), do: raise(ArgumentError, "the option :env must be #{@wanted[:env]}")
+  defp refuse(key, value), do: refuse(key, @wanted[key], value)
 
   defp refuse(key, wanted, value) do
     raise ArgumentError, "the option #{inspect(key)} must be #{wanted}, not #{inspect(value)}"

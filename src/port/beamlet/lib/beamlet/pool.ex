@@ -30,7 +30,7 @@ defmodule Beamlet.Pool do
 
   defstruct [
     :instances,
-    :max_queue,
+    :max_queued,
     next_id: 0,
     requests: %{},
     queue: :gb_sets.new(),
@@ -42,7 +42,12 @@ defmodule Beamlet.Pool do
   def settings(nil), do: settings_of(Options.of_pool([]))
 
   def settings(pool) do
-    :persistent_term.get({__MODULE__, pool}, nil) || GenServer.call(pool, :settings, :infinity)
+    settings = :persistent_term.get({__MODULE__, pool}, nil)
+
+    case settings || GenServer.call(pool, :settings, :infinity) do
+      {%{data: _}, _} = settings -> settings
+      _ -> raise ArgumentError, "#{inspect(pool)} is not a pool of Beamlet.start_link/1"
+    end
   catch
     :exit, _ -> settings(nil)
   end
@@ -63,7 +68,7 @@ defmodule Beamlet.Pool do
       {:ok, instances} ->
         if options.watch, do: Watcher.start_link(options.instance)
         :persistent_term.put({__MODULE__, self()}, settings_of(options))
-        {:ok, %__MODULE__{instances: instances, max_queue: options.max_queue}}
+        {:ok, %__MODULE__{instances: instances, max_queued: options.max_queued}}
 
       {:error, why} ->
         {:stop, Error.new(:start_failed, "Cannot start the pool: #{why}")}
@@ -243,14 +248,14 @@ defmodule Beamlet.Pool do
   end
 
   defp enqueue(state, id) do
-    if :gb_sets.size(state.queue) < state.max_queue,
+    if :gb_sets.size(state.queue) < state.max_queued,
       do: %{state | queue: :gb_sets.add(id, state.queue)},
       else:
         fail(
           state,
           id,
           :overload,
-          "was refused: the queue has its :max_queue of #{state.max_queue} calls"
+          "was refused: the queue has its :max_queued of #{state.max_queued} calls"
         )
   end
 

@@ -18,7 +18,7 @@ defmodule Beamlet.PoolTest do
   end
 
   test "the queue is bounded, and a call times out in it" do
-    pool = start_pool(max_concurrency: 1, max_queue: 1)
+    pool = start_pool(max_concurrency: 1, max_queued: 1)
     async(pool, :gated, [inbox()])
     assert_receive _
     assert {:error, %Error{code: :timeout} = error} = Beamlet.eval(pool, "1", %{}, timeout: 10)

@@ -20,7 +20,6 @@ defmodule Beamlet.Pool.PortInstance do
     do: "the Deno at #{path} is too old. Upgrade it, or run `mix beamlet.install`"
 
   defp explain({:no_such_folder, {key, folder}}), do: "the #{key} #{folder} is no folder"
-  defp explain({:bad_option, {key, _}}), do: "the option #{inspect(key)} is not valid"
   defp explain({:deno_exited, status}), do: "Deno exited with status #{status}"
   defp explain(reason), do: inspect(reason)
 end
