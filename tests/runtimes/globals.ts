@@ -23,7 +23,8 @@ function ownArguments(args) {
   if (what.startsWith("data:")) {
     return [fileWith(decodeURIComponent(what.replace(/^[^,]*,/, ""))), ...rest];
   }
-  return [what.startsWith("file:") ? fileURLToPath(what) : what, ...rest];
+  const gc = args.includes("--v8-flags=--expose-gc") ? ["--expose-gc"] : [];
+  return [...gc, what.startsWith("file:") ? fileURLToPath(what) : what, ...rest];
 }
 
 function fileWith(code) {
@@ -96,11 +97,16 @@ function listen({ hostname, port }) {
 
 const infoOf = (info) => ({ ...info, isFile: info.isFile(), isDirectory: info.isDirectory() });
 
+function writeFile(path, data, { append, mode } = {}) {
+  fs.writeFileSync(path, data, { flag: append ? "a" : "w" });
+  if (mode !== undefined) fs.chmodSync(path, mode);
+}
+
 const files = {
   readTextFile: (path) => fs.readFileSync(path, "utf8"),
   readFile: (path) => new Uint8Array(fs.readFileSync(path)),
-  writeTextFile: (path, text, options) => fs.writeFileSync(path, text, options),
-  writeFile: (path, bytes, options) => fs.writeFileSync(path, bytes, options),
+  writeTextFile: writeFile,
+  writeFile,
   makeTempDir: ({ prefix = "" } = {}) => fs.mkdtempSync(`${tmpdir()}/${prefix}`),
   makeTempFile: ({ suffix = "" } = {}) => `${tmpdir()}/beamlet_${crypto.randomUUID()}${suffix}`,
   remove: (path, options) => fs.rmSync(path, options),
@@ -122,6 +128,7 @@ export const Deno = {
   listen,
   errors: { AddrInUse },
   pid: process.pid,
+  build: { os: process.platform },
   args: process.argv.slice(2),
   execPath: () => process.execPath,
   exit: process.exit,
