@@ -34,7 +34,7 @@ export function onUncaught(handler: Handler): void {
     process.on("uncaughtExceptionMonitor", (error) => {
       if (offer(error)) process.once("uncaughtException", () => {});
     });
-    process.on("unhandledRejection", onRejection);
+    listenForRejections();
   }
 }
 
@@ -56,10 +56,15 @@ function onEvent(event: Event, error: unknown): void {
   if (!isHandled) event.preventDefault();
 }
 
+// It comes first, or a listener that the program has added with `once` would be gone when it counts.
+function listenForRejections(): void {
+  process.prependListener("unhandledRejection", onRejection);
+}
+
 function onRejection(reason: unknown): void {
   if (offer(reason) || process.listenerCount("unhandledRejection") > 1) return;
   // With no listener, the runtime treats it as it would have, `--unhandled-rejections` included.
   process.off("unhandledRejection", onRejection);
   Promise.reject(reason);
-  setImmediate(() => process.on("unhandledRejection", onRejection));
+  setImmediate(listenForRejections);
 }

@@ -159,6 +159,15 @@ Deno.test("the program's own errors and handlers", async (t) => {
     assert.ok(success, errors);
     assert.match(out, /has exited, but its code still failed: Error: boom/);
   });
+  await t.step("a handler that was added first, with once, takes the program's", async () => {
+    const { success, out, errors } = await program(
+      `const heard = new Promise((resolve) => process.once("unhandledRejection", resolve));`,
+      `Promise.resolve().then(boom);
+      console.log((await heard).message);
+      await node.close();`,
+    );
+    assert.deepEqual([success, out], [true, "boom\n"], errors);
+  });
   for (const mistake of ["setTimeout(boom)", "Promise.resolve().then(boom)"]) {
     await t.step(`${mistake} outside any process ends the program`, async () => {
       const { status, errors } = await program(
