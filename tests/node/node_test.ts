@@ -57,10 +57,12 @@ Deno.test("a program with few permissions", async (t) => {
     const local = { ...inline, name: "program@localhost" };
     assert.deepEqual(await program(["--allow-net=127.0.0.1"], local, body), fine);
   });
+  // Node.js 22, which loads this too, has no `RegExp.escape`.
+  const readFlag = ENOUGH[1].replace(/\W/g, "\\$&");
   const lacking: [string, string[], object, RegExp][] = [
     ["to listen", [ENOUGH[1]], {}, /Cannot listen on 127.0.0.1: add --allow-net/],
     ["to dial", [ENOUGH[1]], { listen: false }, /Cannot connect to .*--allow-net/],
-    ["to start a worker", ["--allow-net"], {}, new RegExp(`add ${RegExp.escape(ENOUGH[1])}$`, "m")],
+    ["to start a worker", ["--allow-net"], {}, new RegExp(`add ${readFlag}$`, "m")],
     ["to find the cookie", ["--allow-net"], { cookie: undefined }, /cookie.*--allow-/s],
   ];
   for (const [what, flags, more, message] of lacking) {
