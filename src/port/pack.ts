@@ -94,7 +94,11 @@ function pack(home: string, folders: string[]): void {
   importAll(imported);
   if (!existsSync(join(home, "node_modules"))) {
     const install = ["install", "--quiet", "--node-modules-linker=hoisted"];
+    // This installs what any mapped module imports, so tracing would bring its package to everyone.
+    const { "@beamlet/node/otel": _, ...imports } = config.imports!;
+    configure({ imports });
     deno(home, ...install);
+    configure({});
     if (imported.length > 0) deno(home, ...install, "--entrypoint", entry);
   }
 

@@ -6,7 +6,10 @@ import { dirname } from "node:path";
 import config from "../../deno.json" with { type: "json" };
 import { compile, gone, run, startHost, temporaryFolder } from "./application.ts";
 
-const NAMES = Object.keys(config.exports).map((path) => `@beamlet/node${path.slice(1)}`);
+// A project with a package.json has to install the package that /otel imports.
+const NAMES = Object.keys(config.exports).filter((path) => path !== "./otel").map((path) =>
+  `@beamlet/node${path.slice(1)}`
+);
 const OWN = `import { instancePid } from "@beamlet/node/port";
   ${NAMES.map((name) => `import "${name}";`).join("")}
   export const f = () => !!instancePid();`;
