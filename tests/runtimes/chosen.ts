@@ -4,11 +4,9 @@
 type LeftOut = [on: RegExp, why: string, ...names: string[]];
 
 const ALL = /./;
-const PERMISSIONS = "only Deno has these permissions";
 
 const CHOSEN: Record<string, LeftOut[]> = {
   "cli/epmd": [],
-  "cli/ping": [[ALL, PERMISSIONS, "name lookup"]],
   "cli/serve": [],
   "cli/top/beam": [],
   "cluster/global/client": [],
@@ -30,7 +28,7 @@ const CHOSEN: Record<string, LeftOut[]> = {
   ],
   "node/node": [[
     ALL,
-    PERMISSIONS,
+    "only Deno has these permissions",
     ...["to listen", "to dial", "to start a worker", "to find the cookie"]
       .map((what) => `is told which flag it lacks ${what}`),
   ]],
