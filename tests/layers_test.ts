@@ -138,12 +138,3 @@ Deno.test("a program that imports mod.ts loads none of the optional subpaths", a
     assert.deepEqual(await optionalIn(`src/${folder}/mod.ts`), [folder]);
   }
 });
-
-Deno.test("the terms import nothing that a browser lacks", async () => {
-  const { modules } = JSON.parse(
-    await run(Deno.execPath(), ["info", "--json", `${ROOT}src/term/mod.ts`]),
-  );
-  const all = modules.map(({ specifier }) => specifier);
-  assert.ok(all.includes(`${SOURCE}platform/binary.ts`));
-  assert.deepEqual(all.filter((specifier) => !specifier.startsWith(SOURCE.href)), []);
-});

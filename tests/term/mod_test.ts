@@ -25,11 +25,14 @@ Deno.test("@beamlet/node/term runs with no permissions", async () => {
   assert.equal(await deno(["run", "--no-prompt", "-"], program), 'Tuple {ok,<<"aaaaaaaaa">>}\n');
 });
 
-Deno.test("the subpath imports nothing from outside its folder", async () => {
+Deno.test("the subpath imports only two small files from outside its folder", async () => {
   const { modules } = JSON.parse(await deno(["info", "--json", entry]));
   const names = modules.map((module) => module.specifier);
   assert.ok(names.includes(new URL("codec/codec.ts", entry).href));
-  assert.deepEqual(names.filter((name) => !name.startsWith(new URL(".", entry).href)), []);
+  assert.deepEqual(
+    names.filter((name) => !name.startsWith(new URL(".", entry).href)),
+    ["../base/copies.ts", "../platform/binary.ts"].map((path) => new URL(path, entry).href),
+  );
 });
 
 Deno.test("the subpath works without the globals that a web page lacks", async () => {
