@@ -40,9 +40,7 @@ const CHOSEN: Record<string, LeftOut[]> = {
     [/node/, "Node.js may abort at a worker's cap", "holds a group to maxHeap too"],
   ],
   "otp/pool/pool": [],
-  "process/log/fields": [
-    [ALL, "a worker's error can overtake its full copy", "of a group's death have the whole error"],
-  ],
+  "process/log/fields": [],
   "process/rpc/rpc": [],
   "process/signals/signals": [],
   "raft/member": [],

@@ -6,6 +6,7 @@ import { isMainThread, parentPort, SHARE_ENV, Worker, workerData } from "node:wo
 import { BUNDLE, isOwnName, isSameModule, OWN_SOURCE } from "../../base/own_modules.ts";
 import { checkFreeDescriptors } from "../../platform/deno/free_descriptors.ts";
 import { isGranted, notCapable, requestPermission } from "../../platform/permissions.ts";
+import { onWorkerEnd, WORKERS_START_FROM_FILES } from "../../platform/workers.ts";
 import { ATOMS } from "../../process/atoms.ts";
 import { ErlangError } from "../../process/errors.ts";
 import { pack, unpack } from "../../process/log/portable.ts";
@@ -54,7 +55,7 @@ export class WorkerHandle<T> {
     // A worker can only start from a file or from data, but can then import from anywhere.
     const entry = script !== undefined
       ? runnerOf(RUNS_SCRIPT)
-      : url.startsWith("file:")
+      : url.startsWith("file:") && WORKERS_START_FROM_FILES
       ? url
       : `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`;
     this.#worker = new Worker(new URL(entry), {
@@ -78,7 +79,7 @@ export class WorkerHandle<T> {
       if (why) this.#fatal = undefined;
       this.fail(why ? new ErlangError(ATOMS.system_limit, why) : error);
     };
-    this.#worker.on("error", end).on("exit", () => end());
+    onWorkerEnd(this.#worker, end);
     this.ended.then((error) => {
       // A worker that has failed must not go on, with its sockets open and nobody listening.
       if (error) this.#worker.terminate();
