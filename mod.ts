@@ -1,5 +1,5 @@
 /**
- * Makes a Deno program a node of an Erlang or Elixir cluster.
+ * Makes a Deno, Node.js or Bun program a node of an Erlang or Elixir cluster.
  *
  * ```ts
  * import { startNode } from "@beamlet/node";
