@@ -98,9 +98,8 @@ Deno.test("observer", async (t) => {
   });
 
   // Debian has etop only in a package that needs GTK, so there this is left to tests/otp.sh.
-  // That of OTP 27 traces even with tracing off.
-  const usable = 'is_list(code:which(etop)) andalso erlang:system_info(otp_release) =/= "27"';
-  const hasEtop = await run(usable) === "true";
+  // That of OTP 27 traces even with tracing off. From 28 on, to have none is a failure.
+  const hasEtop = await run('erlang:system_info(otp_release) >= "28"') === "true";
   const etop = async () => {
     const pid = await node.start(stuck(), { name: "backlog" });
     for (let n = 0; n < 9; n++) node.send(pid, n);
@@ -111,7 +110,7 @@ Deno.test("observer", async (t) => {
     await beam.eval("exit(Etop, kill)");
   };
   await t.step({
-    name: "etop, if this OTP has one that can do without tracing",
+    name: "etop of OTP 28 or later works without tracing",
     ignore: !hasEtop,
     fn: etop,
   });
