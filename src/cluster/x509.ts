@@ -4,30 +4,32 @@ import { Buffer } from "node:buffer";
 import { generateKeyPair, type KeyObject, randomBytes, sign } from "node:crypto";
 import { isIP } from "node:net";
 import { promisify } from "node:util";
+import {
+  ALT_NAMES,
+  BASIC_CONSTRAINTS,
+  COMMON_NAME,
+  EXTENSIONS,
+  INTEGER,
+  IP_ADDRESS,
+  KEY_USAGE,
+  SEQUENCE,
+  VERSION,
+} from "../connection/tls/identifiers.ts";
 import { shortestIpv6 } from "../connection/tls/names.ts";
 import { writePem } from "../connection/tls/pem.ts";
 
 const BOOLEAN = 0x01;
-const INTEGER = 0x02;
 const BIT_STRING = 0x03;
 const OCTET_STRING = 0x04;
 const IDENTIFIER = 0x06;
 const PRINTABLE_STRING = 0x13;
 const UTC_TIME = 0x17;
 const GENERALIZED_TIME = 0x18;
-const SEQUENCE = 0x30;
 const SET = 0x31;
 const DNS_NAME = 0x82;
-const IP_ADDRESS = 0x87;
-const VERSION = 0xa0;
-const EXTENSIONS = 0xa3;
 
 // Object identifiers are given in the hexadecimal of their encoding.
-const COMMON_NAME = "550403";
 const ECDSA_SHA256 = "2a8648ce3d040302";
-const KEY_USAGE = "551d0f";
-const ALT_NAMES = "551d11";
-const BASIC_CONSTRAINTS = "551d13";
 const EXTENDED_KEY_USAGE = "551d25";
 const PURPOSES = {
   serverAuth: "2b06010505070301",

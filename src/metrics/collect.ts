@@ -42,7 +42,7 @@ export async function collect(nodes: HostedNode[]): Promise<string> {
   if (shared) addShared(out, shared);
   const { user, system } = process.cpuUsage();
   out.add("cpu_seconds_total", {}, (user + system) / 1e6);
-  out.add("resident_memory_bytes", {}, process.memoryUsage().rss);
+  out.add("resident_memory_bytes", {}, process.memoryUsage.rss());
   return String(out);
 }
 

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { BlockList, isIP } from "node:net";
 import { hostname as osHostname } from "node:os";
 import { withDeadline } from "../base/deadline.ts";
+import { codeOf } from "../base/values.ts";
 import { grantedVariable, isGranted, isNotCapable, notCapable } from "../platform/permissions.ts";
 
 const RESOLVE_TIMEOUT = 5000;
@@ -76,7 +77,7 @@ async function systemResolver(hostname: string): Promise<string[]> {
     return (await lookup(hostname, { all: true })).map(({ address }) => address);
   } catch (error) {
     // node:dns reports a missing permission as a failure of the resolver.
-    if ((error as { code?: string }).code !== "EPERM") throw error;
+    if (codeOf(error) !== "EPERM") throw error;
     throw notCapable(
       `Requires net access to "${hostname}", run again with the --allow-net flag`,
     );

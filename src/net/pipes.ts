@@ -4,6 +4,7 @@
 
 import { Socket, type SocketConstructorOpts } from "node:net";
 import process from "node:process";
+import { pour } from "../base/pour.ts";
 import { codeOf } from "../base/values.ts";
 import { ADOPTS_PIPES } from "../platform/runtime.ts";
 import { writeDescriptor } from "../platform/stdout.ts";
@@ -71,15 +72,7 @@ export function openPipes(stdio: boolean, sink: PipeSink): Pipes {
 }
 
 function readStdin(sink: PipeSink): Socket {
-  return process.stdin.on("data", (bytes: Uint8Array) => {
-    for (let at = 0; at < bytes.length;) {
-      const space = sink.space();
-      const part = bytes.subarray(at, at + space.length);
-      space.set(part);
-      at += part.length;
-      sink.filled(part.length);
-    }
-  });
+  return process.stdin.on("data", (bytes: Uint8Array) => pour(sink, bytes));
 }
 
 function adopt(fd: number, options: object): Socket {

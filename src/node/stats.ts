@@ -62,7 +62,7 @@ export class Stats {
     let busyGroups = 0;
     await Promise.all(
       directory.schedulers().map(async (id) => {
-        const reading = await readScheduler(owner, id, wait, false);
+        const reading = await readScheduler(owner, id, wait);
         if (reading === "busy") busyGroups++;
         // The last answer of a group that has been retired meanwhile must not count twice.
         else if (reading && (id === main || directory.hasGroup(id))) this.#latest.set(id, reading);

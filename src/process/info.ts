@@ -96,12 +96,11 @@ const FIGURES = [
 
 /**
  * One scheduler's share of a node's figures. `loopDelay` and `busyTime` are its isolate's, in whole
- * milliseconds: see `eventLoop`. The first reading starts the measuring of the delay, and gives 0.
+ * milliseconds: see `eventLoop`. The first survey starts the measuring of the delay, and gives 0.
  */
 export type Reading = Record<typeof FIGURES[number], number>;
 
-function figuresOf({ processes, peers }: Scheduler, [watches]: Term[], asker?: Proc): number[] {
-  if (watches) eventLoop.watch();
+function figuresOf({ processes, peers }: Scheduler, _args: Term[], asker?: Proc): number[] {
   let queuedMessages = 0;
   for (const { mailbox } of processes.values()) queuedMessages += mailbox.length;
   const { heapUsed, heapTotal } = memoryUsage();
@@ -122,7 +121,8 @@ function activityOf(scheduler: Scheduler, args: Term[], asker?: Proc): Term[] {
   const [limit, interval, viewer] = args as [number, number, Pid];
   const isLeftOut = (each: Proc): boolean => each === asker || each.pid === viewer;
   const survey = surveyOf(scheduler, isLeftOut, { limit, interval }, (each) => detailsOf(each)[0]);
-  return [figuresOf(scheduler, [true], asker), SURVEY.toTerm(survey) as Term];
+  eventLoop.watch();
+  return [figuresOf(scheduler, [], asker), SURVEY.toTerm(survey) as Term];
 }
 
 /** What a scheduler can be asked. `asker` is the process that is there only to answer. */
@@ -242,14 +242,13 @@ export function shownState(owner: Proc, pid: Pid): Promise<Term[]> {
   return ask(owner, pid.serial, "state", [pid], undefined);
 }
 
-/** The figures of a scheduler, or undefined if it has ended. `loopDelay` needs `watchesLoop`. */
+/** The figures of a scheduler, or undefined if it has ended. */
 export async function readScheduler(
   owner: Proc,
   id: number,
   options: WaitOptions,
-  watchesLoop = true,
 ): Promise<Reading | "busy" | undefined> {
-  const figures = await ask(owner, id, "figures", [watchesLoop], options).catch(
+  const figures = await ask(owner, id, "figures", [], options).catch(
     whenBusy("busy" as const),
   );
   if (figures === "busy") return figures;

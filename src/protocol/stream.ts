@@ -24,13 +24,3 @@ export interface Stream {
   /** Closes at once. */
   destroy(): void;
 }
-
-/** Gives a sink bytes that were read elsewhere. */
-export function pour(sink: Sink, bytes: Uint8Array): void {
-  for (let at = 0; at < bytes.length;) {
-    const space = sink.space();
-    const count = Math.min(space.length, bytes.length - at);
-    space.set(bytes.subarray(at, at += count));
-    sink.filled(count);
-  }
-}

@@ -53,9 +53,11 @@ function accept(host: Host, term: Term): void {
   const [key, request, details] = message.args;
   const info = infoIn(details);
   if (info) host.self.spawn((self) => new Step(self, host, message.from, info).run(key, request));
-  else {host.self.logger.warn(`Cannot run a step: ${brief(details)} is not the Info of a step`, {
+  else {
+    host.self.logger.warn(`Cannot run a step: ${brief(details)} is not the Info of a step`, {
       kind: "message",
-    });}
+    });
+  }
 }
 
 /** Serves `{transaction, Request, Options}`, whose first step runs on this participant. */

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
+import { pour } from "../../src/base/pour.ts";
 import { startGlobal } from "../../src/cluster/global/service.ts";
 import { pubSubServer } from "../../src/cluster/pg/pubsub_server.ts";
 import { scopeServer } from "../../src/cluster/pg/scope.ts";
@@ -11,7 +12,7 @@ import type { Runtime } from "../../src/node/runtime.ts";
 import { startNodeWith } from "../../src/node/start.ts";
 import { Flag, OFFERED } from "../../src/protocol/flags.ts";
 import { digest } from "../../src/protocol/handshake.ts";
-import { pour, type Sink } from "../../src/protocol/stream.ts";
+import type { Sink } from "../../src/protocol/stream.ts";
 import * as functions from "./modules/sample.ts";
 import { join, sized, uint } from "./mutate.ts";
 import { PEER, PEER_PID } from "./seeds.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { pour } from "../../src/base/pour.ts";
 import { Framer } from "../../src/protocol/framer.ts";
-import { pour } from "../../src/protocol/stream.ts";
 import { DEFAULT_LIMITS } from "../support/limits.ts";
 
 function framed(size: number) {

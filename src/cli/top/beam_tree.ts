@@ -2,14 +2,16 @@
 // a supervisor that is stuck, and crash a process that only looks like one.
 
 import { labelOf } from "../../cluster/observer/process.ts";
-import type { Branch } from "../../cluster/observer/top/snapshot.ts";
+import {
+  type Branch,
+  DEEPEST,
+  MOST_BRANCHES,
+  MOST_CHILDREN,
+} from "../../cluster/observer/top/snapshot.ts";
 import { elementsOf, toAtom } from "../../term/internal.ts";
 import { atom, type Pid, type Term } from "../../term/mod.ts";
 import { type Beam, nameIn, numberOf } from "./beam_calls.ts";
 
-const MOST_BRANCHES = 2000;
-const MOST_CHILDREN = 100;
-const DEEPEST = 50;
 const ITEMS = ["registered_name", "initial_call", "message_queue_len", "parent"];
 const SUPERVISORS = ["supervisor", "supervisor_bridge"];
 

@@ -2,9 +2,10 @@
 // Each direction has at most WINDOW bytes under way, which the other side confirms as it uses them.
 
 import type { Duplex } from "node:stream";
+import { pour } from "../../base/pour.ts";
 import { Queue } from "../../base/queue.ts";
 import { ConnectionError } from "../../protocol/errors.ts";
-import { pour, type Sink, type Stream } from "../../protocol/stream.ts";
+import type { Sink, Stream } from "../../protocol/stream.ts";
 import {
   type Channel,
   NO_BYTES,

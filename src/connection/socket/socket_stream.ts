@@ -1,7 +1,8 @@
 import type { OnReadOpts, Socket } from "node:net";
 import type { Duplex } from "node:stream";
+import { pour } from "../../base/pour.ts";
 import { duplicateDescriptor } from "../../net/descriptor.ts";
-import { pour, type Sink, type Stream } from "../../protocol/stream.ts";
+import type { Sink, Stream } from "../../protocol/stream.ts";
 
 /** A stream over a socket of this isolate. */
 export class SocketStream implements Stream {

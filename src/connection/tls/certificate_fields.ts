@@ -2,14 +2,16 @@
 
 import { Buffer } from "node:buffer";
 import { demand, type Element, identifierOf, integerOf, only } from "./der.ts";
+import {
+  ALT_NAMES,
+  BASIC_CONSTRAINTS,
+  EXTENSIONS,
+  INTEGER,
+  KEY_USAGE,
+  SEQUENCE,
+  VERSION,
+} from "./identifiers.ts";
 
-const INTEGER = 0x02;
-const SEQUENCE = 0x30;
-const VERSION = 0xa0;
-const EXTENSIONS = 0xa3;
-const ALT_NAMES = "551d11";
-const BASIC_CONSTRAINTS = "551d13";
-const KEY_USAGE = "551d0f";
 const KEY_CERT_SIGN = 0x04;
 // MD5 and SHA-1 with RSA, and SHA-1 with ECDSA.
 const WEAK_ALGORITHMS = ["2a864886f70d010104", "2a864886f70d010105", "2a8648ce3d0401"];

@@ -5,12 +5,11 @@ import { Buffer } from "node:buffer";
 import { isIP } from "node:net";
 import type { CertificateFields } from "./certificate_fields.ts";
 import { type Element, identifierOf, only } from "./der.ts";
+import { COMMON_NAME, IP_ADDRESS } from "./identifiers.ts";
 
-const COMMON_NAME = "550403";
 const UTF8_STRING = 0x0c;
 const UNIVERSAL_STRING = 0x1c;
 const BMP_STRING = 0x1e;
-const IP_ADDRESS = 0x87;
 const TEXT_KINDS: Record<number, string> = { 0x81: "email", 0x82: "DNS", 0x86: "URI" };
 
 /** The names of a certificate's holder. */

@@ -5,7 +5,7 @@ import { isIP, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { TLSSocket } from "node:tls";
 import { setDeadline } from "../../base/deadline.ts";
-import { messageOf } from "../../base/values.ts";
+import { codeOf, messageOf } from "../../base/values.ts";
 import {
   keepChain,
   passDrainsOn,
@@ -103,7 +103,7 @@ export async function secure(
         if (refusal) {
           shown = peerChain(client);
           reject(explain(`its certificate was refused: ${messageOf(refusal)}`, CHECK_CA));
-        } else if ((error as { code?: string }).code === "ECONNRESET") closed();
+        } else if (codeOf(error) === "ECONNRESET") closed();
         else fail(error);
       });
       server.emit("connection", socket.on("close", closing));
@@ -189,7 +189,7 @@ export function explainTls(
   // OpenSSL's own message has codes, a source file and a line break around this.
   const { library, reason } = Object(error);
   const message = library && typeof reason === "string" ? reason : messageOf(error);
-  const code = String((error as { code?: string })?.code);
+  const code = String(codeOf(error));
   const clue = `${code} ${message}`;
   if (error instanceof Version1Error) {
     advice = "Reissue it with extensions, such as subjectAltName";

@@ -1,6 +1,6 @@
 import { createServer, type Server, type Socket } from "node:net";
 import type { Duplex } from "node:stream";
-import { messageOf } from "../../base/values.ts";
+import { codeOf, messageOf } from "../../base/values.ts";
 import { isPermissionError } from "../../connection/dial.ts";
 import { formatAddress, isLoopback, resolveHost } from "../../net/addresses.ts";
 import { resumeAccepting } from "../../net/descriptor.ts";
@@ -118,10 +118,10 @@ function bind(host: string, port: number, accept: (socket: Socket) => void): Pro
 }
 
 function explain(cause: unknown, host: string, port: number): Error {
-  if (isPermissionError(cause) || (cause as { code?: string }).code === "EACCES" && port === 0) {
+  if (isPermissionError(cause) || codeOf(cause) === "EACCES" && port === 0) {
     return notCapable(`Cannot listen on ${host}: add --allow-net`);
   }
-  const why = (cause as { code?: string }).code === "EADDRINUSE"
+  const why = codeOf(cause) === "EADDRINUSE"
     ? "the port is taken. Stop what listens there, or choose another with listen.port"
     : messageOf(cause);
   return new Error(`Cannot listen on port ${port} of ${host}: ${why}`, { cause });

@@ -4,6 +4,7 @@
 import { type Context, createContext, Script } from "node:vm";
 import { checkDuration, checkOptions, show } from "../../base/check.ts";
 import { LONGEST_TIMER } from "../../base/deadline.ts";
+import { codeOf } from "../../base/values.ts";
 import { ExitError } from "../../process/errors.ts";
 import { type Atom, atom } from "../../term/mod.ts";
 
@@ -46,7 +47,7 @@ export function interruptible<T>(code: () => T, options: { timeout: number }): T
   try {
     script.runInContext(context, { timeout: Math.max(1, Math.ceil(timeout)) });
   } catch (error) {
-    if ((error as { code?: string }).code !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
+    if (codeOf(error) !== "ERR_SCRIPT_EXECUTION_TIMEOUT") throw error;
   } finally {
     context.run = undefined;
   }

@@ -108,11 +108,13 @@ export class NodePeer extends Peer implements Wire {
       }
       if (signal.refused) signal.refused(error);
       else if (signal.kind === Kind.spawnRequest) this.owner.refuse(signal, ATOMS.badarg);
-      else {this.owner.log("error", `Dropped a message to ${this.label}: ${messageOf(error)}`, {
+      else {
+        this.owner.log("error", `Dropped a message to ${this.label}: ${messageOf(error)}`, {
           kind: "message",
           peer: this.node.name,
           error,
-        });}
+        });
+      }
     }
   }
 

@@ -1,5 +1,6 @@
 // A stream of frames through Framer, Router and the Inboxes of two schedulers.
 
+import { pour } from "../../../src/base/pour.ts";
 import { Directory } from "../../../src/connection/directory.ts";
 import { GroupObligations } from "../../../src/connection/group_obligations.ts";
 import { Router } from "../../../src/connection/router.ts";
@@ -7,7 +8,6 @@ import { ConnectionError } from "../../../src/protocol/errors.ts";
 import { featuresOf, OFFERED } from "../../../src/protocol/flags.ts";
 import { FrameDecoder } from "../../../src/protocol/frame_decoder.ts";
 import { Framer } from "../../../src/protocol/framer.ts";
-import { pour } from "../../../src/protocol/stream.ts";
 import { atomFromUtf8 } from "../../../src/term/internal.ts";
 import { atom, DecodeError, Pid } from "../../../src/term/mod.ts";
 import { DEFAULT_LIMITS } from "../../support/limits.ts";

@@ -3,11 +3,11 @@
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { pour } from "../../../src/base/pour.ts";
 import { Setup } from "../../../src/connection/setup.ts";
 import { ConnectionError } from "../../../src/protocol/errors.ts";
 import { Flag } from "../../../src/protocol/flags.ts";
 import { accept, digest, initiate, type Status } from "../../../src/protocol/handshake.ts";
-import { pour } from "../../../src/protocol/stream.ts";
 import { DEFAULT_LIMITS } from "../../support/limits.ts";
 import type { Target } from "../child.ts";
 import { ascii, COOKIE, flagBytes, FLAGS, hello, proof } from "../live_node.ts";

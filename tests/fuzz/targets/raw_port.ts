@@ -2,9 +2,9 @@
 
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
+import { pour } from "../../../src/base/pour.ts";
 import type { PipeSink } from "../../../src/net/pipes.ts";
 import { OpenPort } from "../../../src/port/raw/port.ts";
-import { pour } from "../../../src/protocol/stream.ts";
 import { atom, decode, type Tuple, tuple } from "../../../src/term/mod.ts";
 import { DEFAULT_LIMITS } from "../../support/limits.ts";
 import type { Target } from "../child.ts";

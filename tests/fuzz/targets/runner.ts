@@ -4,10 +4,10 @@
 import assert from "node:assert/strict";
 import { setImmediate as turn } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
+import { pour } from "../../../src/base/pour.ts";
 import { PacketReader } from "../../../src/net/packets.ts";
 import { onMessage } from "../../../src/port/mod.ts";
 import { Runner } from "../../../src/port/runner.ts";
-import { pour } from "../../../src/protocol/stream.ts";
 import { elementsOf } from "../../../src/term/internal.ts";
 import { atom, decode, encode, type Term, term } from "../../../src/term/mod.ts";
 import type { Target } from "../child.ts";

@@ -4,11 +4,16 @@ import { memoryUsage } from "node:process";
 import type { Activity } from "../../../process/internal.ts";
 import { Pid } from "../../../term/mod.ts";
 import { labelOf } from "../process.ts";
-import { type Branch, leading, type ProcessRow, type Snapshot, TOP_MODULE } from "./snapshot.ts";
-
-const MOST_BRANCHES = 2000;
-const MOST_WORKERS = 100;
-const DEEPEST = 50;
+import {
+  type Branch,
+  DEEPEST,
+  leading,
+  MOST_BRANCHES,
+  MOST_CHILDREN,
+  type ProcessRow,
+  type Snapshot,
+  TOP_MODULE,
+} from "./snapshot.ts";
 
 /** What is known of a scheduler. While it is blocked, `activity` is its last answer, if it gave one. */
 export interface GroupState {
@@ -93,7 +98,7 @@ function treeOf(all: Surveys): Branch[] {
     const listed = supervisor?.children ??
       all.pools.get(pid)?.workers.map((pid) => ({ pid, id: null })) ?? [];
     const children: Branch[] = [];
-    for (const child of listed.slice(0, MOST_WORKERS)) {
+    for (const child of listed.slice(0, MOST_CHILDREN)) {
       if (drawn.size >= MOST_BRANCHES || depth >= DEEPEST) break;
       if (!drawn.has(child.pid!)) children.push(branchOf(child.pid, child.id, depth + 1));
     }

@@ -9,6 +9,8 @@ export const TOP_MODULE = "beamlet_top";
 export const MOST_ROWS = 10_000;
 /** The longest time between two samples, in milliseconds. */
 export const LONGEST_INTERVAL = 60_000;
+/** The most processes in a tree, the most children listed of each, and the most levels. */
+export const MOST_BRANCHES = 2000, MOST_CHILDREN = 100, DEEPEST = 50;
 
 const text = s.nullable(s.text);
 const figure = s.nullable(s.number);
